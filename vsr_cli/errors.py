@@ -1,0 +1,18 @@
+"""Failures that are the user's to hear about, in a line or two, rather than bugs."""
+
+
+class SrError(Exception):
+    """An input or an output failed."""
+
+    exit_code = 1
+
+
+class UsageError(SrError, ValueError):
+    """An option, a preset or an argument is wrong."""
+
+    exit_code = 2
+
+
+def reason(error: BaseException) -> str:
+    """Why an operating-system or codec call failed, without the error number and path it repeats."""
+    return str(getattr(error, "strerror", None) or error or type(error).__name__).rstrip(".")

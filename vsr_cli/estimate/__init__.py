@@ -1,0 +1,1 @@
+"""What the footage itself can tell: noise, motion, blur and scene cuts."""

@@ -1,0 +1,31 @@
+"""Scene cuts. The verdict rests on the two frames alone, so every segment of a job reaches the same one."""
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.motion import estimate_flow, follow
+
+_SIDE = 56
+_UNEXPLAINED = 0.5
+_FLAT = 4.0  # detail of less energy than this is noise, and says nothing either way
+
+
+def thumbnail(plane: Array) -> Array:
+    """A small copy of a frame, for `is_cut`."""
+    step = max(min(plane.shape) // _SIDE, 1)
+    if step < 4:  # too little averaging to quiet heavy noise or impulses
+        plane = cv2.medianBlur(plane, 3)
+    height, width = plane.shape[0] // step, plane.shape[1] // step
+    return cv2.resize(plane[: height * step, : width * step], (width, height), interpolation=cv2.INTER_AREA)
+
+
+def novelty(previous: Array, current: Array) -> float:
+    """The share of two thumbnails' detail that motion does not explain: near 0 within a shot, near 1 across a cut."""
+    moved = follow(previous, estimate_flow(current, previous))
+    a, b = (cv2.GaussianBlur(p, (0, 0), 0.6) - cv2.GaussianBlur(p, (0, 0), 1.6) for p in (moved, current))
+    return float(np.mean((a - b) ** 2) / (np.mean(a * a) + np.mean(b * b) + _FLAT))
+
+
+def is_cut(previous: Array, current: Array) -> bool:
+    return novelty(previous, current) > _UNEXPLAINED

@@ -1,0 +1,25 @@
+"""How far each pixel of another frame can be believed, given its motion."""
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.motion import chain, follow
+
+_LOW_PASS = 0.9
+_ROUND_TRIP = 0.8  # pixels
+_FLOOR, _NOISE, _SLOPE = 7.0, 0.8, 0.04  # the squared difference allowed: outright, per σ², and per unit of detail
+
+
+def trust(frame: Array, reference: Array, flow: Array, back: Array, sigma: float) -> Array:
+    """Weights from 0 to 1 on `frame`'s grid; `flow` leads from it to `reference`, and `back` returns.
+
+    Occlusion shows as a flow that does not come back to its start, and wrong motion as a difference in the low
+    frequencies. The plain difference would not do: most of it is aliasing, which is the very detail to recover.
+    """
+    missed = cv2.transform(cv2.pow(chain(flow, back), 2), np.ones((1, 2)) / _ROUND_TRIP**2)
+    difference = cv2.GaussianBlur(frame - follow(reference, flow, cv2.INTER_CUBIC), (0, 0), _LOW_PASS)
+    detail = frame - cv2.blur(frame, (3, 3))
+    allowed = cv2.blur(detail * detail, (5, 5)) * _SLOPE + (_FLOOR + _NOISE * sigma**2)
+    wrong = cv2.blur(difference * difference, (5, 5)) / allowed
+    return 1 / (1 + wrong * wrong + missed * missed)

@@ -1,0 +1,1 @@
+"""Linear operators on float32 planes, each with its exact adjoint."""

@@ -1,0 +1,78 @@
+"""Kernels that read or write a 2x2 cell of fine pixels for each coarse pixel."""
+
+from vsr_cli.arrays import Array
+from vsr_cli.operators._simd import LANES, f32, inline, kernel, load, splat, store, total
+
+MARGIN = 4
+PHASES = 64
+ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
+
+
+@inline
+def _locate(flow: Array, y: int, x: int, zoom: int, width: int) -> tuple[int, int, int]:
+    """The flat index of a cell's first tap and its two table rows; the index is -1 outside the picture."""
+    py, px = f32(y) + flow[y, x, 1], f32(x) + flow[y, x, 0]
+    if not (f32(-0.5) <= py <= f32(flow.shape[0] - 0.5) and f32(-0.5) <= px <= f32(flow.shape[1] - 0.5)):
+        return -1, 0, 0
+    first = f32(MARGIN - 2.25 if zoom == 1 else MARGIN - 2)
+    iy = int((py * f32(zoom) + first) * f32(PHASES) + f32(0.5))
+    ix = int((px * f32(zoom) + first) * f32(PHASES) + f32(0.5))
+    return (iy // PHASES) * width + ix // PHASES, (iy % PHASES) * 2 * LANES, (ix % PHASES) * 2 * LANES
+
+
+@kernel
+def gather(plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain: float, out: Array) -> None:
+    width = plane.shape[1]
+    for y in range(flow.shape[0]):
+        for x in range(flow.shape[1]):
+            at, ty, tx = _locate(flow, y, x, zoom, width)
+            if at < 0:
+                for phase in range(4):
+                    out[phase, y, x] = 0
+                continue
+            upper = lower = splat(0)
+            for row in range(ROWS):
+                line = load(plane, at + row * width)
+                upper += line * table[ty + row]
+                lower += line * table[ty + LANES + row]
+            left, right = load(table, tx), load(table, tx + LANES)
+            out[0, y, x] = (total(upper * left) - base[0, y, x]) * f32(gain)
+            out[1, y, x] = (total(upper * right) - base[1, y, x]) * f32(gain)
+            out[2, y, x] = (total(lower * left) - base[2, y, x]) * f32(gain)
+            out[3, y, x] = (total(lower * right) - base[3, y, x]) * f32(gain)
+
+
+@kernel
+def scatter(cells: Array, flow: Array, zoom: int, table: Array, plane: Array) -> None:
+    width = plane.shape[1]
+    for y in range(flow.shape[0]):
+        for x in range(flow.shape[1]):
+            at, ty, tx = _locate(flow, y, x, zoom, width)
+            if at < 0:
+                continue
+            left, right = load(table, tx), load(table, tx + LANES)
+            upper = left * cells[0, y, x] + right * cells[1, y, x]
+            lower = left * cells[2, y, x] + right * cells[3, y, x]
+            for row in range(ROWS):
+                i = at + row * width
+                store(plane, i, load(plane, i) + upper * table[ty + row] + lower * table[ty + LANES + row])
+
+
+@kernel
+def carry(planes: Array, flow: Array, out: Array) -> None:
+    height, width = flow.shape[0], flow.shape[1]
+    for y in range(height):
+        for x in range(width):
+            py, px = f32(y + 0.5) + flow[y, x, 1], f32(x + 0.5) + flow[y, x, 0]
+            inside = 0 <= py < height and 0 <= px < width
+            for channel in range(planes.shape[0]):
+                out[channel, y, x] = planes[channel, int(py), int(px)] if inside else f32(0)
+
+
+@kernel
+def unfold(base: Array, detail: Array, gain: float, out: Array) -> None:
+    for y in range(base.shape[1]):
+        for half in range(2):
+            for x in range(base.shape[2]):
+                out[2 * y + half, 2 * x] = base[2 * half, y, x] + detail[2 * half, y, x] * f32(gain)
+                out[2 * y + half, 2 * x + 1] = base[2 * half + 1, y, x] + detail[2 * half + 1, y, x] * f32(gain)

@@ -1,0 +1,148 @@
+"""An eight-lane float32 vector for Numba kernels, and the decorators that compile them.
+
+LLVM does not vectorise a short loop over a patch by itself; written with `Vec` it runs about ten times as fast.
+`load` and `store` take a flat index into a C-contiguous array and check nothing: the kernel keeps them in bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+LANES = 8
+f32: Any = np.float32
+"""Wrap constants in this: a plain one would widen the whole expression to float64."""
+_INT = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FAST = ("fast",)
+# Kernels allocate nothing, so reference counting would only slow their inner calls.
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper that only kernels call."""
+    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class Vec(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Vec")
+
+
+_VEC = Vec()
+
+
+@register_model(Vec)
+class _VecModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+
+
+def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """The arguments as vectors, scalars being repeated in every lane."""
+    vectors = []
+    for kind, value in zip(kinds, values, strict=True):
+        if kind != _VEC:
+            scalar = context.cast(builder, value, kind, types.float32)
+            value = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0))
+            value = _shuffle(builder, value, value, [0] * LANES)
+        vectors.append(value)
+    return vectors
+
+
+def _arithmetic(function: Any, instruction: str) -> None:
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, _: Any) -> Any:
+            return _VEC(*args) if _VEC in args else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*_vectors(context, builder, signature.args, args), flags=_FAST)
+
+    for pair in (Vec, Vec), (Vec, types.Number), (types.Number, Vec):
+        lower_builtin(function, *pair)(lower)
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _arithmetic(getattr(operator, _name), _instruction)
+    _arithmetic(getattr(operator, "i" + _name), _instruction)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+def _is_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
+
+    return (_VEC(array, index), build) if _is_floats(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
+
+    return (types.none(array, index, value), build) if _is_floats(array) else None
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """The same value in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _vectors(context, builder, signature.args, args)[0]
+
+    return _VEC(value), build
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, count = args[0], LANES
+        while count > 1:
+            count //= 2
+            low, high = (_shuffle(builder, value, value, list(range(at, at + count))) for at in (0, count))
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(vector), build
+
+
+@intrinsic
+def magnitude(_: Any, vector: Any) -> Any:
+    """Each lane's absolute value."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f32"), args)
+
+    return _VEC(vector), build

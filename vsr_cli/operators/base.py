@@ -1,0 +1,26 @@
+"""What a solver needs of an operator."""
+
+from typing import Protocol
+
+from vsr_cli.arrays import Array
+
+
+class Operator(Protocol):
+    """A linear map A, with ⟨Ax, y⟩ = ⟨x, Aᵀy⟩. Both directions return a new array."""
+
+    def __call__(self, x: Array, /) -> Array: ...
+
+    def adjoint(self, y: Array, /) -> Array: ...
+
+
+class Chain:
+    """`outer` applied to the result of `inner`."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        self.outer, self.inner = outer, inner
+
+    def __call__(self, x: Array) -> Array:
+        return self.outer(self.inner(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(y))

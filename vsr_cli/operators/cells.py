@@ -1,0 +1,75 @@
+"""Pictures at twice the size, folded into four planes at the input's size: a 2x2 cell for each input pixel.
+
+The learned method works in this form. A cell moves as one, so its four pixels share their taps and a Lanczos warp
+costs less than a general bilinear one.
+"""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.operators import _cells
+from vsr_cli.operators._simd import LANES
+from vsr_cli.operators.resample import lanczos
+from vsr_cli.operators.warp import fold_margins
+
+_PADDING = _cells.MARGIN, _cells.MARGIN + LANES, _cells.MARGIN, _cells.MARGIN + LANES
+
+
+def _lanczos(offsets: Array) -> Array:
+    weights = lanczos(offsets)
+    return floats(weights / weights.sum(-1, keepdims=True))
+
+
+@cache
+def _table(zoom: int) -> Array:
+    """For each sub-pixel phase, the taps of a cell's first and second pixel."""
+    centres = 2 + np.arange(_cells.PHASES)[:, None] / _cells.PHASES + np.array([0, zoom / 2])
+    return _lanczos(np.arange(LANES) - centres[..., None]).ravel()
+
+
+def enlarge(plane: Array) -> Array:
+    """The cells of `plane` enlarged by Lanczos."""
+    taps = _lanczos(np.arange(-3, 4) - np.array([[-0.25], [0.25]]))
+    cells = np.empty((4, *plane.shape), np.float32)
+    for phase in range(4):
+        cv2.sepFilter2D(plane, -1, taps[phase % 2], taps[phase // 2], cells[phase], borderType=cv2.BORDER_REPLICATE)
+    return cells
+
+
+def align(plane: Array, flow: Array, base: Array, gain: float, out: Array) -> None:
+    """Set `out` to gain · (the cells of `plane` where `flow` points − `base`), and to 0 where it points outside.
+
+    `plane` has the flow's size or twice that.
+    """
+    zoom = plane.shape[0] // flow.shape[0]
+    padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
+    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, out)
+
+
+def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
+    """The adjoint of `align` as a function of its plane, at a gain of 1."""
+    height, width = zoom * flow.shape[0], zoom * flow.shape[1]
+    padded = np.zeros((height + sum(_PADDING[:2]), width + sum(_PADDING[2:])), np.float32)
+    _cells.scatter(cells, flow, zoom, _table(zoom), padded)
+    return fold_margins(padded, _cells.MARGIN, _cells.MARGIN, (height, width))
+
+
+def carry(planes: Array, flow: Array, out: Array) -> None:
+    """Set `out` to the nearest pixels of `planes` where `flow` points, and to 0 where it points outside."""
+    _cells.carry(planes, flow, out)
+
+
+def unfold(base: Array, detail: Array, gain: float) -> Array:
+    """The picture whose cells are `base` + gain · `detail`."""
+    out = np.empty((2 * base.shape[1], 2 * base.shape[2]), np.float32)
+    _cells.unfold(base, detail, gain, out)
+    return out
+
+
+def fold(picture: Array) -> Array:
+    """The cells of a picture with even sides."""
+    height, width = picture.shape
+    return floats(picture.reshape(height // 2, 2, width // 2, 2).transpose(1, 3, 0, 2)).reshape(4, height // 2, -1)

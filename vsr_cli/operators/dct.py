@@ -1,0 +1,11 @@
+"""The orthonormal discrete cosine transform of short vectors."""
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+
+
+def dct_matrix(size: int) -> Array:
+    """Row k is the cosine of k half-periods; the transpose is the inverse."""
+    rows = np.cos(np.pi * np.arange(size)[:, None] * (np.arange(size) + 0.5) / size)
+    return floats(rows / np.linalg.norm(rows, axis=1, keepdims=True))

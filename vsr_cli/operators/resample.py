@@ -1,0 +1,89 @@
+"""Separable changes of grid: the sampling operator D, and plain interpolation."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.operators._resample import mix_rows
+from vsr_cli.operators.grid import Grid
+
+Taps = tuple[Array, Array]  # for each result row: which rows it reads, and their weights
+
+
+def cubic(offsets: Array) -> Array:
+    """Keys' kernel with a = -1/2, the one that reproduces a slope."""
+    t = np.abs(offsets)
+    return np.where(t < 1, (1.5 * t - 2.5) * t * t + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+
+
+def lanczos(offsets: Array) -> Array:
+    return np.sinc(offsets) * np.sinc(offsets / 3) * (np.abs(offsets) < 3)
+
+
+_KERNELS = {"bicubic": (cubic, 2), "lanczos": (lanczos, 3)}
+
+
+def _taps(centres: Array, size: int, reach: float, weigh: Callable[[Array], Array]) -> Taps:
+    rows = np.floor(centres - reach).astype(np.int32)[:, None] + np.arange(
+        1, int(np.ceil(2 * reach)) + 1, dtype=np.int32
+    )
+    weights = weigh(rows - centres[:, None]).round(9)
+    return np.clip(rows, 0, size - 1), floats(weights / weights.sum(1, keepdims=True))
+
+
+class Resample:
+    """One banded matrix down the columns and another along the rows. The picture's edge is repeated."""
+
+    def __init__(self, source: Shape, taps: tuple[Taps, Taps]) -> None:
+        self.source, self.taps = source, taps
+        self._idle = [self._is_identity(size, *axis) for size, axis in zip(source, taps, strict=True)]
+
+    @staticmethod
+    def _is_identity(size: int, rows: Array, weights: Array) -> bool:
+        return len(rows) == size and not weights[rows != np.arange(size)[:, None]].any()
+
+    def __call__(self, x: Array) -> Array:
+        return self._apply(x, False)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._apply(y, True)
+
+    def _apply(self, plane: Array, transpose: bool) -> Array:
+        result = floats(plane)
+        sizes = self.source if transpose else (len(self.taps[0][0]), len(self.taps[1][0]))
+        # The pass along the rows needs two transposes, so it runs on the smaller picture.
+        for axis in (1, 0) if sizes[0] > plane.shape[0] else (0, 1):
+            if not self._idle[axis]:
+                source = cv2.transpose(result) if axis else result
+                result = np.zeros((sizes[axis], source.shape[1]), np.float32)
+                mix_rows(source, *self.taps[axis], transpose, result)
+                result = cv2.transpose(result) if axis else result
+        return result.copy() if result is plane else result
+
+
+@lru_cache(maxsize=64)
+def sampling(grid: Grid) -> Resample:
+    """D, from fine to coarse: the exact mean over each footprint at any real scale, or the value at a point."""
+
+    def axis_taps(axis: int) -> Taps:
+        width = max(grid.scale[axis], 1) if grid.area else 1
+        reach = (width + 1) / 2
+        return _taps(grid.centres(axis), grid.fine[axis], reach, lambda t: np.clip(reach - np.abs(t), 0, 1))
+
+    return Resample(grid.fine, (axis_taps(0), axis_taps(1)))
+
+
+@lru_cache(maxsize=64)
+def interpolation(grid: Grid, kernel: str = "lanczos") -> Resample:
+    """From coarse to fine. Where the scale is below 1, the kernel widens so that nothing aliases."""
+    weigh, reach = _KERNELS[kernel]
+
+    def axis_taps(axis: int) -> Taps:
+        stretch = max(1 / grid.scale[axis], 1)
+        centres = grid.to_coarse(axis, np.arange(grid.fine[axis], dtype=np.float64))
+        return _taps(centres, grid.coarse[axis], reach * stretch, lambda t: weigh(t / stretch))
+
+    return Resample(grid.coarse, (axis_taps(0), axis_taps(1)))

@@ -1,0 +1,61 @@
+"""The warp W, fused with the sampling D: what the pixels of other frames saw of the picture being restored."""
+
+import math
+from functools import lru_cache
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.operators import _warp
+from vsr_cli.operators._simd import LANES
+from vsr_cli.operators.resample import cubic
+
+
+@lru_cache(maxsize=32)
+def _footprint(width: float, lanes: int) -> tuple[Array, int]:
+    """Cubic interpolation, then a mean over `width`: the taps for each phase, and how many precede the centre."""
+    count = math.ceil(width - 1e-6)
+    spots = np.linspace(-(width - 1) / 2, (width - 1) / 2, count)
+    before = math.ceil((width - 1) / 2 + 1)
+    offsets = np.arange(2 * before + 2) - before - np.arange(_warp.PHASES)[:, None] / _warp.PHASES
+    table = cubic(offsets[..., None] - spots).mean(-1)
+    return floats(np.pad(table, [(0, 0), (0, -table.shape[1] % lanes)])), before
+
+
+class Warp:
+    """Reads a plane at `places`, an array of (2, ...) holding y and x, by cubic interpolation.
+
+    With a `footprint` above 1 each value is the mean over that many pixels, which makes this D·W in one pass, for
+    motion that is even across one footprint. The adjoint scatters with the very same weights: warping back along
+    the reverse flow is not the adjoint, and makes the solvers diverge from the truth.
+    """
+
+    def __init__(self, shape: Shape, places: Array, footprint: tuple[float, float] = (1, 1)) -> None:
+        self.shape, self._result_shape = shape, places.shape[1:]
+        self._down, above = _footprint(max(footprint[0], 1), 1)
+        self._across, left = _footprint(max(footprint[1], 1), LANES)
+        self._padding = above + 1, self._down.shape[1] - above, left + 1, self._across.shape[1] - left
+        self._padded_shape = shape[0] + sum(self._padding[:2]), shape[1] + sum(self._padding[2:])
+        flat = floats(np.nan_to_num(places)).reshape(2, -1)
+        self._taps = np.empty((flat.shape[1], 3), np.int32)
+        _warp.locate(flat, (1, 1), shape, self._padded_shape[1], self._taps)
+
+    def __call__(self, x: Array) -> Array:
+        out = np.empty(len(self._taps), np.float32)
+        padded = cv2.copyMakeBorder(x, *self._padding, cv2.BORDER_REPLICATE)
+        _warp.gather(padded, self._taps, self._down, self._across, out)
+        return out.reshape(self._result_shape)
+
+    def adjoint(self, y: Array) -> Array:
+        padded = np.zeros(self._padded_shape, np.float32)
+        _warp.scatter(y.ravel(), self._taps, self._down, self._across, padded)
+        return fold_margins(padded, self._padding[0], self._padding[2], self.shape)
+
+
+def fold_margins(padded: Array, above: int, left: int, shape: Shape) -> Array:
+    """The adjoint of padding by repeating the edge. `padded` is spoilt."""
+    for lines, margin, size in (padded, above, shape[0]), (padded.T, left, shape[1]):
+        lines[margin] += lines[:margin].sum(0)
+        lines[margin + size - 1] += lines[margin + size :].sum(0)
+    return padded[above : above + shape[0], left : left + shape[1]].copy()

@@ -1,0 +1,78 @@
+"""Threads. The heavy work all releases the GIL, and no result depends on how many threads there are."""
+
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_limit: int | None = None
+_local = threading.local()
+
+
+def set_threads(count: int | None) -> None:
+    global _limit
+    _limit = count
+
+
+def threads() -> int:
+    """The threads asked for, or else the cores this process may use."""
+    return _limit or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+@cache
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, "sr", setattr, (_local, "in_pool", True))
+
+
+def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
+    """Like `map`, on all cores, reading only a few items ahead. Called from inside itself, it runs serially."""
+    if threads() == 1 or getattr(_local, "in_pool", False):
+        yield from map(function, items)
+        return
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool(threads()).submit(function, item))
+            if len(pending) > threads():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
+    """Produce `items` on a thread of their own, at most `depth` ahead. Their errors are raised here."""
+    shelf: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
+    abandoned = threading.Event()
+
+    def produce() -> None:
+        try:
+            for item in items:
+                shelf.put((True, item))
+                if abandoned.is_set():
+                    return
+            shelf.put((False, None))
+        except BaseException as error:
+            shelf.put((False, error))
+        finally:
+            getattr(items, "close", lambda: None)()
+
+    threading.Thread(target=produce, daemon=True).start()
+    try:
+        while (entry := shelf.get())[0]:
+            yield entry[1]
+        if entry[1] is not None:
+            raise entry[1]
+    finally:
+        abandoned.set()
+        while not shelf.empty():
+            shelf.get_nowait()

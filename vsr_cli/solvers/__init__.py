@@ -1,0 +1,1 @@
+"""Optimisers. They know operators, not video."""

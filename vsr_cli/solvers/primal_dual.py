@@ -1,0 +1,77 @@
+"""Huber data term plus Huber gradient prior, by the first-order primal-dual iteration of Chambolle and Pock."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.operators._simd import f32, kernel
+from vsr_cli.operators.base import Operator
+from vsr_cli.operators.gradient import Gradient
+
+# Dual steps per grey level. The duals span ±1 times their weight and pixels move by some ten levels.
+_DATA_STEP = 0.15
+_PRIOR_STEP = 0.1
+# Bounds AᵀWA by this times diag(Aᵀw). It would be 1 but for the negative lobes of cubic interpolation.
+_OVERSHOOT = 1.3
+
+
+@dataclass(frozen=True)
+class HuberProblem:
+    """minimise over u:  Σ weights · |A u − observed|_εd  +  λ · Σ |∇u|_εu
+
+    where |r|_ε is r²/2ε up to ε and |r| − ε/2 beyond. Each row of A must sum to 1, as blur, warp and sampling do.
+    """
+
+    operator: Operator
+    observed: Array
+    weights: Array
+    data_knee: float  # εd
+    smoothness: float  # λ
+    prior_knee: float  # εu
+
+
+def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
+    """Alternate ascent in the duals p and q with descent in u, then extrapolate: ū = 2u' − u.
+
+    Steps are diagonally preconditioned, so pixels that few frames saw converge as fast as the rest.
+    """
+    operator, gradient, weights = problem.operator, Gradient(), floats(problem.weights)
+    density = np.maximum(operator.adjoint(weights), 0.25 * weights.sum() / start.size)
+    steps = floats(1 / (_DATA_STEP * _OVERSHOOT * density + 8 * _PRIOR_STEP * problem.smoothness))
+    u, leading = floats(start).copy(), floats(start).copy()
+    p, q = np.zeros((2, *u.shape), np.float32), np.zeros_like(weights)
+    observed = floats(problem.observed).ravel()
+    for _ in range(iterations):
+        _ascend_data(q.ravel(), operator(leading).ravel(), observed, weights.ravel(), float(problem.data_knee))
+        _ascend_prior(
+            p.reshape(2, -1), gradient(leading).reshape(2, -1), float(problem.smoothness), float(problem.prior_knee)
+        )
+        _descend(u.ravel(), leading.ravel(), operator.adjoint(q).ravel(), gradient.adjoint(p).ravel(), steps.ravel())
+    return u
+
+
+@kernel
+def _ascend_data(q: Array, predicted: Array, observed: Array, weights: Array, knee: float) -> None:
+    step, shrink = f32(_DATA_STEP), f32(1 / (1 + _DATA_STEP * knee))
+    for i in range(len(q)):
+        q[i] = min(max((q[i] + step * weights[i] * (predicted[i] - observed[i])) * shrink, -weights[i]), weights[i])
+
+
+@kernel
+def _ascend_prior(p: Array, slopes: Array, weight: float, knee: float) -> None:
+    step, shrink = f32(_PRIOR_STEP * weight), f32(1 / (1 + _PRIOR_STEP * knee))
+    radius, down, across = f32(weight), p[0], p[1]
+    for i in range(len(down)):
+        y, x = (down[i] + step * slopes[0, i]) * shrink, (across[i] + step * slopes[1, i]) * shrink
+        inside = radius / max(math.sqrt(y * y + x * x), radius, f32(1e-12))
+        down[i], across[i] = y * inside, x * inside
+
+
+@kernel
+def _descend(u: Array, leading: Array, data_pull: Array, prior_pull: Array, steps: Array) -> None:
+    for i in range(len(u)):
+        move = steps[i] * (data_pull[i] + prior_pull[i])
+        u[i] -= move
+        leading[i] = u[i] - move

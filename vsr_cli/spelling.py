@@ -1,0 +1,12 @@
+"""Help with mistyped names."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def suggest(wrong: str, names: Iterable[str]) -> str:
+    """The nearest right name, or all of them when none is near."""
+    known = list(names)
+    if near := get_close_matches(wrong.lower(), known, 1):
+        return f"did you mean {near[0]!r}?"
+    return f"choose from {', '.join(known)}" if known else "there are none to choose from"
