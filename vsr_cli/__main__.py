@@ -1,0 +1,3 @@
+from vsr_cli.cli.main import main
+
+main()

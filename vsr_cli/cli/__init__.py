@@ -1,0 +1,1 @@
+"""The command line: the only code that uses click and rich. Heavy modules load inside the commands."""

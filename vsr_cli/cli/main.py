@@ -1,0 +1,55 @@
+"""The `sr` command."""
+
+import os
+
+import click
+
+from vsr_cli import __version__
+from vsr_cli.cli import methods, presets, video
+from vsr_cli.cli.supervise import supervise
+from vsr_cli.cli.talk import complain
+from vsr_cli.errors import SrError
+
+EXAMPLES = """\b
+Examples:
+  sr video in.mp4 -o out.mp4
+  sr video --help
+"""
+
+
+@click.group(epilog=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="sr")
+def sr() -> None:
+    """Enlarge and denoise video and pictures on an ordinary CPU.
+
+    Detail is recovered from neighbouring frames, and none is invented.
+    """
+
+
+for module in video, presets, methods:
+    sr.add_command(module.command)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    try:
+        return int(sr.main(arguments, prog_name="sr", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        complain(f"{error.format_message()} See `{context.command_path if context else 'sr'} --help`.")
+        return 2
+    except SrError as error:
+        complain(str(error))
+        return error.exit_code
+    except SystemExit as error:  # shell completion ends this way
+        return int(error.code or 0)
+
+
+def main() -> None:
+    # The work is spread over threads of our own; a second pool under each would only fight them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    supervise(run)

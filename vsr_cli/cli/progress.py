@@ -1,0 +1,74 @@
+"""Show how a job is going: warnings anywhere, and a bar on a terminal."""
+
+import time
+from typing import TYPE_CHECKING, Self
+
+from vsr_cli.cli import talk
+from vsr_cli.jobs.request import Observer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_shown: list["Progress"] = []
+
+
+def clear() -> None:
+    """Take the bar down and give the terminal its cursor back."""
+    while _shown:
+        _shown.pop().stop()
+
+
+class Display(Observer):
+    def __init__(self, quiet: bool, verbose: bool) -> None:
+        self.quiet, self.verbose = quiet, verbose
+        self._bar = _make_bar() if talk.on_terminal() and not quiet else None
+        self._began, self._frames = 0.0, 0
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            _shown.append(self._bar)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        clear()
+
+    def stage(self, title: str, total: int | None = None, done: int = 0) -> None:
+        if self._bar:
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(talk.plain(title), total=total, completed=done, speed="")
+            self._began, self._frames = time.monotonic(), 0
+
+    def advance(self, frames: int = 1) -> None:
+        if self._bar:
+            self._frames += frames
+            speed = f"{self._frames / max(time.monotonic() - self._began, 1e-3):.1f} fps"
+            for task in self._bar.task_ids:
+                self._bar.update(task, advance=frames, speed=speed)
+
+    def warn(self, message: str) -> None:
+        if not self.quiet:
+            talk.complain(f"warning: {message}")
+
+    def detail(self, message: str) -> None:
+        if self.verbose:
+            talk.say(message)
+
+
+def _make_bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("{task.fields[speed]}"),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, markup=False, emoji=False, highlight=False),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        speed_estimate_period=300,
+    )

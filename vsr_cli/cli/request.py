@@ -1,0 +1,52 @@
+"""From a command's flags to a job's request."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+
+from vsr_cli.errors import UsageError
+from vsr_cli.jobs.request import Request
+from vsr_cli.settings import presets
+from vsr_cli.settings.model import Settings
+from vsr_cli.settings.values import parse_rate, parse_time
+
+
+def _pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
+    pairs = [word.partition("=") for word in words]
+    for key, equals, _ in pairs:
+        if not key.strip() or not equals:
+            raise UsageError(f"{flag} takes KEY=VALUE, not {key!r}")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def settings_from(flags: dict[str, Any], default_method: str | None = None) -> Settings:
+    settings = Settings(method=default_method)
+    if flags.get("preset"):
+        settings = presets.load(flags["preset"], settings)
+    given = {name: flags[name] for name in Settings.__struct_fields__ if flags.get(name) is not None}
+    given["parameters"] = _pairs("--set", flags.get("parameters", ()))
+    given["encoder_options"] = _pairs("--encoder-option", flags.get("encoder_options", ()))
+    return settings.overridden(given)
+
+
+def request_from(command: Any, flags: dict[str, Any], default_method: str | None = None) -> Request:
+    settings = settings_from(flags, default_method)
+    if command == "denoise":
+        settings = msgspec.structs.replace(settings, scale=1.0, size=None)
+    values = {
+        field.name: flags[field.name] for field in dataclasses.fields(Request) if flags.get(field.name) is not None
+    }
+    for name, parse in ("start", parse_time), ("duration", parse_time), ("fps", parse_rate):
+        if name in values:
+            values[name] = parse(values[name])
+    if values.get("duration") == 0:
+        raise UsageError("--duration must be more than 0")
+    if values.get("overwrite") and values.get("skip_existing"):
+        raise UsageError("give --overwrite or --skip-existing, not both")
+    if "format" in values:
+        values["format"] = values["format"].lower().lstrip(".").replace("matroska", "mkv")
+        if not values["format"].isalnum():
+            raise UsageError(f"--format takes an extension such as mp4, not {flags['format']!r}")
+    return Request(command, settings, **values)

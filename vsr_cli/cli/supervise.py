@@ -1,0 +1,53 @@
+"""Run a command so that a signal stops it at once, whatever it is doing."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import NoReturn
+
+from vsr_cli.cli import talk
+
+
+def supervise(command: Callable[[], int]) -> NoReturn:
+    """The command runs on a second thread: Python takes signals only on the first, and only between native calls."""
+    code = 1
+
+    def work() -> None:
+        nonlocal code
+        try:
+            code = command()
+        except BaseException:
+            if not talk.stopping.is_set():
+                traceback.print_exc()
+
+    for name in "SIGINT", "SIGTERM", "SIGHUP":
+        number = getattr(signal, name, None)
+        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # as under nohup
+            signal.signal(number, _stop)
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.2)
+    _leave(code)
+
+
+def _stop(number: int, _: object) -> None:
+    if talk.stopping.is_set():
+        return
+    talk.stopping.set()
+    # Only what has been loaded can have left anything to tidy.
+    for module, tidy in ("media.ffmpeg", "stop_all"), ("jobs.workspace", "abandon_all"), ("cli.progress", "clear"):
+        getattr(sys.modules.get(f"vsr_cli.{module}"), tidy, lambda: None)()
+    os._exit(128 + number)
+
+
+def _leave(code: int) -> NoReturn:
+    """Without the interpreter's own shutdown, which is slow and would wait for a thread reading a pipe."""
+    for stream in sys.stdout, sys.stderr:
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(code)

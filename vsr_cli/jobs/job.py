@@ -1,0 +1,101 @@
+"""A video job, as a value that can be sent to another machine, and the passage of frames through its method."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from vsr_cli.arrays import Array, Shape
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.jobs import limits
+from vsr_cli.jobs.request import Request
+from vsr_cli.jobs.survey import Inspection, Survey, origin
+from vsr_cli.jobs.task import Recipe
+from vsr_cli.media.containers import Container
+from vsr_cli.media.decode import Decoded
+from vsr_cli.media.deinterlace import separate_fields
+from vsr_cli.media.encoding import Encoding, plan_encoding
+from vsr_cli.media.layout import code_values, to_code_values, to_planes
+from vsr_cli.media.mux import Timing
+from vsr_cli.media.source import Source
+from vsr_cli.methods.base import Frame, Task
+from vsr_cli.methods.scenes import restore_all
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.parallel import prefetch
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    recipe: Recipe
+    task: Task
+    encoding: Encoding
+    timing: Timing
+    field_order: str | None  # set if each field becomes a frame
+    salvage: bool
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        request: Request,
+        recipe: Recipe,
+        container: Container,
+        found: Survey | Inspection,
+        noise: tuple[Noise, ...],
+    ) -> "Job":
+        source = replace(source, shape=found.shape)
+        shape = recipe.output_shape(source.shape, source.name, source.sideways)
+        limits.check_video(source.name, source.shape, shape)
+        layout = replace(source.layout, alpha=found.transparent)
+        encoding = plan_encoding(source, layout, shape, container, recipe.settings, request.ffmpeg)
+        choice = recipe.settings.deinterlace
+        fields = (
+            2 if (choice == "on" or (choice == "auto" and found.scan != "progressive")) and source.shape[0] >= 8 else 1
+        )
+        rate = source.rate * fields
+        time_base = 1 / rate if encoding.even_rate else source.time_base / fields
+        timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
+        task = recipe.task(recipe.grids(layout, source.colour, source.shape, shape), noise)
+        return cls(source, recipe, task, encoding, timing, found.field_order if fields == 2 else None, request.salvage)
+
+    @property
+    def fields(self) -> int:
+        """Output frames for each of the source's."""
+        return 2 if self.field_order else 1
+
+    @property
+    def shape(self) -> Shape:
+        return self.task.grids[0].fine
+
+    def output_times(self, spans: Iterable[tuple[int, int]]) -> Iterator[int]:
+        """From when each source frame starts and ends, to when each output frame starts."""
+        timing, last = self.timing, -1
+        gain, shift = self.source.time_base / timing.time_base, timing.origin / timing.time_base
+        for start, end in spans:
+            for field in range(self.fields):
+                time = round((start + Fraction(field * (end - start), 2)) * gain - shift)
+                last = (
+                    last + 1 if self.encoding.even_rate and self.encoding.container.video_only else max(time, last + 1)
+                )
+                yield last
+
+    def restore(self, frames: Iterable[Decoded], wanted: range) -> Iterator[list[Array]]:
+        """The code values of the output frames numbered in `wanted`; the others are context."""
+        source, layout = self.source, self.encoding.layout
+        alphas: deque[Array] = deque()
+
+        def decoded() -> Iterator[Frame]:
+            pictures: Iterable[list[Array]] = (code_values(frame, source.layout, source.shape) for frame in frames)
+            if self.field_order:
+                pictures = separate_fields(pictures, source.layout, source.shape, self.field_order)
+            for index, values in enumerate(pictures):
+                planes = to_planes(values, source.layout, source.colour)
+                if layout.alpha and index in wanted:
+                    alphas.append(planes[-1])
+                yield Frame(planes[: layout.channels], index in wanted)
+
+        for planes in restore_all(self.recipe.build(self.task), prefetch(decoded())):
+            if layout.alpha:
+                planes = [*planes, interpolation(self.task.grids[0], "bicubic")(alphas.popleft())]
+            yield to_code_values(planes, layout, source.colour)

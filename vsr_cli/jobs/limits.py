@@ -1,0 +1,49 @@
+"""Sizes that are refused at once, and how much can run side by side."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from vsr_cli.arrays import Shape
+from vsr_cli.errors import SrError
+from vsr_cli.parallel import threads
+
+LONGEST_SIDE = 16_384
+_CORES_PER_SEGMENT = 4  # beyond this, one segment's sequential stages leave cores idle
+
+
+def memory() -> int:
+    """Bytes that this process may use: the machine's, or its container's."""
+    limits = [1 << 62]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for file in "memory.max", "memory/memory.limit_in_bytes":
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+    return min(limits)
+
+
+def segment_memory(before: Shape, after: Shape) -> int:
+    """About what one segment takes, the encoder's look-ahead being most of it."""
+    return 300_000_000 + 300 * before[0] * before[1] + 220 * after[0] * after[1]
+
+
+def check_memory(name: str, after: Shape, needed: int) -> None:
+    if needed > memory():
+        raise SrError(
+            f"{name}: an output of {after[1]}x{after[0]} needs about {needed / 1e9:.0f} GB of memory and there are "
+            f"{memory() / 1e9:.0f}; choose a smaller --scale"
+        )
+
+
+def check_video(name: str, before: Shape, after: Shape) -> None:
+    if max(after) > LONGEST_SIDE:
+        raise SrError(
+            f"{name}: an output of {after[1]}x{after[0]} is past the limit of {LONGEST_SIDE} pixels a side; "
+            "choose a smaller --scale"
+        )
+    check_memory(name, after, segment_memory(before, after))
+
+
+def segments_at_once(before: Shape, after: Shape) -> int:
+    return max(min(threads() // _CORES_PER_SEGMENT, int(0.7 * memory()) // segment_memory(before, after)), 1)

@@ -1,0 +1,61 @@
+"""What a command asks of a job, what the job tells on the way, and what it reports at the end."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Literal
+
+import msgspec
+
+from vsr_cli.settings.model import Settings
+
+PIPE = "-"
+
+
+@dataclass(frozen=True)
+class Request:
+    command: Literal["video", "image", "denoise", "blind"]
+    settings: Settings
+    start: Fraction | None = None
+    duration: Fraction | None = None
+    fps: Fraction | None = None
+    format: str | None = None
+    ffmpeg: str | None = None
+    salvage: bool = False
+    overwrite: bool = False
+    skip_existing: bool = False
+    recursive: bool = False
+    dry_run: bool = False
+    scheduler: str | None = None
+
+
+class Observer:
+    """Hears how a job is going, from any thread. This one says nothing."""
+
+    def stage(self, title: str, total: int | None = None, done: int = 0) -> None:
+        """A part of the work begins, of `total` frames."""
+
+    def advance(self, frames: int = 1) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        pass
+
+    def detail(self, message: str) -> None:
+        """Something to say only under --verbose."""
+
+
+class Outcome(msgspec.Struct):
+    """One file's entry in --report."""
+
+    input: str
+    output: str
+    status: Literal["done", "skipped", "planned", "failed"] = "done"
+    error: str | None = None
+    method: str | None = None
+    frames: int | None = None
+    size: tuple[int, int] | None = None  # width, height
+    segments: int | None = None
+    resumed_segments: int = 0
+    estimates: dict[str, Any] = {}
+    seconds: dict[str, float] = {}
+    warnings: list[str] = []

@@ -1,0 +1,111 @@
+"""A job that reads or writes a pipe: one segment, passed straight to the output."""
+
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain, islice
+from pathlib import Path
+
+import msgspec
+
+from vsr_cli.errors import SrError, UsageError
+from vsr_cli.jobs import findings
+from vsr_cli.jobs.job import Job
+from vsr_cli.jobs.join import Target
+from vsr_cli.jobs.local import encoder_threads
+from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
+from vsr_cli.jobs.survey import Inspection, in_range
+from vsr_cli.jobs.task import Recipe
+from vsr_cli.jobs.workspace import Workspace
+from vsr_cli.media import ffmpeg, nut
+from vsr_cli.media.containers import Container
+from vsr_cli.media.decode import Clock, Decoded, Reader
+from vsr_cli.media.mux import output_command
+from vsr_cli.media.rehearsal import rehearse
+from vsr_cli.media.relay import Relay
+from vsr_cli.media.source import Source
+from vsr_cli.parallel import prefetch
+
+_HEAD = 12  # frames on which noise and interlacing are judged
+
+
+def run_streaming(
+    reader: Reader,
+    source: Source,
+    request: Request,
+    recipe: Recipe,
+    container: Container,
+    outcome: Outcome,
+    observer: Observer,
+) -> None:
+    if request.scheduler:
+        raise UsageError("a pipe is one segment, so it cannot be shared out with --scheduler")
+    if outcome.output == PIPE and container.muxer == "nut" and not recipe.settings.codec:
+        recipe = replace(recipe, settings=msgspec.structs.replace(recipe.settings, codec="rawvideo"))
+    reader.keep_others &= not container.video_only
+    clock, inspection, spans = (
+        Clock(source),
+        Inspection(source, transparent=source.layout.alpha),
+        deque[tuple[int, int]](),
+    )
+
+    def wanted() -> Iterator[Decoded]:
+        for frame, time in in_range(reader, source, request, clock):
+            if time is not None:
+                spans.append((time, clock.end))
+                yield frame
+
+    frames = wanted()
+    head = deque(islice(frames, _HEAD))
+    if not head:
+        raise SrError(f"{source.name}: has no frames in that range")
+    for frame in head:
+        inspection.see(frame)
+    job = Job.of(source, request, recipe, container, inspection, recipe.noise(source.layout, inspection.runs()))
+    findings.record(job, inspection.scan, outcome, observer)
+    outcome.segments = 1
+    if request.dry_run:
+        return
+    first = next(job.output_times([spans[0]]))
+    times = job.output_times(iter(spans.popleft, None))
+
+    with ExitStack() as stack:
+        relay = (
+            Relay(reader, job.timing, max(source.start, Fraction(0)) + (request.start or 0))
+            if reader.keep_others
+            else None
+        )
+        with tempfile.TemporaryDirectory(prefix="sr-") as scratch:
+            passengers, warnings = rehearse(job.source, job.encoding, job.timing, Path(scratch, "trial"), relay)
+        findings.warn(warnings, outcome, observer)
+        target = None if outcome.output == PIPE else Target(job, stack.enter_context(Workspace(Path(outcome.output))))
+        arguments = target.arguments if target else ["pipe:1"]
+        command = output_command(
+            job.source, job.encoding, job.timing, passengers, first, False, encoder_threads(), arguments
+        )
+        observer.stage(outcome.output if target else source.name)
+        outcome.frames = 0
+        all_frames = chain((head.popleft() for _ in range(len(head))), frames)
+        with (
+            findings.timed(outcome, "render"),
+            ffmpeg.running(job.encoding.program, command) as pipe,
+            nut.writing(pipe) as carrier,
+            closing(prefetch(job.restore(all_frames, range(sys.maxsize)))) as results,
+        ):
+            writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
+            forward = relay.attach(carrier, passengers) if relay else lambda _: None
+            for values in results:
+                time = next(times)
+                forward(time * job.timing.time_base)
+                writer.write(values, time)
+                outcome.frames += 1
+                observer.advance()
+            forward(None)
+        if target:
+            target.publish(outcome.frames, request.overwrite)
+    if reader.damaged:
+        findings.warn([f"is damaged; the {outcome.frames} frames that could be decoded are kept"], outcome, observer)

@@ -1,0 +1,158 @@
+"""One video from start to finish: survey, plan, rehearse, render the segments, join them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+
+from vsr_cli.errors import SrError, UsageError
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.jobs import findings, plan
+from vsr_cli.jobs.findings import timed
+from vsr_cli.jobs.job import Job
+from vsr_cli.jobs.join import join
+from vsr_cli.jobs.local import run_here
+from vsr_cli.jobs.plan import Plan
+from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
+from vsr_cli.jobs.segment import Segment
+from vsr_cli.jobs.streaming import run_streaming
+from vsr_cli.jobs.survey import Inspection, survey
+from vsr_cli.jobs.task import Recipe
+from vsr_cli.jobs.workspace import Workspace, partial_in, unwritable
+from vsr_cli.media.containers import CONTAINERS, SEQUENCES, Container
+from vsr_cli.media.decode import CodecError, Reader
+from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.rehearsal import rehearse
+from vsr_cli.media.sequences import is_pattern
+from vsr_cli.media.source import Source, locate
+
+
+def container_for(output: str, request: Request) -> Container:
+    suffix = (request.format or "y4m" if output == PIPE else Path(output).suffix[1:]).lower()
+    if is_pattern(output):
+        return SEQUENCES[suffix]
+    if suffix in SEQUENCES:
+        raise UsageError(
+            f"{output}: a video needs a numbered name such as frame%05d.{suffix} to be written as pictures"
+        )
+    if suffix not in CONTAINERS:
+        raise UsageError(
+            f"{output}: not a video format that sr writes; use one of {', '.join(CONTAINERS)}, "
+            "or end a folder's name with /"
+        )
+    return CONTAINERS[suffix]
+
+
+@contextmanager
+def _writing(output: str) -> Iterator[None]:
+    """Failures of ffmpeg and of the disk, as failures of that output."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (FfmpegError, OSError, CodecError) as error:
+        raise unwritable("standard output" if output == PIPE else output, error) from error
+
+
+def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Observer) -> None:
+    container = container_for(outcome.output, request)
+    with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
+        source = reader.describe()
+        if request.fps and source.location.format is None:
+            raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
+        if PIPE in (outcome.input, outcome.output):
+            with _writing(outcome.output):
+                run_streaming(reader, source, request, recipe, container, outcome, observer)
+            return
+    # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
+    glance = Inspection(source)
+    glance.shapes[source.shape] = 1
+    first = Job.of(source, request, recipe, container, glance, (Noise.white(0.0),) * source.layout.channels)
+    recipe.build(first.task)
+    if request.dry_run:
+        _describe(
+            _plan(source, request, recipe, container, None, observer),
+            source,
+            request,
+            recipe,
+            container,
+            outcome,
+            observer,
+        )
+        return
+    with _writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
+        passengers, warnings = rehearse(first.source, first.encoding, first.timing, partial_in(workspace.folder))
+        key = plan.settings_key(request, recipe)
+        with timed(outcome, "survey"):
+            made = _plan(source, request, recipe, container, plan.load(workspace.folder / f"{key}.json"), observer)
+            plan.save(made, workspace.folder / f"{key}.json")
+        job = _describe(made, source, request, recipe, container, outcome, observer)
+        findings.warn(warnings, outcome, observer)
+        if job.encoding.encode != first.encoding.encode:
+            rehearse(job.source, job.encoding, job.timing, partial_in(workspace.folder))
+        segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.survey.digest))
+        with timed(outcome, "render"):
+            _render(job, segments, request, outcome, observer)
+        with timed(outcome, "join"):
+            observer.stage("Joining")
+            if made.stamp != plan.stamp(source) and survey(source, request, observer)[0].digest != made.survey.digest:
+                raise SrError(f"{source.name}: changed while it was being read; run the command again")
+            join(job, segments, end, passengers, workspace, request.overwrite)
+
+
+def _plan(
+    source: Source, request: Request, recipe: Recipe, container: Container, old: Plan | None, observer: Observer
+) -> Plan:
+    stamp = plan.stamp(source)
+    if old and stamp and old.stamp == stamp:
+        return old
+    found, inspection = survey(source, request, observer)
+    if old and old.survey.digest == found.digest:  # the same video, copied or touched
+        return Plan(plan.VERSION, stamp, found, old.noise, old.segments)
+    job = Job.of(source, request, recipe, container, found, recipe.noise(source.layout, inspection.runs()))
+    return Plan(
+        plan.VERSION, stamp, found, job.task.noise, plan.split(found.frames, recipe.build(job.task), job.fields)
+    )
+
+
+def _describe(
+    made: Plan,
+    source: Source,
+    request: Request,
+    recipe: Recipe,
+    container: Container,
+    outcome: Outcome,
+    observer: Observer,
+) -> Job:
+    job = Job.of(source, request, recipe, container, made.survey, made.noise)
+    outcome.frames, outcome.segments = made.survey.frames * job.fields, len(made.segments)
+    findings.record(job, made.survey.scan, outcome, observer)
+    findings.warn(findings.survey_warnings(job, made.survey), outcome, observer)
+    return job
+
+
+def _segments(job: Job, made: Plan, stem: Path) -> tuple[list[Segment], int]:
+    """The segments, and when the last frame stops being shown."""
+    stop = made.survey.times[-1]
+    times = list(job.output_times([*pairwise(made.survey.times), (stop, stop)]))
+    context = job.recipe.build(job.task).context
+    segments = [
+        Segment.of(job, made.survey, span, times, context, Path(f"{stem}-{span[0]}-{span[1]}.nut"))
+        for span in made.segments
+    ]
+    return segments, times[-job.fields]
+
+
+def _render(job: Job, segments: list[Segment], request: Request, outcome: Outcome, observer: Observer) -> None:
+    waiting = [segment for segment in segments if not segment.is_finished()]
+    outcome.resumed_segments = len(segments) - len(waiting)
+    total, left = (sum(len(segment.times) for segment in part) for part in (segments, waiting))
+    if outcome.resumed_segments:
+        observer.detail(f"{outcome.output}: carrying on after {total - left} of {total} frames")
+    observer.stage(Path(outcome.output).name, total, total - left)
+    if request.scheduler:
+        from vsr_cli.jobs.cluster import run_on_cluster
+
+        run_on_cluster(request.scheduler, job, waiting, observer)
+    else:
+        run_here(job, waiting, observer)

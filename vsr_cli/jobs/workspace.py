@@ -1,0 +1,132 @@
+"""The hidden folder beside an output where its unfinished work is kept, and the step that gives a result its name."""
+
+import contextlib
+import hashlib
+import os
+import re
+import secrets
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from vsr_cli.errors import SrError, reason
+
+# Everything that sr itself puts there. Nothing else is ever deleted.
+_FINISHED = re.compile(r"[0-9a-f]{16}-\d+-\d+\.nut")
+_PLAN = re.compile(r"[0-9a-f]{16}\.json")
+_PARTIAL = re.compile(r"\.?[0-9a-f]{16}(-\d+)?\.part")
+
+_open: set["Workspace"] = set()
+
+
+def refuse_existing(output: Path) -> SrError:
+    return SrError(f"{output}: already exists; pass --overwrite to replace it, or --skip-existing")
+
+
+def unwritable(output: Path | str, error: BaseException) -> SrError:
+    return SrError(f"{output}: cannot be written: {reason(error)}")
+
+
+def flush(path: Path) -> None:
+    """Make a file's bytes, or a folder's names, survive a power cut."""
+    if path.is_file() or os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        except OSError:
+            if path.is_file():  # some file systems cannot sync a folder
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def publish(partial: Path, output: Path, overwrite: bool) -> None:
+    """Give a whole file its name in one step, even if another has taken that name meanwhile."""
+    flush(partial)
+    if not overwrite:
+        try:
+            os.link(partial, output)
+        except FileExistsError:
+            raise refuse_existing(output) from None
+        except OSError:  # no hard links here
+            if os.path.lexists(output):
+                raise refuse_existing(output) from None
+        else:
+            partial.unlink()
+    if partial.exists():
+        partial.replace(output)
+    flush(output.parent)
+
+
+def partial_in(folder: Path) -> Path:
+    """A fresh name, so that an ffmpeg orphaned by a kill never writes into a later run's file."""
+    return folder / f"{secrets.token_hex(8)}.part"
+
+
+class Workspace:
+    """Held under a lock while a job runs. It is removed when the job succeeds, or has finished nothing."""
+
+    def __init__(self, output: Path) -> None:
+        name = os.fsencode(output.name)
+        stem = output.name if len(name) < 200 else hashlib.sha256(name).hexdigest()
+        self.output, self.folder = output, output.absolute().with_name(f".{stem}.sr-work")
+        self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
+
+    def __enter__(self) -> Self:
+        try:
+            self.folder.mkdir(exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise SrError(f"{self.output}: another sr is already writing it") from None
+        except OSError as error:
+            raise unwritable(self.output, error) from error
+        _open.add(self)
+        self._remove(_PARTIAL)
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self.close(succeeded=failure is None)
+
+    def close(self, succeeded: bool) -> None:
+        if self not in _open:
+            return
+        _open.discard(self)
+        self._remove(_PARTIAL)
+        spent = succeeded or not self._matching(_FINISHED)
+        if spent:
+            self._remove(_FINISHED)
+            self._remove(_PLAN)
+            with contextlib.suppress(OSError):  # while it is held, so that a waiting run cannot lose its own
+                (self.folder / "lock").unlink()
+        self._lock.release()
+        if spent:
+            with contextlib.suppress(OSError):
+                self.folder.rmdir()
+
+    def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
+        return [path for path in self.folder.glob("*") if pattern.fullmatch(path.name)]
+
+    def _remove(self, pattern: re.Pattern[str]) -> None:
+        for path in self._matching(pattern):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def write_whole(output: Path, data: bytes, overwrite: bool) -> None:
+    """Write a small file so that it appears whole or not at all."""
+    partial = output.with_name(f".{partial_in(Path()).name}")
+    try:
+        partial.write_bytes(data)
+        publish(partial, output, overwrite)
+    except OSError as error:
+        raise unwritable(output, error) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def abandon_all() -> None:
+    """Tidy up for a process that is about to exit, keeping finished segments."""
+    for workspace in list(_open):
+        workspace.close(succeeded=False)

@@ -1,0 +1,1 @@
+"""Files: the only code that touches PyAV, ffmpeg and picture codecs."""

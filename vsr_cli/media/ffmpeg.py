@@ -1,0 +1,119 @@
+"""Find and run ffmpeg. Arguments are always a list: nothing passes through a shell."""
+
+import contextlib
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import IO
+
+from vsr_cli.errors import SrError, reason
+
+_running: set[subprocess.Popen[bytes]] = set()
+_starting = threading.Lock()
+_CHATTER = re.compile(r"Svt\[(info|warn)|x265 \[(info|warn)|encoded \d+ frames|Last message repeated")
+
+
+class FfmpegError(SrError):
+    """ffmpeg's own account of a failure; the caller adds which file it concerns."""
+
+
+@cache
+def executable(choice: str | None) -> str:
+    """The user's ffmpeg if one is named, otherwise the bundled one."""
+    if choice is None:
+        import imageio_ffmpeg
+
+        return str(imageio_ffmpeg.get_ffmpeg_exe())
+    if found := shutil.which(choice):
+        return os.path.abspath(found)
+    raise SrError(f"{choice}: no such program; --ffmpeg takes the name or path of an ffmpeg")
+
+
+@cache
+def ask(program: str | None, *arguments: str) -> str:
+    """What ffmpeg prints for a question such as `-h encoder=libx264`."""
+    return describe(program, arguments)
+
+
+def describe(program: str | None, arguments: Sequence[str], feed: bytes = b"") -> str:
+    try:
+        done = subprocess.run(
+            [executable(program), "-hide_banner", *arguments], input=feed, capture_output=True, check=False
+        )
+    except OSError as error:
+        raise SrError(f"{program}: cannot be run: {reason(error)}") from error
+    return (done.stdout + done.stderr).decode(errors="replace")
+
+
+def url(path: str | Path) -> str:
+    """A path in the form that is never mistaken for a protocol or an option."""
+    return f"file:{os.path.abspath(path)}"
+
+
+@contextlib.contextmanager
+def running(program: str | None, arguments: Sequence[str], folder: Path | None = None) -> Iterator[IO[bytes]]:
+    """Yield ffmpeg's standard input, and wait for it to finish. On any error it is killed."""
+    command = [executable(program), "-hide_banner", "-nostdin", "-nostats", "-v", "error", "-y", *arguments]
+    output = None if arguments[-1] == "pipe:1" else subprocess.DEVNULL
+    # In a group of its own, a Ctrl-C at the terminal cannot make it close a short file as if it were whole.
+    group = None if sys.platform == "win32" or output is None else 0
+    with _starting:
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE, cwd=folder, process_group=group
+        )
+        _running.add(process)
+    assert process.stdin and process.stderr
+    complaints: list[str] = []
+    listener = threading.Thread(target=_listen, args=(process.stderr, complaints), daemon=True)
+    listener.start()
+    try:
+        with contextlib.suppress(BrokenPipeError):  # ffmpeg has quit, and will have said why
+            yield process.stdin
+            process.stdin.close()
+        process.wait()
+    finally:
+        process.kill()
+        process.wait()
+        _running.discard(process)
+        with contextlib.suppress(OSError):
+            process.stdin.close()
+        listener.join()
+    if output is None and (process.returncode == -13 or any("Broken pipe" in line for line in complaints)):
+        raise BrokenPipeError
+    # Some releases exit with 0 after failing to write a file's tail.
+    if process.returncode or any("No space left" in line or "Error writing" in line for line in complaints):
+        raise FfmpegError(_cause(complaints, process.returncode))
+
+
+def stop_all() -> None:
+    """Kill every ffmpeg that any thread has started, and let no other start. For a process about to exit."""
+    _starting.acquire()
+    for process in list(_running):
+        process.kill()
+        process.wait()
+
+
+def _listen(stream: IO[bytes], complaints: list[str]) -> None:
+    latest: deque[str] = deque(maxlen=20)
+    with io.TextIOWrapper(stream, errors="replace") as lines:
+        for line in lines:
+            if line.strip() and not _CHATTER.search(line):
+                (complaints if len(complaints) < 5 else latest).append(re.sub(r"^(\[[^\]]*\] )+", "", line.strip()))
+    complaints += latest
+
+
+def _cause(complaints: list[str], code: int) -> str:
+    for known in "No space left on device", "Disk quota exceeded", "File too large":
+        if any(known in line for line in complaints):
+            return known
+    if code == -25:
+        return "File too large"
+    return complaints[0].rstrip(".") if complaints else f"ffmpeg ended with status {code}"

@@ -1,0 +1,132 @@
+"""Pixel formats, and the passage between a decoded frame and float planes on the 0-255 scale."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import cast
+
+import av
+import cv2
+import numpy as np
+from av.video.plane import VideoPlane
+
+from vsr_cli.arrays import Array, Shape
+from vsr_cli.media.colour import FULL, SITINGS, Colour, to_luma_chroma, to_rgb
+
+_SUBSAMPLING = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (2, 1): "440", (1, 4): "411", (4, 4): "410"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a pixel format holds, however it is packed."""
+
+    family: str  # yuv, rgb or grey
+    depth: int
+    steps: tuple[int, int] = (1, 1)  # luma pixels to a chroma pixel, vertical first
+    alpha: bool = False
+
+    @property
+    def planar(self) -> str:
+        """The planar format that holds the same."""
+        if self.family == "yuv":
+            stem = f"yuv{'a' * self.alpha}{_SUBSAMPLING[self.steps]}p"
+        else:
+            stem = "gray" if self.family == "grey" else f"gbr{'a' * self.alpha}p"
+        return next(
+            name for depth in range(self.depth, 17) if _exists(name := stem + (f"{depth}le" if depth > 8 else ""))
+        )
+
+    @property
+    def channels(self) -> int:
+        """Planes apart from alpha."""
+        return 1 if self.family == "grey" else 3
+
+    def shapes(self, shape: Shape) -> list[Shape]:
+        chroma = -(-shape[0] // self.steps[0]), -(-shape[1] // self.steps[1])
+        return [shape, chroma, chroma][: self.channels] + [shape] * self.alpha
+
+    def chroma_shift(self, colour: Colour) -> tuple[float, float]:
+        """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
+        down, across = SITINGS[colour.siting or ("left" if self.steps[1] == 2 else "center")]
+        return (down - 0.5) * (1 - 1 / self.steps[0]), (across - 0.5) * (1 - 1 / self.steps[1])
+
+    def unit(self, colour: Colour) -> float:
+        """Code values to a level. Video range grows by powers of two; full range fills every depth."""
+        full = self.family == "rgb" or colour.range == FULL
+        return (2**self.depth - 1) / 255 if full else 2.0 ** (self.depth - 8)
+
+
+def _exists(name: str) -> bool:
+    try:
+        av.VideoFormat(name)
+    except ValueError:
+        return False
+    return True
+
+
+@cache
+def describe_format(name: str) -> Layout | None:
+    """The layout of one of ffmpeg's pixel formats; None for hardware surfaces and unknown names."""
+    if not _exists(name) or not (form := av.VideoFormat(name, 16, 16)).components:
+        return None
+    if form.has_palette:
+        return Layout("rgb", 8, alpha=True)
+    count, depth = len(form.components), min(max(8, *(c.bits for c in form.components)), 16)
+    if form.is_rgb or form.is_bayer or name.startswith("xyz"):
+        return Layout("rgb", depth, alpha=count == 4)
+    if count < 3:
+        return Layout("grey", depth, alpha=count == 2)
+    return Layout("yuv", depth, (16 // form.chroma_height(16), 16 // form.chroma_width(16)), count == 4)
+
+
+def working_layout(name: str) -> Layout:
+    """The nearest layout that is planar, and loses nothing of that format."""
+    found = describe_format(name)
+    assert found, f"a decoder gave {name}"
+    if found.family == "grey" and found.alpha:
+        found = Layout("rgb", found.depth, alpha=True)
+    planar = describe_format(found.planar)
+    assert planar
+    return planar
+
+
+def rows_of(plane: VideoPlane) -> Array:
+    """A plane's bytes, top row first, with each row's padding."""
+    rows = np.frombuffer(cast(bytes, plane), np.uint8, plane.height * abs(plane.line_size)).reshape(plane.height, -1)
+    return rows if plane.line_size > 0 else rows[::-1]
+
+
+def _views(frame: av.VideoFrame, layout: Layout) -> list[Array]:
+    kind = np.dtype("<u2" if layout.depth > 8 else "u1")
+    views = [rows_of(plane)[:, : plane.width * kind.itemsize].view(kind) for plane in frame.planes]
+    return [views[2], views[0], views[1], *views[3:]] if layout.family == "rgb" else views
+
+
+def code_values(frame: av.VideoFrame, layout: Layout, shape: Shape) -> list[Array]:
+    """The frame's integer planes in that layout and size. RGB comes red first."""
+    # The "j" formats differ only in a range that the tags already carry.
+    name = frame.format.name if frame.format.name.replace("yuvj", "yuv") == layout.planar else layout.planar
+    return _views(frame.reformat(shape[1], shape[0], name, interpolation="LANCZOS", threads=1), layout)
+
+
+def to_planes(values: list[Array], layout: Layout, colour: Colour) -> list[Array]:
+    """Luma, chroma and alpha on the 0-255 scale."""
+    planes = [np.multiply(plane, 1 / layout.unit(colour), dtype=np.float32) for plane in values]
+    return to_luma_chroma(planes[:3]) + planes[3:] if layout.family == "rgb" else planes
+
+
+def to_code_values(planes: list[Array], layout: Layout, colour: Colour) -> list[Array]:
+    planes = to_rgb(planes[:3]) + planes[3:] if layout.family == "rgb" else planes
+    kind = cv2.CV_16U if layout.depth > 8 else cv2.CV_8U
+    values = [cv2.addWeighted(plane, layout.unit(colour), plane, 0, 0, dtype=kind) for plane in planes]
+    return [np.minimum(plane, 2**layout.depth - 1) for plane in values] if 8 < layout.depth < 16 else values
+
+
+def from_code_values(values: list[Array], layout: Layout, shape: Shape) -> av.VideoFrame:
+    """A frame of that size. Smaller planes are padded by repeating their edge."""
+    frame = av.VideoFrame(shape[1], shape[0], layout.planar)
+    for plane, view in zip(values, _views(frame, layout), strict=True):
+        height, width = plane.shape
+        view[:height, :width] = plane
+        view[:height, width:] = plane[:, -1:]
+        view[height:] = view[height - 1]
+    return frame

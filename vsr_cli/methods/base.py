@@ -1,0 +1,84 @@
+"""The one interface that every method has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+import msgspec
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.operators.blur import normalised
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.resample import sampling
+
+Planes = list[Array]
+"""Luma, then two chroma planes unless the picture is grey."""
+
+
+@dataclass
+class Frame:
+    planes: Planes
+    wanted: bool = True
+    """False for context: it informs its neighbours and yields no result."""
+    shift: tuple[float, float] | None = None
+    """For a shot of a burst, if known: how far down and right of the first shot's pixels its own lie."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is to be undone, in the model y = D·B·W·x + noise."""
+
+    grids: tuple[Grid, ...]
+    noise: tuple[Noise, ...]
+    noise_given: bool = False
+    blur: Array | None = None
+    """In output luma pixels; None leaves it to the method."""
+    strength: float = 1.0
+    burst: bool = False
+    """The frames are shots of one scene, in no order, and only the first is wanted."""
+
+    def blur_for(self, plane: int, default: Array) -> Array:
+        """The blur in that plane's own pixels."""
+        kernel = default if self.blur is None else self.blur
+        luma, own = self.grids[0].fine, self.grids[plane].fine
+        if luma == own:
+            return kernel
+        steps = round(luma[0] / own[0]), round(luma[1] / own[1])
+        shape = (kernel.shape[0] // steps[0] + 1) | 1, (kernel.shape[1] // steps[1] + 1) | 1
+        offset = (kernel.shape[0] - shape[0] * steps[0]) / 2, (kernel.shape[1] - shape[1] * steps[1]) / 2
+        return normalised(sampling(Grid(shape, kernel.shape, steps, offset))(kernel))
+
+
+class Parameters(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A method's own settings. Annotate each with `msgspec.Meta`: its limits are checked and its description shown."""
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+class Method(ABC, Generic[P]):
+    """Turns a stream of frames into a stream of frames. The first line of a subclass's docstring is its help."""
+
+    parameters: type[P]
+    honours: ClassVar[frozenset[str]] = frozenset({"blur", "noise", "sampling", "strength"})
+    """The options it takes into account; it refuses the others."""
+    enlarges: ClassVar[bool] = True
+
+    def __init__(self, settings: P, task: Task) -> None:
+        self.settings, self.task = settings, task
+
+    @property
+    def context(self) -> tuple[int, int]:
+        """The frames it reads before and after the one it restores."""
+        return 0, 0
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Rough core-seconds for a megapixel of input; it sets how long a segment is."""
+
+    @abstractmethod
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        """The result for each wanted frame of one scene, in order."""

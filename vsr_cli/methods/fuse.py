@@ -1,0 +1,137 @@
+"""Learned multi-frame fusion: a small recurrent network merges each frame with the last result and the next frame."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array, shape_of
+from vsr_cli.estimate.motion import resize_flow
+from vsr_cli.methods import passes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes, Task
+from vsr_cli.methods.passes import Visit
+from vsr_cli.networks.features import Hints
+from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, prepare
+from vsr_cli.networks.runtime import network
+from vsr_cli.operators.base import Operator
+from vsr_cli.operators.blur import POINT, moments
+from vsr_cli.operators.camera import camera
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.parallel import ordered_map
+from vsr_cli.solvers.consistency import nearest_consistent
+
+_WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
+_NOISY_CHROMA = 1.5
+_LOOK_AHEAD = 6
+_CORE_SECONDS = {"small": 0.25, "medium": 0.75, "large": 2.8}
+_STIFFNESS = 0.02
+
+
+class FuseParameters(Parameters, frozen=True):
+    network: Annotated[
+        Literal["small", "medium", "large"], Meta(description="Which network; large also makes a pass backwards.")
+    ] = "medium"
+    chroma: Annotated[
+        Literal["always", "noisy", "never"], Meta(description="When chroma is restored too, not just interpolated.")
+    ] = "always"
+    run_up: Annotated[
+        int, Meta(ge=0, le=60, description="Frames fused before a scene's or a segment's first result.")
+    ] = 8
+
+
+class Fuse(Method[FuseParameters]):
+    """A small learned network fuses each frame with its neighbours. Needs no hints, and is the fastest."""
+
+    parameters = FuseParameters
+
+    def __init__(self, settings: FuseParameters, task: Task) -> None:
+        super().__init__(settings, task)
+        self._two_passes = settings.network == "large"
+        noisy = any(noise.sigma > _NOISY_CHROMA for noise in task.noise[1:]) or task.blur is not None
+        with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
+        names = [settings.network, *["medium" if self._two_passes else "small"] * (len(task.grids) - 1) * with_chroma]
+        self._networks = [network(name) for name in names]
+        self._hints = [self._hints_for(plane) for plane in range(len(names))]
+        if task.grids[0].zoom > 2:
+            network("double")  # damaged weights are then reported before any work
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return self.settings.run_up, _LOOK_AHEAD if self._two_passes else 1
+
+    @property
+    def cost(self) -> float:
+        return _CORE_SECONDS[self.settings.network] + 0.6 * (self.task.grids[0].zoom > 2)
+
+    def _hints_for(self, plane: int) -> Hints:
+        task, grid = self.task, self.task.grids[plane]
+        told = task.noise_given or task.strength > 1
+        # The network undoes the round part of the blur; the consistency step sees to the rest.
+        variance = (
+            np.linalg.eigvalsh(moments(task.blur_for(plane, POINT))[1])[0] - (not grid.area) * (grid.zoom**2 - 1) / 12
+        )
+        blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
+        return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        visits = passes.in_order(passes.burst_order(list(scene)) if self.task.burst else scene)
+        if self._two_passes:
+            steps = self._with_backward_pass(visits)
+        else:
+            steps = ((visit, None) for visit in passes.primed(visits, 0 if self.task.burst else self.settings.run_up))
+        return ordered_map(self._finish, self._fuse(steps))
+
+    def _with_backward_pass(self, visits: Iterator[Visit]) -> Iterator[tuple[Visit, Array | None]]:
+        """Each visit, with the medium network's picture of that frame from all that follows it."""
+        length = 24 if math.prod(self.task.grids[0].coarse) < 1e6 else 6
+        for chunk, beyond in passes.chunks(visits, length, _LOOK_AHEAD):
+            recurrence, pictures = Recurrence(network("medium")), []
+            for i, visit in enumerate(reversed(chunk + beyond)):
+                double = recurrence.step(self._prepare(visit.reversed(), 0)).double
+                pictures += [double] * (i >= len(beyond))
+            yield from ((visit, pictures.pop()) for visit in chunk)
+
+    def _prepare(self, visit: Visit, plane: int, future: Array | None = None) -> Prepared:
+        values = visit.frame.planes[plane]
+        behind = visit.behind and resize_flow(visit.behind[1], shape_of(values))
+        ahead = visit.ahead and (visit.ahead[0].planes[plane], resize_flow(visit.ahead[1], shape_of(values)))
+        if plane == 0 and future is not None:
+            ahead = future, np.zeros((*values.shape, 2), np.float32)
+        return prepare(values, self._hints[plane], behind, ahead)
+
+    def _fuse(self, steps: Iterator[tuple[Visit, Array | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
+        recurrences, begun = [Recurrence(fusion) for fusion in self._networks], False
+        for visit, future in steps:
+            if begun and not visit.wanted:
+                return
+            fused = [r.step(self._prepare(visit, plane, future)) for plane, r in enumerate(recurrences)]
+            if visit.wanted:
+                begun = True
+                yield visit.frame, fused
+
+    @cached_property
+    def _cameras(self) -> list[Operator]:
+        return [camera(grid, self.task.blur_for(plane, POINT)) for plane, grid in enumerate(self.task.grids)]
+
+    def _finish(self, step: tuple[Frame, list[Fused]]) -> Planes:
+        frame, fused = step
+        plain = zip(self.task.grids[len(fused) :], frame.planes[len(fused) :], strict=True)
+        return [self._to_grid(*pair) for pair in enumerate(fused)] + [interpolation(grid)(p) for grid, p in plain]
+
+    def _to_grid(self, plane: int, fused: Fused) -> Array:
+        task, grid = self.task, self.task.grids[plane]
+        if grid.zoom == 1 and not self._hints[plane].blur:
+            result = fused.clean
+        elif grid.zoom <= 2 or plane:
+            result = interpolation(grid.after(2))(fused.double)
+        else:
+            result = interpolation(grid.after(4))(fused.quadruple())
+        if task.blur is not None:
+            stiffness = _STIFFNESS * math.hypot(1, task.noise[plane].sigma / 2) / (grid.scale[0] * grid.scale[1])
+            result = nearest_consistent(self._cameras[plane], fused.clean, result, stiffness, 12)
+        if task.strength < 1:
+            result += np.float32(1 - task.strength) * interpolation(grid)(fused.plane - fused.clean)
+        return result

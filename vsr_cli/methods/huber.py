@@ -1,0 +1,85 @@
+"""Unger, Pock, Werlberger and Bischof, "A Convex Approach for Variational Super-Resolution" (2010)."""
+
+import math
+from typing import Annotated
+
+import cv2
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array
+from vsr_cli.methods.base import Frame, Parameters
+from vsr_cli.methods.multiframe import Evidence, Multiframe
+from vsr_cli.methods.windows import Neighbour
+from vsr_cli.operators.blur import gaussian
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.solvers.primal_dual import HuberProblem, solve
+
+_LEAST_ERROR = 3.0  # grey levels: motion, codecs and the lens model are never exact, however little noise there is
+_IMPULSE = 40  # grey levels from the median; smaller differences are detail, which motion needs
+_FADE = 0.95  # a frame's weight for each step away from the middle one
+
+
+class HuberParameters(Parameters, frozen=True):
+    radius: Annotated[int, Meta(ge=0, le=30, description="Frames used on each side.")] = 3
+    iterations: Annotated[int, Meta(ge=1, le=10_000, description="Primal-dual steps.")] = 20
+    smoothness: Annotated[
+        float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")
+    ] = 0
+    data_knee: Annotated[
+        float,
+        Meta(
+            ge=0, le=255, description="Grey levels beyond which an error is an outlier, εd; 0 sets it from the noise."
+        ),
+    ] = 0
+    prior_knee: Annotated[float, Meta(ge=0, le=255, description="Slope beyond which a step is an edge, εu.")] = 3
+    lens: Annotated[float, Meta(ge=0, le=2, description="With --blur auto, the Gaussian's σ over √(scale² − 1).")] = (
+        0.25
+    )
+    masks: Annotated[bool, Meta(description="Discount occluded and badly matched pixels.")] = True
+    impulses: Annotated[
+        bool, Meta(description="Expect salt-and-pepper noise: find motion on median-filtered frames.")
+    ] = False
+
+
+class Huber(Multiframe[HuberParameters]):
+    """Multi-frame reconstruction with Huber norms, by a primal-dual solver. No learned weights."""
+
+    parameters = HuberParameters
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return self.settings.radius, self.settings.radius
+
+    @property
+    def cost(self) -> float:
+        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
+        return 0.1 * frames + self.settings.iterations * (0.008 * frames * zoom + 0.005 * zoom**2)
+
+    def default_blur(self) -> Array:
+        return gaussian(self.settings.lens * math.sqrt(max(self.task.grids[0].zoom ** 2 - 1, 0)))
+
+    def guide(self, luma: Array) -> Array:
+        if not self.settings.impulses:
+            return luma
+        median = cv2.medianBlur(luma, 3)
+        return np.where(np.abs(luma - median) > _IMPULSE, median, luma)
+
+    def weigh(self, middle: Frame, other: Neighbour) -> Array:
+        if not self.settings.masks:
+            return np.ones_like(other.frame.planes[0])
+        return super().weigh(middle, other) * _FADE**other.distance
+
+    def solve(self, evidence: Evidence) -> Array:
+        settings = self.settings
+        error = math.hypot(self.task.noise[evidence.plane].sigma, _LEAST_ERROR)
+        smoothness = settings.smoothness or 0.048 * error**0.7 / evidence.grid.zoom * (1.5 if evidence.plane else 1)
+        problem = HuberProblem(
+            evidence.operator,
+            evidence.observed,
+            evidence.weights,
+            data_knee=settings.data_knee or 3 * error,
+            smoothness=smoothness * self.task.strength,
+            prior_knee=settings.prior_knee,
+        )
+        return solve(problem, interpolation(evidence.grid)(self.guide(evidence.reference)), settings.iterations)

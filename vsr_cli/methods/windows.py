@@ -1,0 +1,78 @@
+"""Sliding windows of frames, with the motion between the middle frame and each of the others."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.motion import chain, estimate_flow, refine_flow
+from vsr_cli.methods.base import Frame
+from vsr_cli.parallel import ordered_map
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    frame: Frame
+    distance: int
+    flow: Array  # from this frame to the window's middle one
+    back: Array
+
+
+Window = tuple[Frame, list[Neighbour]]
+Guide = Callable[[Array], Array]
+
+
+def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = True) -> Iterator[Window]:
+    """A window for each wanted frame. Motion is found on `guide(luma)`, once for each pair of frames.
+
+    Flows between neighbours are chained; with `direct` the chain is then corrected against the frames at its ends.
+    """
+    frames: dict[int, Frame] = {}
+    guides: dict[int, Array] = {}
+    flows: dict[tuple[int, int], Array] = {}
+
+    def flow(start: int, end: int) -> Array:
+        if (start, end) not in flows:
+            via = end - 1 if end > start else end + 1
+            if via == start:
+                flows[start, end] = estimate_flow(guides[start], guides[end])
+            else:
+                chained = chain(flow(start, via), flow(via, end))
+                flows[start, end] = refine_flow(guides[start], guides[end], chained) if direct else chained
+        return flows[start, end]
+
+    for middle in count(-radius):
+        if (frame := next(scene, None)) is not None:
+            frames[middle + radius], guides[middle + radius] = frame, guide(frame.planes[0])
+        elif middle >= 0 and middle not in frames:
+            return
+        if middle in frames and frames[middle].wanted:
+            others = sorted((i for i in frames if i != middle), key=lambda i: abs(i - middle))
+            pairs = [pair for i in others for pair in ((i, middle), (middle, i))]
+            found = list(ordered_map(lambda pair: flow(*pair), pairs))
+            yield (
+                frames[middle],
+                [Neighbour(frames[i], abs(i - middle), *found[2 * n : 2 * n + 2]) for n, i in enumerate(others)],
+            )
+        oldest = middle - radius
+        frames.pop(oldest, None)
+        guides.pop(oldest, None)
+        # Long flows between frames already restored will not be asked for again.
+        for pair in [p for p in flows if min(p) <= oldest or (max(p) < middle and abs(p[0] - p[1]) > 1)]:
+            del flows[pair]
+
+
+def burst(shots: list[Frame], guide: Guide) -> Window:
+    """One window round the first shot. Each other shot is matched with it directly, unless its shift is known."""
+    first = guide(shots[0].planes[0])
+
+    def align(shot: Frame) -> Neighbour:
+        if shot.shift is not None:
+            flow = np.broadcast_to(floats(shot.shift[::-1]), (*first.shape, 2))
+            return Neighbour(shot, 0, floats(flow), floats(-flow))
+        other = guide(shot.planes[0])
+        return Neighbour(shot, 0, estimate_flow(other, first), estimate_flow(first, other))
+
+    return shots[0], list(ordered_map(align, shots[1:]))

@@ -1,0 +1,1 @@
+"""The learned networks: their inputs, their recurrence, and running them in ONNX Runtime."""

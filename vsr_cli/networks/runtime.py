@@ -1,0 +1,64 @@
+"""Load the shipped networks and run them, in tiles when a frame is large."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats, shape_of
+from vsr_cli.errors import SrError, reason
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.tiles import tiles
+from vsr_cli.parallel import threads
+
+WEIGHTS = Path(__file__).parent / "weights"
+_REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
+_TILE = 640
+
+
+class Network:
+    """A convolutional network from planes to planes of the same size."""
+
+    def __init__(self, name: str) -> None:
+        import onnxruntime
+
+        path = WEIGHTS / f"{name}.onnx"
+        try:
+            model, entry = path.read_bytes(), json.loads(path.with_suffix(".json").read_bytes())
+            intact, self.margin = hashlib.sha256(model).hexdigest() == entry["sha256"], int(entry["margin"])
+        except OSError as error:
+            raise SrError(f"{error.filename}: cannot read the weights: {reason(error)}; {_REMEDY}") from error
+        except (ValueError, KeyError, TypeError):
+            intact = False
+        if not intact:
+            raise SrError(f"{path}: the weights are damaged; {_REMEDY}")
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = threads(), 3
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
+        self._session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+
+    def __call__(self, features: Array) -> list[Array]:
+        """The margin covers all that an output pixel depends on, so tiles give just what one pass would."""
+        shape = shape_of(features)
+        if shape[0] * shape[1] <= _TILE**2:
+            return self._run(features)
+        outputs: list[Array] = []
+        for tile in tiles(Grid.between(shape, shape), _TILE, self.margin):
+            parts = self._run(floats(features[:, tile.source[0], tile.source[1]]))
+            outputs = outputs or [np.empty((len(part), *shape), np.float32) for part in parts]
+            for part, whole in zip(parts, outputs, strict=True):
+                tile.paste(part, whole)
+        return outputs
+
+    def _run(self, features: Array) -> list[Array]:
+        height, width = shape_of(features)
+        if height % 2 or width % 2:  # the half-size branch needs whole cells
+            features = np.pad(features, [(0, 0), (0, height % 2), (0, width % 2)], "edge")
+        return [floats(out[0, :, :height, :width]) for out in self._session.run(None, {"features": features[None]})]
+
+
+@cache
+def network(name: str) -> Network:
+    return Network(name)

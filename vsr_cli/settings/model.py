@@ -1,0 +1,52 @@
+"""Everything that decides what an output looks like."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from vsr_cli.errors import UsageError
+from vsr_cli.settings.typed import convert
+from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
+
+
+class Settings(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The keys of a preset, and the flags of the same names."""
+
+    method: str | None = None
+    parameters: dict[str, str] = {}
+    scale: Annotated[float, Meta(ge=1, le=8)] | None = None
+    size: str | None = None
+    blur: str = "auto"
+    sampling: Literal["area", "point"] = "area"
+    noise: str = "auto"
+    strength: Annotated[float, Meta(ge=0, le=10)] = 1.0
+    deinterlace: Literal["auto", "on", "off"] = "auto"
+    codec: str | None = None
+    crf: Annotated[float, Meta(ge=0, le=63)] | None = None
+    pixel_format: str | None = None
+    encoder_options: dict[str, str] = {}
+
+    def overridden(self, values: Mapping[str, Any], noun: str = "option", also: tuple[str, ...] = ()) -> "Settings":
+        """These settings with `values` laid over them.
+
+        A new method drops the old one's parameters, and a new codec the old one's options.
+        """
+        layer = convert(values, Settings, noun, also)
+        changes = {name: getattr(layer, name) for name in (key.replace("-", "_") for key in values)}
+        parse_blur(layer.blur)
+        parse_noise(layer.noise)
+        if layer.size is not None:
+            parse_size(layer.size)
+            if layer.scale is not None:
+                raise UsageError("give a scale or a size, not both")
+        if layer.scale or layer.size:
+            changes |= {"scale": layer.scale, "size": layer.size}
+        parameters = {key.replace("-", "_"): value for key, value in layer.parameters.items()}
+        changes["parameters"] = (self.parameters if layer.method in (None, self.method) else {}) | parameters
+        same_codec = self.codec is None or layer.codec in (None, self.codec)
+        changes["encoder_options"] = (self.encoder_options if same_codec else {}) | layer.encoder_options
+        if not same_codec:
+            changes = {"crf": None, "pixel_format": None} | changes
+        return msgspec.structs.replace(self, **changes)

@@ -1,0 +1,144 @@
+"""Find and read presets: YAML files of settings, which may extend one another."""
+
+import codecs
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vsr_cli.errors import UsageError, reason
+from vsr_cli.methods import find_method
+from vsr_cli.settings.model import Settings
+from vsr_cli.settings.typed import convert
+from vsr_cli.settings.values import parse_blur
+from vsr_cli.spelling import suggest
+
+VERSION = 1
+_LARGEST = 1 << 20
+_SUFFIXES = ".yaml", ".yml"
+_OWN_KEYS = "version", "description", "extends"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def built_in_folder() -> Path:
+    package = Path(__file__).resolve().parent.parent
+    return package / "presets" if (package / "presets").is_dir() else package.parent / "presets"
+
+
+def user_folder() -> Path:
+    home = os.environ.get("XDG_CONFIG_HOME") or (os.environ.get("APPDATA") if sys.platform == "win32" else None)
+    return Path(home or os.path.expanduser("~/.config")) / "sr" / "presets"
+
+
+def _in_folder(folder: Path) -> dict[str, Path]:
+    try:
+        return {p.stem: p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and p.name[0] != "."}
+    except OSError:
+        return {}
+
+
+def available() -> dict[str, Path]:
+    """By name. The user's own hide built-in ones of the same name."""
+    return _in_folder(built_in_folder()) | _in_folder(user_folder())
+
+
+def find(name: str, beside: Path | None = None) -> Path:
+    """A name or a path. From within the preset `beside`, its own folder is searched first, and itself never."""
+    here = beside.parent if beside else Path()
+    if Path(name).suffix.lower() in _SUFFIXES or Path(name).name != name:
+        return here / os.path.expanduser(name.replace("\\", "/") if beside else name)
+    folders = [here] * bool(beside) + [user_folder(), built_in_folder()]
+    for path in (_in_folder(folder).get(name) for folder in folders):
+        if path and not (beside and path.resolve() == beside.resolve()):
+            return path
+    if os.path.isfile(here / name):
+        return here / name
+    raise UsageError(f"unknown preset {name!r}; {suggest(name, available())}")
+
+
+def load(name: str, base: Settings) -> Settings:
+    """`base` with that preset laid over it."""
+    return _apply(find(name), base, ())
+
+
+def description(path: Path) -> str:
+    return " ".join(str(_read(path).get("description", "")).split())
+
+
+def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
+    values = _read(path)
+    if path.resolve() in children or len(children) > 50:
+        raise UsageError(f"{path}: extends itself, directly or through other presets")
+    version, _, parent = (values.pop(key, None) for key in _OWN_KEYS)
+    try:
+        if version not in (None, str(VERSION), f"{VERSION}.0"):
+            raise UsageError(f"is in format version {version}, and this sr reads version {VERSION}; upgrade sr")
+        parent_path = find(parent, path) if isinstance(parent, str) else None
+        if parent is not None and parent_path is None:
+            raise UsageError("key 'extends' must be one preset's name or path")
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from error
+    if parent_path:
+        base = _apply(parent_path, base, (*children, path.resolve()))
+    try:
+        if isinstance(blur := values.get("blur"), str) and parse_blur(blur)[0] == "file":
+            values["blur"] = str(path.parent / os.path.expanduser(blur.replace("\\", "/")))
+        settings = base.overridden(values, "key", _OWN_KEYS)
+        if settings.method:
+            convert(settings.parameters, find_method(settings.method).parameters, f"{settings.method} parameter")
+        return settings
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from error
+
+
+class _Loader(yaml.BaseLoader):
+    """Leaves every value as text, so `off`, `1:30` and `010` are read by what they are for."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.value in seen:
+                problem = (
+                    f"{key.value!r} is given twice" if isinstance(key, yaml.ScalarNode) else "a key must be a word"
+                )
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:4]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Keys and values are ASCII in any code page; a wrong guess could only garble a comment or a file's name.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x201C: '"', 0x201D: '"'}).expandtabs(4)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST + 1)
+        if len(data) > _LARGEST:
+            raise UsageError(f"{path}: over 1 MB, so not a preset")
+        documents = [d for d in yaml.load_all(_decode(data), _Loader) if d]
+    except OSError as error:
+        raise UsageError(f"{path}: cannot read the preset: {reason(error)}") from error
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise UsageError(f"{path}{line}: not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, RecursionError) as error:
+        raise UsageError(f"{path}: not a YAML text file") from error
+    if len(documents) > 1 or not all(isinstance(d, dict) for d in documents):
+        raise UsageError(f"{path}: a preset is one list of `key: value` lines, such as `scale: 2`")
+    return {key.lower(): value for d in documents for key, value in d.items() if value not in ("", "~", "null")}

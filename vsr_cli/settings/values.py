@@ -1,0 +1,78 @@
+"""The spellings of sizes, times, noise levels and blurs."""
+
+import math
+import re
+from fractions import Fraction
+
+from vsr_cli.errors import UsageError
+
+LARGEST_KERNEL = 255
+_BLURS = {  # each number's lowest and highest value
+    "gaussian": ("gaussian:SIGMA[:SIZE]", [(0, 40), (1, LARGEST_KERNEL)]),
+    "box": ("box:N", [(1, LARGEST_KERNEL)]),
+    "disk": ("disk:RADIUS", [(0, 120)]),
+    "motion": ("motion:LENGTH:DEGREES", [(0, 250), (-360, 360)]),
+}
+
+
+def _numbers(parts: list[str]) -> list[float]:
+    """All of them, or none if one is not a finite number."""
+    try:
+        numbers = [float(part) for part in parts]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    """Width and height; one may be -1."""
+    found = re.fullmatch(r"\s*(-1|[1-9]\d{0,8})\s*[xX\u00d7:]\s*(-1|[1-9]\d{0,8})\s*", text)
+    if not found or found[1] == found[2] == "-1":
+        raise UsageError(f"size {text!r}: expected WIDTHxHEIGHT, such as 1920x1080 or -1x1080")
+    return int(found[1]), int(found[2])
+
+
+def parse_time(text: str) -> Fraction:
+    if not re.fullmatch(r"(\d{1,6}:){0,2}(\d{1,9}(\.\d*)?|\.\d+)", text.strip()):
+        raise UsageError(f"time {text!r}: expected seconds, MM:SS or HH:MM:SS")
+    return sum((Fraction(part) * 60**place for place, part in enumerate(reversed(text.split(":")))), Fraction(0))
+
+
+def parse_rate(text: str) -> Fraction:
+    found = re.fullmatch(r"\d{1,6}(\.\d{1,6}|/[1-9]\d{0,5})?", text.strip())
+    if not found or not 0 < Fraction(text) <= 1000:
+        raise UsageError(f"frame rate {text!r}: expected a number up to 1000, such as 25, 29.97 or 30000/1001")
+    rate = Fraction(text)
+    television = Fraction(round(rate) * 1000, 1001)
+    return television if rate.denominator > 1 and abs(rate - television) < 0.005 else rate
+
+
+def parse_noise(text: str) -> tuple[float, float] | None:
+    """Read noise and photon gain, or None for auto."""
+    if text == "auto":
+        return None
+    numbers = _numbers(text.split(","))
+    if len(numbers) not in (1, 2) or not all(0 <= number <= 255 for number in numbers):
+        raise UsageError(f"noise {text!r}: expected auto, SIGMA or READ,ALPHA, from 0 to 255")
+    return numbers[0], sum(numbers[1:])
+
+
+def parse_blur(text: str) -> tuple[str, list[float]]:
+    """The kind (auto, none, file or a shape's name) and its numbers."""
+    kind, *parts = text.split(":")
+    if text in ("auto", "none"):
+        return text, []
+    if kind not in _BLURS:
+        if re.search(r"\.[A-Za-z]\w+$", text):
+            return "file", []
+        forms = ", ".join(form for form, _ in _BLURS.values())
+        raise UsageError(f"blur {text!r}: expected auto, none, {forms}, or a .npy or picture file")
+    (form, limits), numbers = _BLURS[kind], _numbers(parts)
+    counted = len(numbers) == len(limits) or (kind == "gaussian" and len(numbers) == 1)
+    if not counted or not all(low <= n <= high for n, (low, high) in zip(numbers, limits, strict=False)):
+        ranges = " and ".join(f"{low} to {high}" for low, high in limits)
+        raise UsageError(f"blur {text!r}: expected {form}, within {ranges}")
+    sizes = numbers if kind == "box" else numbers[1:] if kind == "gaussian" else []
+    if any(size != int(size) for size in sizes):
+        raise UsageError(f"blur {text!r}: a kernel's size is a whole number")
+    return kind, numbers
