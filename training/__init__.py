@@ -1,0 +1,1 @@
+"""The recipe for the weights of `fuse`; see docs/training.md."""

@@ -1,0 +1,52 @@
+"""Write a trained network into the package, with its checksum: python -m training.export NAME RUNS"""
+
+import hashlib
+import io
+import json
+import warnings
+from pathlib import Path
+
+import click
+import torch
+from torch import nn
+
+from training.recipes import RECIPES, trained
+from vsr_cli.networks.runtime import WEIGHTS
+
+
+def margin(network: nn.Module) -> int:
+    """How far an output pixel can see, in input pixels; even, so that tiles keep the half-size branch in step."""
+    reach = 0
+    for name, layer in network.named_modules():
+        if isinstance(layer, nn.Conv2d):
+            reach += layer.kernel_size[0] // 2 * (2 if "coarse" in name else 1)
+    return reach + reach % 2
+
+
+@click.command(help=__doc__)
+@click.argument("name", type=click.Choice(list(RECIPES)))
+@click.argument("runs", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--to", "folder", default=WEIGHTS, type=click.Path(file_okay=False, path_type=Path))
+def main(name: str, runs: Path, folder: Path) -> None:
+    network, file = trained(name, runs).eval(), io.BytesIO()
+    axes = {key: {2: "height", 3: "width"} for key in ("features", *network.outputs)}
+    example = torch.zeros(1, network.channels, 16, 16)
+    with warnings.catch_warnings(action="ignore"):  # the tracing exporter is deprecated, but needs no further package
+        torch.onnx.export(
+            network,
+            (example,),
+            file,
+            input_names=["features"],
+            output_names=[*network.outputs],
+            dynamic_axes=axes,
+            opset_version=17,
+            dynamo=False,
+        )  # type: ignore[arg-type]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.onnx").write_bytes(file.getvalue())
+    entry = {"sha256": hashlib.sha256(file.getvalue()).hexdigest(), "margin": margin(network)}
+    (folder / f"{name}.json").write_text(json.dumps(entry, indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()

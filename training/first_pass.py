@@ -1,0 +1,46 @@
+"""Run the exported medium network over a set in both directions, for the networks that build on its results.
+
+python -m training.first_pass DATA
+"""
+
+from pathlib import Path
+
+import click
+import cv2
+import numpy as np
+
+from training.streams import Clips, load_clips
+from vsr_cli import parallel
+from vsr_cli.arrays import Array, floats
+from vsr_cli.networks.features import Hints
+from vsr_cli.networks.recurrence import Recurrence, prepare
+from vsr_cli.networks.runtime import network
+
+
+def run(clips: Clips, index: int, step: int) -> Array:
+    low = floats(clips["low"][index, ::step])
+    behind, ahead = (floats(clips[name][index, ::step]) for name in ("back", "ahead")[::step])
+    sigma, blur = map(float, clips["hints"][index])
+    recurrence, hints = Recurrence(network("medium")), Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
+    nexts = [*zip(low[1:], ahead, strict=False), None]
+    return np.array(
+        [recurrence.step(prepare(p, hints, *rest)).double for p, *rest in zip(low, behind, nexts, strict=True)]
+    )[::step]
+
+
+@click.command(help=__doc__)
+@click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--threads", default=1, show_default=True)
+def main(data: Path, threads: int) -> None:
+    cv2.setNumThreads(1)
+    parallel.set_threads(threads)
+    for folder in data / "valid", data / "train":
+        clips = load_clips(folder)
+        for name, step in ("forward", 1), ("backward", -1):
+            results = np.lib.format.open_memmap(folder / f"{name}.npy", "w+", np.float16, clips["truth2"].shape)
+            for index in range(len(results)):
+                results[index] = run(clips, index, step)
+
+
+if __name__ == "__main__":
+    main()

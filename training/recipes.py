@@ -1,0 +1,47 @@
+"""Each shipped network: its shape, and how long and how fast it is trained."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+
+from training.model import Doubler, Fusion, Size
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: type[Fusion] | type[Doubler]
+    size: Size
+    steps: int
+    rate: float
+    parent: str | None = None  # the network it is grown from
+    needs: tuple[str, ...] = ()  # what it reads of training.first_pass
+
+
+RECIPES = {
+    "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 24_000, 0.008),
+    "medium": Recipe(Fusion, Size(32, 16, coarse=48, coarse_blocks=1), 40_000, 0.008),
+    "large": Recipe(
+        Fusion,
+        Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1),
+        14_000,
+        0.004,
+        "medium",
+        ("forward", "backward"),
+    ),
+    "double": Recipe(Doubler, Size(16, 16, last_kernel=3), 6_000, 0.008, needs=("forward",)),
+}
+
+
+def untrained(name: str, runs: Path) -> Fusion | Doubler:
+    recipe = RECIPES[name]
+    network = recipe.kind(recipe.size)
+    if recipe.parent:
+        network.trunk.grow_from(trained(recipe.parent, runs).trunk.state_dict())
+    return network
+
+
+def trained(name: str, runs: Path) -> Fusion | Doubler:
+    network = RECIPES[name].kind(RECIPES[name].size)
+    network.load_state_dict(torch.load(runs / f"{name}.pt")["weights"])
+    return network
