@@ -1,0 +1,25 @@
+"""Run a method on arrays, as a job would."""
+
+import numpy as np
+
+from vsr_cli.jobs.task import Recipe
+from vsr_cli.media.colour import Colour
+from vsr_cli.media.layout import Layout
+from vsr_cli.methods.base import Frame
+from vsr_cli.methods.scenes import restore_all
+from vsr_cli.settings import presets
+from vsr_cli.settings.model import Settings
+
+
+def restore(frames, method=None, wanted=None, preset=None, burst=False, **options):
+    """Grey frames in, grey frames out. Options that are not settings are the method's parameters."""
+    given = {key: str(options.pop(key)) for key in list(options) if key in Settings.__struct_fields__}
+    given |= {"parameters": {key: str(value) for key, value in options.items()}} | (
+        {"method": method} if method else {}
+    )
+    recipe = Recipe.of((presets.load(preset, Settings()) if preset else Settings()).overridden(given))
+    frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], Layout("grey", 8)
+    grids = recipe.grids(grey, Colour(), frames[0].shape, recipe.output_shape(frames[0].shape, "frames"))
+    task = recipe.task(grids, recipe.noise(grey, [[[f] for f in frames[:2]]]), burst)
+    stream = (Frame([f], wanted is None or i in wanted) for i, f in enumerate(frames))
+    return np.array([planes[0] for planes in restore_all(recipe.build(task), stream)])

@@ -1,0 +1,87 @@
+"""The layout of the source, the man pages and the wheel."""
+
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.media import SR, decode, packets
+from tools.manpages import pages
+
+ROOT = Path(__file__).parent.parent
+BASICS = {"arrays", "errors", "parallel", "spelling", "__version__"}
+NUMERICAL = {"operators", "solvers", "estimate", "networks", "denoisers"}
+MAY_IMPORT = {
+    "operators": set(),
+    "solvers": {"operators"},
+    "estimate": {"operators", "solvers"},
+    "networks": {"operators"},
+    "denoisers": NUMERICAL,
+    "methods": NUMERICAL,
+    "settings": {"methods"},
+    "media": {"settings", "operators"},
+    "jobs": {"settings", "media", "methods", "estimate", "operators"},
+    "cli": {"jobs", "settings", "methods"},
+}
+CONFINED = {
+    "click": "cli",
+    "rich": "cli",
+    "av": "media",
+    "PIL": "media",
+    "tifffile": "media",
+    "subprocess": "media",
+    "onnxruntime": "networks",
+    "torch": None,
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("package", sorted(p.parent.name for p in ROOT.glob("vsr_cli/*/__init__.py")))
+def test_imports_run_one_way(package):
+    for path in (ROOT / "vsr_cli" / package).rglob("*.py"):
+        for name in imports(path):
+            if name[0] == "vsr_cli" and name[1:]:
+                assert name[1] in {package} | BASICS | MAY_IMPORT[package], f"{path} imports {name}"
+            assert CONFINED.get(name[0], package) == package, f"{path} imports {name}"
+
+
+def test_man_pages_are_current():
+    assert {p.name: p.read_text(encoding="utf-8") for p in (ROOT / "man").iterdir()} == pages(), "run `make man`"
+
+
+def test_help_loads_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *SR[1:], "video", "--help"], capture_output=True, text=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "--scale" in done.stdout and "click" in loaded and not loaded & {"numpy", "av", "rich", "numba"}
+
+
+def test_the_wheel_enlarges_the_example_away_from_the_checkout():
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+    assert list(Path("site").glob("*.data/data/share/man/man1/sr-video.1"))
+    assert sum(p.stat().st_size for p in Path("site").rglob("*.onnx")) < 8e6
+    environment = os.environ | {"PYTHONPATH": "site"}
+    where = subprocess.check_output(
+        [sys.executable, "-c", "import vsr_cli; print(vsr_cli.__file__)"], env=environment, text=True
+    )
+    assert Path(where).is_relative_to(Path.cwd())
+    subprocess.run([sys.executable, ROOT / "examples/make_example.py", "small.mp4"], check=True)
+    done = subprocess.run(
+        [*SR, "video", "small.mp4", "-o", "large.mp4", "-p", "fast"], env=environment, capture_output=True
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+    assert decode("large.mp4")[0].width == 640 and packets("large.mp4", "audio") == packets("small.mp4", "audio")

@@ -1,0 +1,45 @@
+import numpy as np
+from scipy import optimize
+
+from tests.scenes import noisy, picture
+from vsr_cli.operators.blur import gaussian
+from vsr_cli.operators.camera import camera
+from vsr_cli.operators.grid import Grid
+from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
+from vsr_cli.solvers.consistency import nearest_consistent
+from vsr_cli.solvers.primal_dual import HuberProblem, solve
+
+CAMERA = camera(Grid.between((4, 5), (8, 10)), gaussian(0.6))
+MATRIX = np.array([CAMERA(unit.reshape(8, 10)).ravel() for unit in np.eye(80, dtype=np.float32)], float).T
+TRUTH = picture(16, 20)[4:12, 5:15].copy()
+
+
+def huber(x, knee):
+    return np.where(x <= knee, x * x / (2 * knee), x - knee / 2)
+
+
+def test_primal_dual_finds_the_minimum():
+    observed, weights = noisy(CAMERA(TRUTH), 9), np.random.default_rng(0).uniform(0.2, 1, (4, 5))
+
+    def energy(flat):
+        u = flat.reshape(8, 10)
+        slope = np.hypot(np.diff(u, axis=0, append=u[-1:]), np.diff(u, axis=1, append=u[:, -1:]))
+        return (
+            np.sum(weights.ravel() * huber(np.abs(MATRIX @ flat - observed.ravel()), 3)) + 0.1 * huber(slope, 2).sum()
+        )
+
+    found = solve(HuberProblem(CAMERA, observed, weights, 3, 0.1, 2), np.zeros((8, 10)), 1500)
+    best = optimize.minimize(energy, TRUTH.ravel().astype(float), method="L-BFGS-B", options={"maxfun": 10**5})
+    assert energy(found.ravel().astype(float)) <= best.fun * 1.0005 < energy(TRUTH.ravel())
+
+
+def test_conjugate_gradients_solves_the_system():
+    system = MATRIX.T @ MATRIX + 0.1 * np.eye(80)
+    found = conjugate_gradients(lambda x: system @ x, TRUTH.ravel(), np.zeros(80), 80, 1e-7)
+    np.testing.assert_allclose(found, np.linalg.solve(system, TRUTH.ravel()), rtol=1e-3)
+
+
+def test_consistency_is_the_regularised_least_squares_solution():
+    observed, guess = CAMERA(TRUTH), noisy(TRUTH, 10)
+    exact = np.linalg.solve(MATRIX.T @ MATRIX + 0.05 * np.eye(80), MATRIX.T @ observed.ravel() + 0.05 * guess.ravel())
+    np.testing.assert_allclose(nearest_consistent(CAMERA, observed, guess, 0.05, 50).ravel(), exact, atol=0.2)
