@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vsr_cli.estimate.alignment import align
 from vsr_cli.jobs.task import Recipe
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.layout import Layout
@@ -21,5 +22,8 @@ def restore(frames, method=None, wanted=None, preset=None, burst=False, **option
     frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], Layout("grey", 8)
     grids = recipe.grids(grey, Colour(), frames[0].shape, recipe.output_shape(frames[0].shape, "frames"))
     task = recipe.task(grids, recipe.noise(grey, [[[f] for f in frames[:2]]]), burst)
-    stream = (Frame([f], wanted is None or i in wanted) for i, f in enumerate(frames))
+    stream = (
+        Frame([f], wanted is None or i in wanted, align(f, frames[0]) if burst and i else None)
+        for i, f in enumerate(frames)
+    )
     return np.array([planes[0] for planes in restore_all(recipe.build(task), stream)])

@@ -10,7 +10,7 @@ from tests.scenes import picture, shrink
 from vsr_cli.operators import blur, cells
 from vsr_cli.operators.base import Chain
 from vsr_cli.operators.camera import camera
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.gradient import Differences, half_plane
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import cubic, interpolation, sampling
 from vsr_cli.operators.tiles import tiles
@@ -36,7 +36,7 @@ def assert_adjoint(forward, adjoint, x, rng):
 
 
 OPERATORS = {
-    "gradient": lambda grid, rng: Gradient(),
+    "gradient": lambda grid, rng: Differences(half_plane(2)),
     "blur": lambda grid, rng: blur.Blur(rng.random((5, 7))),
     "separable blur": lambda grid, rng: blur.Blur(np.outer(rng.random(7), rng.random(3))),
     "area": lambda grid, rng: sampling(grid),

@@ -2,11 +2,12 @@ import numpy as np
 from scipy import optimize
 
 from tests.scenes import noisy, picture
-from vsr_cli.operators.blur import gaussian
+from vsr_cli.operators.base import Chain
+from vsr_cli.operators.blur import POINT, Blur, gaussian
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
 from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
-from vsr_cli.solvers.consistency import nearest_consistent
+from vsr_cli.solvers.consistency import Consistency
 from vsr_cli.solvers.primal_dual import HuberProblem, solve
 
 CAMERA = camera(Grid.between((4, 5), (8, 10)), gaussian(0.6))
@@ -42,4 +43,5 @@ def test_conjugate_gradients_solves_the_system():
 def test_consistency_is_the_regularised_least_squares_solution():
     observed, guess = CAMERA(TRUTH), noisy(TRUTH, 10)
     exact = np.linalg.solve(MATRIX.T @ MATRIX + 0.05 * np.eye(80), MATRIX.T @ observed.ravel() + 0.05 * guess.ravel())
-    np.testing.assert_allclose(nearest_consistent(CAMERA, observed, guess, 0.05, 50).ravel(), exact, atol=0.2)
+    for operator in CAMERA, Chain(CAMERA, Blur(POINT)):  # solved exactly, and by iterating
+        np.testing.assert_allclose(Consistency(operator, 50)(observed, guess, 0.05).ravel(), exact, atol=0.2)

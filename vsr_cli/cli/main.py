@@ -5,7 +5,7 @@ import os
 import click
 
 from vsr_cli import __version__
-from vsr_cli.cli import methods, presets, video
+from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
 from vsr_cli.cli.supervise import supervise
 from vsr_cli.cli.talk import complain
 from vsr_cli.errors import SrError
@@ -13,7 +13,9 @@ from vsr_cli.errors import SrError
 EXAMPLES = """\b
 Examples:
   sr video in.mp4 -o out.mp4
-  sr video --help
+  sr image photo.jpg -o large.png
+  sr denoise night.mp4 -o clean.mp4
+  sr compare in.mp4 -o sheet.png
 """
 
 
@@ -26,7 +28,7 @@ def sr() -> None:
     """
 
 
-for module in video, presets, methods:
+for module in video, image, denoise, blind, estimate_noise, compare, presets, methods:
     sr.add_command(module.command)
 
 

@@ -79,15 +79,19 @@ part = group(
     click.option("--start", metavar="TIME", help="Begin here: seconds or MM:SS. Other streams are cut to match."),
     click.option("--duration", metavar="TIME", help="Stop after this long."),
 )
-video = group(
-    part,
+salvage = click.option(
+    "--salvage", is_flag=True, help="Keep what can be decoded of a damaged input, instead of failing."
+)
+reading = group(
     click.option(
         "--deinterlace",
         metavar="auto|on|off",
         help="Turn each field into a frame; auto looks at the pictures.  [default: auto]",
     ),
     click.option("--fps", metavar="RATE", help="The frame rate of an input like frame%04d.png.  [default: 25]"),
-    click.option("--salvage", is_flag=True, help="Keep what can be decoded of a damaged input, instead of failing."),
+    salvage,
+)
+encoding = group(
     click.option(
         "--codec", metavar="NAME", help="An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"
     ),
@@ -108,6 +112,19 @@ video = group(
         help="Encode with your own ffmpeg, for hardware encoders.",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Render the segments on this Dask cluster."),
+)
+video = group(part, reading, encoding)
+pictures = group(
+    click.option(
+        "--quality",
+        metavar="N",
+        type=click.IntRange(1, 100),
+        help="Of JPEG and WebP output.  [default: 95, and lossless]",
+    ),
+    click.option(
+        "--strip-metadata", is_flag=True, help="Write pictures without EXIF, XMP, resolution or colour profile."
+    ),
+    click.option("--save-map", metavar="FILE", type=ANY_PATH, help="Save bswtv's weighting map as a picture."),
 )
 recursive = click.option("-r", "--recursive", is_flag=True, help="Look in the folders within an input folder too.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")

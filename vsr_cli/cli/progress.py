@@ -1,5 +1,6 @@
 """Show how a job is going: warnings anywhere, and a bar on a terminal."""
 
+import textwrap
 import time
 from typing import TYPE_CHECKING, Self
 
@@ -51,9 +52,22 @@ class Display(Observer):
         if not self.quiet:
             talk.complain(f"warning: {message}")
 
+    def kernel(self, title: str, rows: list[list[float]]) -> None:
+        if self.verbose or (talk.on_terminal() and not self.quiet):
+            talk.say(title)
+            for line in draw_kernel(rows):
+                talk.say(line)
+
     def detail(self, message: str) -> None:
         if self.verbose:
             talk.say(message)
+
+
+def draw_kernel(rows: list[list[float]]) -> list[str]:
+    """Two characters to a pixel, which makes it about square; the empty border is left out."""
+    peak, shades = max(map(max, rows)), " .:-=+*#%@"
+    lines = ["".join(2 * shades[round(max(value, 0) / peak * 9)] for value in row).rstrip() for row in rows]
+    return textwrap.indent(textwrap.dedent("\n".join(lines)).strip("\n"), "  ").splitlines()
 
 
 def _make_bar() -> "Progress":

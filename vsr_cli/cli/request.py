@@ -6,10 +6,12 @@ from typing import Any
 
 import msgspec
 
+from vsr_cli import parallel
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.request import Request
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
+from vsr_cli.settings.shifts import read_shifts
 from vsr_cli.settings.values import parse_rate, parse_time
 
 
@@ -21,8 +23,8 @@ def _pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def settings_from(flags: dict[str, Any], default_method: str | None = None) -> Settings:
-    settings = Settings(method=default_method)
+def settings_from(flags: dict[str, Any]) -> Settings:
+    settings = Settings()
     if flags.get("preset"):
         settings = presets.load(flags["preset"], settings)
     given = {name: flags[name] for name in Settings.__struct_fields__ if flags.get(name) is not None}
@@ -31,16 +33,21 @@ def settings_from(flags: dict[str, Any], default_method: str | None = None) -> S
     return settings.overridden(given)
 
 
-def request_from(command: Any, flags: dict[str, Any], default_method: str | None = None) -> Request:
-    settings = settings_from(flags, default_method)
+def request_from(command: Any, flags: dict[str, Any]) -> Request:
+    parallel.set_threads(flags.get("threads"))
+    settings = settings_from(flags)
     if command == "denoise":
         settings = msgspec.structs.replace(settings, scale=1.0, size=None)
     values = {
         field.name: flags[field.name] for field in dataclasses.fields(Request) if flags.get(field.name) is not None
     }
-    for name, parse in ("start", parse_time), ("duration", parse_time), ("fps", parse_rate):
+    for name, parse in ("start", parse_time), ("duration", parse_time), ("at", parse_time), ("fps", parse_rate):
         if name in values:
             values[name] = parse(values[name])
+    if "shifts" in values:
+        values["shifts"], values["burst"] = read_shifts(values["shifts"]), True
+    if values.get("burst") and "at" in values:
+        raise UsageError("give --burst or --at, not both")
     if values.get("duration") == 0:
         raise UsageError("--duration must be more than 0")
     if values.get("overwrite") and values.get("skip_existing"):

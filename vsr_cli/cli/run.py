@@ -1,23 +1,23 @@
 """Run a request from the command line, and tell of each file's fate."""
 
+import json
 import sys
 from typing import Any
 
 import click
 
-from vsr_cli import parallel
 from vsr_cli.cli import talk
 from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.batch import pair_up, run_batch
+from vsr_cli.jobs.batch import run_batch
+from vsr_cli.jobs.pairing import pair_up
 from vsr_cli.jobs.report import Report
-from vsr_cli.jobs.request import PIPE, Outcome
+from vsr_cli.jobs.request import PIPE, Outcome, Request
 
 
-def execute(command: str, flags: dict[str, Any], default_method: str | None = None) -> int:
-    request, output = request_from(command, flags, default_method), flags["output"]
-    parallel.set_threads(flags["threads"])
+def execute(command: str, flags: dict[str, Any]) -> int:
+    request, output = request_from(command, flags), flags["output"] or ""
     if output == PIPE and sys.stdout.isatty() and not request.dry_run:
         raise UsageError("video is not written to a terminal; pipe it to another program, or give -o a file")
     if PIPE in flags["inputs"] and sys.stdin.isatty():
@@ -27,14 +27,14 @@ def execute(command: str, flags: dict[str, Any], default_method: str | None = No
     try:
         with Display(flags["quiet"], flags["verbose"]) as display:
             for outcome in run_batch(outcomes, output, request, display):
-                _tell(outcome, request.dry_run, display)
+                _tell(outcome, request, display)
                 report.add(outcome)
     except BrokenPipeError:  # the reader has all it wants
         return 0
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _tell(outcome: Outcome, dry_run: bool, display: Display) -> None:
+def _tell(outcome: Outcome, request: Request, display: Display) -> None:
     if outcome.error:
         talk.complain(outcome.error)
         return
@@ -46,7 +46,11 @@ def _tell(outcome: Outcome, dry_run: bool, display: Display) -> None:
     if outcome.status == "done":
         facts.append(f"{outcome.seconds['total']:.1f} s")
     line = f"{outcome.input} -> {outcome.output}: {', '.join(facts)}"
-    if dry_run:
+    if not outcome.output:  # only the blur was asked for
+        for entry in outcome.estimates.get("blur", []) if not request.save_blur else []:
+            click.echo(json.dumps({"path": outcome.input, **entry}))
+        return
+    if request.dry_run:
         click.echo(talk.plain(line))
     elif display.verbose or (talk.on_terminal() and not display.quiet):
         talk.say(line)

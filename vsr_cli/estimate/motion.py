@@ -66,13 +66,14 @@ def resize_flow(flow: Array, shape: Shape) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _grid(height: int, width: int) -> Array:
+def pixel_grid(height: int, width: int) -> Array:
+    """Each pixel's own x and y. It is shared, so never write to it."""
     return floats(np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
 
 
 def follow(values: Array, flow: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
     """`values` read at the places `flow` points to."""
-    places = _grid(*flow.shape[:2]) + flow
+    places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(values, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
 
 

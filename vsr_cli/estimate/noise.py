@@ -46,6 +46,11 @@ class Noise:
     def white(cls, sigma: float) -> "Noise":
         return cls(sigma, sigma)
 
+    @classmethod
+    def coloured(cls, bands: Array) -> "Noise":
+        sigma = math.sqrt(np.square(bands[_BAND]).mean())
+        return cls(sigma, sigma, bands=tuple(bands.tolist()))
+
     def spectrum(self) -> Array:
         """σ of each coefficient of an 8x8 DCT."""
         return (np.array(self.bands)[_BAND] if self.bands else np.full(_SIDE**2, self.sigma)).reshape(_SIDE, _SIDE)
@@ -56,6 +61,19 @@ class Noise:
         basis = dct_matrix(_SIDE)
         covariance = basis.T * np.square(self.spectrum()).mean(0) @ basis
         return float(np.diag(covariance, 1).mean() / np.diag(covariance).mean()) if self.bands else 0.0
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it is about as strong at every brightness."""
+        return bool(np.ptp(self.gain_at(np.array([16.0, 64, 128, 192, 235]))) < 0.3)
+
+    def gain_at(self, levels: Array) -> Array:
+        """σ at those brightnesses, over the overall σ. A measured curve may fall, as it does after gamma."""
+        if self.curve:
+            brightness, variance = np.array(self.curve).T
+            smooth = np.median(sliding_window_view(np.pad(variance, 1, "edge"), 3), axis=1) + 1e-9
+            return np.sqrt(np.clip(np.interp(levels, brightness, smooth / np.median(smooth)), 0.1, 4))
+        return np.sqrt((self.read_noise**2 + self.alpha * np.maximum(levels, 1) + 1e-9) / (self.sigma**2 + 1e-9))
 
     def scaled(self, gain: float) -> "Noise":
         bands, curve = tuple(gain * b for b in self.bands), tuple((x, gain**2 * v) for x, v in self.curve)
@@ -122,13 +140,16 @@ def _measure(pictures: Sequence[tuple[Array, Array]], chroma: bool, roll_off: fl
         return noise
     thirds = np.array_split(np.concatenate(groups), 3)
     bands, busier = _bands(power, thirds, 0.03), _bands(power, thirds, 0.25)
-    falls = bands[5] < roll_off * bands[3] or (chroma and bands[3] < roll_off * bands[1])
-    if not falls or np.mean(bands[2:5] / busier[2:5]) < 0.62:
+    falls = (bands[5] < roll_off * bands[3] and bands[4] < (roll_off + 0.2) * bands[3]) or (
+        chroma and bands[3] < roll_off * bands[1]
+    )
+    # Strong noise would swamp the picture's own texture, and so look the same in flat blocks and in busier ones.
+    if not falls or np.mean(bands[2:5] / busier[2:5]) < np.interp(bands[3], [0.5, 2.4, 5], [0.2, 0.63, 0.8]):
         return noise
+    bands = np.sqrt(bands * busier)  # the very flattest blocks are also those where a camera smoothed hardest
     for ring in reversed(range(len(bands) - 1)):
         bands[ring] = min(bands[ring], _STEEPEST[chroma][ring] * max(bands[ring + 1], 0.3))
-    sigma = math.sqrt(np.square(bands[_BAND]).mean())
-    return replace(noise.scaled(sigma / noise.sigma), bands=tuple(bands.tolist()))
+    return replace(noise.scaled(Noise.coloured(bands).sigma / noise.sigma), bands=tuple(bands.tolist()))
 
 
 def _quietest(blocks: Array) -> float:

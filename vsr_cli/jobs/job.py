@@ -80,22 +80,27 @@ class Job:
                 )
                 yield last
 
+    def decoded(self, frames: Iterable[Decoded], wanted: range) -> Iterator[Frame]:
+        """Frames as a method sees them, but with alpha last. Those numbered in `wanted` are wanted."""
+        source = self.source
+        pictures: Iterable[list[Array]] = (code_values(frame, source.layout, source.shape) for frame in frames)
+        if self.field_order:
+            pictures = separate_fields(pictures, source.layout, source.shape, self.field_order)
+        for index, values in enumerate(pictures):
+            yield Frame(to_planes(values, source.layout, source.colour), index in wanted)
+
     def restore(self, frames: Iterable[Decoded], wanted: range) -> Iterator[list[Array]]:
         """The code values of the output frames numbered in `wanted`; the others are context."""
-        source, layout = self.source, self.encoding.layout
+        layout = self.encoding.layout
         alphas: deque[Array] = deque()
 
-        def decoded() -> Iterator[Frame]:
-            pictures: Iterable[list[Array]] = (code_values(frame, source.layout, source.shape) for frame in frames)
-            if self.field_order:
-                pictures = separate_fields(pictures, source.layout, source.shape, self.field_order)
-            for index, values in enumerate(pictures):
-                planes = to_planes(values, source.layout, source.colour)
-                if layout.alpha and index in wanted:
-                    alphas.append(planes[-1])
-                yield Frame(planes[: layout.channels], index in wanted)
+        def without_alpha(frame: Frame) -> Frame:
+            if layout.alpha and frame.wanted:
+                alphas.append(frame.planes[-1])
+            return Frame(frame.planes[: layout.channels], frame.wanted)
 
-        for planes in restore_all(self.recipe.build(self.task), prefetch(decoded())):
+        stream = prefetch(map(without_alpha, self.decoded(frames, wanted)))
+        for planes in restore_all(self.recipe.build(self.task), stream):
             if layout.alpha:
                 planes = [*planes, interpolation(self.task.grids[0], "bicubic")(alphas.popleft())]
-            yield to_code_values(planes, layout, source.colour)
+            yield to_code_values(planes, layout, self.source.colour)

@@ -22,22 +22,31 @@ _SEGMENT_CORE_SECONDS = 100  # about a minute on two cores: the most that a cras
 _LONGEST = 250  # frames; x264 starts a new group of pictures this often anyway
 
 
+class Knot(msgspec.Struct):
+    """The blur found at one frame of a scene; None where there was too little to go on."""
+
+    scene: tuple[int, int]
+    frame: int
+    kernel: list[list[float]] | None
+
+
 class Plan(msgspec.Struct):
     version: int
     stamp: str  # of the input file; if it is unchanged, so is the survey
     survey: Survey
     noise: tuple[Noise, ...]
     segments: list[tuple[int, int]]  # half-open ranges of the survey's frames
+    blurs: list[Knot] = []  # for sr blind
 
 
-def split(frames: int, method: Method[Any], fields: int) -> list[tuple[int, int]]:
+def split(start: int, stop: int, method: Method[Any], fields: int) -> list[tuple[int, int]]:
     """Near-equal ranges. Their length depends on the input and the settings, never on the machine."""
     height, width = method.task.grids[0].coarse
     affordable = _SEGMENT_CORE_SECONDS / (method.cost * height * width / 1e6)
     # However slow the method, context frames should not be most of the work.
     length = max(int(min(max(affordable, 2 * sum(method.context)), _LONGEST)) // fields, 1)
-    count = -(-frames // length)
-    return list(pairwise(frames * i // count for i in range(count + 1)))
+    count = -(-(stop - start) // length)
+    return list(pairwise(start + (stop - start) * i // count for i in range(count + 1)))
 
 
 def short_hash(*parts: object) -> str:
@@ -50,7 +59,9 @@ def settings_key(request: Request, recipe: Recipe) -> str:
     kernel = None if recipe.blur is None else recipe.blur.round(6).tolist()
     times = [str(time) for time in (request.start, request.duration, request.fps)]
     program = request.ffmpeg and os.fsencode(request.ffmpeg)
-    return short_hash(request.command == "blind", settings, kernel, times, request.salvage, program)
+    return short_hash(
+        request.command == "blind" and (request.kernel_size or 0) + 1, settings, kernel, times, request.salvage, program
+    )
 
 
 def stamp(source: Source) -> str:

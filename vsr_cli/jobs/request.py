@@ -26,6 +26,15 @@ class Request:
     recursive: bool = False
     dry_run: bool = False
     scheduler: str | None = None
+    burst: bool = False
+    shifts: tuple[tuple[float, float], ...] | None = None
+    at: Fraction | None = None
+    quality: int | None = None
+    strip_metadata: bool = False
+    save_map: str | None = None
+    save_blur: str | None = None
+    estimate_only: bool = False
+    kernel_size: int | None = None
 
 
 class Observer:
@@ -40,6 +49,9 @@ class Observer:
     def warn(self, message: str) -> None:
         pass
 
+    def kernel(self, title: str, rows: list[list[float]]) -> None:
+        """A blur has been found."""
+
     def detail(self, message: str) -> None:
         """Something to say only under --verbose."""
 
@@ -50,6 +62,7 @@ class Outcome(msgspec.Struct):
     input: str
     output: str
     status: Literal["done", "skipped", "planned", "failed"] = "done"
+    shots: list[str] = []  # of a burst
     error: str | None = None
     method: str | None = None
     frames: int | None = None

@@ -1,16 +1,17 @@
 """Render one range of frames into a file of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.survey import Survey
 from vsr_cli.jobs.workspace import partial_in, publish
 from vsr_cli.media import ffmpeg, nut
-from vsr_cli.media.decode import Mark, frames_from
+from vsr_cli.media.decode import Decoded, Mark, frames_from
 from vsr_cli.media.mux import segment_command
 from vsr_cli.parallel import prefetch
 
@@ -25,10 +26,17 @@ class Segment:
     read: range  # the source's frames, context included
     wanted: range  # of the frames that those become
     times: list[int]
+    blur: Array | None = None  # instead of the job's
 
     @classmethod
     def of(
-        cls, job: Job, survey: Survey, span: tuple[int, int], times: list[int], context: tuple[int, int], path: Path
+        cls,
+        job: Job,
+        survey: Survey,
+        span: tuple[int, int],
+        times: list[int],
+        context: tuple[int, int],
+        path: Path = Path(),
     ) -> "Segment":
         fields, (start, stop) = job.fields, span
         before, after = (-(-frames // fields) + fields - 1 for frames in context)  # deinterlacing needs one more
@@ -38,20 +46,24 @@ class Segment:
         wanted = range((start - low) * fields, (stop - low) * fields)
         return cls(path, survey.begin, mark, read, wanted, times[start * fields : stop * fields])
 
+    def frames(self, job: Job) -> Iterator[Decoded]:
+        return frames_from(job.source, job.salvage, self.begin, self.mark, self.read.start, len(self.read))
+
     def is_finished(self) -> bool:
         return self.path.exists() and nut.count_packets(self.path) == len(self.times)
 
 
 def render(job: Job, segment: Segment, encoder_threads: int, advance: Callable[[], None] = lambda: None) -> None:
     """The segment's file appears only once its frames are all there and on disk."""
-    frames = frames_from(job.source, job.salvage, segment.begin, segment.mark, segment.read.start, len(segment.read))
+    if segment.blur is not None:
+        job = replace(job, task=replace(job.task, blur=segment.blur))
     partial, count = partial_in(segment.path.parent), 0
     command = segment_command(job.encoding, job.timing, encoder_threads, ffmpeg.url(partial))
     try:
         with (
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as carrier,
-            closing(prefetch(job.restore(frames, segment.wanted))) as results,
+            closing(prefetch(job.restore(segment.frames(job), segment.wanted))) as results,
         ):
             writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
             for values, time in zip(results, segment.times, strict=False):

@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.jobs import findings
+from vsr_cli.jobs import blurs, findings
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.join import Target
 from vsr_cli.jobs.local import encoder_threads
@@ -68,7 +68,10 @@ def run_streaming(
     job = Job.of(source, request, recipe, container, inspection, recipe.noise(source.layout, inspection.runs()))
     findings.record(job, inspection.scan, outcome, observer)
     outcome.segments = 1
-    if request.dry_run:
+    if request.command == "blind" and not request.dry_run:
+        lumas = [frame.planes[0] for frame in job.decoded(head, range(0))]
+        job = replace(job, task=replace(job.task, blur=blurs.of_frames(lumas, job.task, request, outcome, observer)))
+    if request.dry_run or request.estimate_only:
         return
     first = next(job.output_times([spans[0]]))
     times = job.output_times(iter(spans.popleft, None))

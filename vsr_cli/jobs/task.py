@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.noise import Noise, estimate_noise
-from vsr_cli.media.colour import NOISE_GAINS, Colour
+from vsr_cli.jobs.request import Request
+from vsr_cli.media.colour import Colour
 from vsr_cli.media.kernels import read_kernel
 from vsr_cli.media.layout import Layout
 from vsr_cli.methods import DEFAULT, REGISTRY, find_method
 from vsr_cli.methods.base import Method, Parameters, Planes, Task
 from vsr_cli.operators import blur
+from vsr_cli.operators.colour import NOISE_GAINS
 from vsr_cli.operators.grid import Grid
 from vsr_cli.settings.model import Settings
 from vsr_cli.settings.typed import convert
@@ -46,6 +50,9 @@ class Recipe:
             raise UsageError(f"--sampling point needs a whole scale, not {settings.scale}")
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
         return cls(settings, name, parameters, _kernel(settings.blur))
+
+    def at_scale(self, scale: float | None) -> "Recipe":
+        return replace(self, settings=msgspec.structs.replace(self.settings, scale=scale, size=None))
 
     def build(self, task: Task) -> Method[Any]:
         return find_method(self.name)(self.parameters, task)
@@ -96,6 +103,16 @@ class Recipe:
 
     def task(self, grids: tuple[Grid, ...], noise: tuple[Noise, ...], burst: bool = False) -> Task:
         return Task(grids, noise, self.settings.noise != "auto", self.blur, self.settings.strength, burst)
+
+
+def with_defaults(request: Request, picture: bool) -> Settings:
+    """The request's settings, with the method that measures best for that work unless the user chose one."""
+    settings = request.settings
+    if settings.method is not None:
+        return settings
+    method = {"denoise": "bm3d", "blind": "hmrf"}.get(request.command, DEFAULT)
+    parameters = {"network": "large"} if picture and method == "fuse" else {}  # for one picture, time hardly matters
+    return msgspec.structs.replace(settings, method=method, parameters=parameters | settings.parameters)
 
 
 def measure_channel(runs: Sequence[Sequence[Planes]], channel: int, chroma: bool) -> Noise:

@@ -1,13 +1,12 @@
 """One video from start to finish: survey, plan, rehearse, render the segments, join them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs import findings, plan
+from vsr_cli.jobs import blurs, findings, plan, scene_blurs
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.join import join
@@ -18,10 +17,9 @@ from vsr_cli.jobs.segment import Segment
 from vsr_cli.jobs.streaming import run_streaming
 from vsr_cli.jobs.survey import Inspection, survey
 from vsr_cli.jobs.task import Recipe
-from vsr_cli.jobs.workspace import Workspace, partial_in, unwritable
+from vsr_cli.jobs.workspace import Workspace, partial_in, writing
 from vsr_cli.media.containers import CONTAINERS, SEQUENCES, Container
-from vsr_cli.media.decode import CodecError, Reader
-from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.decode import Reader
 from vsr_cli.media.rehearsal import rehearse
 from vsr_cli.media.sequences import is_pattern
 from vsr_cli.media.source import Source, locate
@@ -43,25 +41,14 @@ def container_for(output: str, request: Request) -> Container:
     return CONTAINERS[suffix]
 
 
-@contextmanager
-def _writing(output: str) -> Iterator[None]:
-    """Failures of ffmpeg and of the disk, as failures of that output."""
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except (FfmpegError, OSError, CodecError) as error:
-        raise unwritable("standard output" if output == PIPE else output, error) from error
-
-
 def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Observer) -> None:
-    container = container_for(outcome.output, request)
+    container = CONTAINERS["y4m"] if request.estimate_only else container_for(outcome.output, request)
     with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
         source = reader.describe()
         if request.fps and source.location.format is None:
             raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
         if PIPE in (outcome.input, outcome.output):
-            with _writing(outcome.output):
+            with writing(outcome.output):
                 run_streaming(reader, source, request, recipe, container, outcome, observer)
             return
     # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
@@ -69,7 +56,7 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
     glance.shapes[source.shape] = 1
     first = Job.of(source, request, recipe, container, glance, (Noise.white(0.0),) * source.layout.channels)
     recipe.build(first.task)
-    if request.dry_run:
+    if request.dry_run or request.estimate_only:
         _describe(
             _plan(source, request, recipe, container, None, observer),
             source,
@@ -80,7 +67,7 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
             observer,
         )
         return
-    with _writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
+    with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
         passengers, warnings = rehearse(first.source, first.encoding, first.timing, partial_in(workspace.folder))
         key = plan.settings_key(request, recipe)
         with timed(outcome, "survey"):
@@ -108,11 +95,13 @@ def _plan(
         return old
     found, inspection = survey(source, request, observer)
     if old and old.survey.digest == found.digest:  # the same video, copied or touched
-        return Plan(plan.VERSION, stamp, found, old.noise, old.segments)
+        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs)
     job = Job.of(source, request, recipe, container, found, recipe.noise(source.layout, inspection.runs()))
-    return Plan(
-        plan.VERSION, stamp, found, job.task.noise, plan.split(found.frames, recipe.build(job.task), job.fields)
-    )
+    blind = request.command == "blind" and not request.dry_run
+    knots = scene_blurs.find_knots(job, found, blurs.search_size(request, job.task), observer) if blind else []
+    spans, method = scene_blurs.steady_spans(knots) or [(0, found.frames)], recipe.build(job.task)
+    segments = [segment for span in spans for segment in plan.split(*span, method, job.fields)]
+    return Plan(plan.VERSION, stamp, found, job.task.noise, segments, knots)
 
 
 def _describe(
@@ -127,7 +116,10 @@ def _describe(
     job = Job.of(source, request, recipe, container, made.survey, made.noise)
     outcome.frames, outcome.segments = made.survey.frames * job.fields, len(made.segments)
     findings.record(job, made.survey.scan, outcome, observer)
-    findings.warn(findings.survey_warnings(job, made.survey), outcome, observer)
+    if not request.estimate_only:
+        findings.warn(findings.survey_warnings(job, made.survey), outcome, observer)
+    if made.blurs:
+        blurs.tell(made.blurs, request, outcome, observer)
     return job
 
 
@@ -140,6 +132,8 @@ def _segments(job: Job, made: Plan, stem: Path) -> tuple[list[Segment], int]:
         Segment.of(job, made.survey, span, times, context, Path(f"{stem}-{span[0]}-{span[1]}.nut"))
         for span in made.segments
     ]
+    for i, span in enumerate(made.segments):
+        segments[i] = replace(segments[i], blur=scene_blurs.kernel_at(made.blurs, sum(span) // 2))
     return segments, times[-job.fields]
 
 

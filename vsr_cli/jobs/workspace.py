@@ -5,12 +5,16 @@ import hashlib
 import os
 import re
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
 
 from vsr_cli.errors import SrError, reason
+from vsr_cli.jobs.request import PIPE
+from vsr_cli.media.decode import CodecError
+from vsr_cli.media.ffmpeg import FfmpegError
 
 # Everything that sr itself puts there. Nothing else is ever deleted.
 _FINISHED = re.compile(r"[0-9a-f]{16}-\d+-\d+\.nut")
@@ -26,6 +30,17 @@ def refuse_existing(output: Path) -> SrError:
 
 def unwritable(output: Path | str, error: BaseException) -> SrError:
     return SrError(f"{output}: cannot be written: {reason(error)}")
+
+
+@contextlib.contextmanager
+def writing(output: str) -> Iterator[None]:
+    """Failures of ffmpeg and of the disk, as failures of that output."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (FfmpegError, OSError, CodecError) as error:
+        raise unwritable("standard output" if output == PIPE else output, error) from error
 
 
 def flush(path: Path) -> None:
@@ -64,13 +79,21 @@ def partial_in(folder: Path) -> Path:
     return folder / f"{secrets.token_hex(8)}.part"
 
 
+def _folder_for(output: Path) -> Path:
+    name = os.fsencode(output.name)
+    stem = output.name if len(name) < 200 else hashlib.sha256(name).hexdigest()
+    return output.absolute().with_name(f".{stem}.sr-work")
+
+
+def has_unfinished(output: Path) -> bool:
+    return bool(output.name) and _folder_for(output).is_dir()
+
+
 class Workspace:
     """Held under a lock while a job runs. It is removed when the job succeeds, or has finished nothing."""
 
     def __init__(self, output: Path) -> None:
-        name = os.fsencode(output.name)
-        stem = output.name if len(name) < 200 else hashlib.sha256(name).hexdigest()
-        self.output, self.folder = output, output.absolute().with_name(f".{stem}.sr-work")
+        self.output, self.folder = output, _folder_for(output)
         self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
 
     def __enter__(self) -> Self:

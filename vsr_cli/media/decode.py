@@ -1,5 +1,6 @@
 """Decode an input's video: in order with its times made sound, or again from a known frame."""
 
+import io
 import zlib
 from collections import deque
 from collections.abc import Iterator
@@ -125,9 +126,9 @@ class Reader:
 
     def _check_length(self) -> None:
         """A cut-off file often just ends; only its header shows that there should be more."""
-        if self.pipe:
-            return
         kind, promised = self.container.format.name, Fraction(self.container.duration or 0, av.time_base)
+        if self.pipe and kind != "yuv4mpegpipe":
+            return
         if kind == "avi":
             promised = self.stream.frames * (rational(self.stream.time_base) or Fraction(0))
         elif kind == "yuv4mpegpipe":
@@ -140,11 +141,11 @@ class Reader:
             self._damage(f"it should last {float(promised):.1f} s")
 
     def _size(self) -> int:
-        return self.container.size or 0
+        return self.pipe.count if self.pipe else self.container.size or 0
 
     def _check_y4m(self) -> None:
         """The demuxer takes half a frame for the end."""
-        with open(self.location.url.removeprefix("file:"), "rb") as file:
+        with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.url.removeprefix("file:"), "rb") as file:
             header, marker = len(file.readline()), len(file.readline())
         form = self.stream.format
         size = sum(c.width * c.height * ((c.bits + 7) // 8) for c in form.components) + marker
@@ -167,7 +168,8 @@ class Clock:
         self._source, self._period = source, 1 / (source.rate * source.time_base)
         self._shift = 0
         self._last: int | None = None
-        self.spliced = False
+        self._last_dts: int | None = None
+        self.spliced = self._rewound = False
         self._expected = source.start / source.time_base
         # AVI stores no presentation times; what a demuxer makes up for reordered frames is out of order.
         self._by_dts = source.container == "avi" and source.reorders
@@ -180,11 +182,14 @@ class Clock:
     def time(self, frame: av.VideoFrame) -> int:
         stamp = frame.dts if self._by_dts or frame.pts is None else frame.pts
         time = round(self._expected) if stamp is None else stamp + self._shift
+        # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
+        self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
+        self._last_dts = frame.dts
         if self._last is not None:
             step = (time - self._last) * self._source.time_base
-            if stamp is not None and (step < -0.1 or (self._source.free_clock and step > _JUMP)):
+            if stamp is not None and ((step < -0.1 and self._rewound) or (self._source.free_clock and step > _JUMP)):
                 self._shift += self.end - time
-                time, self.spliced = self.end, True
+                time, self.spliced, self._rewound = self.end, True, False
             time = max(time, self._last + 1)
         base = self._expected if stamp is None else Fraction(time)
         self._last, self._expected = (

@@ -10,7 +10,8 @@ import numpy as np
 from av.video.plane import VideoPlane
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.media.colour import FULL, SITINGS, Colour, to_luma_chroma, to_rgb
+from vsr_cli.media.colour import FULL, SITINGS, Colour
+from vsr_cli.operators.colour import to_luma_chroma, to_rgb
 
 _SUBSAMPLING = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (2, 1): "440", (1, 4): "411", (4, 4): "410"}
 

@@ -89,10 +89,14 @@ class StandardInput(io.RawIOBase):
     """Standard input, with its first bytes kept for a second look."""
 
     def __init__(self) -> None:
-        self.head = b""
+        self.head, self.count = b"", 0
+
+    def readable(self) -> bool:
+        return True
 
     def read(self, size: int = -1) -> bytes:
         data = os.read(sys.stdin.fileno(), size)
+        self.count += len(data)
         if len(self.head) < 1 << 22:
             self.head += data
         return data

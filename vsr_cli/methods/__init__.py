@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 REGISTRY = {
     "fuse": "fuse.Fuse",
     "huber": "huber.Huber",
+    "ppp": "plug_and_play.Ppp",
+    "red": "plug_and_play.Red",
+    "bm3d": "bm3d.Bm3d",
+    "bswtv": "bswtv.Bswtv",
+    "lowrank": "lowrank.Lowrank",
+    "hmrf": "hmrf.Hmrf",
     "lanczos": "interpolate.Lanczos",
     "bicubic": "interpolate.Bicubic",
 }

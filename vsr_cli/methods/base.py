@@ -22,8 +22,8 @@ class Frame:
     planes: Planes
     wanted: bool = True
     """False for context: it informs its neighbours and yields no result."""
-    shift: tuple[float, float] | None = None
-    """For a shot of a burst, if known: how far down and right of the first shot's pixels its own lie."""
+    motion: tuple[Array, Array] | None = None
+    """For a shot of a burst: the flow from it to the first shot, and the flow back."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,12 @@ class Method(ABC, Generic[P]):
     """Turns a stream of frames into a stream of frames. The first line of a subclass's docstring is its help."""
 
     parameters: type[P]
-    honours: ClassVar[frozenset[str]] = frozenset({"blur", "noise", "sampling", "strength"})
+    honours: ClassVar[frozenset[str]] = frozenset({"blur", "noise", "sampling", "strength", "burst", "shifts"})
     """The options it takes into account; it refuses the others."""
     enlarges: ClassVar[bool] = True
+    has_map: ClassVar[bool] = False
+    map: Array | None = None
+    """If it has one: the weights, from 0 to 1, with which it smoothed the luma of its latest result."""
 
     def __init__(self, settings: P, task: Task) -> None:
         self.settings, self.task = settings, task
@@ -73,6 +76,10 @@ class Method(ABC, Generic[P]):
     def context(self) -> tuple[int, int]:
         """The frames it reads before and after the one it restores."""
         return 0, 0
+
+    def frames_worked(self, before: int, wanted: int, after: int) -> float:
+        """How many frames' worth of work a run is, with that much context. Most methods restore their context too."""
+        return before + wanted + after
 
     @property
     @abstractmethod

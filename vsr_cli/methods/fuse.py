@@ -16,12 +16,11 @@ from vsr_cli.methods.passes import Visit
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, prepare
 from vsr_cli.networks.runtime import network
-from vsr_cli.operators.base import Operator
 from vsr_cli.operators.blur import POINT, moments
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import ordered_map
-from vsr_cli.solvers.consistency import nearest_consistent
+from vsr_cli.solvers.consistency import Consistency
 
 _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5
@@ -66,6 +65,10 @@ class Fuse(Method[FuseParameters]):
     def cost(self) -> float:
         return _CORE_SECONDS[self.settings.network] + 0.6 * (self.task.grids[0].zoom > 2)
 
+    def frames_worked(self, before: int, wanted: int, after: int) -> float:
+        primed = not self._two_passes and before < self.settings.run_up
+        return before + wanted + primed * min(self.settings.run_up, before + wanted + after - 1)
+
     def _hints_for(self, plane: int) -> Hints:
         task, grid = self.task, self.task.grids[plane]
         told = task.noise_given or task.strength > 1
@@ -77,11 +80,11 @@ class Fuse(Method[FuseParameters]):
         return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        visits = passes.in_order(passes.burst_order(list(scene)) if self.task.burst else scene)
+        visits = passes.towards_first(list(scene)) if self.task.burst else passes.in_order(scene)
         if self._two_passes:
             steps = self._with_backward_pass(visits)
         else:
-            steps = ((visit, None) for visit in passes.primed(visits, 0 if self.task.burst else self.settings.run_up))
+            steps = ((visit, None) for visit in passes.primed(visits, self.settings.run_up))
         return ordered_map(self._finish, self._fuse(steps))
 
     def _with_backward_pass(self, visits: Iterator[Visit]) -> Iterator[tuple[Visit, Array | None]]:
@@ -113,8 +116,10 @@ class Fuse(Method[FuseParameters]):
                 yield visit.frame, fused
 
     @cached_property
-    def _cameras(self) -> list[Operator]:
-        return [camera(grid, self.task.blur_for(plane, POINT)) for plane, grid in enumerate(self.task.grids)]
+    def _consistency(self) -> list[Consistency]:
+        return [
+            Consistency(camera(grid, self.task.blur_for(plane, POINT))) for plane, grid in enumerate(self.task.grids)
+        ]
 
     def _finish(self, step: tuple[Frame, list[Fused]]) -> Planes:
         frame, fused = step
@@ -131,7 +136,7 @@ class Fuse(Method[FuseParameters]):
             result = interpolation(grid.after(4))(fused.quadruple())
         if task.blur is not None:
             stiffness = _STIFFNESS * math.hypot(1, task.noise[plane].sigma / 2) / (grid.scale[0] * grid.scale[1])
-            result = nearest_consistent(self._cameras[plane], fused.clean, result, stiffness, 12)
+            result = self._consistency[plane](fused.clean, result, stiffness)
         if task.strength < 1:
             result += np.float32(1 - task.strength) * interpolation(grid)(fused.plane - fused.clean)
         return result

@@ -11,7 +11,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.methods.base import Frame, Parameters
 from vsr_cli.methods.multiframe import Evidence, Multiframe
 from vsr_cli.methods.windows import Neighbour
-from vsr_cli.operators.blur import gaussian
+from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.solvers.primal_dual import HuberProblem, solve
 
@@ -57,7 +57,7 @@ class Huber(Multiframe[HuberParameters]):
         return 0.1 * frames + self.settings.iterations * (0.008 * frames * zoom + 0.005 * zoom**2)
 
     def default_blur(self) -> Array:
-        return gaussian(self.settings.lens * math.sqrt(max(self.task.grids[0].zoom ** 2 - 1, 0)))
+        return lens(self.task.grids[0].zoom, self.settings.lens)
 
     def guide(self, luma: Array) -> Array:
         if not self.settings.impulses:

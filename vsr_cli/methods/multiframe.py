@@ -14,8 +14,9 @@ from vsr_cli.estimate.trust import trust
 from vsr_cli.methods import windows
 from vsr_cli.methods.base import Frame, Method, P, Planes
 from vsr_cli.methods.windows import Neighbour, Window
-from vsr_cli.operators.base import Chain, Operator
+from vsr_cli.operators.base import Chain, Flatten, Operator
 from vsr_cli.operators.blur import POINT, Blur
+from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.operators.tiles import Tile, tiles
@@ -49,9 +50,19 @@ class Evidence:
     operator: Operator
     observed: Array
     weights: Array
+    taken: list[Array]  # for each frame, which pixels of a rectangle of it are here
 
     def interpolated(self) -> Array:
         return interpolation(self.grid)(self.reference)
+
+    def patch_means(self, values: Array, side: int) -> Iterator[Array]:
+        """For each frame in turn, the mean of `values` over the patch round each of its pixels."""
+        at = 0
+        for taken in self.taken:
+            if count := int(taken.sum()):
+                plane = np.zeros(taken.shape, np.float32)
+                plane[taken], at = values[at : at + count], at + count
+                yield cv2.blur(plane, (side, side))[taken] / cv2.blur(floats(taken), (side, side))[taken]
 
 
 class Multiframe(Method[P]):
@@ -59,7 +70,14 @@ class Multiframe(Method[P]):
 
     @abstractmethod
     def solve(self, evidence: Evidence) -> Array:
-        """The tile at the output's size."""
+        """The tile at the output's size; stacked on its map, for a method that has one."""
+
+    def restores(self, plane: int) -> bool:
+        """Other planes are interpolated."""
+        return True
+
+    def frames_worked(self, before: int, wanted: int, after: int) -> float:
+        return wanted
 
     def default_blur(self) -> Array:
         return POINT
@@ -77,17 +95,25 @@ class Multiframe(Method[P]):
         return windows.sliding(scene, self.context[0], self.guide)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        found = iter([windows.burst(list(scene), self.guide)]) if self.task.burst else self.windows(scene)
+        found = iter([windows.burst(list(scene))]) if self.task.burst else self.windows(scene)
         pieces = [(plane, tile) for plane, grid in enumerate(self.task.grids) for tile in self._tiles(grid)]
         # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
         jobs = ((*views[plane], plane, tile) for views in map(self._views, found) for plane, tile in pieces)
-        for index, solved in enumerate(ordered_map(lambda job: self.solve(self._evidence(*job)), jobs)):
+        for index, solved in enumerate(ordered_map(lambda job: self._solve_tile(*job), jobs)):
             if index % len(pieces) == 0:
                 result = [np.empty(grid.fine, np.float32) for grid in self.task.grids]
+                self.map = np.empty_like(result[0]) if self.has_map else None
             plane, tile = pieces[index % len(pieces)]
-            tile.paste(solved, result[plane])
+            tile.paste(solved[0] if self.has_map else solved, result[plane])
+            if self.map is not None and plane == 0:
+                tile.paste(solved[1], self.map)
             if (index + 1) % len(pieces) == 0:
                 yield result
+
+    def _solve_tile(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Array:
+        if not self.restores(plane):
+            return interpolation(tile.grid)(whole[tile.source])
+        return self.solve(self._evidence(whole, views, plane, tile))
 
     def _tiles(self, grid: Grid) -> Iterator[Tile]:
         margin = self.margin + math.ceil(max(self.task.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)
@@ -99,7 +125,7 @@ class Multiframe(Method[P]):
         def look(other: Neighbour) -> list[View]:
             weights, views = self.weigh(middle, other), []
             flow, back = other.flow, other.back
-            for values in other.frame.planes:
+            for values in (p for i, p in enumerate(other.frame.planes) if self.restores(i)):
                 flow, back = resize_flow(flow, values.shape), resize_flow(back, values.shape)
                 if weights.shape != values.shape:
                     weights = cv2.resize(weights, values.shape[::-1], interpolation=cv2.INTER_AREA)
@@ -107,23 +133,32 @@ class Multiframe(Method[P]):
             return views
 
         seen = list(ordered_map(look, others))
-        return [(values, [views[plane] for views in seen]) for plane, values in enumerate(middle.planes)]
+        return [
+            (values, [views[plane] for views in seen if plane < len(views)])
+            for plane, values in enumerate(middle.planes)
+        ]
 
     def _evidence(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Evidence:
         grid, reference = tile.grid, floats(whole[tile.source])
         y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
-        parts = [(y, x, reference.ravel(), np.ones_like(y)), *(_landing_in(tile, view) for view in views)]
-        y, x, observed, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
+        parts = [
+            (y, x, reference.ravel(), np.ones_like(y), np.ones(grid.coarse, bool)),
+            *(_landing_in(tile, view) for view in views),
+        ]
+        *columns, taken = zip(*parts, strict=True)
+        y, x, observed, weights = map(np.concatenate, columns)
         places = np.stack([grid.to_fine(0, y), grid.to_fine(1, x)])
-        operator: Operator = Warp(grid.fine, places, grid.scale if grid.area else (1, 1))
         kernel = self.task.blur_for(plane, self.default_blur())
-        if kernel.size > 1:
-            operator = Chain(operator, Blur(kernel))
-        return Evidence(plane, grid, reference, operator, observed, weights)
+        if views:
+            operator: Operator = Warp(grid.fine, places, grid.scale if grid.area else (1, 1))
+            operator = Chain(operator, Blur(kernel)) if kernel.size > 1 else operator
+        else:
+            operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
+        return Evidence(plane, grid, reference, operator, observed, weights, list(taken))
 
 
 def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:
-    """The neighbour's pixels that the flow takes into the tile: where they land, their values and their weights."""
+    """The neighbour's pixels that the flow takes into the tile: where they land, values, weights, and which."""
     back, region = view.back[tile.source][::4, ::4], []
     for axis, span in enumerate(tile.source):
         moves = back[..., 1 - axis]
@@ -135,4 +170,4 @@ def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:
     x = flow[..., 0] + floats(np.arange(columns.start, columns.stop) - tile.source[1].start)
     height, width = tile.grid.coarse
     keep = (weights > _NEGLIGIBLE) & (y > -0.25) & (y < height - 0.75) & (x > -0.25) & (x < width - 0.75)
-    return y[keep], x[keep], view.values[rows, columns][keep], weights[keep]
+    return y[keep], x[keep], view.values[rows, columns][keep], weights[keep], keep

@@ -3,9 +3,11 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain, islice, pairwise
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.motion import chain as compose
 from vsr_cli.estimate.motion import estimate_flow, invert
 from vsr_cli.methods.base import Frame
 from vsr_cli.parallel import ordered_map
@@ -45,7 +47,7 @@ def primed(visits: Iterator[Visit], run_up: int) -> Iterator[Visit]:
     head = deque(islice(visits, run_up + 1))
     lacking = run_up - next((i for i, visit in enumerate(head) if visit.wanted), run_up)
     if lacking and len(head) > 1:
-        yield from (visit.reversed() for visit in reversed(list(head)[1 : lacking + 1]))
+        yield from (visit.reversed() for visit in reversed(list(head)[1:]))
         head[0] = replace(head[0], behind=head[0].ahead)
     while head:
         yield head.popleft()
@@ -61,6 +63,14 @@ def chunks(visits: Iterator[Visit], length: int, look_ahead: int) -> Iterator[tu
         held += islice(visits, length)
 
 
-def burst_order(shots: list[Frame]) -> Iterator[Frame]:
-    """The shots as a clip that ends on the first, so that it has all the others behind it."""
-    return reversed(shots)
+def towards_first(shots: list[Frame]) -> Iterator[Visit]:
+    """A burst as a clip that passes through its first shot midway, with half the others on each side."""
+    order = [*reversed(shots[1::2]), shots[0], *shots[2::2]]
+
+    def link(start: int, end: int) -> Link | None:
+        if not 0 <= end < len(order):
+            return None
+        legs = [motion[way] for way, i in enumerate((start, end)) if (motion := order[i].motion)]
+        return order[end], reduce(compose, legs)
+
+    return (Visit(shot, link(i, i - 1), link(i, i + 1), shot.wanted) for i, shot in enumerate(order))

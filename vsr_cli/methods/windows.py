@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
-import numpy as np
-
-from vsr_cli.arrays import Array, floats
+from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import chain, estimate_flow, refine_flow
 from vsr_cli.methods.base import Frame
 from vsr_cli.parallel import ordered_map
@@ -64,15 +62,6 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
             del flows[pair]
 
 
-def burst(shots: list[Frame], guide: Guide) -> Window:
-    """One window round the first shot. Each other shot is matched with it directly, unless its shift is known."""
-    first = guide(shots[0].planes[0])
-
-    def align(shot: Frame) -> Neighbour:
-        if shot.shift is not None:
-            flow = np.broadcast_to(floats(shot.shift[::-1]), (*first.shape, 2))
-            return Neighbour(shot, 0, floats(flow), floats(-flow))
-        other = guide(shot.planes[0])
-        return Neighbour(shot, 0, estimate_flow(other, first), estimate_flow(first, other))
-
-    return shots[0], list(ordered_map(align, shots[1:]))
+def burst(shots: list[Frame]) -> Window:
+    """One window round the first shot."""
+    return shots[0], [Neighbour(shot, 0, *shot.motion) for shot in shots[1:] if shot.motion]

@@ -146,3 +146,41 @@ def magnitude(_: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f32"), args)
 
     return _VEC(vector), build
+
+
+@intrinsic
+def exceeds(_: Any, vector: Any, limit: Any) -> Any:
+    """1 in the lanes where `vector` is above `limit`, and 0 in the others."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.uitofp(builder.fcmp_ordered(">", *_vectors(context, builder, signature.args, args)), _VECTOR)
+
+    return _VEC(vector, limit), build
+
+
+@intrinsic
+def pick(_: Any, array: Any, index: Any) -> Any:
+    """One element, by flat index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), ir.FloatType().as_pointer())
+        return builder.load(address, typ=ir.FloatType())
+
+    return (types.float32(array, index), build) if _is_floats(array) else None
+
+
+@inline
+def rows_of(array: Any, at: int, stride: int) -> Any:
+    """An 8x8 block, held in registers."""
+    a, b, c, d = at, at + stride, at + 2 * stride, at + 3 * stride
+    e, f, g, h = a + 4 * stride, b + 4 * stride, c + 4 * stride, d + 4 * stride
+    return (
+        load(array, a),
+        load(array, b),
+        load(array, c),
+        load(array, d),
+        load(array, e),
+        load(array, f),
+        load(array, g),
+        load(array, h),
+    )

@@ -2,11 +2,11 @@
 
 from typing import Protocol
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 
 
 class Operator(Protocol):
-    """A linear map A, with ⟨Ax, y⟩ = ⟨x, Aᵀy⟩. Both directions return a new array."""
+    """A linear map A, with ⟨Ax, y⟩ = ⟨x, Aᵀy⟩."""
 
     def __call__(self, x: Array, /) -> Array: ...
 
@@ -24,3 +24,16 @@ class Chain:
 
     def adjoint(self, y: Array) -> Array:
         return self.inner.adjoint(self.outer.adjoint(y))
+
+
+class Flatten:
+    """From a plane to the list of its pixels."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+
+    def __call__(self, x: Array) -> Array:
+        return x.ravel()
+
+    def adjoint(self, y: Array) -> Array:
+        return y.reshape(self.shape)

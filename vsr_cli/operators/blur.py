@@ -61,6 +61,11 @@ def gaussian(sigma: float, size: int | None = None) -> Array:
     return normalised(np.outer(line, line))
 
 
+def lens(scale: float, share: float = 0.25) -> Array:
+    """The blur assumed when none is given, after Unger et al.: a Gaussian of σ = ¼√(scale² − 1)."""
+    return gaussian(share * math.sqrt(max(scale**2 - 1, 0)))
+
+
 def box(size: int) -> Array:
     return normalised(np.ones((size, size)))
 

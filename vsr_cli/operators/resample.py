@@ -45,6 +45,12 @@ class Resample:
     def _is_identity(size: int, rows: Array, weights: Array) -> bool:
         return len(rows) == size and not weights[rows != np.arange(size)[:, None]].any()
 
+    def matrix(self, axis: int) -> Array:
+        rows, weights = self.taps[axis]
+        dense = np.zeros((len(rows), self.source[axis]))
+        np.add.at(dense, (np.arange(len(rows))[:, None], rows), weights)
+        return dense
+
     def __call__(self, x: Array) -> Array:
         return self._apply(x, False)
 

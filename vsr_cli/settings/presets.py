@@ -1,6 +1,5 @@
 """Find and read presets: YAML files of settings, which may extend one another."""
 
-import codecs
 import os
 import sys
 from pathlib import Path
@@ -8,23 +7,17 @@ from typing import Any
 
 import yaml
 
-from vsr_cli.errors import UsageError, reason
+from vsr_cli.errors import UsageError
 from vsr_cli.methods import find_method
 from vsr_cli.settings.model import Settings
+from vsr_cli.settings.text import read_text
 from vsr_cli.settings.typed import convert
 from vsr_cli.settings.values import parse_blur
 from vsr_cli.spelling import suggest
 
 VERSION = 1
-_LARGEST = 1 << 20
 _SUFFIXES = ".yaml", ".yml"
 _OWN_KEYS = "version", "description", "extends"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def built_in_folder() -> Path:
@@ -113,27 +106,9 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:4]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Keys and values are ASCII in any code page; a wrong guess could only garble a comment or a file's name.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x201C: '"', 0x201D: '"'}).expandtabs(4)
-
-
 def _read(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST + 1)
-        if len(data) > _LARGEST:
-            raise UsageError(f"{path}: over 1 MB, so not a preset")
-        documents = [d for d in yaml.load_all(_decode(data), _Loader) if d]
-    except OSError as error:
-        raise UsageError(f"{path}: cannot read the preset: {reason(error)}") from error
+        documents = [d for d in yaml.load_all(read_text(path, "preset").expandtabs(4), _Loader) if d]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise UsageError(f"{path}{line}: not valid YAML: {error.problem}") from error

@@ -8,7 +8,7 @@ import numpy as np
 from vsr_cli.arrays import Array, floats
 from vsr_cli.operators._simd import f32, kernel
 from vsr_cli.operators.base import Operator
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.gradient import GRADIENT, Differences
 
 # Dual steps per grey level. The duals span ±1 times their weight and pixels move by some ten levels.
 _DATA_STEP = 0.15
@@ -37,7 +37,7 @@ def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
 
     Steps are diagonally preconditioned, so pixels that few frames saw converge as fast as the rest.
     """
-    operator, gradient, weights = problem.operator, Gradient(), floats(problem.weights)
+    operator, gradient, weights = problem.operator, Differences(GRADIENT), floats(problem.weights)
     density = np.maximum(operator.adjoint(weights), 0.25 * weights.sum() / start.size)
     steps = floats(1 / (_DATA_STEP * _OVERSHOOT * density + 8 * _PRIOR_STEP * problem.smoothness))
     u, leading = floats(start).copy(), floats(start).copy()

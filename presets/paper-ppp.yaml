@@ -1,0 +1,9 @@
+version: 1
+description: Plug-and-play over V-BM3D, with the settings of Brifman et al. 2019.
+method: ppp
+parameters:
+  denoiser: bm3d
+  iterations: 40
+  prior_weight: 0.2048
+  penalty: 0.0001
+  growth: 1.2

@@ -1,0 +1,175 @@
+"""Arrays in, arrays out. A frame is (height, width), or (height, width, channels) with grey or RGB, then alpha.
+
+Integers span their type's range, and floats 0 to 1 or their own; a result has its input's type. Keyword options are
+a preset's keys, such as `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`.
+"""
+
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any, Literal
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.errors import UsageError
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.jobs import burst
+from vsr_cli.jobs.image import check_options
+from vsr_cli.jobs.noise_report import measure_channels
+from vsr_cli.jobs.request import Observer, Request
+from vsr_cli.jobs.stills import restore_still, still_task
+from vsr_cli.jobs.task import Recipe, with_defaults
+from vsr_cli.media.colour import Colour
+from vsr_cli.media.picture import Levels, Picture
+from vsr_cli.methods.base import Frame
+from vsr_cli.methods.scenes import restore_all
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.settings import presets
+from vsr_cli.settings.model import Settings
+
+Command = Literal["video", "denoise"]
+_HEAD = 6  # frames on which a stream's noise and range are judged
+
+
+def enlarge(picture: Array, scale: float | None = None, *, preset: str | None = None, **options: Any) -> Array:
+    """One picture, by default at twice the size.
+
+    >>> enlarge(np.zeros((20, 30, 3), np.uint8), 3).shape
+    (60, 90, 3)
+    """
+    return _still([picture], _request("video", scale, preset, options))
+
+
+def enlarge_burst(
+    shots: Sequence[Array],
+    scale: float | None = None,
+    *,
+    shifts: Sequence[tuple[float, float]] | None = None,
+    preset: str | None = None,
+    **options: Any,
+) -> Array:
+    """Several shots of one scene, fused on the first one's grid. A shift is x, then y, in input pixels.
+
+    >>> shots = [np.full((20, 30), 900, np.uint16)] * 2
+    >>> enlarge_burst(shots, shifts=[(0, 0), (0.5, 0)], method="bswtv").shape
+    (40, 60)
+    """
+    known = None if shifts is None else tuple(shifts)
+    return _still(shots, replace(_request("video", scale, preset, options), burst=True, shifts=known))
+
+
+def enlarge_video(
+    frames: Iterable[Array], scale: float | None = None, *, preset: str | None = None, **options: Any
+) -> Iterator[Array]:
+    """A result for each frame, as they come: only a few are held at a time.
+
+    >>> frames = (np.zeros((20, 30), np.uint8) for _ in range(3))
+    >>> [frame.shape for frame in enlarge_video(frames, preset="fast")]
+    [(40, 60), (40, 60), (40, 60)]
+    """
+    return _stream(frames, Recipe.of(with_defaults(_request("video", scale, preset, options), False)))
+
+
+def denoise(picture: Array, *, preset: str | None = None, **options: Any) -> Array:
+    """One picture without its noise.
+
+    >>> grain = np.random.default_rng(0).normal(0.5, 0.04, (64, 64)).astype(np.float32)
+    >>> bool(denoise(grain).std() < 0.01)
+    True
+    """
+    return _still([picture], _request("denoise", 1, preset, options))
+
+
+def denoise_video(frames: Iterable[Array], *, preset: str | None = None, **options: Any) -> Iterator[Array]:
+    """Each frame without its noise, as they come.
+
+    >>> frames = np.random.default_rng(0).normal(100, 8, (5, 48, 48)).astype(np.uint8)
+    >>> bool(np.std(list(denoise_video(frames, noise=8))) < 2)
+    True
+    """
+    return _stream(frames, Recipe.of(with_defaults(_request("denoise", 1, preset, options), False)))
+
+
+def estimate_noise(*frames: Array) -> list[Noise]:
+    """The noise of each channel of a picture, or of consecutive frames, on the 0-255 scale.
+
+    >>> grain = np.random.default_rng(0).normal(100, 6, (200, 200)).round().astype(np.uint8)
+    >>> [round(channel.sigma) for channel in estimate_noise(grain)]
+    [6]
+    """
+    pictures = _pictures(frames[:_HEAD])
+    runs = [[picture.planes() for picture in pictures[at : at + 2]] for at in range(0, len(pictures), 2)]
+    return list(measure_channels(pictures[0].layout, runs).values())
+
+
+def _request(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
+    values = {
+        key: {k: str(v) for k, v in value.items()} if isinstance(value, dict) else str(value)
+        for key, value in (options | {"scale": scale}).items()
+        if value is not None
+    }
+    return Request(command, (presets.load(preset, Settings()) if preset else Settings()).overridden(values))
+
+
+def _pixels(frame: Array, like: Array | None = None) -> Array:
+    pixels = np.atleast_3d(frame)
+    if np.ndim(frame) not in (2, 3) or not pixels.size or pixels.shape[2] > 4 or pixels.dtype.kind not in "uif":
+        raise UsageError(
+            f"a frame must be numbers of shape (height, width) or (height, width, 1 to 4), not {np.shape(frame)}"
+        )
+    if like is not None and (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
+        raise UsageError(
+            f"frames must be alike, and one of {pixels.shape} {pixels.dtype} follows {like.shape} {like.dtype}"
+        )
+    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
+        raise UsageError("a frame has values that are not finite")
+    return pixels
+
+
+def _pictures(frames: Sequence[Array]) -> list[Picture]:
+    if not len(frames):
+        raise UsageError("there are no frames")
+    arrays = [_pixels(frame, np.atleast_3d(frames[0])) for frame in frames]
+    levels = Levels.of(*arrays)
+    return [Picture(pixels, levels) for pixels in arrays]
+
+
+def _still(arrays: Sequence[Array], request: Request) -> Array:
+    recipe = Recipe.of(with_defaults(request, True))
+    check_options(request, recipe)
+    shots, dropped = burst.aligned([f"shot {i}" for i in range(len(arrays))], _pictures(arrays), request.shifts)
+    for message in dropped:
+        warnings.warn(f"shot 0: {message}", stacklevel=3)
+    task = still_task(recipe, shots, recipe.output_shape(shots[0].picture.shape, "the picture"))
+    pixels = restore_still(recipe, task, shots, Observer())[0].pixels
+    return pixels if arrays[0].ndim == 3 else pixels[..., 0]
+
+
+def _stream(frames: Iterable[Array], recipe: Recipe) -> Iterator[Array]:
+    rest = iter(frames)
+    if not (head := [np.array(frame) for frame in islice(rest, _HEAD)]):  # copies: a camera may reuse its buffer
+        return
+    first, *_ = pictures = _pictures(head)
+    if first.pixels.dtype == np.uint16:  # later frames may be brighter than the first
+        first, *_ = pictures = [replace(picture, levels=Levels(0, 65535)) for picture in pictures]
+    layout = replace(first.layout, alpha=False)
+    noise = recipe.noise(layout, [[p.planes() for p in pictures[at : at + 2]] for at in range(0, len(pictures), 2)])
+    task = recipe.task(
+        recipe.grids(layout, Colour(), first.shape, recipe.output_shape(first.shape, "the frames")), noise
+    )
+    alphas: deque[list[Array]] = deque()
+
+    def prepared() -> Iterator[Frame]:
+        for frame in chain(head, rest):
+            planes = replace(first, pixels=_pixels(frame, first.pixels)).planes()
+            alphas.append(planes[layout.channels :])
+            yield Frame(planes[: layout.channels])
+
+    for planes in restore_all(recipe.build(task), prepared()):
+        pixels = first.pixels_from(
+            planes + [interpolation(task.grids[0], "bicubic")(alpha) for alpha in alphas.popleft()]
+        )
+        yield pixels if head[0].ndim == 3 else pixels[..., 0]

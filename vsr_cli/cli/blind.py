@@ -1,0 +1,42 @@
+"""sr blind"""
+
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+
+EXAMPLES = """\b
+Examples:
+  sr blind soft.mp4 -o sharp.mp4
+  sr blind shaken.jpg -o steady.png --scale 1
+  sr blind soft.mp4 --estimate-only --save-blur lens.npy
+"""
+
+
+@click.command("blind", epilog=EXAMPLES)
+@options.inputs
+@click.option("-o", "--output", type=options.ANY_PATH, help="A file, or a folder for several inputs.")
+@options.group(options.size, options.method, options.sampling)
+@click.option(
+    "--save-blur", metavar="FILE", type=options.ANY_PATH, help="Write the kernel as .npy or .png, for --blur."
+)
+@click.option("--estimate-only", is_flag=True, help="Stop once the blur is found. Unless it is saved, print its size.")
+@click.option(
+    "--kernel-size",
+    metavar="N",
+    type=click.IntRange(3, 61),
+    help="The widest blur looked for, in output pixels.  [default: 19, or 8 times the scale]",
+)
+@options.group(options.video, options.pictures, options.files)
+def command(**flags: Any) -> int:
+    """Find the blur in video or a picture, then undo it.
+
+    Lens blur, defocus and shake are all found, scene by scene. At --scale 1 it only deblurs. The default method is
+    hmrf; any that takes --blur will do.
+    """
+    from vsr_cli.cli.run import execute
+
+    if not flags["output"] and not flags["estimate_only"]:
+        raise click.UsageError("Give -o OUTPUT, or --estimate-only.")
+    return execute("blind", flags | ({"output": None} if flags["estimate_only"] else {}))

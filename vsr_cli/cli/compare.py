@@ -1,0 +1,102 @@
+"""sr compare"""
+
+import json
+import re
+from datetime import timedelta
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+from vsr_cli.cli.tables import print_table
+from vsr_cli.errors import UsageError
+
+EXAMPLES = """\b
+Examples:
+  sr compare in.mp4 -o sheet.png
+  sr compare in.mp4 -o split.mp4 -p fast -p best --at 1:30
+  sr compare in.mp4 --self-test -p default -m huber -m red
+  sr compare small.mp4 --reference original.mp4 --json
+"""
+
+
+@click.command("compare", epilog=EXAMPLES)
+@click.argument("name", metavar="INPUT", type=options.ANY_PATH)
+@click.option(
+    "-o", "--output", type=options.ANY_PATH, help="A picture, for a sheet of crops; or a video, for a split screen."
+)
+@click.option(
+    "-p",
+    "--preset",
+    "presets",
+    metavar="NAME|FILE",
+    multiple=True,
+    shell_complete=options.complete_preset,
+    help="A preset to try.  [default: fast, default and best]",
+)
+@click.option(
+    "-m",
+    "--method",
+    "methods",
+    metavar="NAME",
+    multiple=True,
+    shell_complete=options.complete_method,
+    help="A method to try.",
+)
+@options.size
+@click.option("--at", metavar="TIME", help="Where to take the sample.  [default: the middle]")
+@click.option(
+    "--frames", metavar="N", type=click.IntRange(1, 1000), help="Its length.  [default: 8, or 50 for a video]"
+)
+@click.option("--crop", metavar="WxH+X+Y", help="The part of the input to show.  [default: the most detailed]")
+@click.option(
+    "--reference", metavar="FILE", type=options.ANY_PATH, help="The true result: print luma PSNR and SSIM against it."
+)
+@click.option("--self-test", is_flag=True, help="Shrink the input, restore it with each candidate, and rank them.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@options.group(options.reading, options.overwrite, options.threads)
+def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_json: bool, **flags: Any) -> None:
+    """Try presets and methods on a short sample, beside Lanczos.
+
+    Prints each one's speed and the time the whole input would take, both without encoding.
+    """
+    from vsr_cli.cli.progress import Display
+    from vsr_cli.cli.request import request_from, settings_from
+    from vsr_cli.jobs.comparison import Comparison, compare
+
+    if flags["reference"] and flags["self_test"]:
+        raise UsageError("give --reference or --self-test, not both")
+    chosen = {"lanczos": {"method": "lanczos"}} | {
+        p: {"preset": p} for p in presets or ("fast", "default", "best") * (not methods)
+    }
+    candidates = {
+        key: settings_from(flags | own) for key, own in (chosen | {m: {"method": m} for m in methods}).items()
+    }
+    comparison = Comparison(
+        name, candidates, flags["output"], flags["reference"], flags["self_test"], _crop(flags["crop"]), flags["frames"]
+    )
+    with Display(quiet=False, verbose=False) as display:
+        rows = compare(comparison, request_from("video", flags), display)
+    if as_json:
+        click.echo(json.dumps({"path": name, "results": rows}))
+        return
+    scored = rows[0]["psnr"] is not None
+    print_table(["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_cells(row, scored) for row in rows])
+
+
+def _cells(row: dict[str, Any], scored: bool) -> list[str]:
+    scores = [f"{row['psnr']:.2f}", f"{row['ssim']:.4f}"] if scored else []
+    return [
+        row["name"],
+        f"{row['fps']:.1f}" if row["fps"] > 1 else f"{row['fps']:.3f}",
+        str(timedelta(seconds=max(round(row["whole_seconds"]), 1))),
+        *scores,
+    ]
+
+
+def _crop(text: str | None) -> tuple[int, int, int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"([1-9]\d{0,5})[x:]([1-9]\d{0,5})[+:](\d{1,6})[+:](\d{1,6})", text)):
+        raise UsageError(f"--crop {text!r}: expected WxH+X+Y in input pixels, such as 120x90+300+40")
+    return int(found[1]), int(found[2]), int(found[3]), int(found[4])

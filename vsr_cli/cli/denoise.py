@@ -1,0 +1,26 @@
+"""sr denoise"""
+
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+
+EXAMPLES = """\b
+Examples:
+  sr denoise night.mp4 -o clean.mp4
+  sr denoise photo.jpg -o clean.png --strength 0.7
+  sr denoise xray.tif -o clean.tif --method bswtv --noise 2,0.5
+"""
+
+
+@click.command("denoise", epilog=EXAMPLES)
+@options.group(options.inputs, options.output, options.method, options.video, options.pictures, options.files)
+def command(**flags: Any) -> int:
+    """Clean video or pictures at their own size.
+
+    The noise is measured first, so a clean input is left nearly as it is. The default method is bm3d.
+    """
+    from vsr_cli.cli.run import execute
+
+    return execute("denoise", flags)

@@ -1,0 +1,52 @@
+"""Find, gather and put back 6x6 patches that span all of a picture's channels."""
+
+from vsr_cli.arrays import Array
+from vsr_cli.denoisers.bm3d._match import insert
+from vsr_cli.operators._simd import f32, kernel, load, splat, total
+
+SIDE = 6
+
+
+@kernel
+def find_alike(
+    picture: Array, corners: Array, other: Array, zoom: float, reach: int, lanes: Array, costs: Array, found: Array
+) -> None:
+    """For each corner in `picture`, the flat places in `other` (the same, at `zoom`) of the patches most like it.
+
+    Both are padded by two columns, so that a row of a patch can be read as a whole vector; `lanes` masks the rest.
+    """
+    channels, height, width = other.shape
+    last = found.shape[1] - 1
+    for i in range(len(corners)):
+        top, left = corners[i, 0], corners[i, 1]
+        cy, cx = min(int(top * zoom), height - SIDE), min(int(left * zoom), width - SIDE - 2)
+        for k in range(last + 1):
+            costs[k], found[i, k] = f32(1e30), cy * width + cx
+        for y in range(max(cy - reach, 0), min(cy + reach, height - SIDE) + 1):
+            for x in range(max(cx - reach, 0), min(cx + reach, width - SIDE - 2) + 1):
+                squares = splat(0)
+                for c in range(channels):
+                    here, there = (c * picture.shape[1] + top) * picture.shape[2] + left, (c * height + y) * width + x
+                    for row in range(SIDE):
+                        difference = load(picture, here + row * picture.shape[2]) - load(other, there + row * width)
+                        squares += difference * difference
+                # The patch itself comes first even among equals, so that every pixel is covered.
+                cost = total(squares * load(lanes, 0)) - f32(y == cy and x == cx)
+                if cost < costs[last]:
+                    insert(costs, found[i], 0, last, cost, y * width + x)
+
+
+@kernel
+def transfer(picture: Array, places: Array, patches: Array, back: bool) -> None:
+    """Copy patches out of `picture`, or with `back`, add them into it."""
+    width = picture.shape[2]
+    for i in range(len(places)):
+        top, left = places[i] // width, places[i] % width
+        for c in range(picture.shape[0]):
+            for y in range(SIDE):
+                line, part = picture[c, top + y, left:], patches[i, (c * SIDE + y) * SIDE :]
+                for x in range(SIDE):
+                    if back:
+                        line[x] += part[x]
+                    else:
+                        part[x] = line[x]

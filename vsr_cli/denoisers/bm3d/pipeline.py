@@ -1,0 +1,65 @@
+"""Both stages, for a picture or a stream of frames."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.denoisers.bm3d.stage import SIDE, Sheet, Stage, run_stage
+from vsr_cli.denoisers.camera_noise import halve
+from vsr_cli.estimate.motion import estimate_flow, invert
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.parallel import ordered_map
+
+PICTURE = Stage(False, 2.6, step=3, group=16, reach=19, likeness=1200), Stage(True, 0.8, step=3, group=32, reach=19)
+# Blocks that overlap share their noise, so in video those from other frames are worth far more.
+VIDEO = (
+    Stage(False, 2.7, step=6, group=8, reach=2, radius=5, each=2, likeness=1200, bonus=0.7),
+    Stage(True, 1.0, step=5, group=8, reach=2, radius=5, each=2),
+)
+
+
+def padded(plane: Array, side: int) -> Array:
+    below, beside = (max(side - size, 0) for size in plane.shape)
+    return np.pad(plane, [(0, below), (0, beside)], "symmetric") if below or beside else floats(plane)
+
+
+def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[Sheet]:
+    """Sheets with the coarse flow that steers the search. Found at half size, it is not swayed by the noise."""
+
+    def link(pair: tuple[Sheet | None, Sheet]) -> Sheet:
+        if previous := pair[0]:
+            pair[1].back = estimate_flow(*(halve(sheet.noisy[0]) for sheet in (pair[1], previous)))
+            previous.ahead = invert(pair[1].back)
+        return pair[1]
+
+    def pairs() -> Iterator[tuple[Sheet | None, Sheet]]:
+        previous = None
+        for planes in frames:
+            sheet = Sheet([padded(plane, SIDE) for plane in planes])
+            yield previous, sheet
+            previous = sheet
+
+    # A sheet's `ahead` is set with the next one; a stage never follows it before it has that next one.
+    return ordered_map(link, pairs())
+
+
+def run_stages(sheets: Iterable[Sheet], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
+    for stage in stages:
+        sheets = run_stage(stage, sheets, noise)
+    return (sheet.estimate or sheet.noisy for sheet in sheets)
+
+
+def denoise(
+    frames: Iterable[Sequence[Array]], stages: Sequence[Stage], noise: Sequence[Noise]
+) -> Iterator[list[Array]]:
+    """Frames of one or more planes; the first plane's matches serve them all."""
+    shapes: list[tuple[int, ...]] = []
+
+    def noted() -> Iterator[Sequence[Array]]:
+        for planes in frames:
+            shapes[:] = [plane.shape for plane in planes]
+            yield planes
+
+    for planes in run_stages(with_motion(noted()), stages, noise):
+        yield [floats(plane[:height, :width]) for plane, (height, width) in zip(planes, shapes, strict=True)]

@@ -1,0 +1,72 @@
+"""What real noise needs beyond a denoiser for white noise: clipping undone, and blotches removed at half size."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import tee
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.noise import Noise
+
+Stream = Iterable[Sequence[Array]]
+_CHROMA_SHAPE = np.array([1, 0.5, 0.25, 0.12, 0.08, 0.05])
+_TYPICAL = 2.8  # σ of a camera's luma noise
+
+
+def as_it_acts(noise: Sequence[Noise], lone: bool) -> list[Noise]:
+    """The noise to filter for, from the noise that was measured. White noise is taken at its word.
+
+    Correlated noise in a lone picture needs more: a group's blocks overlap and share it, and JPEG hides faint noise
+    in just the flat blocks where it is measured. Chroma that JPEG has flattened still has blotches between blocks.
+    """
+    if not noise[0].bands:
+        return list(noise)
+    models = [noise[0].scaled(2.1 * math.sqrt(_TYPICAL / max(noise[0].sigma, 0.3)) if lone else 1.2)]
+    for chroma in noise[1:]:
+        measured = np.array(chroma.bands or [chroma.sigma] * len(_CHROMA_SHAPE)) * (2 if lone else 1.2)
+        models.append(Noise.coloured(np.maximum(measured, models[0].bands[0] * _CHROMA_SHAPE * (1 if lone else 0.3))))
+    return models
+
+
+def halve(plane: Array) -> Array:
+    return cv2.resize(plane, (-(-plane.shape[1] // 2), -(-plane.shape[0] // 2)), interpolation=cv2.INTER_AREA)
+
+
+def _at_half_size(noise: Noise, share: float) -> Noise:
+    """Halving doubles every frequency. It halves σ too, so `share` is ½, or more where blotches dominate."""
+    a, b, c, *_ = noise.bands or [noise.sigma] * 3
+    return replace(Noise.coloured(share * np.array([a, a, a, b, (b + c) / 2, c])), curve=noise.curve)
+
+
+def in_two_scales(
+    denoise: Callable[[Stream, Sequence[Noise]], Iterator[list[Array]]], frames: Stream, noise: Sequence[Noise]
+) -> Iterator[list[Array]]:
+    """Correlated noise has blotches wider than a block. Take the lowest frequencies from a run at half size."""
+    if not any(model.bands for model in noise):
+        yield from denoise(frames, noise)
+        return
+    whole, halved = tee(frames)
+    coarse = denoise(
+        ([halve(p) for p in planes] for planes in halved),
+        [_at_half_size(n, 0.8 if i else 0.5) for i, n in enumerate(noise)],
+    )
+    for fine, small in zip(denoise(whole, noise), coarse, strict=True):
+        lows = (cv2.GaussianBlur(s - halve(f), (0, 0), 1.0) for f, s in zip(fine, small, strict=True))
+        yield [
+            f + cv2.resize(low, f.shape[::-1], interpolation=cv2.INTER_CUBIC) for f, low in zip(fine, lows, strict=True)
+        ]
+
+
+def unclip(plane: Array, sigma: float) -> Array:
+    """Noise that was clipped at 0 and 255 lifts the shadows' mean and lowers the highlights'. Invert that."""
+    if sigma < 1 or (plane.min() > 3 * sigma and plane.max() < 255 - 3 * sigma):
+        return plane
+    levels = np.arange(256.0)
+    z = levels / sigma
+    tail = np.array([math.erfc(value / math.sqrt(2)) / 2 for value in z])
+    lift = sigma * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * tail)
+    bias = np.interp(np.arange(1024) / 4, levels + lift - lift[::-1], lift - lift[::-1])
+    return plane - floats(bias)[np.clip(plane * 4 + 0.5, 0, 1023).astype(np.int16)]

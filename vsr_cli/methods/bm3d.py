@@ -1,0 +1,75 @@
+"""BM3D for pictures and V-BM3D for video."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array
+from vsr_cli.denoisers import camera_noise
+from vsr_cli.denoisers.bm3d.pipeline import PICTURE, VIDEO, denoise
+from vsr_cli.denoisers.bm3d.stage import Stage
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+
+_SHORT = 4  # a scene of fewer frames than this needs a picture's wide search to fill its groups
+
+
+class Bm3dParameters(Parameters, frozen=True):
+    radius: Annotated[
+        int, Meta(ge=0, le=16, description="Frames searched on each side; 0 treats each as a picture.")
+    ] = 5
+    stages: Annotated[
+        int, Meta(ge=1, le=2, description="1 stops after hard thresholding, without the Wiener stage.")
+    ] = 2
+    step: Annotated[int, Meta(ge=0, le=8, description="Pixels between reference blocks; 0 chooses for each stage.")] = 0
+
+
+class Bm3d(Method[Bm3dParameters]):
+    """Denoises by filtering similar blocks together, within a picture or along the motion. No learned weights."""
+
+    parameters = Bm3dParameters
+    honours = frozenset({"noise", "strength", "burst"})
+    enlarges = False
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return (self.settings.radius * self.settings.stages,) * 2
+
+    @property
+    def cost(self) -> float:
+        return 0.6 if self.settings.radius else 3
+
+    def _stages(self, frames: int) -> list[Stage]:
+        settings = self.settings
+        stages = PICTURE if frames < _SHORT or not settings.radius else VIDEO
+        radius = min(settings.radius, frames - 1) if frames < _SHORT else settings.radius
+        return [replace(stage, radius=radius, step=settings.step or stage.step) for stage in stages[: settings.stages]]
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        head = deque(islice(scene, _SHORT))
+        stages = self._stages(len(head))
+        lone = len(head) < _SHORT or not self.settings.radius
+        frames = chain((head.popleft() for _ in range(len(head))), scene)
+        noise = [model.scaled(self.task.strength) for model in camera_noise.as_it_acts(self.task.noise, lone)]
+        if max(model.sigma for model in noise) < 0.01:
+            yield from (frame.planes for frame in frames if frame.wanted)
+            return
+        waiting: deque[Frame] = deque()
+
+        def planes() -> Iterator[Sequence[Array]]:
+            for frame in frames:
+                waiting.append(frame)
+                yield frame.planes
+
+        for result in camera_noise.in_two_scales(
+            lambda stream, models: denoise(stream, stages, models), planes(), noise
+        ):
+            frame = waiting.popleft()
+            if frame.wanted:
+                # Only noise that reaches an end of the range was clipped there.
+                clipped = np.mean(np.abs(frame.planes[0][::4, ::4] - 127.5) >= 127.5) > 1e-3 and noise[0].is_even
+                yield [camera_noise.unclip(result[0], noise[0].sigma * clipped), *result[1:]]

@@ -1,0 +1,76 @@
+"""The final reconstruction (Algorithm 2) of Faramarzi et al., "Blind Super Resolution of Real-Life Video Sequences"."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array
+from vsr_cli.methods import windows
+from vsr_cli.methods.base import Frame, Parameters
+from vsr_cli.methods.multiframe import Evidence, Multiframe
+from vsr_cli.methods.windows import Window
+from vsr_cli.operators.blur import lens
+from vsr_cli.solvers.lagged_huber import Energy, solve
+
+_LEAST_ERROR = 1.5  # grey levels, for the motion and the kernel
+_PATCH = 5
+
+
+class HmrfParameters(Parameters, frozen=True):
+    radius: Annotated[int, Meta(ge=0, le=30, description="Frames used on each side.")] = 2
+    rounds: Annotated[int, Meta(ge=1, le=200, description="Times the Huber weights and the mask are renewed.")] = 4
+    steps: Annotated[int, Meta(ge=1, le=200, description="Conjugate-gradient steps in each round.")] = 8
+    smoothness: Annotated[
+        float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")
+    ] = 0
+    prior_knee: Annotated[float, Meta(ge=0.01, le=255, description="Slope beyond which a step is an edge, T.")] = 4
+    channels: Annotated[
+        Literal["luma", "all"], Meta(description="Restore luma and interpolate chroma, or restore all.")
+    ] = "luma"
+    motion: Annotated[
+        Literal["chained", "direct"],
+        Meta(description="Chain the flows between neighbours, or also match each frame with the middle one."),
+    ] = "chained"
+
+
+class Hmrf(Multiframe[HmrfParameters]):
+    """Multi-frame deconvolution with a Huber-Markov prior; what `sr blind` restores with. No learned weights."""
+
+    parameters = HmrfParameters
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return self.settings.radius, self.settings.radius
+
+    @property
+    def cost(self) -> float:
+        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
+        return 0.1 * frames + self.settings.rounds * self.settings.steps * (0.008 * frames * zoom + 0.012 * zoom**2)
+
+    def default_blur(self) -> Array:
+        return lens(self.task.grids[0].zoom)
+
+    def restores(self, plane: int) -> bool:
+        return plane == 0 or self.settings.channels == "all"
+
+    def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
+        return windows.sliding(scene, self.settings.radius, self.guide, self.settings.motion == "direct")
+
+    def solve(self, evidence: Evidence) -> Array:
+        settings = self.settings
+        error = math.hypot(self.task.noise[evidence.plane].sigma, _LEAST_ERROR)
+        smoothness = settings.smoothness or 0.008 * error**1.5 / evidence.grid.zoom
+        energy = Energy(3 * error, smoothness * self.task.strength, settings.prior_knee)
+
+        def mask(penalties: Array) -> Array:
+            """Equation 22: a neighbour's pixel fades as the patch round it fits worse than the frame's own does."""
+            own, *others = evidence.patch_means(penalties, _PATCH)
+            tolerated = np.float32(5 * (error**2 + float(own.mean())))
+            return evidence.weights * np.concatenate([np.ones_like(own), *(np.exp(-p / tolerated) for p in others)])
+
+        return solve(
+            evidence.operator, evidence.observed, mask, energy, evidence.interpolated(), settings.rounds, settings.steps
+        )

@@ -1,0 +1,137 @@
+"""Mandal, Purohit and Rajagopalan, "Color Image Super Resolution in Real Noise" (2018)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.denoisers.camera_noise import as_it_acts
+from vsr_cli.denoisers.groups import Grouping, restore_groups
+from vsr_cli.estimate.noise import estimate_noise
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.operators.blur import lens
+from vsr_cli.operators.camera import camera
+from vsr_cli.operators.colour import to_luma_chroma, to_rgb
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.operators.tiles import Tile, tiles
+from vsr_cli.parallel import ordered_map
+from vsr_cli.solvers.consistency import Consistency
+
+_LENS = 0.2
+_STIFFNESS = 0.06
+_ALIASING, _ALIASING_FALL = 11.0, 0.8  # grey levels that interpolation gets wrong, and how that falls each round
+_UNSEEN = 1.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
+_TILE = 260  # output pixels a side
+
+
+class LowrankParameters(Parameters, frozen=True):
+    rounds: Annotated[
+        int, Meta(ge=1, le=50, description="Times the groups are formed, restored and back-projected.")
+    ] = 5
+    iterations: Annotated[int, Meta(ge=1, le=360, description="ADMM iterations for each group.")] = 2
+    group: Annotated[int, Meta(ge=2, le=64, description="Patches in a group, s.")] = 32
+    reach: Annotated[int, Meta(ge=1, le=40, description="Pixels searched each way.")] = 12
+    step: Annotated[int, Meta(ge=1, le=6, description="Pixels between reference patches.")] = 5
+    scales: Annotated[
+        int, Meta(ge=0, le=10, description="Smaller copies, each 0.8 of the last, that the basis is drawn from.")
+    ] = 6
+    rank_weight: Annotated[
+        float, Meta(ge=0, le=100, description="Of the weighted nuclear norm, C; 0 leaves it out.")
+    ] = 0.5
+    basis_weight: Annotated[float, Meta(ge=0, le=100, description="Of the multi-scale PCA term; 0 leaves it out.")] = (
+        0.1
+    )
+    basis_threshold: Annotated[float, Meta(ge=0, le=100, description="Its soft threshold, α, in σ.")] = 0.8
+    channel_weights: Annotated[bool, Meta(description="Weigh each channel by its own noise, Λ.")] = True
+    channels: Annotated[Literal["rgb", "ycc"], Meta(description="The colour space of the joint groups.")] = "ycc"
+
+
+class Lowrank(Method[LowrankParameters]):
+    """One picture from its own similar patches, by weighted low rank across colours. No learned weights."""
+
+    parameters = LowrankParameters
+    honours = Method.honours - {"burst", "shifts"}
+
+    @property
+    def cost(self) -> float:
+        return 15 * self.settings.rounds * self.task.grids[0].zoom ** 2
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        return (self._restore(frame.planes) for frame in scene if frame.wanted)
+
+    def _restore(self, planes: Planes) -> Planes:
+        grid, settings = self.task.grids[0], self.settings
+        # Groups span the channels, so subsampled chroma is brought to luma's size and back.
+        full = [interpolation(Grid.between(p.shape, grid.coarse))(p) for p in planes]
+        in_rgb = len(planes) == 3 and settings.channels == "rgb"
+        observed = np.stack(to_rgb(full) if in_rgb else full)
+        sigmas = self._sigmas(observed, in_rgb)
+        result = np.empty((len(planes), *grid.fine), np.float32)
+        margin = math.ceil((settings.reach + 4 + len(self._blur) // 2) / grid.zoom)
+        parts = list(tiles(grid, max(round(_TILE / grid.zoom), 6 * margin), margin))
+        for tile, solved in zip(
+            parts, ordered_map(lambda tile: self._solve(observed, sigmas, tile), parts), strict=True
+        ):
+            tile.paste(solved, result)
+        done = to_luma_chroma(list(result)) if in_rgb else list(result)
+        return [_to_plane(p, grid, own) for p, own in zip(done, self.task.grids, strict=True)]
+
+    @property
+    def _blur(self) -> Array:
+        return self.task.blur_for(0, lens(self.task.grids[0].zoom, _LENS))
+
+    def _sigmas(self, observed: Array, in_rgb: bool) -> Array:
+        sigmas = np.array([model.sigma for model in self.task.noise])
+        if self.task.grids[0].zoom == 1:
+            sigmas = np.array([model.sigma for model in as_it_acts(self.task.noise, True)])
+        elif not self.task.noise_given:
+            sigmas = np.hypot([1.4 * model.spectrum()[-1, -1] for model in self.task.noise], _UNSEEN)
+        if in_rgb:
+            # The task's figures set the overall level; how it is shared among red, green and blue is measured here.
+            overall = math.sqrt(np.square(sigmas) @ [1, 1.09, 0.83])
+            shares = np.array([1.0 if self.task.noise_given else estimate_noise([[p]]).sigma + 0.3 for p in observed])
+            sigmas = overall * shares / np.sqrt(np.mean(shares**2))
+        if not self.settings.channel_weights:
+            sigmas[:] = np.sqrt(np.mean(sigmas**2))
+        return np.maximum(sigmas * self.task.strength, 0.02)
+
+    def _solve(self, whole: Array, sigmas: Array, tile: Tile) -> Array:
+        settings, grid = self.settings, tile.grid
+        observed = floats(whole[:, tile.source[0], tile.source[1]])
+        consistent = Consistency(camera(grid, self._blur))
+        grouping = Grouping(
+            *(settings.group, settings.reach, settings.step, settings.scales),
+            *(
+                settings.rank_weight,
+                settings.basis_weight * min(float(sigmas.max()), 1),
+                settings.basis_threshold,
+                settings.iterations,
+            ),
+        )
+        # Noise is whitest, and cheapest to remove, at the input's size; back-projection would only put it back.
+        clean = restore_groups(observed, sigmas, replace(grouping, step=min(settings.step, 3)))
+        if grid.zoom == 1 and self.task.blur is None:
+            return clean
+
+        def back_project(picture: Array) -> Array:
+            return np.stack([consistent(*pair, _STIFFNESS / grid.zoom**2) for pair in zip(clean, picture, strict=True)])
+
+        picture = back_project(np.stack([interpolation(grid, "bicubic")(p) for p in clean]))
+        aliasing = _ALIASING * min(max(grid.zoom - 1, 0.5), 2) / 2
+        for done in range(settings.rounds):
+            picture = back_project(
+                restore_groups(picture, np.full(len(clean), aliasing * _ALIASING_FALL**done), grouping)
+            )
+        return picture
+
+
+def _to_plane(values: Array, luma: Grid, own: Grid) -> Array:
+    """From luma's fine grid to a chroma plane's. Chroma was read as if centred, so its siting is made good here."""
+    steps = luma.fine[0] / own.fine[0], luma.fine[1] / own.fine[1]
+    offset = own.offset[0] - luma.offset[0] / steps[0], own.offset[1] - luma.offset[1] / steps[1]
+    return interpolation(Grid(luma.fine, own.fine, (1 / steps[0], 1 / steps[1]), offset))(values)

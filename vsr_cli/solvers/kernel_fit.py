@@ -1,0 +1,33 @@
+"""The non-negative kernel that best turns sharp gradients into blurred ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+
+
+def correlations(sharp: Sequence[Array], blurred: Sequence[Array], size: int) -> tuple[Array, Array]:
+    """The normal equations of Σ ‖blurred − kernel ∗ sharp‖², by FFT. `sharp` must fade to 0 towards its edges."""
+    spectra = [np.fft.rfft2(np.concatenate(stacks)) for stacks in (sharp, blurred)]
+    shape = sharp[0].shape[-2:]
+    own, cross = (np.fft.irfft2((spectra[0].conj() * other).sum(0), shape) for other in spectra)
+    y, x = np.indices((size, size)).reshape(2, -1) - size // 2
+    return own[y[:, None] - y, x[:, None] - x].astype(np.float64), cross[y, x].astype(np.float64)
+
+
+def roughness(size: int) -> Array:
+    """The matrix of ‖∇kernel‖²."""
+    line = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
+    return np.kron(line, np.eye(size)) + np.kron(np.eye(size), line)
+
+
+def solve_kernel(matrix: Array, target: Array, start: Array, iterations: int = 300) -> Array:
+    """Minimise ½kᵀ·matrix·k − targetᵀk over k ≥ 0, by accelerated projected gradient."""
+    step = 1 / max(np.abs(matrix).sum(1).max(), 1e-12)
+    matrix, target = floats(matrix * step), floats(target * step)
+    kernel = leading = floats(start).ravel()
+    for done in range(iterations):
+        previous, kernel = kernel, np.maximum(leading - matrix @ leading + target, 0)
+        leading = kernel + np.float32(done / (done + 3)) * (kernel - previous)
+    return kernel.reshape(start.shape)

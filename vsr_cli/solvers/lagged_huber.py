@@ -1,0 +1,70 @@
+"""Huber data term and Huber prior in four directions, by lagged weights and conjugate gradients (Faramarzi et al.).
+
+    minimise over f:  Σ o · ρ(A f − g)  +  λ Σⱼ ρ(∇ⱼ f),    ρ(x) = x² up to T, and 2T|x| − T² beyond
+
+Each round fixes the weights min(1, T/|x|) at the last f, which leaves a linear system.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.operators._simd import f32, kernel
+from vsr_cli.operators.base import Operator
+from vsr_cli.operators.gradient import FOUR_DIRECTIONS, Differences
+from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
+
+_DIFFERENCES = Differences(FOUR_DIRECTIONS)
+_NEARNESS = floats([1, 0.5, 1, 0.5])[:, None, None]  # diagonal neighbours are further apart
+
+
+@dataclass(frozen=True)
+class Energy:
+    data_knee: float
+    smoothness: float  # λ
+    prior_knee: float
+
+
+def solve(
+    operator: Operator,
+    observed: Array,
+    mask: Callable[[Array], Array],
+    energy: Energy,
+    start: Array,
+    rounds: int,
+    steps: int,
+) -> Array:
+    """`mask` gives the weights o from the penalty ρ of each residual."""
+    f, knee = start, np.float32(energy.data_knee)
+    for _ in range(rounds):
+        size = np.abs(operator(f) - observed)
+        inside = np.minimum(size, knee)
+        data = floats(mask(inside * (2 * size - inside)) * (knee / np.maximum(size, knee)))
+        prior = (
+            np.float32(energy.smoothness * energy.prior_knee)
+            * _NEARNESS
+            / np.maximum(np.abs(_DIFFERENCES(f)), energy.prior_knee)
+        )
+
+        def system(x: Array, data: Array = data, prior: Array = prior) -> Array:
+            result = operator.adjoint(data * operator(x))
+            _add_diffusion(x, prior, _DIFFERENCES.shifts, result)
+            return result
+
+        f = conjugate_gradients(system, operator.adjoint(data * observed), f, steps, 1e-2)
+    return f
+
+
+@kernel
+def _add_diffusion(plane: Array, weights: Array, shifts: Array, out: Array) -> None:
+    """out += ∇ᵀ(weights · ∇plane), a row at a time and without the stack of differences."""
+    for y in range(plane.shape[0]):
+        for k in range(len(shifts)):
+            down, left, right = shifts[k, 0], max(-shifts[k, 1], 0), max(shifts[k, 1], 0)
+            if y + down < plane.shape[0]:
+                here, there, weight = plane[y, left:], plane[y + down, right:], weights[k, y, left:]
+                for sign, to in (f32(-1), out[y, left:]), (f32(1), out[y + down, right:]):
+                    for x in range(plane.shape[1] - left - right):
+                        to[x] += sign * weight[x] * (there[x] - here[x])
