@@ -20,8 +20,8 @@ def restore(frames, method=None, wanted=None, preset=None, burst=False, **option
     )
     recipe = Recipe.of((presets.load(preset, Settings()) if preset else Settings()).overridden(given))
     frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], Layout("grey", 8)
-    grids = recipe.grids(grey, Colour(), frames[0].shape, recipe.output_shape(frames[0].shape, "frames"))
-    task = recipe.task(grids, recipe.noise(grey, [[[f] for f in frames[:2]]]), burst)
+    shapes = frames[0].shape, recipe.output_shape(frames[0].shape, "frames")
+    task = recipe.task(grey, Colour(), *shapes, recipe.noise(grey, [[[f] for f in frames[:2]]]), burst)
     stream = (
         Frame([f], wanted is None or i in wanted, align(f, frames[0]) if burst and i else None)
         for i, f in enumerate(frames)

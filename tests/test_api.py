@@ -56,3 +56,8 @@ def test_mistakes_raise(call, hint):
 def test_the_shell_is_offered_methods_and_presets(words, offered):
     asking = os.environ | {"_SR_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": "3"}
     assert subprocess.check_output(SR, env=asking, text=True).split() == [f"plain,{name}" for name in offered]
+
+
+def test_the_manuals_example_runs():
+    result = doctest.testfile("../docs/python.md")
+    assert result.attempted and not result.failed

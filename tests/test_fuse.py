@@ -81,7 +81,7 @@ def test_noisy_chroma_is_cleaned_without_a_tint(sr):
             )
 
 
-@pytest.mark.parametrize("name", [*NETWORKS, "double"])
+@pytest.mark.parametrize("name", [*NETWORKS, "double", "medium-int8"])
 def test_tiles_change_nothing(name, monkeypatch):
     features = np.random.default_rng(0).normal(0, 0.3, (1 if name == "double" else 16, 75, 131)).astype(np.float32)
     whole = runtime.network(name)(features)
@@ -99,10 +99,10 @@ def test_tiles_change_nothing(name, monkeypatch):
 )
 def test_bad_weights_are_a_clear_error(sr, monkeypatch, tmp_path, harm, cause):
     monkeypatch.setattr(runtime, "WEIGHTS", shutil.copytree(runtime.WEIGHTS, tmp_path / "weights"))
-    harm(runtime.WEIGHTS / "medium.onnx")
+    harm(runtime.WEIGHTS / "medium-int8.onnx")
     runtime.network.cache_clear()
     ffmpeg(*bars(0.12), "in.mp4")
     said = sr("video", "in.mp4", "-o", "out.mp4", code=1).err
-    assert "medium.onnx" in said and cause in said and "--preset faithful" in said
+    assert "medium-int8.onnx" in said and cause in said and "--preset faithful" in said
     sr("video", "in.mp4", "-o", "out.mp4", "--preset", "faithful")
     assert plane("out.mp4").shape == (3, 128, 192)

@@ -78,3 +78,11 @@ def test_numbered_pictures_go_in_and_out(sr):
     os.remove("100%/f100.png")
     assert "f100.png: missing" in sr("video", "100%/f%03d.png", "-o", "gap.mp4", code=1).err
     assert plane("out.mp4").shape == (5, 128, 192)
+
+
+def test_a_named_pipe_is_read_as_a_stream(sr):
+    ffmpeg(*bars(0.2), "in.y4m")
+    os.mkfifo("stream")
+    with subprocess.Popen(["cp", "in.y4m", "stream"]):
+        sr("video", "stream", "-o", "out.y4m", "--scale", 1, *QUICK)
+    np.testing.assert_array_equal(plane("out.y4m"), plane("in.y4m"))

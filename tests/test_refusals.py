@@ -98,3 +98,8 @@ def test_names_are_only_text(sr, name):
 
 def test_a_name_cannot_write_to_the_terminal(sr):
     assert "\\x1b[2Jgone.mp4" in sr("video", "\x1b[2Jgone.mp4", "-o", "out.mp4", code=1).err
+
+
+def test_a_size_past_the_encoders_own_limit_is_named(sr):
+    ffmpeg(*bars(0.04, "1100x16"), "wide.mp4")
+    assert "8800x128" in sr("video", "wide.mp4", "-o", "out.avi", "--scale", 8, code=1).err

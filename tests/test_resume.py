@@ -10,10 +10,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.media import SR, bars, ffmpeg, tone
-from vsr_cli.jobs import plan
+from tests.media import SR, bars, ffmpeg, plane, tone
+from vsr_cli.jobs import limits, plan
 from vsr_cli.jobs.workspace import Workspace
 
 STORED = Path(__file__).parent / "stored"
@@ -23,7 +24,7 @@ WORK = Path(".out.mp4.sr-work")
 DOOMED = """
 import os, pkgutil, signal, sys
 from vsr_cli.cli.main import main
-from vsr_cli.jobs import plan
+from vsr_cli.jobs import limits, plan
 plan._LONGEST = 5
 path, _, name = sys.argv.pop(1).rpartition(".")
 owner, calls = pkgutil.resolve_name("vsr_cli." + path), [int(sys.argv.pop(1))]
@@ -151,3 +152,10 @@ def test_a_signal_stops_it_and_its_encoder(number):
         process.send_signal(number)
         assert (process.wait(), process.stderr.read()) == (128 + number, b"")
     assert not encoders() and os.listdir() == ["in.mkv"]
+
+
+def test_many_cores_render_several_segments_at_once_to_the_same_frames(sr):
+    assert [limits.segments_at_once((1080, 1920), (2160, 3840), cores, 8 << 30) for cores in (2, 8, 64)] == [1, 2, 2]
+    for cores in 1, 12:
+        sr(*JOB, f"{cores}.mkv", "--codec", "ffv1", "--threads", cores)
+    np.testing.assert_array_equal(plane("1.mkv"), plane("12.mkv"))

@@ -1,4 +1,4 @@
-"""Write a trained network into the package, with its checksum: python -m training.export NAME RUNS"""
+"""Write a trained network into the package, with its checksum: python -m training.export NAME DATA RUNS"""
 
 import hashlib
 import io
@@ -7,10 +7,14 @@ import warnings
 from pathlib import Path
 
 import click
+import onnx
 import torch
 from torch import nn
 
+from training.model import Fusion
+from training.quantise import quantise
 from training.recipes import RECIPES, trained
+from training.streams import load_clips
 from vsr_cli.networks.runtime import WEIGHTS
 
 
@@ -25,9 +29,10 @@ def margin(network: nn.Module) -> int:
 
 @click.command(help=__doc__)
 @click.argument("name", type=click.Choice(list(RECIPES)))
+@click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("runs", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--to", "folder", default=WEIGHTS, type=click.Path(file_okay=False, path_type=Path))
-def main(name: str, runs: Path, folder: Path) -> None:
+def main(name: str, data: Path, runs: Path, folder: Path) -> None:
     network, file = trained(name, runs).eval(), io.BytesIO()
     axes = {key: {2: "height", 3: "width"} for key in ("features", *network.outputs)}
     example = torch.zeros(1, network.channels, 16, 16)
@@ -42,10 +47,16 @@ def main(name: str, runs: Path, folder: Path) -> None:
             opset_version=17,
             dynamo=False,
         )  # type: ignore[arg-type]
+    models = {name: file.getvalue()}
+    if isinstance(network, Fusion) and not RECIPES[name].parent:
+        models[f"{name}-int8"] = quantise(
+            onnx.load_from_string(models[name]), network, load_clips(data / "valid")
+        ).SerializeToString()
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{name}.onnx").write_bytes(file.getvalue())
-    entry = {"sha256": hashlib.sha256(file.getvalue()).hexdigest(), "margin": margin(network)}
-    (folder / f"{name}.json").write_text(json.dumps(entry, indent=2) + "\n")
+    for stem, model in models.items():
+        (folder / f"{stem}.onnx").write_bytes(model)
+        entry = {"sha256": hashlib.sha256(model).hexdigest(), "margin": margin(network)}
+        (folder / f"{stem}.json").write_text(json.dumps(entry, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -87,7 +87,8 @@ class Fusion(nn.Module):
         detail, memory, gates, correction = self.trunk(features).split([4, 4, 3, 1], 1)
         ahead, past, shared = gates.sigmoid().split([1, 1, 1], 1)
         detail = detail + past * features[:, PAST] + ahead * features[:, AHEAD]
-        return detail, correction + shared * detail.mean(1, keepdim=True), memory.clamp(-1, 1)
+        a, b, c, d = detail.split([1, 1, 1, 1], 1)  # ONNX Runtime's mean over channels is slow
+        return detail, correction + shared * (a + b + c + d) / 4, memory.clamp(-1, 1)
 
 
 class Doubler(nn.Module):

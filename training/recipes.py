@@ -20,7 +20,7 @@ class Recipe:
 
 RECIPES = {
     "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 32_000, 0.008),
-    "medium": Recipe(Fusion, Size(32, 16, coarse=48, coarse_blocks=1), 40_000, 0.008),
+    "medium": Recipe(Fusion, Size(32, 16, coarse=48, coarse_blocks=1), 46_000, 0.008),
     "large": Recipe(
         Fusion,
         Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1),

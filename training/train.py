@@ -24,8 +24,11 @@ CROP, BATCH, UNROLLED, POOL = 40, 10, 3, 80
 def fusion_losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
     """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
 
+    # Compressed clips are what people mostly have, and their small gains would otherwise be outweighed.
+    odds = 1.0 + (clips["hints"][:, 0] < 0)
+
     def fresh() -> Stream:
-        return Stream(clips, int(rng.integers(len(clips["low"]))), CROP, rng)
+        return Stream(clips, int(rng.choice(len(odds), p=odds / odds.sum())), CROP, rng)
 
     pool = [fresh() for _ in range(POOL)]
     while True:

@@ -157,9 +157,7 @@ def _stream(frames: Iterable[Array], recipe: Recipe) -> Iterator[Array]:
         first, *_ = pictures = [replace(picture, levels=Levels(0, 65535)) for picture in pictures]
     layout = replace(first.layout, alpha=False)
     noise = recipe.noise(layout, [[p.planes() for p in pictures[at : at + 2]] for at in range(0, len(pictures), 2)])
-    task = recipe.task(
-        recipe.grids(layout, Colour(), first.shape, recipe.output_shape(first.shape, "the frames")), noise
-    )
+    task = recipe.task(layout, Colour(), first.shape, recipe.output_shape(first.shape, "the frames"), noise)
     alphas: deque[list[Array]] = deque()
 
     def prepared() -> Iterator[Frame]:

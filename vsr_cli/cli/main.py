@@ -1,6 +1,8 @@
 """The `sr` command."""
 
+import ctypes
 import os
+import sys
 
 import click
 
@@ -8,7 +10,7 @@ from vsr_cli import __version__
 from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
 from vsr_cli.cli.supervise import supervise
 from vsr_cli.cli.talk import complain
-from vsr_cli.errors import SrError
+from vsr_cli.errors import SrError, reason
 
 EXAMPLES = """\b
 Examples:
@@ -45,8 +47,20 @@ def run(arguments: list[str] | None = None) -> int:
     except SrError as error:
         complain(str(error))
         return error.exit_code
+    except (OSError, MemoryError) as error:
+        complain(f"{getattr(error, 'filename', None) or 'failed'}: {reason(error)}")
+        return 1
     except SystemExit as error:  # shell completion ends this way
         return int(error.code or 0)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each frame-sized block to the kernel, which must then zero it again for the next frame."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 256 << 20)
+        mallopt(arena_max, 1)
 
 
 def main() -> None:
@@ -54,4 +68,5 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    _keep_freed_memory()
     supervise(run)

@@ -64,9 +64,10 @@ def unclip(plane: Array, sigma: float) -> Array:
     """Noise that was clipped at 0 and 255 lifts the shadows' mean and lowers the highlights'. Invert that."""
     if sigma < 1 or (plane.min() > 3 * sigma and plane.max() < 255 - 3 * sigma):
         return plane
+    from scipy.special import ndtr  # slow to import, and seldom needed
+
     levels = np.arange(256.0)
     z = levels / sigma
-    tail = np.array([math.erfc(value / math.sqrt(2)) / 2 for value in z])
-    lift = sigma * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * tail)
+    lift = sigma * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
     bias = np.interp(np.arange(1024) / 4, levels + lift - lift[::-1], lift - lift[::-1])
     return plane - floats(bias)[np.clip(plane * 4 + 0.5, 0, 1023).astype(np.int16)]

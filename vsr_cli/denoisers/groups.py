@@ -25,6 +25,7 @@ class Grouping:
     basis_weight: float  # μ
     basis_threshold: float  # α, in σ
     iterations: int
+    phase: int = 0  # where the grid of reference patches starts
 
 
 def _padded(picture: Array) -> Array:
@@ -55,9 +56,11 @@ def restore_groups(picture: Array, sigmas: Array, grouping: Grouping) -> Array:
         for z in zooms
     ]
     lines = [
-        np.unique([*range(0, last, grouping.step), last]) for last in (whole.shape[1] - SIDE, whole.shape[2] - SIDE - 2)
+        np.unique([*range(grouping.phase % grouping.step, last, grouping.step), 0, last])
+        for last in (whole.shape[1] - SIDE, whole.shape[2] - SIDE - 2)
     ]
     corners = np.stack(np.meshgrid(*lines, indexing="ij"), -1).reshape(-1, 2).astype(np.int32)
+    noisy_entries = SIDE**2 * np.square(sigmas / sigma).sum()
     sums, counts = np.zeros_like(whole), np.zeros(whole[0].size, np.float32)
     for start in range(0, len(corners), _BATCH):
         batch = corners[start : start + _BATCH]
@@ -71,7 +74,7 @@ def restore_groups(picture: Array, sigmas: Array, grouping: Grouping) -> Array:
                 _alike(whole, batch, other, z, 5, _FROM_EACH_SCALE)[1] for other, z in zip(smaller, zooms, strict=True)
             ]
             guess = through_basis(patches - mean, np.concatenate(examples, 1), grouping.basis_threshold * sigma)
-        constant = grouping.rank_weight * sigma**2 * (np.sqrt(patches.shape[2]) + np.sqrt(grouping.size)) ** 2
+        constant = grouping.rank_weight * sigma**2 * (np.sqrt(noisy_entries) + np.sqrt(grouping.size)) ** 2
         restored = mean + recover(
             patches - mean, precision, guess, grouping.basis_weight, float(constant), grouping.iterations
         )

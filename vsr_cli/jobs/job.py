@@ -56,7 +56,7 @@ class Job:
         rate = source.rate * fields
         time_base = 1 / rate if encoding.even_rate else source.time_base / fields
         timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
-        task = recipe.task(recipe.grids(layout, source.colour, source.shape, shape), noise)
+        task = recipe.task(layout, source.colour, source.shape, shape, noise)
         return cls(source, recipe, task, encoding, timing, found.field_order if fields == 2 else None, request.salvage)
 
     @property

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
-from vsr_cli.parallel import threads
 
 LONGEST_SIDE = 16_384
 _CORES_PER_SEGMENT = 4  # beyond this, one segment's sequential stages leave cores idle
@@ -45,5 +44,5 @@ def check_video(name: str, before: Shape, after: Shape) -> None:
     check_memory(name, after, segment_memory(before, after))
 
 
-def segments_at_once(before: Shape, after: Shape) -> int:
-    return max(min(threads() // _CORES_PER_SEGMENT, int(0.7 * memory()) // segment_memory(before, after)), 1)
+def segments_at_once(before: Shape, after: Shape, cores: int, available: int) -> int:
+    return max(min(cores // _CORES_PER_SEGMENT, int(0.7 * available) // segment_memory(before, after)), 1)

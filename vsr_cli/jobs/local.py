@@ -16,7 +16,7 @@ class _Abandoned(Exception):
 
 
 def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
-    at_once = limits.segments_at_once(job.source.shape, job.shape)
+    at_once = limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), limits.memory())
     failed = threading.Event()
 
     def advance() -> None:

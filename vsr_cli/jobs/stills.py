@@ -40,7 +40,7 @@ def still_task(recipe: Recipe, shots: Sequence[Shot], shape: Shape) -> Task:
     layout = replace(first.layout, alpha=False)
     regions = sample_regions(first.shape)
     runs = [[first.planes(region), *(_frame(shot, region).planes for shot in shots[1:2])] for region in regions]
-    return recipe.task(recipe.grids(layout, Colour(), first.shape, shape), recipe.noise(layout, runs), len(shots) > 1)
+    return recipe.task(layout, Colour(), first.shape, shape, recipe.noise(layout, runs), len(shots) > 1)
 
 
 def restore_still(

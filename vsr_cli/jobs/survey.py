@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.errors import SrError
+from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.fields import judge, judge_pair
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.media.decode import Clock, CodecError, Decoded, Mark, Reader, checksum
@@ -138,6 +138,8 @@ def _entry(source: Source, request: Request) -> int | None:
 
 
 def survey(source: Source, request: Request, observer: Observer) -> tuple[Survey, Inspection]:
+    if source.location.url.startswith("pipe:"):
+        raise UsageError(f"{source.name}: is a pipe, and this needs a file that can be read twice")
     expected = request.duration or (source.duration and source.duration - (request.start or 0))
     observer.stage("Reading", max(round(expected * source.rate), 1) if expected else None)
     begin, clock, inspection = _entry(source, request), Clock(source), Inspection(source)

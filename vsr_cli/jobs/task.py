@@ -79,7 +79,7 @@ class Recipe:
             raise SrError(f"{name}: --sampling point needs a whole scale, and {width}x{height} is not one")
         return height, width
 
-    def grids(self, layout: Layout, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
+    def _grids(self, layout: Layout, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
         """One for each plane. Chroma keeps its siting, so its samples are not centred on their cells."""
         luma = Grid.between(shape, result, self.settings.sampling == "point")
         shift = layout.chroma_shift(colour) if luma.area else (-0.5, -0.5)
@@ -101,8 +101,11 @@ class Recipe:
         planes = [luma, Noise.white(luma.sigma), Noise.white(luma.sigma)][: layout.channels]
         return tuple(n.scaled(NOISE_GAINS[i]) if layout.family == "rgb" else n for i, n in enumerate(planes))
 
-    def task(self, grids: tuple[Grid, ...], noise: tuple[Noise, ...], burst: bool = False) -> Task:
-        return Task(grids, noise, self.settings.noise != "auto", self.blur, self.settings.strength, burst)
+    def task(
+        self, layout: Layout, colour: Colour, shape: Shape, result: Shape, noise: tuple[Noise, ...], burst: bool = False
+    ) -> Task:
+        grids = self._grids(layout, colour, shape, result)
+        return Task(grids, noise, self.settings.noise != "auto", self.blur, self.settings.strength, layout.depth, burst)
 
 
 def with_defaults(request: Request, picture: bool) -> Settings:

@@ -31,7 +31,7 @@ def _run(recipe: Recipe, sample: Sample, observer: Observer) -> tuple[list[Plane
     """The wanted frames, and the seconds that each frame of a long input would take."""
     shape = recipe.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
     noise = recipe.noise(sample.layout, [sample.frames[i : i + 2] for i in sample.wanted[::4][:3]])
-    method = recipe.build(recipe.task(recipe.grids(sample.layout, sample.colour, sample.shape, shape), noise))
+    method = recipe.build(recipe.task(sample.layout, sample.colour, sample.shape, shape, noise))
     (before, after), wanted = method.context, sample.wanted
     used = range(max(wanted.start - before, 0), min(wanted.stop + after, len(sample.frames)))
     began, results = time.perf_counter(), []

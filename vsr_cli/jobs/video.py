@@ -47,7 +47,7 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
         source = reader.describe()
         if request.fps and source.location.format is None:
             raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
-        if PIPE in (outcome.input, outcome.output):
+        if reader.pipe or outcome.output == PIPE:
             with writing(outcome.output):
                 run_streaming(reader, source, request, recipe, container, outcome, observer)
             return

@@ -14,7 +14,7 @@ import numpy as np
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media.layout import rows_of
-from vsr_cli.media.source import Location, Source, StandardInput, describe_source, main_stream, open_container, rational
+from vsr_cli.media.source import Location, Pipe, Source, describe_source, main_stream, open_container, rational
 from vsr_cli.parallel import threads
 
 Decoded: TypeAlias = av.VideoFrame
@@ -47,7 +47,7 @@ class Reader:
 
     def __init__(self, location: Location, salvage: bool = False) -> None:
         self.location, self.salvage, self.damaged = location, salvage, 0
-        self.pipe = StandardInput() if location.url.startswith("pipe:") else None
+        self.pipe = Pipe(location) if location.url.startswith("pipe:") else None
         self.container = open_container(location, self.pipe)
         self.others: deque[av.Packet[Any]] = deque()
         """A pipe's other packets, which cannot be read a second time. Whoever passes them on takes them from here."""

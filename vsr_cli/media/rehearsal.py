@@ -37,6 +37,12 @@ def rehearse(
         finally:
             scratch.unlink(missing_ok=True)
 
+    def attempt_video() -> None:
+        try:
+            attempt([])
+        except FfmpegError as error:
+            raise FfmpegError(f"a trial frame of {encoding.shape[1]}x{encoding.shape[0]} failed: {error}") from error
+
     def works(passenger: Passenger) -> bool:
         try:
             attempt([passenger])
@@ -53,14 +59,14 @@ def rehearse(
 
     streams = sorted((s for s in source.others if s.kind != "derived"), key=lambda s: s.kind == "attachment")
     if container.video_only:
-        attempt([])
+        attempt_video()
         sound = any(s.kind == "audio" for s in streams)
         return [], ["this format holds only video, so the sound is dropped"] * sound
     passengers = [option for stream in streams for option in choices(stream)[:1]]
     try:
         attempt(passengers)
     except FfmpegError:
-        attempt([])
+        attempt_video()
         passengers = [found for stream in streams if (found := next(filter(works, choices(stream)), None))]
         attempt(passengers)
     codecs = {passenger.stream: passenger.codec for passenger in passengers}

@@ -4,7 +4,6 @@ import io
 import os
 import re
 import struct
-import sys
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -78,6 +77,8 @@ def locate(name: str, fps: Fraction | None = None) -> Location:
     options = {"protocol_whitelist": "file"}
     if name == "-":
         return Location("standard input", "pipe:0", {"protocol_whitelist": "pipe"})
+    if os.path.exists(name) and Path(name).is_fifo():  # such as the shell's <(command)
+        return Location(name, f"pipe:{os.open(name, os.O_RDONLY)}", {"protocol_whitelist": "pipe"})
     if is_pattern(name) and not os.path.lexists(name):
         sequence = Sequence.of(name)
         options |= {"start_number": str(sequence.first_number()), "framerate": str(fps or 25)}
@@ -85,24 +86,25 @@ def locate(name: str, fps: Fraction | None = None) -> Location:
     return Location(name, ffmpeg.url(name), options | {"pattern_type": "none"})
 
 
-class StandardInput(io.RawIOBase):
-    """Standard input, with its first bytes kept for a second look."""
+class Pipe(io.RawIOBase):
+    """A pipe, with its first bytes kept for a second look."""
 
-    def __init__(self) -> None:
+    def __init__(self, location: Location) -> None:
+        self.descriptor = int(location.url.removeprefix("pipe:"))
         self.head, self.count = b"", 0
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1) -> bytes:
-        data = os.read(sys.stdin.fileno(), size)
+        data = os.read(self.descriptor, size)
         self.count += len(data)
         if len(self.head) < 1 << 22:
             self.head += data
         return data
 
 
-def open_container(location: Location, pipe: StandardInput | None = None) -> InputContainer:
+def open_container(location: Location, pipe: Pipe | None = None) -> InputContainer:
     target: Any = pipe or location.url
     try:
         container = av.open(target, "r", location.format, container_options=location.options, metadata_errors="replace")
@@ -147,7 +149,7 @@ def rational(value: Any) -> Fraction | None:
 
 
 def describe_source(
-    location: Location, container: InputContainer, frame: av.VideoFrame, pipe: StandardInput | None = None
+    location: Location, container: InputContainer, frame: av.VideoFrame, pipe: Pipe | None = None
 ) -> Source:
     """What the container says, and its first frame."""
     stream, layout = main_stream(container, location.name), working_layout(frame.format.name)
@@ -207,9 +209,16 @@ def _other(stream: Any) -> OtherStream:
     return OtherStream(stream.index, kind, codec, start)
 
 
-def _siting(location: Location, index: int, pipe: StandardInput | None) -> str | None:
+def _siting(location: Location, index: int, pipe: Pipe | None) -> str | None:
     """PyAV does not report where chroma lies; ffmpeg does, in the line that describes the stream."""
-    arguments = ["-v", "verbose", "-protocol_whitelist", location.options["protocol_whitelist"], "-i", location.url]
+    arguments = [
+        "-v",
+        "verbose",
+        "-protocol_whitelist",
+        location.options["protocol_whitelist"],
+        "-i",
+        "pipe:0" if pipe else location.url,
+    ]
     text = ffmpeg.describe(None, arguments, pipe.head if pipe else b"")
     found = re.search(rf"^ +Stream #0:{index}\b.*Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", text, re.MULTILINE)
     return found[1] if found else None

@@ -36,6 +36,8 @@ class Task:
     blur: Array | None = None
     """In output luma pixels; None leaves it to the method."""
     strength: float = 1.0
+    depth: int = 8
+    """Of the source, in bits."""
     burst: bool = False
     """The frames are shots of one scene, in no order, and only the first is wanted."""
 

@@ -19,13 +19,14 @@ from vsr_cli.networks.runtime import network
 from vsr_cli.operators.blur import POINT, moments
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.resample import interpolation
-from vsr_cli.parallel import ordered_map
+from vsr_cli.parallel import ordered_map, prefetch
 from vsr_cli.solvers.consistency import Consistency
 
 _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5
 _LOOK_AHEAD = 6
-_CORE_SECONDS = {"small": 0.25, "medium": 0.75, "large": 2.8}
+_LARGE_FRAME = 1_000_000  # pixels
+_CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 2.8}
 _STIFFNESS = 0.02
 
 
@@ -36,6 +37,10 @@ class FuseParameters(Parameters, frozen=True):
     chroma: Annotated[
         Literal["always", "noisy", "never"], Meta(description="When chroma is restored too, not just interpolated.")
     ] = "always"
+    precision: Annotated[
+        Literal["auto", "int8", "float"],
+        Meta(description="Of small and medium; auto takes the faster int8 for 8-bit sources."),
+    ] = "auto"
     run_up: Annotated[
         int, Meta(ge=0, le=60, description="Frames fused before a scene's or a segment's first result.")
     ] = 8
@@ -52,7 +57,8 @@ class Fuse(Method[FuseParameters]):
         noisy = any(noise.sigma > _NOISY_CHROMA for noise in task.noise[1:]) or task.blur is not None
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
         names = [settings.network, *["medium" if self._two_passes else "small"] * (len(task.grids) - 1) * with_chroma]
-        self._networks = [network(name) for name in names]
+        rough = settings.precision == "int8" or (settings.precision == "auto" and task.depth <= 8)
+        self._networks = [network(name + "-int8" * (rough and not self._two_passes)) for name in names]
         self._hints = [self._hints_for(plane) for plane in range(len(names))]
         if task.grids[0].zoom > 2:
             network("double")  # damaged weights are then reported before any work
@@ -89,7 +95,7 @@ class Fuse(Method[FuseParameters]):
 
     def _with_backward_pass(self, visits: Iterator[Visit]) -> Iterator[tuple[Visit, Array | None]]:
         """Each visit, with the medium network's picture of that frame from all that follows it."""
-        length = 24 if math.prod(self.task.grids[0].coarse) < 1e6 else 6
+        length = 24 if math.prod(self.task.grids[0].coarse) < _LARGE_FRAME else 6
         for chunk, beyond in passes.chunks(visits, length, _LOOK_AHEAD):
             recurrence, pictures = Recurrence(network("medium")), []
             for i, visit in enumerate(reversed(chunk + beyond)):
@@ -106,11 +112,15 @@ class Fuse(Method[FuseParameters]):
         return prepare(values, self._hints[plane], behind, ahead)
 
     def _fuse(self, steps: Iterator[tuple[Visit, Array | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
+        def ready(step: tuple[Visit, Array | None]) -> tuple[Visit, list[Prepared]]:
+            return step[0], [self._prepare(step[0], plane, step[1]) for plane in range(len(self._networks))]
+
         recurrences, begun = [Recurrence(fusion) for fusion in self._networks], False
-        for visit, future in steps:
+        small = math.prod(self.task.grids[0].coarse) < _LARGE_FRAME  # or those made ahead would take too much memory
+        for visit, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
             if begun and not visit.wanted:
                 return
-            fused = [r.step(self._prepare(visit, plane, future)) for plane, r in enumerate(recurrences)]
+            fused = [recurrence.step(plane) for recurrence, plane in zip(recurrences, prepared, strict=True)]
             if visit.wanted:
                 begun = True
                 yield visit.frame, fused

@@ -24,19 +24,20 @@ from vsr_cli.solvers.consistency import Consistency
 
 _LENS = 0.2
 _STIFFNESS = 0.06
-_ALIASING, _ALIASING_FALL = 11.0, 0.8  # grey levels that interpolation gets wrong, and how that falls each round
-_UNSEEN = 1.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
+_MOMENTUM = 0.6  # each round starts this far on along the last one's change
+_ALIASING, _ALIASING_FALL = 11.0, 0.88  # grey levels that interpolation gets wrong, and how that falls each round
+_UNSEEN = 1.8, 0.8, 0.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
 _TILE = 260  # output pixels a side
 
 
 class LowrankParameters(Parameters, frozen=True):
     rounds: Annotated[
         int, Meta(ge=1, le=50, description="Times the groups are formed, restored and back-projected.")
-    ] = 5
+    ] = 9
     iterations: Annotated[int, Meta(ge=1, le=360, description="ADMM iterations for each group.")] = 2
     group: Annotated[int, Meta(ge=2, le=64, description="Patches in a group, s.")] = 32
     reach: Annotated[int, Meta(ge=1, le=40, description="Pixels searched each way.")] = 12
-    step: Annotated[int, Meta(ge=1, le=6, description="Pixels between reference patches.")] = 5
+    step: Annotated[int, Meta(ge=1, le=6, description="Pixels between reference patches.")] = 6
     scales: Annotated[
         int, Meta(ge=0, le=10, description="Smaller copies, each 0.8 of the last, that the basis is drawn from.")
     ] = 6
@@ -59,7 +60,7 @@ class Lowrank(Method[LowrankParameters]):
 
     @property
     def cost(self) -> float:
-        return 15 * self.settings.rounds * self.task.grids[0].zoom ** 2
+        return 8 * self.settings.rounds * self.task.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         return (self._restore(frame.planes) for frame in scene if frame.wanted)
@@ -90,7 +91,7 @@ class Lowrank(Method[LowrankParameters]):
         if self.task.grids[0].zoom == 1:
             sigmas = np.array([model.sigma for model in as_it_acts(self.task.noise, True)])
         elif not self.task.noise_given:
-            sigmas = np.hypot([1.4 * model.spectrum()[-1, -1] for model in self.task.noise], _UNSEEN)
+            sigmas = np.hypot([1.4 * model.spectrum()[-1, -1] for model in self.task.noise], _UNSEEN[: len(sigmas)])
         if in_rgb:
             # The task's figures set the overall level; how it is shared among red, green and blue is measured here.
             overall = math.sqrt(np.square(sigmas) @ [1, 1.09, 0.83])
@@ -114,7 +115,9 @@ class Lowrank(Method[LowrankParameters]):
             ),
         )
         # Noise is whitest, and cheapest to remove, at the input's size; back-projection would only put it back.
-        clean = restore_groups(observed, sigmas, replace(grouping, step=min(settings.step, 3)))
+        clean = restore_groups(
+            observed, sigmas, replace(grouping, step=min(settings.step, 3), scales=settings.scales * (grid.zoom == 1))
+        )
         if grid.zoom == 1 and self.task.blur is None:
             return clean
 
@@ -123,10 +126,13 @@ class Lowrank(Method[LowrankParameters]):
 
         picture = back_project(np.stack([interpolation(grid, "bicubic")(p) for p in clean]))
         aliasing = _ALIASING * min(max(grid.zoom - 1, 0.5), 2) / 2
+        previous = picture
         for done in range(settings.rounds):
-            picture = back_project(
-                restore_groups(picture, np.full(len(clean), aliasing * _ALIASING_FALL**done), grouping)
+            errors, ahead = (
+                np.full(len(clean), aliasing * _ALIASING_FALL**done),
+                picture + _MOMENTUM * (picture - previous),
             )
+            previous, picture = picture, back_project(restore_groups(ahead, errors, replace(grouping, phase=2 * done)))
         return picture
 
 

@@ -1,7 +1,7 @@
 """Kernels that read or write a 2x2 cell of fine pixels for each coarse pixel."""
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import LANES, f32, inline, kernel, load, splat, store, total
+from vsr_cli.operators._simd import LANES, f32, inline, kernel, load, pick, splat, store, totals
 
 MARGIN = 4
 PHASES = 64
@@ -33,13 +33,12 @@ def gather(plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain
             upper = lower = splat(0)
             for row in range(ROWS):
                 line = load(plane, at + row * width)
-                upper += line * table[ty + row]
-                lower += line * table[ty + LANES + row]
+                upper += line * pick(table, ty + row)
+                lower += line * pick(table, ty + LANES + row)
             left, right = load(table, tx), load(table, tx + LANES)
-            out[0, y, x] = (total(upper * left) - base[0, y, x]) * f32(gain)
-            out[1, y, x] = (total(upper * right) - base[1, y, x]) * f32(gain)
-            out[2, y, x] = (total(lower * left) - base[2, y, x]) * f32(gain)
-            out[3, y, x] = (total(lower * right) - base[3, y, x]) * f32(gain)
+            sums = totals(upper * left, upper * right, lower * left, lower * right)
+            for phase in range(4):
+                out[phase, y, x] = (sums[phase] - base[phase, y, x]) * f32(gain)
 
 
 @kernel
@@ -65,8 +64,9 @@ def carry(planes: Array, flow: Array, out: Array) -> None:
         for x in range(width):
             py, px = f32(y + 0.5) + flow[y, x, 1], f32(x + 0.5) + flow[y, x, 0]
             inside = 0 <= py < height and 0 <= px < width
-            for channel in range(planes.shape[0]):
-                out[channel, y, x] = planes[channel, int(py), int(px)] if inside else f32(0)
+            at, kept = (int(py) * width + int(px), f32(1)) if inside else (0, f32(0))
+            for channel in range(4):
+                out[channel, y, x] = pick(planes, channel * height * width + at) * kept
 
 
 @kernel

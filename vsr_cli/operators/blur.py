@@ -94,3 +94,11 @@ def moments(kernel: Array) -> tuple[Array, Array]:
     centroid = places @ weights
     places = places - centroid[:, None]
     return centroid, (places * weights) @ places.T
+
+
+def recentred(kernel: Array, zoom: float, size: int, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """The kernel magnified about its centroid, which lands in the middle of a window of that size."""
+    centre = moments(kernel)[0][::-1] + (len(kernel) - 1) / 2
+    matrix = np.column_stack([np.eye(2) / zoom, centre - (size - 1) / 2 / zoom])
+    moved = np.maximum(cv2.warpAffine(kernel, matrix, (size, size), flags=interpolation | cv2.WARP_INVERSE_MAP), 0)
+    return floats(moved / moved.sum())

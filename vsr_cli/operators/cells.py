@@ -58,7 +58,7 @@ def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
 
 
 def carry(planes: Array, flow: Array, out: Array) -> None:
-    """Set `out` to the nearest pixels of `planes` where `flow` points, and to 0 where it points outside."""
+    """Set `out` to the nearest pixels of four `planes` where `flow` points, and to 0 where it points outside."""
     _cells.carry(planes, flow, out)
 
 

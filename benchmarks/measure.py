@@ -1,0 +1,81 @@
+"""Run whole processes, and note their time and the peak memory of all their descendants together."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+import imageio_ffmpeg
+
+FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
+FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    cores: float  # kept busy, on average
+    megabytes: float
+
+
+def _resident(pid: int) -> int:
+    """Bytes, with all descendants. Reads Linux's /proc, and gives 0 elsewhere."""
+    try:
+        children = [
+            child for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()
+        ]
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") + sum(_resident(int(child)) for child in children)
+
+
+def run(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
+    before, began, peak = os.times(), time.perf_counter(), 0
+    with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, _resident(process.pid))
+            watch()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(min(0.01 + (time.perf_counter() - began) / 20, 0.25))
+    seconds, after = time.perf_counter() - began, os.times()
+    if process.returncode:
+        raise click.ClickException(f"exit {process.returncode}: {words}")
+    return Run(seconds, (sum(after[2:4]) - sum(before[2:4])) / seconds, peak / 1e6)
+
+
+def sr(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
+    return run(sys.executable, "-m", "vsr_cli", *words, "--overwrite", watch=watch)
+
+
+def ffmpeg(*words: object) -> Run:
+    return run(imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-nostdin", "-y", *words)
+
+
+@contextlib.contextmanager
+def scratch() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        yield
+
+
+def heading(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells), "|", flush=True)
+
+
+def choice(name: str) -> Sequence[str]:
+    """The flags for a method's or a preset's name."""
+    from vsr_cli.methods import REGISTRY
+
+    return "--method" if name in REGISTRY else "--preset", name
