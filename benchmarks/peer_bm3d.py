@@ -1,4 +1,4 @@
-"""Run vapoursynth-bm3dcpu on a .npy clip and print its seconds. It needs a newer Python than sr does, hence a script."""
+"""Run vapoursynth-bm3dcpu on a .npy clip and print its seconds. It is a script, since it needs a newer Python."""
 
 import sys
 import time

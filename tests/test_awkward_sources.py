@@ -14,10 +14,9 @@ LOSSLESS = "--scale", 1, "--codec", "ffv1", *QUICK
 
 
 @pytest.mark.parametrize("order", ["top", "bottom"])
-@pytest.mark.parametrize("flag", ["", ",setfield=prog"], ids=["flagged", "unflagged"])
-def test_each_field_becomes_a_frame_in_its_place(sr, monkeypatch, order, flag):
+def test_each_field_becomes_a_frame_in_its_place(sr, monkeypatch, order):
     write_y4m("truth.y4m", MOVING)
-    ffmpeg("-i", "truth.y4m", "-vf", f"tinterlace=interleave_{order}{flag}", "-c:v", "ffv1", "in.mkv")
+    ffmpeg("-i", "truth.y4m", "-vf", f"tinterlace=interleave_{order}", "-c:v", "ffv1", "in.mkv")
     sr("video", "in.mkv", "-o", "whole.mkv", *LOSSLESS)
     assert psnr(plane("whole.mkv"), MOVING) > 27 and not decode("whole.mkv")[0].interlaced_frame
     np.testing.assert_allclose(times("whole.mkv"), times("truth.y4m"), atol=0.001)
@@ -26,6 +25,17 @@ def test_each_field_becomes_a_frame_in_its_place(sr, monkeypatch, order, flag):
     np.testing.assert_array_equal(plane("parts.mkv"), plane("whole.mkv"))
     sr("video", "in.mkv", "-o", "off.mkv", "--deinterlace", "off", *LOSSLESS)
     np.testing.assert_array_equal(plane("off.mkv"), plane("in.mkv"))
+
+
+def test_combs_are_found_without_a_flag_and_named_against_one(sr):
+    write_y4m("truth.y4m", MOVING)
+    ffmpeg("-i", "truth.y4m", "-vf", "tinterlace=interleave_bottom,setfield=prog", "marked.y4m")
+    Path("silent.y4m").write_bytes(Path("marked.y4m").read_bytes().replace(b" Ip ", b" I? ", 1))
+    assert "--deinterlace on" in sr("video", "marked.y4m", "-o", "left.mkv", *LOSSLESS).err
+    np.testing.assert_array_equal(plane("left.mkv"), plane("marked.y4m"))
+    for name, choice in ("silent", "auto"), ("marked", "on"):
+        sr("video", f"{name}.y4m", "-o", f"{name}.mkv", "--deinterlace", choice, *LOSSLESS)
+        assert psnr(plane(f"{name}.mkv"), MOVING) > 27
 
 
 def test_progressive_frames_flagged_as_interlaced_are_left_whole(sr):
@@ -37,7 +47,7 @@ def test_progressive_frames_flagged_as_interlaced_are_left_whole(sr):
 
 def test_telecine_is_named_and_leaves_no_combs(sr):
     write_y4m("truth.y4m", MOVING)
-    ffmpeg("-i", "truth.y4m", "-vf", "telecine", "-c:v", "ffv1", "in.mkv")
+    ffmpeg("-i", "truth.y4m", "-vf", "telecine,setfield=tff", "-c:v", "ffv1", "in.mkv")
     assert "telecined" in sr("video", "in.mkv", "-o", "out.mkv", *LOSSLESS).err
     assert min(max(psnr(frame, true) for true in MOVING) for frame in plane("out.mkv")) > 25
 

@@ -31,7 +31,7 @@ def judge_pair(first: Array, second: Array) -> str:
         return "mismatched"
     if closest > _MARGIN * own[1]:
         return "progressive"
-    if max(near, far) > 1.3 * max(closest, own[1]) and own[0] > 0.75 * closest:
+    if max(near, far) > 1.7 * max(closest, own[1]) and own[0] > 0.75 * closest:
         return "tff" if near < far else "bff"
     return "still"
 
@@ -53,6 +53,6 @@ def judge(verdicts: Iterable[str], flagged: str | None) -> str:
         )
     return (
         order
-        if votes[order] >= max(3, 0.2 * votes.total(), 4 * (votes["progressive"] + votes[other]))
+        if votes[order] >= max(3, 0.25 * votes.total(), 4 * (votes["progressive"] + votes[other]))
         else "progressive"
     )

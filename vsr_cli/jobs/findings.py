@@ -44,6 +44,9 @@ def record(job: Job, scan: str, outcome: Outcome, observer: Observer) -> None:
         f"{outcome.input}: {width}x{height} {scan}, noise {sigmas}; {job.recipe.name} to {job.shape[1]}x{job.shape[0]}"
     )
     warn(job.encoding.warnings, outcome, observer)
+    if scan != "progressive" and not job.field_order and job.recipe.settings.deinterlace == "auto":
+        looks = "telecined" if scan == "telecine" else "interlaced"
+        warn([f"looks {looks} but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
     if scan == "telecine" and job.field_order:
         advice = "for the film's own frames, pass it through ffmpeg's fieldmatch and decimate filters first"
         warn([f"is telecined film, and is deinterlaced as video; {advice}"], outcome, observer)

@@ -50,9 +50,7 @@ class Job:
         layout = replace(source.layout, alpha=found.transparent)
         encoding = plan_encoding(source, layout, shape, container, recipe.settings, request.ffmpeg)
         choice = recipe.settings.deinterlace
-        fields = (
-            2 if (choice == "on" or (choice == "auto" and found.scan != "progressive")) and source.shape[0] >= 8 else 1
-        )
+        fields = 2 if (choice == "on" or (choice == "auto" and found.interlaced)) and source.shape[0] >= 8 else 1
         rate = source.rate * fields
         time_base = 1 / rate if encoding.even_rate else source.time_base / fields
         timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)

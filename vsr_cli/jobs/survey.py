@@ -36,6 +36,7 @@ class Survey(msgspec.Struct):
     field_order: str
     transparent: bool
     damaged: int
+    interlaced: bool = False  # what --deinterlace auto goes by
 
     @property
     def frames(self) -> int:
@@ -51,6 +52,7 @@ class Inspection:
     pairs: list[list[Decoded]] = field(default_factory=list)
     shapes: Counter[Shape] = field(default_factory=Counter)
     transparent: bool = False
+    _flagged: bool = False
     _count: int = 0
     _stride: int = 2
     _previous: Array | None = None
@@ -58,6 +60,7 @@ class Inspection:
     def see(self, frame: Decoded) -> None:
         index, shape, layout = self._count, (frame.height, frame.width), self.source.layout
         self._count += 1
+        self._flagged |= frame.interlaced_frame
         self.shapes[shape] += 1
         if layout.alpha and not self.transparent:
             self.transparent = bool(code_values(frame, layout, shape)[-1].min() < 2**layout.depth - 1)
@@ -83,15 +86,20 @@ class Inspection:
 
     @property
     def scan(self) -> str:
-        return judge(self.verdicts, self.source.field_order)
+        return judge(self.verdicts, self.source.field_order or ("tff" if self._flagged else None))
 
     @property
     def field_order(self) -> str:
         return self.scan if self.scan in ("tff", "bff") else self.source.field_order or "tff"
 
+    @property
+    def interlaced(self) -> bool:
+        """The frame rate of a file that calls itself progressive is not doubled unasked, whatever it looks like."""
+        return self.scan != "progressive" and (self._flagged or not self.source.progressive)
+
     def runs(self) -> list[list[Planes]]:
         """Pairs of consecutive frames, for measuring noise; of one field only, where the two differ in time."""
-        layout, step = self.source.layout, 1 if self.scan == "progressive" else 2
+        layout, step = self.source.layout, 2 if self.interlaced else 1
         return [
             [
                 [floats(p[::step]) for p in to_planes(code_values(f, layout, self.shape), layout, self.source.colour)]
@@ -178,4 +186,5 @@ def survey(source: Source, request: Request, observer: Observer) -> tuple[Survey
         inspection.field_order,
         inspection.transparent,
         reader.damaged,
+        inspection.interlaced,
     ), inspection

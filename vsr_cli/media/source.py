@@ -55,6 +55,7 @@ class Source:
     orientation: tuple[int, int, int, int] | None  # the display matrix's a, b, c and d
     hdr: dict[str, str]  # as ffmpeg's options
     field_order: str | None  # tff or bff, if the first frame is flagged interlaced
+    progressive: bool  # the file says so, rather than saying nothing
     start: Fraction  # of the earliest stream
     duration: Fraction | None
     free_clock: bool  # a broadcast clock, which starts anywhere and may jump
@@ -164,7 +165,7 @@ def describe_source(
     matrix_values = (
         struct.unpack("=9i", side_data[SideData.DISPLAYMATRIX]) if SideData.DISPLAYMATRIX in side_data else None
     )
-    bottom_first = getattr(stream.codec_context, "field_order", 0) in (3, 5)
+    bottom_first = stream.codec_context.field_order in (3, 5)
     return Source(
         location=location,
         container=container.format.name,
@@ -184,6 +185,7 @@ def describe_source(
         orientation=matrix_values and (matrix_values[0], matrix_values[1], matrix_values[3], matrix_values[4]),
         hdr=_hdr_options(side_data),
         field_order=("bff" if bottom_first else "tff") if frame.interlaced_frame else None,
+        progressive=stream.codec_context.field_order == 1,
         start=Fraction(container.start_time or 0, av.time_base),
         duration=Fraction(container.duration, av.time_base) if container.duration else None,
         free_clock=bool(av.format.Flags(container.format.flags) & av.format.Flags.ts_discont),

@@ -71,6 +71,11 @@ class Fuse(Method[FuseParameters]):
     def cost(self) -> float:
         return _CORE_SECONDS[self.settings.network] + 0.6 * (self.task.grids[0].zoom > 2)
 
+    def warm_up(self) -> None:
+        recurrence = Recurrence(self._networks[0])
+        for visit in passes.in_order(iter([Frame([np.zeros((16, 16), np.float32)])] * 2)):
+            recurrence.step(self._prepare(visit, 0))
+
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         primed = not self._two_passes and before < self.settings.run_up
         return before + wanted + primed * min(self.settings.run_up, before + wanted + after - 1)
