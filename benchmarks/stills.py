@@ -59,8 +59,9 @@ def burst_table(images: list[Image.Image]) -> None:
             np.array(truths),
         ),
     )
-    for name, own in (candidates | {"paper-bswtv": {"preset": "paper-bswtv"}, "default": {}}).items():
-        results = [vsr_cli.enlarge_burst(four_shots(truth), **own, **model) for truth in truths]
+    candidates |= {"paper-bswtv": {"preset": "paper-bswtv"}, "default": {}}
+    for name, options in candidates.items():
+        results = [vsr_cli.enlarge_burst(four_shots(truth), **options, **model) for truth in truths]
         measure.row(name, footage.psnr(np.array(results), np.array(truths)))
 
 
@@ -75,7 +76,8 @@ def lowrank_table(images: list[Image.Image]) -> None:
         name: {"method": "lowrank", "parameters": own} for name, own in LOWRANK.items()
     }
     measure.heading("Noisy colour, 3x", "RGB PSNR")
-    for name, own in ({"lanczos": {"method": "lanczos"}} | candidates | {"default": {}}).items():
+    candidates = {"lanczos": {"method": "lanczos"}, **candidates, "default": {}}
+    for name, own in candidates.items():
         measure.row(name, footage.psnr(np.array([vsr_cli.enlarge(low, 3, **own) for low in lows]), floats(truths)))
 
 

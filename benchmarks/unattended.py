@@ -27,7 +27,7 @@ def sound_lag(name: str) -> float:
         frames = list(file.decode(video=0, audio=0))
     flash = next(f.time for f in frames if isinstance(f, av.VideoFrame) and f.to_ndarray(format="gray").min() > 200)
     beep = next(f for f in frames if isinstance(f, av.AudioFrame) and f.to_ndarray().max() > 0.3)
-    return float(beep.time + np.argmax(beep.to_ndarray()[0] > 0.3) / beep.sample_rate - flash)
+    return float((beep.time or 0) + np.argmax(beep.to_ndarray()[0] > 0.3) / beep.sample_rate - (flash or 0))
 
 
 def long_run(minutes: float, name: str) -> None:

@@ -67,15 +67,22 @@ def test_a_hand_held_turn_is_aligned_to_a_tenth_of_a_pixel():
 
 @pytest.mark.parametrize(
     "text",
-    ["0 0\n0.5 -1.25", "x,y\r\n0,0\r\n0.5, -1.25\r\n\r\n", "# stage\n0;0\n0,5;-1,25;", '"0"\t"0"\n".5"\t"-1.25"'],
+    [
+        "0 0\n0.5 -1.25",
+        "shot,dy (px),dx (px)\n1,0,0\n2,-1.25,0.5",
+        "x,y\r\n0,0\r\n0.5, -1.25\r\n\r\n",
+        "# stage\n0;0\n0,5;-1,25;",
+        '"0"\t"0"\n".5"\t"-1.25"',
+    ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_shifts_as_people_save_them(text, encoding):
     Path("shifts.csv").write_text(text, encoding)
     assert read_shifts("shifts.csv") == ((0, 0), (0.5, -1.25))
-    Path("shifts.csv").write_text("0,0\n0,5,1,5", encoding)
-    with pytest.raises(UsageError, match="line 2"):
-        read_shifts("shifts.csv")
+    for wrong in "0,0\n0,5,1,5", "x,y\nn/a,0":
+        Path("shifts.csv").write_text(wrong, encoding)
+        with pytest.raises(UsageError, match="line 2"):
+            read_shifts("shifts.csv")
 
 
 def test_a_still_draws_on_the_frames_round_it(sr):

@@ -33,7 +33,7 @@ def test_built_in_presets_are_valid_and_listed(sr):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_as_editors_save_it(encoding, newline):
     text = (
-        "# naïve\nMethod: huber \nscale:\t2.5\ndeinterlace: Off\nsize:\nparameters:\n\tdata-knee: .5\n\tmasks: No\n\n"
+        "# naïve\nMethod: Huber \nscale:\t2.5\ndeinterlace: Off\nsize:\nparameters:\n\tdata-knee: .5\n\tmasks: No\n\n"
     )
     settings = load(text.replace("\n", newline).encode(encoding))
     parameters = Recipe.of(settings).parameters
@@ -48,6 +48,7 @@ def test_as_editors_save_it(encoding, newline):
         ("scale: big", "'scale' must be a number from 1 to 8, not 'big'"),
         ("scale: 2\nscale: 3", "line 2: not valid YAML: 'scale' is given twice"),
         ("scale: [2", "not valid YAML"),
+        ("", "key: value"),
         ("- scale", "key: value"),
         ("version: 2", "upgrade sr"),
         ("extends: mine.yaml", "extends itself"),

@@ -57,7 +57,7 @@ def cartoon(rng: Generator) -> Array:
 
 
 def _font(rng: Generator, fonts: Sequence[Path], size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    choice = rng.integers(len(fonts) + 1)
+    choice = int(rng.integers(len(fonts) + 1))
     return ImageFont.truetype(fonts[choice], size) if choice < len(fonts) else ImageFont.load_default(size)
 
 

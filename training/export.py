@@ -48,7 +48,7 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
             dynamo=False,
         )  # type: ignore[arg-type]
     models = {name: file.getvalue()}
-    if isinstance(network, Fusion) and not RECIPES[name].parent:
+    if isinstance(network, Fusion) and name in ("small", "medium"):
         models[f"{name}-int8"] = quantise(
             onnx.load_from_string(models[name]), network, load_clips(data / "valid")
         ).SerializeToString()

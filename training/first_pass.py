@@ -1,4 +1,4 @@
-"""Run the exported medium network over a set in both directions, for the networks that build on its results.
+"""Run the exported guide network over a set in both directions, for the networks that build on its results.
 
 python -m training.first_pass DATA
 """
@@ -21,11 +21,12 @@ def run(clips: Clips, index: int, step: int) -> Array:
     low = floats(clips["low"][index, ::step])
     behind, ahead = (floats(clips[name][index, ::step]) for name in ("back", "ahead")[::step])
     sigma, blur = map(float, clips["hints"][index])
-    recurrence, hints = Recurrence(network("medium")), Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
+    recurrence, hints = Recurrence(network("guide")), Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
     nexts = [*zip(low[1:], ahead, strict=False), None]
-    return np.array(
-        [recurrence.step(prepare(p, hints, *rest)).double for p, *rest in zip(low, behind, nexts, strict=True)]
-    )[::step]
+    steps = zip(low, behind, nexts, strict=True)
+    return np.array([recurrence.step(prepare(plane, hints, flow, after)).double for plane, flow, after in steps])[
+        ::step
+    ]
 
 
 @click.command(help=__doc__)

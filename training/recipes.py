@@ -16,18 +16,16 @@ class Recipe:
     rate: float
     parent: str | None = None  # the network it is grown from
     needs: tuple[str, ...] = ()  # what it reads of training.first_pass
+    compressed_odds: float = 1  # above 1 favours compressed clips, whose small gains are otherwise outweighed
 
 
+_MEDIUM = Size(32, 16, coarse=48, coarse_blocks=1)
 RECIPES = {
     "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 32_000, 0.008),
-    "medium": Recipe(Fusion, Size(32, 16, coarse=48, coarse_blocks=1), 46_000, 0.008),
+    "guide": Recipe(Fusion, _MEDIUM, 40_000, 0.008),
+    "medium": Recipe(Fusion, _MEDIUM, 6_000, 0.0014, "guide", compressed_odds=2),
     "large": Recipe(
-        Fusion,
-        Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1),
-        14_000,
-        0.004,
-        "medium",
-        ("forward", "backward"),
+        Fusion, Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1), 6_000, 0.003, "guide", ("forward", "backward")
     ),
     "double": Recipe(Doubler, Size(16, 16, last_kernel=3), 6_000, 0.008, needs=("forward",)),
 }

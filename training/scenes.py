@@ -118,7 +118,7 @@ class Scenes:
             zoom = log_uniform(rng, 0.7, 1.7)
         reach = int(2 * self.side / zoom)
         top, left = (rng.integers(max(n - reach, 0) + 1) for n in plane.shape)
-        plane = np.rot90(plane[top : top + reach, left : left + reach], rng.integers(4))[:: rng.choice([1, -1])]
+        plane = np.rot90(plane[top : top + reach, left : left + reach], int(rng.integers(4)))[:: rng.choice([1, -1])]
         plane = resize(plane, zoom)
         contrast = rng.uniform(0.7, 1.35) if rng.random() < 0.85 else rng.uniform(0.1, 0.5)  # the latter, like chroma
         plane = (plane - plane.mean()) * contrast * (-1 if rng.random() < 0.1 else 1)

@@ -56,6 +56,9 @@ class Stream:
         crop = self.clip[name][time, top : top + side, left : left + side][:: self.flips[0], :: self.flips[1]]
         return floats(crop.swapaxes(0, 1) if self.turned else crop)
 
+    def here(self, name: str, zoom: int = 1) -> Array:
+        return self._crop(name, self.time, self.corner, zoom)
+
     def _flow(self, step: int, offset: Array) -> Array:
         flow = self._crop("ahead" if step > 0 else "back", self.time, self.corner)
         matrix = np.array(
@@ -65,14 +68,11 @@ class Stream:
 
     def advance(self) -> Sample:
         """The next frame's features, all but those that depend on the network's state."""
-        low = self._crop("low", self.time, self.corner)
+        low = self.here("low")
         base, features = cells.enlarge(low), start_features(low, self.hints)
         flow = self._flow(-self.step, -self.moved)
-        detail = (cells.fold(self._crop("truth2", self.time, self.corner, 2)) - base) / UNIT
-        correction = (self._crop("clean", self.time, self.corner) - low) / UNIT
-        if "backward" in self.clip:  # a second pass reads the first one's result, made from the other end
-            other = self._crop("backward" if self.step > 0 else "forward", self.time, self.corner, 2)
-            features[AHEAD] = (cells.fold(other) - base) / UNIT
+        detail = (cells.fold(self.here("truth2", 2)) - base) / UNIT
+        correction = (self.here("clean") - low) / UNIT
         at_end = not 0 <= self.time + self.step < self.length
         if at_end:
             self.step = -self.step
@@ -82,7 +82,7 @@ class Stream:
         ]
         corner = np.clip(self.corner + floats(motion).mean((0, 1))[::-1].round().astype(int), 0, self.full - self.side)
         lone = self.rng and self.result is None and self.rng.random() < 0.45
-        if "backward" not in self.clip and not at_end and not lone:
+        if not at_end and not lone:
             following = self._crop("low", self.time + self.step, corner)
             cells.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT, features[AHEAD])
         self.moved, self.corner = corner - self.corner, corner

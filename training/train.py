@@ -11,21 +11,21 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from training import doubling
+from training import doubling, merging
 from training.fit import fit
 from training.model import Fusion
 from training.recipes import RECIPES, untrained
 from training.recurrence import unroll
 from training.streams import Clips, Stream, load_clips
+from vsr_cli import parallel
 
 CROP, BATCH, UNROLLED, POOL = 40, 10, 3, 80
 
 
-def fusion_losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
+def fusion_losses(network: nn.Module, clips: Clips, compressed_odds: float, rng: Generator) -> Iterator[Tensor]:
     """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
 
-    # Compressed clips are what people mostly have, and their small gains would otherwise be outweighed.
-    odds = 1.0 + (clips["hints"][:, 0] < 0)
+    odds = np.where(clips["hints"][:, 0] < 0, compressed_odds, 1.0)
 
     def fresh() -> Stream:
         return Stream(clips, int(rng.choice(len(odds), p=odds / odds.sum())), CROP, rng)
@@ -58,6 +58,7 @@ def validate_fusion(network: nn.Module, clips: Clips) -> str:
 @click.option("--threads", default=1, show_default=True)
 def main(name: str, data: Path, runs: Path, steps: int | None, seed: int, threads: int) -> None:
     cv2.setNumThreads(1)
+    parallel.set_threads(1)
     torch.set_num_threads(threads)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
@@ -65,10 +66,12 @@ def main(name: str, data: Path, runs: Path, steps: int | None, seed: int, thread
     network = untrained(name, runs)
     runs.mkdir(parents=True, exist_ok=True)
     train, valid = (load_clips(data / part, recipe.needs) for part in ("train", "valid"))
-    if recipe.kind is Fusion:
-        losses, validate = partial(fusion_losses, network, train), partial(validate_fusion, network, valid)
+    if recipe.needs:
+        samples = merging if recipe.kind is Fusion else doubling
+        losses, validate = partial(samples.losses, network, train), partial(samples.validate, network, valid)
     else:
-        losses, validate = partial(doubling.losses, network, train), partial(doubling.validate, network, valid)
+        losses = partial(fusion_losses, network, train, recipe.compressed_odds)
+        validate = partial(validate_fusion, network, valid)
     fit(network, losses, validate, runs / f"{name}.pt", steps or recipe.steps, recipe.rate, seed)
 
 

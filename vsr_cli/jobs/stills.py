@@ -18,7 +18,7 @@ from vsr_cli.operators.resample import interpolation
 from vsr_cli.operators.tiles import Region, tiles
 
 _TILE = 2400  # output pixels a side
-_MARGIN = 64  # input pixels: more than any method can see
+_MARGIN = 80  # input pixels: more than any method can see
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def restore_still(
     first, grid = shots[0].picture, task.grids[0]
     pixels, weights = np.empty((*grid.fine, first.pixels.shape[2]), first.pixels.dtype), None
     margin = _MARGIN + (0 if task.blur is None else 2 * math.ceil(max(task.blur.shape) / grid.zoom))
-    parts = list(tiles(grid, max(round(_TILE / max(grid.zoom, 2)), 8 * _MARGIN), margin))
+    parts = list(tiles(grid, max(round(_TILE / max(grid.zoom, 2)), 512), margin))
     observer.stage(title, len(parts))
     for tile in parts:
         method = recipe.build(replace(task, grids=(tile.grid,) * len(task.grids)))

@@ -1,7 +1,7 @@
 """Choose what to estimate a blur from, and put it on the output's grid."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -11,10 +11,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.blur import estimate_blur
-from vsr_cli.methods import windows
-from vsr_cli.methods.base import Frame, Parameters, Task
-from vsr_cli.methods.multiframe import Evidence, Multiframe
-from vsr_cli.methods.windows import Window
+from vsr_cli.methods.base import Frame, Task
+from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
 from vsr_cli.operators.blur import POINT
 from vsr_cli.operators.gradient import GRADIENT, Differences
 from vsr_cli.operators.tiles import Region
@@ -34,14 +32,10 @@ def edge_score(luma: Array, sigma: float = 0.0) -> float:
     return math.sqrt(max(np.linalg.eigvalsh(slopes @ slopes.T / luma.size)[0] - 0.02 * sigma**2, 0))
 
 
-class _Interpolate(Multiframe[Parameters]):
+class _Interpolate(Multiframe[WindowParameters]):
     """Non-uniform interpolation: the picture, still blurred, that passes through every aligned frame's pixels."""
 
-    cost = 0.0
-    context = RADIUS, RADIUS
-
-    def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
-        return windows.sliding(scene, RADIUS, self.guide)
+    passes = 12
 
     def solve(self, evidence: Evidence) -> Array:
         operator, gradient, start = evidence.operator, Differences(GRADIENT), evidence.interpolated()
@@ -52,7 +46,7 @@ class _Interpolate(Multiframe[Parameters]):
                 gradient(bend)
             )
 
-        return conjugate_gradients(system, operator.adjoint(evidence.weights * evidence.observed), start, 12)
+        return conjugate_gradients(system, operator.adjoint(evidence.weights * evidence.observed), start, self.passes)
 
 
 def _best_regions(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size: int) -> list[tuple[int, Region]]:
@@ -86,7 +80,9 @@ def find_blur(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size: int
     for run, region in _best_regions(runs, task, size):
         (frames, middle), grid = runs[run], task.grids[0].crop(region)[0]
         scene = (Frame([floats(frame[region])], i == middle) for i, frame in enumerate(frames))
-        ((picture,),) = _Interpolate(Parameters(), replace(task, grids=(grid,), blur=POINT, burst=False)).restore(scene)
+        ((picture,),) = _Interpolate(
+            WindowParameters(RADIUS), replace(task, grids=(grid,), blur=POINT, burst=False)
+        ).restore(scene)
         pictures.append(picture)
     if not pictures or (shape := np.min([p.shape for p in pictures], 0) // 2 * 2).min() < 32:
         return None

@@ -10,28 +10,22 @@ from msgspec import Meta
 from vsr_cli.arrays import Array
 from vsr_cli.denoisers.camera_noise import as_it_acts
 from vsr_cli.estimate.structure import SpectrumMap, bilateral_weights, nonlocal_weights
-from vsr_cli.methods.base import Parameters
-from vsr_cli.methods.multiframe import Evidence, Multiframe
-from vsr_cli.operators.blur import lens
+from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
 from vsr_cli.operators.gradient import GRADIENT, Differences, half_plane
 from vsr_cli.solvers.weighted_tv import Likelihood, solve
 
 
-class BswtvParameters(Parameters, frozen=True):
+class BswtvParameters(WindowParameters, frozen=True):
     prior: Annotated[
         Literal["bswtv", "tv", "btv", "nltv"], Meta(description="The paper's, or one it compares with.")
     ] = "bswtv"
     likelihood: Annotated[Literal["mpg", "l2"], Meta(description="Mixed Poisson-Gaussian, or plain least squares.")] = (
         "mpg"
     )
-    radius: Annotated[int, Meta(ge=0, le=30, description="Video frames used on each side.")] = 2
     iterations: Annotated[int, Meta(ge=1, le=1000, description="The most ADMM iterations.")] = 16
     tolerance: Annotated[
         float, Meta(ge=0, le=1, description="Stop once the residuals change by less than this share.")
     ] = 0.02
-    smoothness: Annotated[
-        float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")
-    ] = 0
     edge: Annotated[
         float, Meta(ge=0, le=1000, description="Slope at which an edge is spared, η; 0 sets it from the noise.")
     ] = 0
@@ -56,16 +50,8 @@ class Bswtv(Multiframe[BswtvParameters]):
     has_map = True
 
     @property
-    def context(self) -> tuple[int, int]:
-        return self.settings.radius, self.settings.radius
-
-    @property
-    def cost(self) -> float:
-        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
-        return 0.1 * frames + self.settings.iterations * (0.06 * frames * zoom + 0.06 * zoom**2)
-
-    def default_blur(self) -> Array:
-        return lens(self.task.grids[0].zoom)
+    def passes(self) -> int:
+        return 6 * self.settings.iterations
 
     def _likelihood(self, evidence: Evidence) -> Likelihood:
         noise = as_it_acts(self.task.noise, True)[evidence.plane]

@@ -14,25 +14,27 @@ from vsr_cli.methods import passes
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, Task
 from vsr_cli.methods.passes import Visit
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, prepare
+from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, merge, prepare
 from vsr_cli.networks.runtime import network
-from vsr_cli.operators.blur import POINT, moments
+from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import ordered_map, prefetch
+from vsr_cli.solvers import primal_dual
 from vsr_cli.solvers.consistency import Consistency
+from vsr_cli.solvers.primal_dual import HuberProblem
 
 _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5
 _LOOK_AHEAD = 6
 _LARGE_FRAME = 1_000_000  # pixels
-_CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 2.8}
+_CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 3.5}
 _STIFFNESS = 0.02
 
 
 class FuseParameters(Parameters, frozen=True):
     network: Annotated[
-        Literal["small", "medium", "large"], Meta(description="Which network; large also makes a pass backwards.")
+        Literal["small", "medium", "large"], Meta(description="Which network; large merges a pass in each direction.")
     ] = "medium"
     chroma: Annotated[
         Literal["always", "noisy", "never"], Meta(description="When chroma is restored too, not just interpolated.")
@@ -46,6 +48,14 @@ class FuseParameters(Parameters, frozen=True):
     ] = 8
 
 
+def _round_variance(kernel: Array) -> float | None:
+    """The variance of a kernel that is near enough a Gaussian for the network to undo; None for any other."""
+    variance, side = max(float(np.trace(moments(kernel)[1])) / 2, 0), max(kernel.shape)
+    square = np.pad(kernel, [((side - n) // 2,) * 2 for n in kernel.shape])
+    unlike = np.square(square - gaussian(math.sqrt(variance) + 1e-3, side)).sum() / np.square(kernel).sum()
+    return variance if unlike < 0.06 or variance < 0.3 else None
+
+
 class Fuse(Method[FuseParameters]):
     """A small learned network fuses each frame with its neighbours. Needs no hints, and is the fastest."""
 
@@ -56,12 +66,12 @@ class Fuse(Method[FuseParameters]):
         self._two_passes = settings.network == "large"
         noisy = any(noise.sigma > _NOISY_CHROMA for noise in task.noise[1:]) or task.blur is not None
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
-        names = [settings.network, *["medium" if self._two_passes else "small"] * (len(task.grids) - 1) * with_chroma]
+        names = [settings.network, *["small"] * (len(task.grids) - 1) * with_chroma]
         rough = settings.precision == "int8" or (settings.precision == "auto" and task.depth <= 8)
-        self._networks = [network(name + "-int8" * (rough and not self._two_passes)) for name in names]
+        self._networks = [network("guide" if self._two_passes else name + "-int8" * rough) for name in names]
         self._hints = [self._hints_for(plane) for plane in range(len(names))]
-        if task.grids[0].zoom > 2:
-            network("double")  # damaged weights are then reported before any work
+        for name in ["double"] * (task.grids[0].zoom > 2) + ["large"] * self._two_passes:
+            network(name)  # damaged weights are then reported before any work
 
     @property
     def context(self) -> tuple[int, int]:
@@ -83,10 +93,8 @@ class Fuse(Method[FuseParameters]):
     def _hints_for(self, plane: int) -> Hints:
         task, grid = self.task, self.task.grids[plane]
         told = task.noise_given or task.strength > 1
-        # The network undoes the round part of the blur; the consistency step sees to the rest.
-        variance = (
-            np.linalg.eigvalsh(moments(task.blur_for(plane, POINT))[1])[0] - (not grid.area) * (grid.zoom**2 - 1) / 12
-        )
+        variance = _round_variance(task.blur_for(plane, POINT)) or 0
+        variance -= (not grid.area) * (grid.zoom**2 - 1) / 12  # the network expects a pixel's footprint anyway
         blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
         return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
 
@@ -99,35 +107,35 @@ class Fuse(Method[FuseParameters]):
         return ordered_map(self._finish, self._fuse(steps))
 
     def _with_backward_pass(self, visits: Iterator[Visit]) -> Iterator[tuple[Visit, Array | None]]:
-        """Each visit, with the medium network's picture of that frame from all that follows it."""
+        """Each visit, with the guide network's picture of that frame from all that follows it."""
         length = 24 if math.prod(self.task.grids[0].coarse) < _LARGE_FRAME else 6
         for chunk, beyond in passes.chunks(visits, length, _LOOK_AHEAD):
-            recurrence, pictures = Recurrence(network("medium")), []
+            recurrence, pictures = Recurrence(self._networks[0]), []
             for i, visit in enumerate(reversed(chunk + beyond)):
                 double = recurrence.step(self._prepare(visit.reversed(), 0)).double
                 pictures += [double] * (i >= len(beyond))
             yield from ((visit, pictures.pop()) for visit in chunk)
 
-    def _prepare(self, visit: Visit, plane: int, future: Array | None = None) -> Prepared:
+    def _prepare(self, visit: Visit, plane: int) -> Prepared:
         values = visit.frame.planes[plane]
         behind = visit.behind and resize_flow(visit.behind[1], shape_of(values))
         ahead = visit.ahead and (visit.ahead[0].planes[plane], resize_flow(visit.ahead[1], shape_of(values)))
-        if plane == 0 and future is not None:
-            ahead = future, np.zeros((*values.shape, 2), np.float32)
         return prepare(values, self._hints[plane], behind, ahead)
 
     def _fuse(self, steps: Iterator[tuple[Visit, Array | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
-        def ready(step: tuple[Visit, Array | None]) -> tuple[Visit, list[Prepared]]:
-            return step[0], [self._prepare(step[0], plane, step[1]) for plane in range(len(self._networks))]
+        def ready(step: tuple[Visit, Array | None]) -> tuple[Visit, Array | None, list[Prepared]]:
+            return *step, [self._prepare(step[0], plane) for plane in range(len(self._networks))]
 
         recurrences, begun = [Recurrence(fusion) for fusion in self._networks], False
         small = math.prod(self.task.grids[0].coarse) < _LARGE_FRAME  # or those made ahead would take too much memory
-        for visit, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
+        for visit, future, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
             if begun and not visit.wanted:
                 return
             fused = [recurrence.step(plane) for recurrence, plane in zip(recurrences, prepared, strict=True)]
             if visit.wanted:
                 begun = True
+                if future is not None:
+                    fused[0] = merge(fused[0], future, self._hints[0])
                 yield visit.frame, fused
 
     @cached_property
@@ -150,7 +158,14 @@ class Fuse(Method[FuseParameters]):
         else:
             result = interpolation(grid.after(4))(fused.quadruple())
         if task.blur is not None:
-            stiffness = _STIFFNESS * math.hypot(1, task.noise[plane].sigma / 2) / (grid.scale[0] * grid.scale[1])
+            kernel, sigma = task.blur_for(plane, POINT), task.noise[plane].sigma
+            if _round_variance(kernel) is None:
+                # The network has made a clean picture of the blurred scene; deblur that.
+                problem = HuberProblem(
+                    Blur(kernel), result, np.ones_like(result), 8, 0.012 * math.hypot(1, sigma / 2), 3
+                )
+                result = primal_dual.solve(problem, result, 50)
+            stiffness = _STIFFNESS * math.hypot(1, sigma / 2) / (grid.scale[0] * grid.scale[1])
             result = self._consistency[plane](fused.clean, result, stiffness)
         if task.strength < 1:
             result += np.float32(1 - task.strength) * interpolation(grid)(fused.plane - fused.clean)

@@ -9,23 +9,18 @@ from msgspec import Meta
 
 from vsr_cli.arrays import Array
 from vsr_cli.methods import windows
-from vsr_cli.methods.base import Frame, Parameters
-from vsr_cli.methods.multiframe import Evidence, Multiframe
+from vsr_cli.methods.base import Frame
+from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
 from vsr_cli.methods.windows import Window
-from vsr_cli.operators.blur import lens
 from vsr_cli.solvers.lagged_huber import Energy, solve
 
 _LEAST_ERROR = 1.5  # grey levels, for the motion and the kernel
 _PATCH = 5
 
 
-class HmrfParameters(Parameters, frozen=True):
-    radius: Annotated[int, Meta(ge=0, le=30, description="Frames used on each side.")] = 2
+class HmrfParameters(WindowParameters, frozen=True):
     rounds: Annotated[int, Meta(ge=1, le=200, description="Times the Huber weights and the mask are renewed.")] = 4
     steps: Annotated[int, Meta(ge=1, le=200, description="Conjugate-gradient steps in each round.")] = 8
-    smoothness: Annotated[
-        float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")
-    ] = 0
     prior_knee: Annotated[float, Meta(ge=0.01, le=255, description="Slope beyond which a step is an edge, T.")] = 4
     channels: Annotated[
         Literal["luma", "all"], Meta(description="Restore luma and interpolate chroma, or restore all.")
@@ -42,16 +37,8 @@ class Hmrf(Multiframe[HmrfParameters]):
     parameters = HmrfParameters
 
     @property
-    def context(self) -> tuple[int, int]:
-        return self.settings.radius, self.settings.radius
-
-    @property
-    def cost(self) -> float:
-        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
-        return 0.1 * frames + self.settings.rounds * self.settings.steps * (0.008 * frames * zoom + 0.012 * zoom**2)
-
-    def default_blur(self) -> Array:
-        return lens(self.task.grids[0].zoom)
+    def passes(self) -> int:
+        return self.settings.rounds * (self.settings.steps + 2)
 
     def restores(self, plane: int) -> bool:
         return plane == 0 or self.settings.channels == "all"

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Meta
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods.base import Frame, Parameters
-from vsr_cli.methods.multiframe import Evidence, Multiframe
+from vsr_cli.methods.base import Frame
+from vsr_cli.methods.multiframe import Evidence, Multiframe, Radius, WindowParameters
 from vsr_cli.methods.windows import Neighbour
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
@@ -20,12 +20,9 @@ _IMPULSE = 40  # grey levels from the median; smaller differences are detail, wh
 _FADE = 0.95  # a frame's weight for each step away from the middle one
 
 
-class HuberParameters(Parameters, frozen=True):
-    radius: Annotated[int, Meta(ge=0, le=30, description="Frames used on each side.")] = 3
+class HuberParameters(WindowParameters, frozen=True):
+    radius: Radius = 3
     iterations: Annotated[int, Meta(ge=1, le=10_000, description="Primal-dual steps.")] = 20
-    smoothness: Annotated[
-        float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")
-    ] = 0
     data_knee: Annotated[
         float,
         Meta(
@@ -48,13 +45,8 @@ class Huber(Multiframe[HuberParameters]):
     parameters = HuberParameters
 
     @property
-    def context(self) -> tuple[int, int]:
-        return self.settings.radius, self.settings.radius
-
-    @property
-    def cost(self) -> float:
-        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
-        return 0.1 * frames + self.settings.iterations * (0.008 * frames * zoom + 0.005 * zoom**2)
+    def passes(self) -> int:
+        return self.settings.iterations
 
     def default_blur(self) -> Array:
         return lens(self.task.grids[0].zoom, self.settings.lens)

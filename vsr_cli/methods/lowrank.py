@@ -91,7 +91,10 @@ class Lowrank(Method[LowrankParameters]):
         if self.task.grids[0].zoom == 1:
             sigmas = np.array([model.sigma for model in as_it_acts(self.task.noise, True)])
         elif not self.task.noise_given:
-            sigmas = np.hypot([1.4 * model.spectrum()[-1, -1] for model in self.task.noise], _UNSEEN[: len(sigmas)])
+            fine = np.array([model.spectrum()[-1, -1] for model in self.task.noise])
+            sigmas = np.linalg.norm(
+                [fine, np.minimum(fine, 2.5), _UNSEEN[: len(fine)]], axis=0
+            )  # faint noise reads low
         if in_rgb:
             # The task's figures set the overall level; how it is shared among red, green and blue is measured here.
             overall = math.sqrt(np.square(sigmas) @ [1, 1.09, 0.83])

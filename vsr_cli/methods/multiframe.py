@@ -4,18 +4,20 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated, TypeVar
 
 import cv2
 import numpy as np
+from msgspec import Meta
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.estimate.trust import trust
 from vsr_cli.methods import windows
-from vsr_cli.methods.base import Frame, Method, P, Planes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes
 from vsr_cli.methods.windows import Neighbour, Window
 from vsr_cli.operators.base import Chain, Flatten, Operator
-from vsr_cli.operators.blur import POINT, Blur
+from vsr_cli.operators.blur import Blur, lens
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
@@ -65,12 +67,38 @@ class Evidence:
                 yield cv2.blur(plane, (side, side))[taken] / cv2.blur(floats(taken), (side, side))[taken]
 
 
+Radius = Annotated[int, Meta(ge=0, le=30, description="Video frames used on each side.")]
+Smoothness = Annotated[float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")]
+
+
+class WindowParameters(Parameters, frozen=True):
+    radius: Radius = 2
+    smoothness: Smoothness = 0
+
+
+P = TypeVar("P", bound=WindowParameters)
+
+
 class Multiframe(Method[P]):
     margin = 8  # input pixels beyond a tile that can sway it, blur apart
 
     @abstractmethod
     def solve(self, evidence: Evidence) -> Array:
         """The tile at the output's size; stacked on its map, for a method that has one."""
+
+    @property
+    @abstractmethod
+    def passes(self) -> int:
+        """About how often a solve applies the operator and its adjoint."""
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return self.settings.radius, self.settings.radius
+
+    @property
+    def cost(self) -> float:
+        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
+        return 0.1 * frames + self.passes * (0.008 * frames * zoom + 0.008 * zoom**2)
 
     def restores(self, plane: int) -> bool:
         """Other planes are interpolated."""
@@ -80,7 +108,7 @@ class Multiframe(Method[P]):
         return wanted
 
     def default_blur(self) -> Array:
-        return POINT
+        return lens(self.task.grids[0].zoom)
 
     def guide(self, luma: Array) -> Array:
         """The picture that motion is measured on."""
@@ -92,7 +120,7 @@ class Multiframe(Method[P]):
         return trust(frame, reference, other.flow, other.back, self.task.noise[0].sigma)
 
     def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
-        return windows.sliding(scene, self.context[0], self.guide)
+        return windows.sliding(scene, self.settings.radius, self.guide)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         found = iter([windows.burst(list(scene))]) if self.task.burst else self.windows(scene)

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.operators import cells
 
 UNIT = 32.0  # grey levels per unit of a network's inputs and outputs
 CHANNELS = 16
@@ -37,6 +38,13 @@ def start_features(plane: Array, hints: Hints) -> Array:
     features[3] = 2 * hints.blur
     features[4:] = 0
     return features
+
+
+def add_passes(features: Array, base: Array, forward: Array, backward: Array) -> None:
+    """For the large network: two pictures of this very frame at 2x, made from its past and from its future."""
+    for channels, double in (PAST, forward), (AHEAD, backward):
+        np.subtract(cells.fold(double), base, out=features[channels])
+        features[channels] /= UNIT
 
 
 def doubling_features(double: Array) -> Array:

@@ -34,6 +34,7 @@ class Settings(msgspec.Struct, frozen=True, omit_defaults=True):
         A new method drops the old one's parameters, and a new codec the old one's options.
         """
         layer = convert(values, Settings, noun, also)
+        layer = msgspec.structs.replace(layer, method=layer.method and layer.method.lower())
         changes = {name: getattr(layer, name) for name in (key.replace("-", "_") for key in values)}
         parse_blur(layer.blur)
         parse_noise(layer.noise)

@@ -114,6 +114,6 @@ def _read(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path}{line}: not valid YAML: {error.problem}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise UsageError(f"{path}: not a YAML text file") from error
-    if len(documents) > 1 or not all(isinstance(d, dict) for d in documents):
+    if len(documents) != 1 or not all(isinstance(d, dict) for d in documents):
         raise UsageError(f"{path}: a preset is one list of `key: value` lines, such as `scale: 2`")
     return {key.lower(): value for d in documents for key, value in d.items() if value not in ("", "~", "null")}

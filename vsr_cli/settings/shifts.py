@@ -14,18 +14,19 @@ def read_shifts(text: str) -> tuple[tuple[float, float], ...]:
     if not os.path.isfile(text):
         return tuple(_pair(word.split(","), f"--shifts {word!r}") for word in re.split(r"[\s;]+", text.strip()))
     pairs: list[tuple[float, float]] = []
+    columns: list[int] = []
     for number, line in enumerate(read_text(Path(text), "list of shifts").splitlines(), 1):
         line = line.partition("#")[0].replace('"', "").strip(" \t,;")
-        if not line or (not pairs and re.match(r"[^\W\d]", line)):
-            continue
         # Where something else parts the columns, a comma is a decimal one.
-        decimal_comma = re.search(r"[^,\s][;\s]+[^,\s]", line)
-        pairs.append(
-            _pair(
-                re.split(r"[;\s]+", line.replace(",", ".")) if decimal_comma else line.split(","),
-                f"{text}, line {number}",
-            )
-        )
+        parted = next((mark for mark in (";", "\t", r"(?<!,) +(?!,)") if re.search(mark, line)), None)
+        if not pairs and not re.search(r"\d", line):
+            names = [re.sub(r"^d|[\s_(].*", "", name.strip().lower()) for name in re.split("[,;\t]", line)]
+            names = names if len(names) > 1 else line.lower().split()
+            columns = [names.index(axis) for axis in "xy"] if {"x", "y"} <= set(names) else columns
+        elif line:
+            words = re.split(parted, line.replace(",", ".")) if parted else line.split(",")
+            words = [words[i] for i in columns if i < len(words)] if columns else words
+            pairs.append(_pair(words, f"{text}, line {number}"))
     return tuple(pairs)
 
 

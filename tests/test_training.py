@@ -1,0 +1,69 @@
+"""The training recipe, at toy size. What needs PyTorch runs only with the `train` extra."""
+
+import os
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from tests.media import bars, ffmpeg
+from tests.scenes import picture
+from training import synthesise
+from training.streams import Stream, load_clips
+from vsr_cli.networks import runtime
+from vsr_cli.networks.features import UNIT
+from vsr_cli.operators import cells
+
+
+@pytest.fixture(autouse=True)
+def data(scratch, monkeypatch):
+    monkeypatch.setattr(synthesise, "SIDE", 48)
+    monkeypatch.setattr(synthesise, "LENGTH", 6)
+    os.mkdir("sources")
+    for seed in range(2):
+        cv2.imwrite(f"sources/{seed}.png", picture(200, 200, seed).astype(np.uint8))
+    ffmpeg(*bars(1, "320x240"), "sources/0-clip.mp4")
+    synthesise.main(["sources", "data", "--clips", "6"], standalone_mode=False)
+
+
+def test_synthesis_is_seeded_and_streams_stay_aligned():
+    synthesise.main(["sources", "again", "--clips", "6", "--threads", "1"], standalone_mode=False)
+    clips = load_clips(Path("data/train"))
+    np.testing.assert_array_equal(clips["low"], load_clips(Path("again/train"))["low"])
+    errors = []
+    for seed in range(24):  # any flips, and either direction
+        stream = Stream(clips, seed % 6, 40, np.random.default_rng(seed))
+        first, second = stream.advance(), stream.advance()
+        pair = []
+        for flow in second.flow, 0 * second.flow:
+            moved = np.empty_like(first.base)
+            cells.align(cells.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT, moved)
+            pair.append(np.abs(moved - second.detail)[:, 8:-8, 8:-8].mean())
+        errors.append(pair)
+    along_the_flow, in_place = np.sum(errors, 0)
+    assert along_the_flow < 0.7 * in_place
+
+
+def test_training_resumes_exactly_and_exports_what_it_learnt(monkeypatch):
+    torch = pytest.importorskip("torch")
+    from training import export, fit, recipes, train
+
+    monkeypatch.setattr(fit, "ROUND", 2)
+    train.main(["small", "data", "whole", "--steps", "4"], standalone_mode=False)
+    saving = Path.replace
+
+    def save_then_stop(path, target):
+        saving(path, target)
+        raise InterruptedError
+
+    with monkeypatch.context() as stopping, pytest.raises(InterruptedError):
+        stopping.setattr(Path, "replace", save_then_stop)
+        train.main(["small", "data", "parts", "--steps", "4"], standalone_mode=False)
+    train.main(["small", "data", "parts", "--steps", "4"], standalone_mode=False)
+    export.main(["small", "data", "parts", "--to", "weights"], standalone_mode=False)
+    monkeypatch.setattr(runtime, "WEIGHTS", Path("weights"))
+    features = Stream(load_clips(Path("data/valid")), 0, 48).advance().features
+    expected = recipes.trained("small", Path("whole")).eval()(torch.from_numpy(features[None]))[0].detach().numpy()[0]
+    np.testing.assert_allclose(runtime.Network("small")(features)[0], expected, atol=1e-5)
+    assert np.abs(runtime.Network("small-int8")(features)[0] - expected).mean() < 0.002
