@@ -131,14 +131,15 @@ def quantise(model: onnx.ModelProto, network: Fusion, clips: Clips) -> onnx.Mode
     builder = _Builder(_observe(network, clips))
     first = builder.node("QuantizeLinear", "features", np.float32(_INPUT_RANGE / 127), np.uint8(128))
     last = builder.run(_flat(network.trunk), _Tensor(first, np.full(network.channels, _INPUT_RANGE), True))
-    # Back to planes while the values are still bytes.
-    planes = builder.node("Slice", builder.node("Reshape", last.name, [0, 0, 0, 0]), [0], [len(last.ranges)], [1])
-    builder.node(
-        "DequantizeLinear", planes, floats(last.ranges * last.step), np.full(len(last.ranges), 128, np.uint8), axis=1
-    )
-    trunk = [node for node in model.graph.node if node.name.startswith("/trunk/")]
-    builder.nodes[-1].output[0] = trunk[-1].output[0]
-    gates = [node for node in model.graph.node if not node.name.startswith("/trunk/")]
-    graph = helper.make_graph(builder.nodes + gates, "fusion", model.graph.input, model.graph.output, builder.constants)
+    # The graph ends in bytes, channels last, and a table of what they stand for; networks/_gates.py does the rest.
+    meanings = floats(last.ranges[:, None] * last.step * (np.arange(256) - 128))
+    meanings[4:8], meanings[8:11] = meanings[4:8].clip(-1, 1), 1 / (1 + np.exp(-meanings[8:11]))
+    outputs = [
+        helper.make_tensor_value_info(
+            builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), onnx.TensorProto.UINT8, None
+        ),
+        helper.make_tensor_value_info(builder.node("Identity", meanings), onnx.TensorProto.FLOAT, None),
+    ]
+    graph = helper.make_graph(builder.nodes, "fusion", model.graph.input, outputs, builder.constants)
     domains = [*model.opset_import, helper.make_opsetid("com.microsoft", 1)]
     return helper.make_model(graph, opset_imports=domains, ir_version=model.ir_version)

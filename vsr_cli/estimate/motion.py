@@ -84,4 +84,4 @@ def chain(first_to_second: Array, second_to_third: Array) -> Array:
 def invert(flow: Array) -> Array:
     """The flow the other way, to first order: exact for smooth motion, rough at occlusions."""
     backwards = -flow
-    return follow(backwards, backwards)
+    return follow(backwards, backwards, cv2.INTER_NEAREST)

@@ -1,5 +1,6 @@
 """Run segments on this machine, several at once where cores and memory allow."""
 
+import math
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,8 @@ from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.request import Observer
 from vsr_cli.jobs.segment import Segment, render
 
+_MODEST = 300_000, 2_200_000  # output pixels: enough for the encoder's last frames to take a while
+
 
 class _Abandoned(Exception):
     """Another segment has failed."""
@@ -17,14 +20,20 @@ class _Abandoned(Exception):
 
 def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
     at_once = limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), limits.memory())
-    failed = threading.Event()
-
-    def advance() -> None:
-        if failed.is_set():
-            raise _Abandoned
-        observer.advance()
+    failed, turns = threading.Event(), threading.Semaphore(at_once)
 
     def run(segment: Segment) -> None:
+        left = len(segment.times)
+
+        def advance() -> None:
+            nonlocal left
+            if failed.is_set():
+                raise _Abandoned
+            observer.advance()
+            if (left := left - 1) == 0:  # only the encoder is still busy, so the next segment may start
+                turns.release()
+
+        turns.acquire()
         try:
             if not failed.is_set():
                 render(job, segment, encoder_threads(at_once), advance)
@@ -33,10 +42,15 @@ def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
         except BaseException:
             failed.set()
             raise
+        finally:
+            if left:
+                turns.release()
 
-    with ThreadPoolExecutor(at_once) as pool:
+    # A second encoder's look-ahead is affordable only for modest frames.
+    with ThreadPoolExecutor(at_once + (_MODEST[0] < math.prod(job.shape) < _MODEST[1])) as pool:
         list(pool.map(run, segments))
 
 
 def encoder_threads(at_once: int = 1) -> int:
-    return min(max(parallel.threads() // at_once, 1), 16)
+    """Half as many again as cores, which is what x264 would choose."""
+    return min(max(3 * parallel.threads() // (2 * at_once), 1), 16)

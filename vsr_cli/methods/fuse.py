@@ -168,5 +168,5 @@ class Fuse(Method[FuseParameters]):
             stiffness = _STIFFNESS * math.hypot(1, sigma / 2) / (grid.scale[0] * grid.scale[1])
             result = self._consistency[plane](fused.clean, result, stiffness)
         if task.strength < 1:
-            result += np.float32(1 - task.strength) * interpolation(grid)(fused.plane - fused.clean)
+            result = result + np.float32(1 - task.strength) * interpolation(grid)(fused.plane - fused.clean)
         return result

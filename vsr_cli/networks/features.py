@@ -25,8 +25,8 @@ class Hints:
     """σ of a Gaussian blur to undo beyond the pixel's own footprint, in input pixels."""
 
 
-def start_features(plane: Array, hints: Hints) -> Array:
-    """Features with the frame's own planes filled in, and no neighbours.
+def start_features(plane: Array, hints: Hints, blank: bool = True) -> Array:
+    """Features with the frame's own planes filled in, and no neighbours; unless `blank`, the caller must set those.
 
     Brightness is split from detail, so that fine steps survive reduced precision and flat areas stay flat.
     """
@@ -36,7 +36,8 @@ def start_features(plane: Array, hints: Hints) -> Array:
     cv2.addWeighted(level, 1 / 255, level, 0, -0.5, features[1])
     features[2] = 0 if hints.noise is None else 0.25 + hints.noise / UNIT
     features[3] = 2 * hints.blur
-    features[4:] = 0
+    if blank:
+        features[AHEAD.start :] = 0
     return features
 
 

@@ -1,6 +1,7 @@
 """Carry one plane's state through a fusion network, frame after frame."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -10,8 +11,6 @@ from vsr_cli.networks.features import AHEAD, MEMORY, PAST, UNIT, Hints, add_pass
 from vsr_cli.networks.runtime import Network, network
 from vsr_cli.operators import cells
 
-_LEAK = 0.06, 0.05  # the share of the past that fades for each axis without sub-pixel motion, and more if both are
-_STILL = 0.06  # pixels
 _WIDE = 65, 65
 _SMOOTH = 0.3  # grey levels of detail; less than one step of 8-bit video makes
 
@@ -25,7 +24,6 @@ class Prepared:
     features: Array
     behind: Array | None  # the flow to the frame visited before
     activity: Array
-    keep: Array | float  # of the past
 
 
 @dataclass(frozen=True)
@@ -33,11 +31,12 @@ class Fused:
     plane: Array
     double: Array  # the picture at twice the size
     correction: Array
+    activity: Array
 
-    @property
+    @cached_property
     def clean(self) -> Array:
         """The picture at its own size, without noise."""
-        return self.plane + np.float32(UNIT) * self.correction
+        return self.plane + np.float32(UNIT) * (self.correction - cv2.blur(self.correction, _WIDE)) * self.activity
 
     def quadruple(self) -> Array:
         base = cells.enlarge(self.double)
@@ -47,18 +46,14 @@ class Fused:
 
 def prepare(plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None) -> Prepared:
     """`ahead` is the next frame, and the flow to it."""
-    base, features = cells.enlarge(plane), start_features(plane, hints)
-    if ahead is not None:
+    base, features = cells.enlarge(plane), start_features(plane, hints, blank=False)
+    if ahead is None:
+        features[AHEAD] = 0
+    else:
         cells.align(*ahead, base, 1 / UNIT, features[AHEAD])
     # Where the frame is perfectly smooth (bars, title cards, a deep ramp) the network has no say, and leaves no trace.
     activity = np.minimum(cv2.dilate(np.abs(features[0]), np.ones((9, 9), np.uint8)) * np.float32(UNIT / _SMOOTH), 1)
-    return Prepared(plane, base, features, behind, activity, 1.0 if behind is None else _kept(behind))
-
-
-def _kept(flow: Array) -> Array:
-    """Only sub-pixel motion brings new detail. Without it the past must fade a little, or its errors would compound."""
-    across, down = cv2.split(np.maximum(1 - np.abs(flow - np.rint(flow)) * np.float32(1 / _STILL), 0))
-    return 1 - np.float32(_LEAK[0]) * (across + down) - np.float32(_LEAK[1]) * across * down
+    return Prepared(plane, base, features, behind, activity)
 
 
 class Recurrence:
@@ -68,9 +63,10 @@ class Recurrence:
 
     def step(self, frame: Prepared) -> Fused:
         if self._state is not None and frame.behind is not None:
-            cells.align(self._state[0], frame.behind, frame.base, 1 / UNIT, frame.features[PAST])
-            frame.features[PAST] *= frame.keep
+            cells.align(self._state[0], frame.behind, frame.base, 1 / UNIT, frame.features[PAST], fade=True)
             cells.carry(self._state[1], frame.behind, frame.features[MEMORY])
+        else:
+            frame.features[PAST.start :] = 0
         detail, correction, memory = self._fusion(frame.features)
         fused = _bounded(frame, detail, correction)
         self._state = fused.double, memory
@@ -80,6 +76,7 @@ class Recurrence:
 def merge(forward: Fused, backward: Array, hints: Hints) -> Fused:
     """The large network's picture from the two passes'. It has no state, so nothing can compound."""
     frame = prepare(forward.plane, hints, None, None)
+    frame.features[MEMORY] = 0
     add_passes(frame.features, frame.base, forward.double, backward)
     detail, correction, _ = network("large")(frame.features)
     return _bounded(frame, detail, correction)
@@ -87,7 +84,6 @@ def merge(forward: Fused, backward: Array, hints: Hints) -> Fused:
 
 def _bounded(frame: Prepared, detail: Array, correction: Array) -> Fused:
     # Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness.
-    detail -= cv2.blur(detail.mean(0), _WIDE)
+    detail -= cv2.blur((detail[0] + detail[1] + detail[2] + detail[3]) / 4, _WIDE)
     detail *= frame.activity
-    correction = (correction[0] - cv2.blur(correction[0], _WIDE)) * frame.activity
-    return Fused(frame.plane, cells.unfold(frame.base, detail, UNIT), correction)
+    return Fused(frame.plane, cells.unfold(frame.base, detail, UNIT), correction[0], frame.activity)

@@ -9,6 +9,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.errors import SrError, reason
+from vsr_cli.networks._gates import apply_gates
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import threads
@@ -34,8 +35,9 @@ class Network:
             intact = False
         if not intact:
             raise SrError(f"{path}: the weights are damaged; {_REMEDY}")
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = threads(), 3
+        # The smallest network is less work than the encoder, and on two cores runs best on one of its own.
+        options, cores = onnxruntime.SessionOptions(), 1 if threads() == 2 and name == "small-int8" else threads()
+        options.intra_op_num_threads, options.log_severity_level = cores, 3
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
         self._session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
@@ -56,7 +58,12 @@ class Network:
         height, width = shape_of(features)
         if height % 2 or width % 2:  # the half-size branch needs whole cells
             features = np.pad(features, [(0, 0), (0, height % 2), (0, width % 2)], "edge")
-        return [floats(out[0, :, :height, :width]) for out in self._session.run(None, {"features": features[None]})]
+        outputs = self._session.run(None, {"features": features[None]})
+        if outputs[0].dtype == np.uint8:
+            planes = np.empty((1, 9, *features.shape[1:]), np.float32)
+            apply_gates(outputs[0][0], outputs[1], features, planes[0])
+            outputs = np.split(planes, [4, 5], 1)
+        return [floats(out[0, :, :height, :width]) for out in outputs]
 
 
 @cache

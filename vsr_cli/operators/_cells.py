@@ -1,10 +1,14 @@
 """Kernels that read or write a 2x2 cell of fine pixels for each coarse pixel."""
 
+import numpy as np
+
 from vsr_cli.arrays import Array
 from vsr_cli.operators._simd import LANES, f32, inline, kernel, load, pick, splat, store, totals
 
 MARGIN = 4
 PHASES = 64
+_STILL = 0.06  # pixels from a whole-pixel motion
+_FADE_EACH, _FADE_BOTH = 0.06, 0.05  # for each axis that is still, and more if both are
 ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
 
 
@@ -20,8 +24,17 @@ def _locate(flow: Array, y: int, x: int, zoom: int, width: int) -> tuple[int, in
     return (iy // PHASES) * width + ix // PHASES, (iy % PHASES) * 2 * LANES, (ix % PHASES) * 2 * LANES
 
 
+@inline
+def _kept(across: float, down: float) -> float:
+    a = max(f32(1) - abs(across - np.rint(across)) * f32(1 / _STILL), f32(0))
+    b = max(f32(1) - abs(down - np.rint(down)) * f32(1 / _STILL), f32(0))
+    return f32(1) - f32(_FADE_EACH) * (a + b) - f32(_FADE_BOTH) * a * b
+
+
 @kernel
-def gather(plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain: float, out: Array) -> None:
+def gather(
+    plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain: float, fade: bool, out: Array
+) -> None:
     width = plane.shape[1]
     for y in range(flow.shape[0]):
         for x in range(flow.shape[1]):
@@ -37,8 +50,9 @@ def gather(plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain
                 lower += line * pick(table, ty + LANES + row)
             left, right = load(table, tx), load(table, tx + LANES)
             sums = totals(upper * left, upper * right, lower * left, lower * right)
+            factor = f32(gain) * _kept(flow[y, x, 0], flow[y, x, 1]) if fade else f32(gain)
             for phase in range(4):
-                out[phase, y, x] = (sums[phase] - base[phase, y, x]) * f32(gain)
+                out[phase, y, x] = (sums[phase] - base[phase, y, x]) * factor
 
 
 @kernel

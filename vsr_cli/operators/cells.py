@@ -34,19 +34,22 @@ def enlarge(plane: Array) -> Array:
     """The cells of `plane` enlarged by Lanczos."""
     taps = _lanczos(np.arange(-3, 4) - np.array([[-0.25], [0.25]]))
     cells = np.empty((4, *plane.shape), np.float32)
-    for phase in range(4):
-        cv2.sepFilter2D(plane, -1, taps[phase % 2], taps[phase // 2], cells[phase], borderType=cv2.BORDER_REPLICATE)
+    for half in range(2):
+        rows = cv2.filter2D(plane, -1, taps[half, :, None], borderType=cv2.BORDER_REPLICATE)
+        for side in range(2):
+            cv2.filter2D(rows, -1, taps[side, None], cells[2 * half + side], borderType=cv2.BORDER_REPLICATE)
     return cells
 
 
-def align(plane: Array, flow: Array, base: Array, gain: float, out: Array) -> None:
+def align(plane: Array, flow: Array, base: Array, gain: float, out: Array, fade: bool = False) -> None:
     """Set `out` to gain · (the cells of `plane` where `flow` points − `base`), and to 0 where it points outside.
 
-    `plane` has the flow's size or twice that.
+    `plane` has the flow's size or twice that. With `fade`, the gain is a little less where there is no sub-pixel
+    motion: nothing new is seen there, and the errors of a result that is fed back would compound.
     """
     zoom = plane.shape[0] // flow.shape[0]
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
-    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, out)
+    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, fade, out)
 
 
 def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:

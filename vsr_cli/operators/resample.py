@@ -35,7 +35,10 @@ def _taps(centres: Array, size: int, reach: float, weigh: Callable[[Array], Arra
 
 
 class Resample:
-    """One banded matrix down the columns and another along the rows. The picture's edge is repeated."""
+    """One banded matrix down the columns and another along the rows. The picture's edge is repeated.
+
+    Where it changes nothing, it returns its argument itself.
+    """
 
     def __init__(self, source: Shape, taps: tuple[Taps, Taps]) -> None:
         self.source, self.taps = source, taps
@@ -67,7 +70,7 @@ class Resample:
                 result = np.zeros((sizes[axis], source.shape[1]), np.float32)
                 mix_rows(source, *self.taps[axis], transpose, result)
                 result = cv2.transpose(result) if axis else result
-        return result.copy() if result is plane else result
+        return result
 
 
 @lru_cache(maxsize=64)
