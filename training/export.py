@@ -7,14 +7,17 @@ import warnings
 from pathlib import Path
 
 import click
+import numpy as np
 import onnx
 import torch
 from torch import nn
 
+from training import merging
 from training.model import Fusion
 from training.quantise import quantise
 from training.recipes import RECIPES, trained
-from training.streams import load_clips
+from training.recurrence import unroll
+from training.streams import Stream, load_clips
 from vsr_cli.networks.runtime import WEIGHTS
 
 
@@ -48,10 +51,14 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
             dynamo=False,
         )  # type: ignore[arg-type]
     models = {name: file.getvalue()}
-    if isinstance(network, Fusion) and name in ("small", "medium"):
-        models[f"{name}-int8"] = quantise(
-            onnx.load_from_string(models[name]), network, load_clips(data / "valid")
-        ).SerializeToString()
+    if isinstance(network, Fusion):
+        clips = load_clips(data / "valid", RECIPES[name].needs)
+        streams = [Stream(clips, i, 48, np.random.default_rng(i)) for i in range(len(clips["low"]))]
+
+        def exercise() -> object:
+            return merging.validate(network, clips) if RECIPES[name].needs else list(unroll(network, streams, 5))
+
+        models[f"{name}-int8"] = quantise(onnx.load_from_string(models[name]), network, exercise).SerializeToString()
     folder.mkdir(parents=True, exist_ok=True)
     for stem, model in models.items():
         (folder / f"{stem}.onnx").write_bytes(model)

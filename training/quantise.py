@@ -4,7 +4,9 @@ Each channel gets a range of its own, folded into the weights on either side. Th
 aligned detail still passes through exactly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,6 @@ from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
 from training.model import Fusion, Residual
-from training.recurrence import unroll
-from training.streams import Clips, Stream
 from vsr_cli.arrays import Array, floats
 
 _WEIGHT_PEAK = 63  # without VNNI, x86 adds pairs of products in 16 bits, which 8-bit weights can overflow
@@ -35,7 +35,7 @@ class _Tensor:
         return 1 / 127 if self.signed else 1 / 255
 
 
-def _observe(network: Fusion, clips: Clips) -> dict[nn.Module, tuple[Array, Array]]:
+def _observe(network: Fusion, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
     """For each layer: the mean of each input channel, and the range of each output channel."""
     seen: dict[nn.Module, list[list[Tensor]]] = {}
 
@@ -44,7 +44,7 @@ def _observe(network: Fusion, clips: Clips) -> dict[nn.Module, tuple[Array, Arra
 
     hooks = [layer.register_forward_hook(note) for layer in network.trunk.modules()]
     with torch.no_grad():
-        list(unroll(network, [Stream(clips, i, 48, np.random.default_rng(i)) for i in range(len(clips["low"]))], 5))
+        exercise()
     for hook in hooks:
         hook.remove()
     return {
@@ -79,8 +79,8 @@ class _Builder:
             if isinstance(layer, nn.Conv2d):
                 after = rest[0] if rest and isinstance(rest[0], nn.ReLU) else layer
                 ranges = self.observed[after][1]
-                if rest[1:] and isinstance(rest[1], Residual):
-                    ranges = np.maximum(ranges, self.observed[rest[1]][1])
+                for block in takewhile(lambda other: isinstance(other, Residual), rest[1:]):
+                    ranges = np.maximum(ranges, self.observed[block][1])
                 last = wanted is not None and not any(isinstance(other, nn.Conv2d) for other in rest)
                 x = self.convolve(layer, x, wanted if last and wanted is not None else ranges, after is layer)
             elif isinstance(layer, Residual):
@@ -127,8 +127,9 @@ def _flat(module: nn.Module) -> list[nn.Module]:
     ]
 
 
-def quantise(model: onnx.ModelProto, network: Fusion, clips: Clips) -> onnx.ModelProto:
-    builder = _Builder(_observe(network, clips))
+def quantise(model: onnx.ModelProto, network: Fusion, exercise: Callable[[], object]) -> onnx.ModelProto:
+    """`exercise` runs the network on typical inputs."""
+    builder = _Builder(_observe(network, exercise))
     first = builder.node("QuantizeLinear", "features", np.float32(_INPUT_RANGE / 127), np.uint8(128))
     last = builder.run(_flat(network.trunk), _Tensor(first, np.full(network.channels, _INPUT_RANGE), True))
     # The graph ends in bytes, channels last, and a table of what they stand for; networks/_gates.py does the rest.

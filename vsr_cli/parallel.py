@@ -76,3 +76,22 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
         abandoned.set()
         while not shelf.empty():
             shelf.get_nowait()
+
+
+def fork(items: Iterable[T]) -> tuple[Generator[T, None, None], Generator[T, None, None]]:
+    """Two readers of one stream, for one thread. `itertools.tee` would hold dozens of frames that both have read."""
+    source = iter(items)
+
+    def reader(own: deque[T], other: deque[T]) -> Generator[T, None, None]:
+        while True:
+            if not own:
+                try:
+                    own.append(next(source))
+                except StopIteration:
+                    return
+                other.append(own[0])
+            yield own.popleft()
+
+    first: deque[T] = deque()
+    second: deque[T] = deque()
+    return reader(first, second), reader(second, first)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import tee
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.parallel import fork
 
 Stream = Iterable[Sequence[Array]]
 _CHROMA_SHAPE = np.array([1, 0.5, 0.25, 0.12, 0.08, 0.05])
@@ -48,7 +48,7 @@ def in_two_scales(
     if not any(model.bands for model in noise):
         yield from denoise(frames, noise)
         return
-    whole, halved = tee(frames)
+    whole, halved = fork(frames)
     coarse = denoise(
         ([halve(p) for p in planes] for planes in halved),
         [_at_half_size(n, 0.8 if i else 0.5) for i, n in enumerate(noise)],

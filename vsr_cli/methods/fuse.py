@@ -10,11 +10,11 @@ from msgspec import Meta
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.methods import passes
+from vsr_cli.methods import both_ways, passes
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, Task
 from vsr_cli.methods.passes import Visit
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, merge, prepare
+from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, prepare
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
@@ -26,7 +26,6 @@ from vsr_cli.solvers.primal_dual import HuberProblem
 
 _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5
-_LOOK_AHEAD = 6
 _LARGE_FRAME = 1_000_000  # pixels
 _CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 3.5}
 _STIFFNESS = 0.02
@@ -41,7 +40,7 @@ class FuseParameters(Parameters, frozen=True):
     ] = "always"
     precision: Annotated[
         Literal["auto", "int8", "float"],
-        Meta(description="Of small and medium; auto takes the faster int8 for 8-bit sources."),
+        Meta(description="Of the arithmetic; auto takes the faster int8 for 8-bit sources."),
     ] = "auto"
     run_up: Annotated[
         int, Meta(ge=0, le=60, description="Frames fused before a scene's or a segment's first result.")
@@ -68,14 +67,16 @@ class Fuse(Method[FuseParameters]):
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
         names = [settings.network, *["small"] * (len(task.grids) - 1) * with_chroma]
         rough = settings.precision == "int8" or (settings.precision == "auto" and task.depth <= 8)
-        self._networks = [network("guide" if self._two_passes else name + "-int8" * rough) for name in names]
+        suffix = "-int8" * rough
+        self._networks = [network(("guide" if self._two_passes else name) + suffix) for name in names]
+        self._large = network("large" + suffix) if self._two_passes else None
         self._hints = [self._hints_for(plane) for plane in range(len(names))]
-        for name in ["double"] * (task.grids[0].zoom > 2) + ["large"] * self._two_passes:
-            network(name)  # damaged weights are then reported before any work
+        if task.grids[0].zoom > 2:
+            network("double")  # damaged weights are then reported before any work
 
     @property
     def context(self) -> tuple[int, int]:
-        return self.settings.run_up, _LOOK_AHEAD if self._two_passes else 1
+        return self.settings.run_up, both_ways.LOOK_AHEAD if self._two_passes else 1
 
     @property
     def cost(self) -> float:
@@ -94,27 +95,21 @@ class Fuse(Method[FuseParameters]):
         task, grid = self.task, self.task.grids[plane]
         told = task.noise_given or task.strength > 1
         variance = _round_variance(task.blur_for(plane, POINT)) or 0
-        variance -= (not grid.area) * (grid.zoom**2 - 1) / 12  # the network expects a pixel's footprint anyway
+        # The network expects a pixel's footprint anyway; at large scales it does best with only part of it taken off.
+        variance -= (not grid.area) * min(grid.zoom**2 - 1, 4) / 12
         blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
         return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         visits = passes.towards_first(list(scene)) if self.task.burst else passes.in_order(scene)
-        if self._two_passes:
-            steps = self._with_backward_pass(visits)
+        steps: Iterator[tuple[Visit, Fused | None]]
+        if self._large:
+            guide, hints = self._networks[0], self._hints[0]
+            visits = visits if self.task.burst else both_ways.with_better_motion(visits, guide, hints)
+            steps = both_ways.merged(visits, self.task.grids[0].coarse, guide, self._large, hints)
         else:
             steps = ((visit, None) for visit in passes.primed(visits, self.settings.run_up))
         return ordered_map(self._finish, self._fuse(steps))
-
-    def _with_backward_pass(self, visits: Iterator[Visit]) -> Iterator[tuple[Visit, Array | None]]:
-        """Each visit, with the guide network's picture of that frame from all that follows it."""
-        length = 24 if math.prod(self.task.grids[0].coarse) < _LARGE_FRAME else 6
-        for chunk, beyond in passes.chunks(visits, length, _LOOK_AHEAD):
-            recurrence, pictures = Recurrence(self._networks[0]), []
-            for i, visit in enumerate(reversed(chunk + beyond)):
-                double = recurrence.step(self._prepare(visit.reversed(), 0)).double
-                pictures += [double] * (i >= len(beyond))
-            yield from ((visit, pictures.pop()) for visit in chunk)
 
     def _prepare(self, visit: Visit, plane: int) -> Prepared:
         values = visit.frame.planes[plane]
@@ -122,21 +117,22 @@ class Fuse(Method[FuseParameters]):
         ahead = visit.ahead and (visit.ahead[0].planes[plane], resize_flow(visit.ahead[1], shape_of(values)))
         return prepare(values, self._hints[plane], behind, ahead)
 
-    def _fuse(self, steps: Iterator[tuple[Visit, Array | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
-        def ready(step: tuple[Visit, Array | None]) -> tuple[Visit, Array | None, list[Prepared]]:
-            return *step, [self._prepare(step[0], plane) for plane in range(len(self._networks))]
+    def _fuse(self, steps: Iterator[tuple[Visit, Fused | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
+        """Each step brings its luma ready-made, or leaves that plane to be fused here with the others."""
+        planes = range(self._two_passes, len(self._networks))
 
-        recurrences, begun = [Recurrence(fusion) for fusion in self._networks], False
+        def ready(step: tuple[Visit, Fused | None]) -> tuple[Visit, Fused | None, list[Prepared]]:
+            return *step, [self._prepare(step[0], plane) for plane in planes]
+
+        recurrences, begun = [Recurrence(self._networks[plane]) for plane in planes], False
         small = math.prod(self.task.grids[0].coarse) < _LARGE_FRAME  # or those made ahead would take too much memory
-        for visit, future, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
+        for visit, luma, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
             if begun and not visit.wanted:
                 return
             fused = [recurrence.step(plane) for recurrence, plane in zip(recurrences, prepared, strict=True)]
             if visit.wanted:
                 begun = True
-                if future is not None:
-                    fused[0] = merge(fused[0], future, self._hints[0])
-                yield visit.frame, fused
+                yield visit.frame, [luma, *fused] if luma else fused
 
     @cached_property
     def _consistency(self) -> list[Consistency]:

@@ -73,12 +73,12 @@ class Recurrence:
         return fused
 
 
-def merge(forward: Fused, backward: Array, hints: Hints) -> Fused:
+def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fused:
     """The large network's picture from the two passes'. It has no state, so nothing can compound."""
     frame = prepare(forward.plane, hints, None, None)
     frame.features[MEMORY] = 0
     add_passes(frame.features, frame.base, forward.double, backward)
-    detail, correction, _ = network("large")(frame.features)
+    detail, correction, _ = large(frame.features)
     return _bounded(frame, detail, correction)
 
 
