@@ -6,7 +6,6 @@ from vsr_cli.arrays import Array
 from vsr_cli.operators._simd import f32, inline, kernel, load, splat, store, total
 
 PATCH = 8
-STRIDE = 4
 MARGIN = 12  # around both pictures: a patch may hang over the edge, with its cubic taps
 TENT = np.array([1, 3, 5, 7, 7, 5, 3, 1], np.float32)
 
@@ -61,7 +60,15 @@ def _mismatch(first: Array, at: int, second: Array, y: float, x: float) -> float
 
 @kernel
 def match_patches(
-    first: Array, second: Array, guess: Array, steps: int, stiffness: float, nodes: Array, patch: Array, sums: Array
+    first: Array,
+    second: Array,
+    guess: Array,
+    steps: int,
+    stride: int,
+    stiffness: float,
+    nodes: Array,
+    patch: Array,
+    sums: Array,
 ) -> None:
     """Align each patch of `first` with `second`, and add its motion to `sums` (weight, x, y) where it fits.
 
@@ -72,9 +79,9 @@ def match_patches(
     height_inside, width_inside = guess.shape[0], guess.shape[1]
     area = f32(PATCH * PATCH)
     for i in range(nodes.shape[0]):
-        top = min(i * STRIDE, max(height_inside - PATCH, 0))
+        top = min(i * stride, max(height_inside - PATCH, 0))
         for j in range(nodes.shape[1]):
-            left = min(j * STRIDE, max(width_inside - PATCH, 0))
+            left = min(j * stride, max(width_inside - PATCH, 0))
             at = (top + MARGIN) * width + left + MARGIN
             y, x = f32(top + MARGIN), f32(left + MARGIN)
             cy, cx = min(top + 4, height_inside - 1), min(left + 4, width_inside - 1)

@@ -15,10 +15,14 @@ _COARSEST = 12  # pixels on the short side
 _SMOOTHING = 0.55  # aliasing pulls a match towards whole pixels; this much blur frees it
 _STIFFNESS = 0.4
 _STEPS = 2
+_STRIDE = 4
 
 
-def estimate_flow(first: Array, second: Array) -> Array:
-    """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches."""
+def estimate_flow(first: Array, second: Array, quick: bool = False) -> Array:
+    """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches.
+
+    With `quick` there are fewer steps, and patches at full size do not overlap.
+    """
     levels = [(floats(first), floats(second))]
     while min(levels[-1][0].shape) >= 2 * _COARSEST:
         height, width = levels[-1][0].shape
@@ -26,7 +30,9 @@ def estimate_flow(first: Array, second: Array) -> Array:
         levels.append((_shrink(levels[-1][0], half), _shrink(levels[-1][1], half)))
     flow = np.zeros((*levels[-1][0].shape, 2), np.float32)
     for a, b in reversed(levels):
-        flow = _refine(a, b, resize_flow(flow, shape_of(a)), _STEPS if a is levels[0][0] else 3 * _STEPS)
+        finest = a is levels[0][0]
+        steps, stride = _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if finest and quick else 1)
+        flow = _refine(a, b, resize_flow(flow, shape_of(a)), steps, stride)
     return flow
 
 
@@ -39,18 +45,18 @@ def _shrink(picture: Array, shape: Shape) -> Array:
     return cv2.resize(cv2.GaussianBlur(picture, (3, 3), 0.6), shape[::-1], interpolation=cv2.INTER_LINEAR)
 
 
-def _refine(first: Array, second: Array, guess: Array, steps: int) -> Array:
+def _refine(first: Array, second: Array, guess: Array, steps: int, stride: int = _STRIDE) -> Array:
     height, width = first.shape
     margins = (_flow.MARGIN,) * 4
     first, second = (
         cv2.copyMakeBorder(cv2.GaussianBlur(floats(p), (3, 3), _SMOOTHING), *margins, cv2.BORDER_REPLICATE)
         for p in (first, second)
     )
-    counts = [-(-max(side - _flow.PATCH, 0) // _flow.STRIDE) + 1 for side in (height, width)]
+    counts = [-(-max(side - _flow.PATCH, 0) // stride) + 1 for side in (height, width)]
     nodes = np.empty((*counts, 2), np.float32)
     patch = np.empty((_flow.PATCH + 3, _flow.PATCH), np.float32)
     sums = np.zeros((3, max(height, _flow.PATCH), max(width, _flow.PATCH)), np.float32)
-    _flow.match_patches(first, second, guess, steps, _STIFFNESS, nodes, patch, sums)
+    _flow.match_patches(first, second, guess, steps, stride, _STIFFNESS, nodes, patch, sums)
     flow = np.empty_like(guess)
     _flow.average(sums, flow)
     return flow

@@ -42,6 +42,7 @@ class FuseParameters(Parameters, frozen=True):
         Literal["auto", "int8", "float"],
         Meta(description="Of the arithmetic; auto takes the faster int8 for 8-bit sources."),
     ] = "auto"
+    quick: Annotated[bool, Meta(description="Find motion roughly, and use only the past, not the next frame.")] = False
     run_up: Annotated[
         int, Meta(ge=0, le=60, description="Frames fused before a scene's or a segment's first result.")
     ] = 8
@@ -101,7 +102,7 @@ class Fuse(Method[FuseParameters]):
         return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        visits = passes.towards_first(list(scene)) if self.task.burst else passes.in_order(scene)
+        visits = passes.towards_first(list(scene)) if self.task.burst else passes.in_order(scene, self.settings.quick)
         steps: Iterator[tuple[Visit, Fused | None]]
         if self._large:
             guide, hints = self._networks[0], self._hints[0]
@@ -115,7 +116,7 @@ class Fuse(Method[FuseParameters]):
         values = visit.frame.planes[plane]
         behind = visit.behind and resize_flow(visit.behind[1], shape_of(values))
         ahead = visit.ahead and (visit.ahead[0].planes[plane], resize_flow(visit.ahead[1], shape_of(values)))
-        return prepare(values, self._hints[plane], behind, ahead)
+        return prepare(values, self._hints[plane], behind, None if self.settings.quick else ahead)
 
     def _fuse(self, steps: Iterator[tuple[Visit, Fused | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
         """Each step brings its luma ready-made, or leaves that plane to be fused here with the others."""

@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from vsr_cli.arrays import Array
 from vsr_cli.methods.base import Frame
-from vsr_cli.methods.multiframe import Evidence, Multiframe, Radius, WindowParameters
+from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
 from vsr_cli.methods.windows import Neighbour
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
@@ -21,8 +21,7 @@ _FADE = 0.95  # a frame's weight for each step away from the middle one
 
 
 class HuberParameters(WindowParameters, frozen=True):
-    radius: Radius = 3
-    iterations: Annotated[int, Meta(ge=1, le=10_000, description="Primal-dual steps.")] = 20
+    iterations: Annotated[int, Meta(ge=1, le=10_000, description="Primal-dual steps.")] = 14
     data_knee: Annotated[
         float,
         Meta(

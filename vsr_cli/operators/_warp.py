@@ -1,11 +1,15 @@
 """Read a plane through a separable footprint at scattered places, or spread values back through it."""
 
+from typing import Any
+
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import LANES, kernel, load, splat, store, total
+from vsr_cli.operators._simd import LANES, inline, kernel, load, pick, splat, store, total
 
 PHASES = 32
+_USUAL_ROWS = 6  # of a footprint at scales up to 3; as a constant, it lets the loops unroll
+_RUN, _SKIP = 256, 5
 
 
 @kernel
@@ -17,37 +21,50 @@ def locate(places: Array, margins: tuple[int, int], shape: tuple[int, int], stri
         taps[i, 0], taps[i, 1], taps[i, 2] = (y // PHASES) * stride + x // PHASES, y % PHASES, x % PHASES
 
 
+@inline
+def _read(plane: Array, at: int, rows: int, down: Array, phase: int) -> Any:
+    mixed = splat(0)
+    for row in range(rows):
+        mixed += load(plane, at + row * plane.shape[1]) * pick(down, phase * rows + row)
+    return mixed
+
+
+@inline
+def _spread(plane: Array, at: int, rows: int, down: Array, phase: int, line: Any) -> None:
+    for row in range(rows):
+        i = at + row * plane.shape[1]
+        store(plane, i, load(plane, i) + line * pick(down, phase * rows + row))
+
+
 @kernel
 def gather(plane: Array, taps: Array, down: Array, across: Array, out: Array) -> None:
-    stride, rows, columns = plane.shape[1], down.shape[1], across.shape[1]
+    rows, columns = down.shape[1], across.shape[1]
+    if rows == _USUAL_ROWS and columns == LANES:
+        for i in range(len(out)):
+            out[i] = total(_read(plane, taps[i, 0], _USUAL_ROWS, down, taps[i, 1]) * load(across, taps[i, 2] * LANES))
+        return
     for i in range(len(out)):
-        at, vertical, horizontal = taps[i, 0], np.uint32(taps[i, 1]), taps[i, 2] * columns
-        result, column = splat(0), 0
-        while column < columns:
-            mixed = splat(0)
-            for row in range(rows):
-                mixed += load(plane, at + row * stride + column) * down[vertical, row]
-            result += mixed * load(across, horizontal + column)
-            column += LANES
+        result = splat(0)
+        for part in range(columns // LANES):
+            line = load(across, taps[i, 2] * columns + part * LANES)
+            result += _read(plane, taps[i, 0] + part * LANES, rows, down, taps[i, 1]) * line
         out[i] = total(result)
 
 
 @kernel
 def scatter(values: Array, taps: Array, down: Array, across: Array, plane: Array) -> None:
-    stride, rows, columns = plane.shape[1], down.shape[1], across.shape[1]
-    # Neighbours write overlapping vectors, which stalls the processor; so take them from far apart in turn.
-    ways = 16
-    span = -(-len(values) // ways)
-    for step in range(span):
-        for way in range(ways):
-            i = np.uint32(step + way * span)
-            if i >= len(values):
-                break
-            at, vertical, horizontal = taps[i, 0], np.uint32(taps[i, 1]), taps[i, 2] * columns
-            column = 0
-            while column < columns:
-                line = load(across, horizontal + column) * values[i]
-                for row in range(rows):
-                    k = at + row * stride + column
-                    store(plane, k, load(plane, k) + line * down[vertical, row])
-                column += LANES
+    rows, columns = down.shape[1], across.shape[1]
+    usual = rows == _USUAL_ROWS and columns == LANES
+    # Neighbours write overlapping vectors, which stalls the processor; so take every few in turn from a short run.
+    for start in range(0, len(values), _RUN):
+        for offset in range(_SKIP):
+            i, stop = np.uint64(start + offset), np.uint64(min(start + _RUN, len(values)))
+            while i < stop:
+                at, phase = taps[i, 0], taps[i, 1]
+                if usual:
+                    _spread(plane, at, _USUAL_ROWS, down, phase, load(across, taps[i, 2] * LANES) * values[i])
+                else:
+                    for part in range(columns // LANES):
+                        line = load(across, taps[i, 2] * columns + part * LANES) * values[i]
+                        _spread(plane, at + part * LANES, rows, down, phase, line)
+                i += np.uint64(_SKIP)
