@@ -52,7 +52,7 @@ class Reader:
         self.others: deque[av.Packet[Any]] = deque()
         """A pipe's other packets, which cannot be read a second time. Whoever passes them on takes them from here."""
         self.keep_others = self.pipe is not None
-        self._reached, self._packets, self._whole = Fraction(0), 0, True
+        self._reached, self._whole = Fraction(0), True
         try:
             self.stream = main_stream(self.container, location.name)
         except SrError:
@@ -118,7 +118,6 @@ class Reader:
                 self._reached, (stamp + (packet.duration or 0)) * (rational(packet.time_base) or Fraction(0))
             )
         if packet.stream_index == self.stream.index:
-            self._packets += 1
             return True
         if self.keep_others:
             self.others.append(packet)
