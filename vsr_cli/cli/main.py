@@ -1,6 +1,7 @@
 """The `sr` command."""
 
 import ctypes
+import gc
 import os
 import sys
 
@@ -69,4 +70,5 @@ def main() -> None:
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     _keep_freed_memory()
+    gc.disable()  # while the heavy modules load; making a request turns it on again
     supervise(run)

@@ -1,6 +1,7 @@
 """From a command's flags to a job's request."""
 
 import dataclasses
+import gc
 from collections.abc import Iterable
 from typing import Any
 
@@ -34,6 +35,9 @@ def settings_from(flags: dict[str, Any]) -> Settings:
 
 
 def request_from(command: Any, flags: dict[str, Any]) -> Request:
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
     parallel.set_threads(flags.get("threads"))
     settings = settings_from(flags)
     if command == "denoise":

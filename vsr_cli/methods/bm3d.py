@@ -21,7 +21,7 @@ _SHORT = 4  # a scene of fewer frames than this needs a picture's wide search to
 class Bm3dParameters(Parameters, frozen=True):
     radius: Annotated[
         int, Meta(ge=0, le=16, description="Frames searched on each side; 0 treats each as a picture.")
-    ] = 5
+    ] = 4
     stages: Annotated[
         int, Meta(ge=1, le=2, description="1 stops after hard thresholding, without the Wiener stage.")
     ] = 2

@@ -56,7 +56,8 @@ class Bswtv(Multiframe[BswtvParameters]):
     def _likelihood(self, evidence: Evidence) -> Likelihood:
         noise = as_it_acts(self.task.noise, True)[evidence.plane]
         if noise.bands:  # a model of independent pixels must be told the strength of the blotches
-            return Likelihood(evidence.observed, evidence.weights, (0.4 * noise.bands[1]) ** 2 + 0.1, 0)
+            sigma = (1.2 if evidence.plane else 0.53) * noise.bands[1]
+            return Likelihood(evidence.observed, evidence.weights, sigma**2 + 0.1, 0)
         floor = 0.1 if self.task.noise_given or evidence.grid.zoom == 1 else 2.0**2  # for the lens and the motion
         if self.settings.likelihood == "l2":
             return Likelihood(evidence.observed, evidence.weights, noise.sigma**2 + floor, 0)

@@ -14,8 +14,8 @@ from vsr_cli.parallel import ordered_map
 PICTURE = Stage(False, 2.6, step=3, group=16, reach=19, likeness=1200), Stage(True, 0.8, step=3, group=32, reach=19)
 # Blocks that overlap share their noise, so in video those from other frames are worth far more.
 VIDEO = (
-    Stage(False, 2.7, step=6, group=8, reach=2, radius=5, each=2, likeness=1200, bonus=0.7),
-    Stage(True, 1.0, step=5, group=8, reach=2, radius=5, each=2),
+    Stage(False, 2.7, step=8, group=8, reach=1, radius=4, each=2, likeness=1200, bonus=0.7),
+    Stage(True, 1.0, step=6, group=8, reach=1, radius=4, each=2),
 )
 
 
