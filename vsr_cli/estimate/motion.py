@@ -18,7 +18,7 @@ _STEPS = 2
 _STRIDE = 4
 
 
-def estimate_flow(first: Array, second: Array, quick: bool = False) -> Array:
+def estimate_flow(first: Array, second: Array, *, quick: bool = False) -> Array:
     """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches.
 
     With `quick` there are fewer steps, and patches at full size do not overlap.

@@ -30,7 +30,7 @@ def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Visit]:
     """Each frame with its two neighbours. One flow serves a pair of frames both ways."""
 
     def link(pair: tuple[Frame, Frame]) -> tuple[Frame, Array, Array]:
-        back = estimate_flow(pair[1].planes[0], pair[0].planes[0], quick)
+        back = estimate_flow(pair[1].planes[0], pair[0].planes[0], quick=quick)
         return pair[1], back, invert(back)
 
     current, behind = next(scene, None), None
