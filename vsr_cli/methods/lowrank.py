@@ -92,9 +92,8 @@ class Lowrank(Method[LowrankParameters]):
             sigmas = np.array([model.sigma for model in as_it_acts(self.task.noise, True)])
         elif not self.task.noise_given:
             fine = np.array([model.spectrum()[-1, -1] for model in self.task.noise])
-            sigmas = np.linalg.norm(
-                [fine, np.minimum(fine, 2.5), _UNSEEN[: len(fine)]], axis=0
-            )  # faint noise reads low
+            fine = np.hypot(fine, np.minimum(fine, 2.5))  # faint noise reads low
+            sigmas = np.hypot(fine, _UNSEEN[: len(fine)])
         if in_rgb:
             # The task's figures set the overall level; how it is shared among red, green and blue is measured here.
             overall = math.sqrt(np.square(sigmas) @ [1, 1.09, 0.83])
