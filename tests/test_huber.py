@@ -22,7 +22,8 @@ def test_neighbours_add_detail_at_any_scale(shape):
 def test_a_given_blur_and_point_sampling_are_undone():
     low = ndimage.convolve(TRUTH, gaussian(1.4)[None])[:, ::2, ::2]
     told, untold = (
-        psnr(restore(low, "huber", [4], sampling="point", blur=blur), TRUTH[4:5]) for blur in ("gaussian:1.4", "none")
+        psnr(restore(low, "huber", [4], sampling="point", blur=blur, iterations=60), TRUTH[4:5])
+        for blur in ("gaussian:1.4", "none")
     )
     assert told > untold + 2
 

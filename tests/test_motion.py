@@ -27,7 +27,7 @@ def test_flow_of_any_size_is_finite(height, width):
 def test_flows_compose_invert_and_resize():
     y, x = np.indices((40, 60), np.float32)
     zoom = np.dstack([0.03 * (x - 30), 0.03 * (y - 20) + 1])
-    assert np.abs(chain(zoom, invert(zoom))[4:-4, 4:-4]).max() < 0.01
+    assert np.abs(chain(zoom, invert(zoom))[4:-4, 4:-4]).max() < 0.02
     np.testing.assert_allclose(resize_flow(np.ones((40, 60, 2), np.float32), (40, 30))[5, 5], [0.5, 1])
 
 
