@@ -23,6 +23,7 @@ _Y4M = (
     "yuv444p",
     *(f"{stem}{depth}le" for stem in ("gray", "yuv420p", "yuv422p", "yuv444p") for depth in (10, 12, 16)),
 )
+_HUGE = 4_000_000  # pixels
 _COARSE_CLOCKS = {"mpeg1video", "mpeg2video", "mpeg4", "libxvid", "libtheora"}
 _TURNS = {  # by the signs of the display matrix's a, b, c and d
     (0, -1, 1, 0): ["transpose=cclock"],
@@ -62,6 +63,8 @@ def plan_encoding(
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
     options = dict(settings.encoder_options)
+    if encoder.name == "libx264" and shape[0] * shape[1] > _HUGE and not {"preset", "tune"} & options.keys():
+        options.setdefault("rc-lookahead", "16")  # the medium preset's 40 frames would take gigabytes
     name = options.pop("pix_fmt", settings.pixel_format)
     allowed = _Y4M if container.codec == "wrapped_avframe" else encoder.formats
     if name and (describe_format(name) is None or (allowed and name not in allowed)):
