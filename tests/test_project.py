@@ -14,12 +14,13 @@ from tools.manpages import pages
 
 ROOT = Path(__file__).parent.parent
 BASICS = {"arrays", "errors", "parallel", "spelling", "__version__"}
-NUMERICAL = {"operators", "solvers", "estimate", "networks", "denoisers"}
+NUMERICAL = {"native", "operators", "solvers", "estimate", "networks", "denoisers"}
 MAY_IMPORT = {
-    "operators": set(),
-    "solvers": {"operators"},
-    "estimate": {"operators", "solvers"},
-    "networks": {"operators"},
+    "native": set(),
+    "operators": {"native"},
+    "solvers": {"native", "operators"},
+    "estimate": {"native", "operators", "solvers"},
+    "networks": {"native", "operators"},
     "denoisers": NUMERICAL,
     "methods": NUMERICAL,
     "settings": {"methods"},
@@ -35,6 +36,8 @@ CONFINED = {
     "tifffile": "media",
     "subprocess": "media",
     "onnxruntime": "networks",
+    "numba": "native",
+    "llvmlite": "native",
     "torch": None,
 }
 

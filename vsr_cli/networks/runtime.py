@@ -9,7 +9,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.errors import SrError, reason
-from vsr_cli.networks._gates import apply_gates
+from vsr_cli.native.gates import apply_gates
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import threads

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.operators import _cells
-from vsr_cli.operators._simd import LANES
+from vsr_cli.native import cells as _cells
+from vsr_cli.native.language import LANES
 from vsr_cli.operators.resample import lanczos
 from vsr_cli.operators.warp import fold_margins
 

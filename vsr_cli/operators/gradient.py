@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import kernel
+from vsr_cli.arrays import Array, floats
+from vsr_cli.native.gradient import convergence, differences
 
 GRADIENT = (1, 0), (0, 1)
 FOUR_DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)
@@ -20,36 +20,14 @@ class Differences:
     """From a plane to a stack: x(p + shift) − x(p) for each shift (down ≥ 0, right), and 0 where that is outside."""
 
     def __init__(self, shifts: Sequence[tuple[int, int]]) -> None:
-        self.shifts = np.array(shifts, np.int64)
+        self.shifts = np.array(shifts, np.int32)
 
     def __call__(self, x: Array) -> Array:
         out = np.zeros((len(self.shifts), *x.shape), np.float32)
-        _differences(x, self.shifts, out)
+        differences(floats(x), self.shifts, out)
         return out
 
     def adjoint(self, y: Array) -> Array:
         out = np.zeros(y.shape[1:], np.float32)
-        _convergence(y, self.shifts, out)
+        convergence(floats(y), self.shifts, out)
         return out
-
-
-@kernel
-def _differences(plane: Array, shifts: Array, out: Array) -> None:
-    for k in range(len(shifts)):
-        down, right = shifts[k, 0], shifts[k, 1]
-        for y in range(plane.shape[0] - down):
-            here, there, to = plane[y, max(-right, 0) :], plane[y + down, max(right, 0) :], out[k, y, max(-right, 0) :]
-            for x in range(plane.shape[1] - abs(right)):
-                to[x] = there[x] - here[x]
-
-
-@kernel
-def _convergence(field: Array, shifts: Array, out: Array) -> None:
-    for k in range(len(shifts)):
-        down, right = shifts[k, 0], shifts[k, 1]
-        for y in range(out.shape[0] - down):
-            here, there, flux = out[y, max(-right, 0) :], out[y + down, max(right, 0) :], field[k, y, max(-right, 0) :]
-            for x in range(out.shape[1] - abs(right)):
-                here[x] -= flux[x]
-            for x in range(out.shape[1] - abs(right)):
-                there[x] += flux[x]

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.operators import _warp
-from vsr_cli.operators._simd import LANES
+from vsr_cli.native import warp as _warp
+from vsr_cli.native.language import LANES
 from vsr_cli.operators.resample import cubic
 
 
@@ -39,7 +39,7 @@ class Warp:
         self._padded_shape = shape[0] + sum(self._padding[:2]), shape[1] + sum(self._padding[2:])
         flat = floats(np.nan_to_num(places)).reshape(2, -1)
         self._taps = np.empty((flat.shape[1], 3), np.int32)
-        _warp.locate(flat, (1, 1), shape, self._padded_shape[1], self._taps)
+        _warp.locate(flat, *shape, self._padded_shape[1], self._taps)
 
     def __call__(self, x: Array) -> Array:
         out = np.empty(len(self._taps), np.float32)

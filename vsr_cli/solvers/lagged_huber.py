@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.operators._simd import f32, kernel
+from vsr_cli.native.gradient import add_diffusion
 from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import FOUR_DIRECTIONS, Differences
 from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
@@ -50,21 +50,8 @@ def solve(
 
         def system(x: Array, data: Array = data, prior: Array = prior) -> Array:
             result = operator.adjoint(data * operator(x))
-            _add_diffusion(x, prior, _DIFFERENCES.shifts, result)
+            add_diffusion(x, prior, _DIFFERENCES.shifts, result)
             return result
 
         f = conjugate_gradients(system, operator.adjoint(data * observed), f, steps, 1e-2)
     return f
-
-
-@kernel
-def _add_diffusion(plane: Array, weights: Array, shifts: Array, out: Array) -> None:
-    """out += ∇ᵀ(weights · ∇plane), a row at a time and without the stack of differences."""
-    for y in range(plane.shape[0]):
-        for k in range(len(shifts)):
-            down, left, right = shifts[k, 0], max(-shifts[k, 1], 0), max(shifts[k, 1], 0)
-            if y + down < plane.shape[0]:
-                here, there, weight = plane[y, left:], plane[y + down, right:], weights[k, y, left:]
-                for sign, to in (f32(-1), out[y, left:]), (f32(1), out[y + down, right:]):
-                    for x in range(plane.shape[1] - left - right):
-                        to[x] += sign * weight[x] * (there[x] - here[x])

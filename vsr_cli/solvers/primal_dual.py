@@ -1,12 +1,11 @@
 """Huber data term plus Huber gradient prior, by the first-order primal-dual iteration of Chambolle and Pock."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.operators._simd import f32, kernel
+from vsr_cli.native.primal_dual import ascend_data, ascend_prior, descend
 from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import GRADIENT, Differences
 
@@ -44,34 +43,9 @@ def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
     p, q = np.zeros((2, *u.shape), np.float32), np.zeros_like(weights)
     observed = floats(problem.observed).ravel()
     for _ in range(iterations):
-        _ascend_data(q.ravel(), operator(leading).ravel(), observed, weights.ravel(), float(problem.data_knee))
-        _ascend_prior(
-            p.reshape(2, -1), gradient(leading).reshape(2, -1), float(problem.smoothness), float(problem.prior_knee)
+        ascend_data(q.ravel(), operator(leading).ravel(), observed, weights.ravel(), _DATA_STEP, problem.data_knee)
+        ascend_prior(
+            p.reshape(2, -1), gradient(leading).reshape(2, -1), problem.smoothness, _PRIOR_STEP, problem.prior_knee
         )
-        _descend(u.ravel(), leading.ravel(), operator.adjoint(q).ravel(), gradient.adjoint(p).ravel(), steps.ravel())
+        descend(u.ravel(), leading.ravel(), operator.adjoint(q).ravel(), gradient.adjoint(p).ravel(), steps.ravel())
     return u
-
-
-@kernel
-def _ascend_data(q: Array, predicted: Array, observed: Array, weights: Array, knee: float) -> None:
-    step, shrink = f32(_DATA_STEP), f32(1 / (1 + _DATA_STEP * knee))
-    for i in range(len(q)):
-        q[i] = min(max((q[i] + step * weights[i] * (predicted[i] - observed[i])) * shrink, -weights[i]), weights[i])
-
-
-@kernel
-def _ascend_prior(p: Array, slopes: Array, weight: float, knee: float) -> None:
-    step, shrink = f32(_PRIOR_STEP * weight), f32(1 / (1 + _PRIOR_STEP * knee))
-    radius, down, across = f32(weight), p[0], p[1]
-    for i in range(len(down)):
-        y, x = (down[i] + step * slopes[0, i]) * shrink, (across[i] + step * slopes[1, i]) * shrink
-        inside = radius / max(math.sqrt(y * y + x * x), radius, f32(1e-12))
-        down[i], across[i] = y * inside, x * inside
-
-
-@kernel
-def _descend(u: Array, leading: Array, data_pull: Array, prior_pull: Array, steps: Array) -> None:
-    for i in range(len(u)):
-        move = steps[i] * (data_pull[i] + prior_pull[i])
-        u[i] -= move
-        leading[i] = u[i] - move

@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.denoisers.bm3d._filter import AREA, filter_groups
-from vsr_cli.denoisers.bm3d._match import SIDE, match
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.native.block_filter import AREA, filter_groups
+from vsr_cli.native.block_match import SIDE, match
 from vsr_cli.operators.dct import dct_matrix
 from vsr_cli.parallel import ordered_map
 

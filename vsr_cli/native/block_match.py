@@ -3,7 +3,19 @@
 from typing import Any
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import f32, inline, kernel, load, rows_of, total
+from vsr_cli.native.language import (
+    Floats1,
+    Floats3,
+    Floats4,
+    Ints1,
+    Ints3,
+    f32,
+    inline,
+    kernel,
+    load,
+    rows_of,
+    total,
+)
 
 SIDE = 8
 
@@ -31,19 +43,19 @@ def insert(costs: Array, places: Array, first: int, last: int, cost: float, plac
 
 @kernel
 def match(
-    stack: Array,
+    stack: Floats3,
     middle: int,
-    moves: Array,
-    rows: Array,
-    columns: Array,
+    moves: Floats4,
+    rows: Ints1,
+    columns: Ints1,
     reach: int,
     follow: int,
     each: int,
     limit: float,
     bonus: float,
-    costs: Array,
-    places: Array,
-    groups: Array,
+    costs: Floats1,
+    places: Ints1,
+    groups: Ints3,
 ) -> None:
     """Fill `groups` with flat places in `stack`, nearest first, then -1. The reference block is always first.
 

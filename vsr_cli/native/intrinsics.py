@@ -1,41 +1,20 @@
-"""An eight-lane float32 vector for Numba kernels, and the decorators that compile them.
-
-LLVM does not vectorise a short loop over a patch by itself; written with `Vec` it runs about ten times as fast.
-`load` and `store` take a flat index into a C-contiguous array and check nothing: the kernel keeps them in bounds.
-"""
+"""The primitives of `language`, as LLVM instructions."""
 
 import operator
-from collections.abc import Callable
+from itertools import accumulate, count, islice
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-LANES = 8
-f32: Any = np.float32
-"""Wrap constants in this: a plain one would widen the whole expression to float64."""
+from vsr_cli.native.language import LANES
+
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FAST = ("fast",)
-# Kernels allocate nothing, so reference counting would only slow their inner calls.
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return njit(**_OPTIONS)(function)
-
-
-def inline(function: Callable[..., Any]) -> Any:
-    """Compile a helper that only kernels call."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 class Vec(types.Type):
@@ -98,6 +77,8 @@ def _is_floats(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
+    """The vector at a flat index."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
 
@@ -127,10 +108,10 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, count = args[0], LANES
-        while count > 1:
-            count //= 2
-            low, high = (_shuffle(builder, value, value, list(range(at, at + count))) for at in (0, count))
+        value, width = args[0], LANES
+        while width > 1:
+            width //= 2
+            low, high = (_shuffle(builder, value, value, list(range(at, at + width))) for at in (0, width))
             value = builder.fadd(low, high)
         return builder.extract_element(value, _INT(0))
 
@@ -187,18 +168,25 @@ def pick(_: Any, array: Any, index: Any) -> Any:
     return (types.float32(array, index), build) if _is_floats(array) else None
 
 
-@inline
-def rows_of(array: Any, at: int, stride: int) -> Any:
-    """An 8x8 block, held in registers."""
-    a, b, c, d = at, at + stride, at + 2 * stride, at + 3 * stride
-    e, f, g, h = a + 4 * stride, b + 4 * stride, c + 4 * stride, d + 4 * stride
-    return (
-        load(array, a),
-        load(array, b),
-        load(array, c),
-        load(array, d),
-        load(array, e),
-        load(array, f),
-        load(array, g),
-        load(array, h),
-    )
+def unpacker(kinds: list[Any]) -> Any:
+    """From a block of words to a kernel's arguments. An array is its address, then its shape."""
+    scalars = {int: types.int64, bool: types.boolean, float: types.float64}
+    result = types.Tuple([scalars.get(k) or types.Array(getattr(types, k.dtype), k.dimensions, "C") for k in kinds])
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        words, values = (builder.load(builder.gep(args[0], [_INT(i)])) for i in count()), []
+        for kind in result:
+            if isinstance(kind, types.Array):
+                array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+                data, shape = builder.inttoptr(next(words), element.as_pointer()), list(islice(words, kind.ndim))
+                size = context.get_constant(types.intp, context.get_abi_sizeof(element))
+                strides = list(accumulate(shape[:0:-1], builder.mul, initial=size))[::-1]
+                context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+                values.append(array._getvalue())
+            elif kind == types.float64:
+                values.append(builder.bitcast(next(words), ir.DoubleType()))
+            else:
+                values.append(context.cast(builder, next(words), types.int64, kind))
+        return context.make_tuple(builder, result, values)
+
+    return intrinsic(lambda _, words: (result(words), build))

@@ -3,7 +3,17 @@
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import f32, inline, kernel, load, splat, store, total
+from vsr_cli.native.language import (
+    Floats2,
+    Floats3,
+    f32,
+    inline,
+    kernel,
+    load,
+    splat,
+    store,
+    total,
+)
 
 PATCH = 8
 MARGIN = 12  # around both pictures: a patch may hang over the edge, with its cubic taps
@@ -60,15 +70,15 @@ def _mismatch(first: Array, at: int, second: Array, y: float, x: float) -> float
 
 @kernel
 def match_patches(
-    first: Array,
-    second: Array,
-    guess: Array,
+    first: Floats2,
+    second: Floats2,
+    guess: Floats3,
     steps: int,
     stride: int,
     stiffness: float,
-    nodes: Array,
-    patch: Array,
-    sums: Array,
+    nodes: Floats3,
+    patch: Floats2,
+    sums: Floats3,
 ) -> None:
     """Align each patch of `first` with `second`, and add its motion to `sums` (weight, x, y) where it fits.
 
@@ -150,7 +160,7 @@ def match_patches(
 
 
 @kernel
-def average(sums: Array, flow: Array) -> None:
+def average(sums: Floats3, flow: Floats3) -> None:
     for y in range(flow.shape[0]):
         for x in range(flow.shape[1]):
             flow[y, x, 0] = sums[1, y, x] / sums[0, y, x]

@@ -5,7 +5,23 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import exceeds, f32, inline, kernel, load, magnitude, pick, rows_of, splat, store, total
+from vsr_cli.native.language import (
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints2,
+    exceeds,
+    f32,
+    inline,
+    kernel,
+    load,
+    magnitude,
+    pick,
+    rows_of,
+    splat,
+    store,
+    total,
+)
 
 AREA = 64
 _ROOT_HALF = f32(0.5**0.5)
@@ -55,19 +71,19 @@ def _spectrum(stack: Array, group: Array, size: int, matrices: Array, work: Arra
 
 @kernel
 def filter_groups(
-    noisy: Array,
-    pilot: Array,
+    noisy: Floats3,
+    pilot: Floats3,
     wiener: bool,
-    groups: Array,
-    gains: Array,
-    sigmas: Array,
+    groups: Ints2,
+    gains: Floats1,
+    sigmas: Floats1,
     threshold: float,
-    matrices: Array,
-    window: Array,
-    work: Array,
+    matrices: Floats1,
+    window: Floats2,
+    work: Floats1,
     top: int,
-    sums: Array,
-    weights: Array,
+    sums: Floats3,
+    weights: Floats1,
 ) -> None:
     """Add each group's filtered blocks to `sums`, and its weight to `weights` at each block's corner.
 

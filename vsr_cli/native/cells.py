@@ -3,7 +3,20 @@
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import LANES, f32, inline, kernel, load, pick, splat, store, totals
+from vsr_cli.native.language import (
+    LANES,
+    Floats1,
+    Floats2,
+    Floats3,
+    f32,
+    inline,
+    kernel,
+    load,
+    pick,
+    splat,
+    store,
+    totals,
+)
 
 MARGIN = 4
 PHASES = 64
@@ -33,7 +46,7 @@ def _kept(across: float, down: float) -> float:
 
 @kernel
 def gather(
-    plane: Array, flow: Array, zoom: int, table: Array, base: Array, gain: float, fade: bool, out: Array
+    plane: Floats2, flow: Floats3, zoom: int, table: Floats1, base: Floats3, gain: float, fade: bool, out: Floats3
 ) -> None:
     width = plane.shape[1]
     for y in range(flow.shape[0]):
@@ -56,7 +69,7 @@ def gather(
 
 
 @kernel
-def scatter(cells: Array, flow: Array, zoom: int, table: Array, plane: Array) -> None:
+def scatter(cells: Floats3, flow: Floats3, zoom: int, table: Floats1, plane: Floats2) -> None:
     width = plane.shape[1]
     for y in range(flow.shape[0]):
         for x in range(flow.shape[1]):
@@ -72,7 +85,7 @@ def scatter(cells: Array, flow: Array, zoom: int, table: Array, plane: Array) ->
 
 
 @kernel
-def carry(planes: Array, flow: Array, out: Array) -> None:
+def carry(planes: Floats3, flow: Floats3, out: Floats3) -> None:
     height, width = flow.shape[0], flow.shape[1]
     for y in range(height):
         for x in range(width):
@@ -84,7 +97,7 @@ def carry(planes: Array, flow: Array, out: Array) -> None:
 
 
 @kernel
-def unfold(base: Array, detail: Array, gain: float, out: Array) -> None:
+def unfold(base: Floats3, detail: Floats3, gain: float, out: Floats2) -> None:
     for y in range(base.shape[1]):
         for half in range(2):
             for x in range(base.shape[2]):

@@ -1,11 +1,10 @@
 """A banded matrix, and its transpose, applied down the columns of a plane."""
 
-from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import kernel
+from vsr_cli.native.language import Floats2, Ints2, kernel
 
 
 @kernel
-def mix_rows(source: Array, rows: Array, weights: Array, transpose: bool, out: Array) -> None:
+def mix_rows(source: Floats2, rows: Ints2, weights: Floats2, transpose: bool, out: Floats2) -> None:
     for i in range(rows.shape[0]):
         for tap in range(rows.shape[1]):
             weight = weights[i, tap]

@@ -1,15 +1,21 @@
 """Find, gather and put back 6x6 patches that span all of a picture's channels."""
 
-from vsr_cli.arrays import Array
-from vsr_cli.denoisers.bm3d._match import insert
-from vsr_cli.operators._simd import f32, kernel, load, splat, total
+from vsr_cli.native.block_match import insert
+from vsr_cli.native.language import Floats1, Floats2, Floats3, Ints1, Ints2, f32, kernel, load, splat, total
 
 SIDE = 6
 
 
 @kernel
 def find_alike(
-    picture: Array, corners: Array, other: Array, zoom: float, reach: int, lanes: Array, costs: Array, found: Array
+    picture: Floats3,
+    corners: Ints2,
+    other: Floats3,
+    zoom: float,
+    reach: int,
+    lanes: Floats1,
+    costs: Floats1,
+    found: Ints2,
 ) -> None:
     """For each corner in `picture`, the flat places in `other` (the same, at `zoom`) of the patches most like it.
 
@@ -37,7 +43,7 @@ def find_alike(
 
 
 @kernel
-def transfer(picture: Array, places: Array, patches: Array, back: bool) -> None:
+def transfer(picture: Floats3, places: Ints1, patches: Floats2, back: bool) -> None:
     """Copy patches out of `picture`, or with `back`, add them into it."""
     width = picture.shape[2]
     for i in range(len(places)):

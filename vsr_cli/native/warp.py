@@ -5,7 +5,19 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators._simd import LANES, inline, kernel, load, pick, splat, store, total
+from vsr_cli.native.language import (
+    LANES,
+    Floats1,
+    Floats2,
+    Ints2,
+    inline,
+    kernel,
+    load,
+    pick,
+    splat,
+    store,
+    total,
+)
 
 PHASES = 32
 _USUAL_ROWS = 6  # of a footprint at scales up to 3; as a constant, it lets the loops unroll
@@ -13,11 +25,11 @@ _RUN, _SKIP = 256, 5
 
 
 @kernel
-def locate(places: Array, margins: tuple[int, int], shape: tuple[int, int], stride: int, taps: Array) -> None:
+def locate(places: Floats2, height: int, width: int, stride: int, taps: Ints2) -> None:
     """For each place: the flat index of its first tap, and its vertical and horizontal phase."""
     for i in range(places.shape[1]):
-        y = int((min(max(places[0, i], np.float32(-1)), np.float32(shape[0])) + margins[0]) * PHASES + 0.5)
-        x = int((min(max(places[1, i], np.float32(-1)), np.float32(shape[1])) + margins[1]) * PHASES + 0.5)
+        y = int((min(max(places[0, i], np.float32(-1)), np.float32(height)) + 1) * PHASES + 0.5)
+        x = int((min(max(places[1, i], np.float32(-1)), np.float32(width)) + 1) * PHASES + 0.5)
         taps[i, 0], taps[i, 1], taps[i, 2] = (y // PHASES) * stride + x // PHASES, y % PHASES, x % PHASES
 
 
@@ -37,7 +49,7 @@ def _spread(plane: Array, at: int, rows: int, down: Array, phase: int, line: Any
 
 
 @kernel
-def gather(plane: Array, taps: Array, down: Array, across: Array, out: Array) -> None:
+def gather(plane: Floats2, taps: Ints2, down: Floats2, across: Floats2, out: Floats1) -> None:
     rows, columns = down.shape[1], across.shape[1]
     if rows == _USUAL_ROWS and columns == LANES:
         for i in range(len(out)):
@@ -52,7 +64,7 @@ def gather(plane: Array, taps: Array, down: Array, across: Array, out: Array) ->
 
 
 @kernel
-def scatter(values: Array, taps: Array, down: Array, across: Array, plane: Array) -> None:
+def scatter(values: Floats1, taps: Ints2, down: Floats2, across: Floats2, plane: Floats2) -> None:
     rows, columns = down.shape[1], across.shape[1]
     usual = rows == _USUAL_ROWS and columns == LANES
     # Neighbours write overlapping vectors, which stalls the processor; so take every few in turn from a short run.

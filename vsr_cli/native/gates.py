@@ -1,14 +1,12 @@
 """The last step of an 8-bit fusion network, in one pass where the graph would take a dozen."""
 
-from vsr_cli.arrays import Array
-from vsr_cli.networks.features import AHEAD, PAST
-from vsr_cli.operators._simd import f32, kernel
+from vsr_cli.native.language import Bytes3, Floats2, Floats3, f32, kernel
 
-_AHEAD, _PAST = AHEAD.start, PAST.start
+_AHEAD, _PAST = 4, 8
 
 
 @kernel
-def apply_gates(codes: Array, meanings: Array, features: Array, out: Array) -> None:
+def apply_gates(codes: Bytes3, meanings: Floats2, features: Floats3, out: Floats3) -> None:
     """`meanings[channel, code]` is what a byte stands for. `out` gets detail (4 planes), correction, and memory (4)."""
     # A few planes at a time: all of them at once can fall into the same cache sets.
     for y in range(codes.shape[0]):

@@ -1,0 +1,1 @@
+"""The inner loops. They are written in Python, compiled by Numba ahead of time, and run without it."""

@@ -1,0 +1,77 @@
+"""What kernels are written with: their decorators, their argument types, and an eight-lane float32 vector.
+
+LLVM does not vectorise a short loop over a patch by itself; written with vectors it runs about ten times as fast.
+Flat indices are not checked: the kernel keeps them in bounds. Kernels allocate nothing and return nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.native.loading import Block, Kernel
+
+LANES = 8
+f32: Any = np.float32
+"""Wrap constants in this: a plain one would widen the whole expression to float64."""
+
+Floats1 = Annotated[Array, Block("float32", 1)]
+Floats2 = Annotated[Array, Block("float32", 2)]
+Floats3 = Annotated[Array, Block("float32", 3)]
+Floats4 = Annotated[Array, Block("float32", 4)]
+Ints1 = Annotated[Array, Block("int32", 1)]
+Ints2 = Annotated[Array, Block("int32", 2)]
+Ints3 = Annotated[Array, Block("int32", 3)]
+Bytes2 = Annotated[Array, Block("uint8", 2)]
+Bytes3 = Annotated[Array, Block("uint8", 3)]
+
+
+@dataclass(frozen=True)
+class Helper:
+    function: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Primitive:
+    """Stands for the function of that name in `intrinsics`, which only the compiler imports."""
+
+    name: str
+
+
+def kernel(function: Callable[..., None]) -> Kernel:
+    """A function that Python calls. Its annotations are its signature, and it runs without the GIL."""
+    return Kernel(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call."""
+    return Helper(function)
+
+
+load: Any = Primitive("load")
+store: Any = Primitive("store")
+pick: Any = Primitive("pick")
+splat: Any = Primitive("splat")
+total: Any = Primitive("total")
+totals: Any = Primitive("totals")
+magnitude: Any = Primitive("magnitude")
+exceeds: Any = Primitive("exceeds")
+
+
+@inline
+def rows_of(array: Any, at: int, stride: int) -> Any:
+    """An 8x8 block, held in registers."""
+    a, b, c, d = at, at + stride, at + 2 * stride, at + 3 * stride
+    e, f, g, h = a + 4 * stride, b + 4 * stride, c + 4 * stride, d + 4 * stride
+    return (
+        load(array, a),
+        load(array, b),
+        load(array, c),
+        load(array, d),
+        load(array, e),
+        load(array, f),
+        load(array, g),
+        load(array, h),
+    )

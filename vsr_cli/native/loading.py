@@ -1,0 +1,135 @@
+"""Find a kernel's machine code, or have it made, and call it.
+
+Importing Numba and reading its own cache would add most of a second to every run; linking an object file adds none.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import inspect
+import os
+import secrets
+import struct
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, get_args
+
+import llvmlite.binding as llvm
+
+BUILT = Path(__file__).parent / "built"
+"""Filled when the package is built. What it lacks is compiled on first use, into the user's cache."""
+ENTRY = "sr_entry"
+X86_LEVELS = {  # the best first, with what each needs
+    "x86-64-v4": ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
+    "x86-64-v3": ("avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe"),
+}
+_SHARED = "language", "intrinsics", "compiler"  # the modules that shape every kernel
+_CODES = {int: "q", bool: "q", float: "d"}
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # Numba's convention
+_linking = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Block:
+    """A C-contiguous array."""
+
+    dtype: str
+    dimensions: int
+
+
+@cache
+def host() -> str:
+    """The kind of processor that code is chosen for."""
+    features = llvm.get_host_cpu_features()
+    return next((level for level, needs in X86_LEVELS.items() if all(map(features.get, needs))), "generic")
+
+
+def features_of(processor: str) -> str:
+    return "-prefer-256-bit" if processor == "x86-64-v4" else ""
+
+
+def machine(processor: str) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(processor, features_of(processor), 3, relocation, "jitdefault", jit=True)
+
+
+def user_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "sr")
+
+
+def read_code(path: Path) -> bytes | None:
+    """None if it is missing or damaged: the linker would abort the process."""
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    return None
+
+
+def write_code(path: Path, code: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(f".{secrets.token_hex(4)}")
+    try:
+        partial.write_bytes(hashlib.sha256(code).digest() + code)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class Kernel:
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function = function
+        notes = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
+        self.kinds: list[Any] = [note if note in _CODES else get_args(note)[1] for note in notes]
+        self._words = struct.Struct("".join(_CODES.get(k) or "Q" * (1 + k.dimensions) for k in self.kinds))
+
+    def file_name(self, processor: str) -> str:
+        """Changes with the source of the kernel and of anything that is compiled into it."""
+        helpers = (getattr(value, "function", None) for value in self.function.__globals__.values())
+        modules = {function.__module__.rpartition(".")[2] for function in helpers if inspect.isfunction(function)}
+        digest = hashlib.sha256(llvm.get_process_triple().encode())
+        for module in sorted({*modules, *_SHARED}):
+            digest.update(Path(__file__).with_name(f"{module}.py").read_bytes())
+        return f"{self.function.__name__}-{processor}-{digest.hexdigest()[:16]}.o"
+
+    def _code(self) -> bytes:
+        name = self.file_name(host())
+        if code := read_code(BUILT / name) or read_code(user_cache() / name):
+            return code
+        from vsr_cli.native.compiler import compile_kernel
+
+        code = compile_kernel(self, host())
+        with contextlib.suppress(OSError):  # with nowhere to keep it, each run compiles
+            write_code(user_cache() / name, code)
+        return code
+
+    @cached_property
+    def _entry(self) -> Callable[..., int]:
+        with _linking:
+            if not hasattr(self, "_engine"):
+                engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
+                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code()))
+                engine.finalize_object()
+                self._engine = engine
+            return _PROTOTYPE(self._engine.get_function_address(ENTRY))
+
+    def __call__(self, *arguments: Any) -> None:
+        words = []
+        for kind, value in zip(self.kinds, arguments, strict=True):
+            if not isinstance(kind, Block):
+                words.append(kind(value))
+            elif value.dtype == kind.dtype and value.ndim == kind.dimensions and value.flags.c_contiguous:
+                words += value.ctypes.data, *value.shape
+            else:
+                raise TypeError(
+                    f"{self.function.__name__} takes {kind}, not {value.dtype} with strides {value.strides}"
+                )
+        unused = (ctypes.c_void_p * 2)()  # for the result, and an exception
+        if self._entry(unused, unused, self._words.pack(*words)) not in (0, -2):  # -2 is a return of None
+            raise ArithmeticError(f"{self.function.__name__} failed")
