@@ -132,14 +132,14 @@ def quantise(model: onnx.ModelProto, network: Fusion, exercise: Callable[[], obj
     builder = _Builder(_observe(network, exercise))
     first = builder.node("QuantizeLinear", "features", np.float32(_INPUT_RANGE / 127), np.uint8(128))
     last = builder.run(_flat(network.trunk), _Tensor(first, np.full(network.channels, _INPUT_RANGE), True))
-    # The graph ends in bytes, channels last, and a table of what they stand for; networks/_gates.py does the rest.
-    meanings = floats(last.ranges[:, None] * last.step * (np.arange(256) - 128))
-    meanings[4:8], meanings[8:11] = meanings[4:8].clip(-1, 1), 1 / (1 + np.exp(-meanings[8:11]))
+    # The graph ends in bytes, channels last, and what one of each channel is worth; native/gates.py does the rest.
     outputs = [
         helper.make_tensor_value_info(
             builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), onnx.TensorProto.UINT8, None
         ),
-        helper.make_tensor_value_info(builder.node("Identity", meanings), onnx.TensorProto.FLOAT, None),
+        helper.make_tensor_value_info(
+            builder.node("Identity", floats(last.ranges * last.step)), onnx.TensorProto.FLOAT, None
+        ),
     ]
     graph = helper.make_graph(builder.nodes, "fusion", model.graph.input, outputs, builder.constants)
     domains = [*model.opset_import, helper.make_opsetid("com.microsoft", 1)]

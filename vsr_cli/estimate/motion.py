@@ -8,7 +8,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.native import flow as _flow
 
 _COARSEST = 12  # pixels on the short side
@@ -18,40 +18,43 @@ _STEPS = 2
 _STRIDE = 4
 
 
-def estimate_flow(first: Array, second: Array, *, quick: bool = False) -> Array:
-    """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches.
+def estimate_flow(first: Array, second: Array) -> Array:
+    """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches."""
+    return match_pyramids(pyramid(first), pyramid(second))
 
-    With `quick` there are fewer steps, and patches at full size do not overlap.
-    """
-    levels = [(floats(first), floats(second))]
-    while min(levels[-1][0].shape) >= 2 * _COARSEST:
-        height, width = levels[-1][0].shape
-        half = (height + 1) // 2, (width + 1) // 2
-        levels.append((_shrink(levels[-1][0], half), _shrink(levels[-1][1], half)))
-    flow = np.zeros((*levels[-1][0].shape, 2), np.float32)
-    for a, b in reversed(levels):
-        finest = a is levels[0][0]
-        steps, stride = _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if finest and quick else 1)
-        flow = _refine(a, b, resize_flow(flow, shape_of(a)), steps, stride)
+
+def pyramid(picture: Array) -> list[Array]:
+    """A picture as it is searched, finest level first. In a clip, each serves two flows."""
+    levels = [floats(picture)]
+    while min(levels[-1].shape) >= 2 * _COARSEST:
+        half = [(side + 1) // 2 for side in levels[-1].shape[::-1]]
+        levels.append(cv2.resize(cv2.GaussianBlur(levels[-1], (3, 3), 0.6), half, interpolation=cv2.INTER_LINEAR))
+    return [_searchable(level) for level in levels]
+
+
+def match_pyramids(first: list[Array], second: list[Array], quick: bool = False) -> Array:
+    """With `quick` there are fewer steps, and patches at full size do not overlap."""
+    flow = None
+    for a, b in zip(first[::-1], second[::-1], strict=True):
+        finest, shape = a is first[0], (a.shape[0] - 2 * _flow.MARGIN, a.shape[1] - 2 * _flow.MARGIN)
+        guess = np.zeros((*shape, 2), np.float32) if flow is None else resize_flow(flow, shape)
+        flow = _refine(a, b, guess, _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if finest and quick else 1))
+    assert flow is not None
     return flow
 
 
 def refine_flow(first: Array, second: Array, guess: Array) -> Array:
     """Correct a flow that is already within a pixel or so, such as a chained one."""
-    return _refine(first, second, floats(guess), _STEPS)
+    return _refine(_searchable(first), _searchable(second), floats(guess), _STEPS, _STRIDE)
 
 
-def _shrink(picture: Array, shape: Shape) -> Array:
-    return cv2.resize(cv2.GaussianBlur(picture, (3, 3), 0.6), shape[::-1], interpolation=cv2.INTER_LINEAR)
+def _searchable(picture: Array) -> Array:
+    smooth = cv2.GaussianBlur(floats(picture), (3, 3), _SMOOTHING)
+    return cv2.copyMakeBorder(smooth, *(_flow.MARGIN,) * 4, cv2.BORDER_REPLICATE)
 
 
-def _refine(first: Array, second: Array, guess: Array, steps: int, stride: int = _STRIDE) -> Array:
-    height, width = first.shape
-    margins = (_flow.MARGIN,) * 4
-    first, second = (
-        cv2.copyMakeBorder(cv2.GaussianBlur(floats(p), (3, 3), _SMOOTHING), *margins, cv2.BORDER_REPLICATE)
-        for p in (first, second)
-    )
+def _refine(first: Array, second: Array, guess: Array, steps: int, stride: int) -> Array:
+    height, width = guess.shape[:2]
     counts = [-(-max(side - _flow.PATCH, 0) // stride) + 1 for side in (height, width)]
     nodes = np.empty((*counts, 2), np.float32)
     patch = np.empty((_flow.PATCH + 3, _flow.PATCH), np.float32)
@@ -68,7 +71,9 @@ def resize_flow(flow: Array, shape: Shape) -> Array:
     if (height, width) == shape:
         return flow
     gain = np.diag([shape[1] / width, shape[0] / height])
-    return cv2.resize(cv2.transform(flow, gain), shape[::-1], interpolation=cv2.INTER_LINEAR)
+    if shape[0] < height:  # the gain is applied on the smaller grid
+        return cv2.transform(cv2.resize(flow, shape[::-1]), gain)
+    return cv2.resize(cv2.transform(flow, gain), shape[::-1])
 
 
 @lru_cache(maxsize=4)

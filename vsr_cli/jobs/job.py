@@ -1,7 +1,8 @@
 """A video job, as a value that can be sent to another machine, and the passage of frames through its method."""
 
+import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -22,6 +23,8 @@ from vsr_cli.methods.base import Frame, Task
 from vsr_cli.methods.scenes import restore_all
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import prefetch
+
+_BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,11 @@ class Job:
         for index, values in enumerate(pictures):
             yield Frame(to_planes(values, source.layout, source.colour), index in wanted)
 
-    def restore(self, frames: Iterable[Decoded], wanted: range) -> Iterator[list[Array]]:
+    def restore(self, frames: Iterable[Decoded], wanted: range) -> Generator[list[Array], None, None]:
         """The code values of the output frames numbered in `wanted`; the others are context."""
+        return prefetch(self._restored(frames, wanted), min(max(_BACKLOG // math.prod(self.shape), 2), 32))
+
+    def _restored(self, frames: Iterable[Decoded], wanted: range) -> Iterator[list[Array]]:
         layout = self.encoding.layout
         alphas: deque[Array] = deque()
 

@@ -13,7 +13,6 @@ from vsr_cli.jobs.workspace import partial_in, publish
 from vsr_cli.media import ffmpeg, nut
 from vsr_cli.media.decode import Decoded, Mark, frames_from
 from vsr_cli.media.mux import segment_command
-from vsr_cli.parallel import prefetch
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def render(job: Job, segment: Segment, encoder_threads: int, advance: Callable[[
         with (
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as carrier,
-            closing(prefetch(job.restore(segment.frames(job), segment.wanted))) as results,
+            closing(job.restore(segment.frames(job), segment.wanted)) as results,
         ):
             writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
             for values, time in zip(results, segment.times, strict=False):

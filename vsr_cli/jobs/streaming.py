@@ -28,7 +28,6 @@ from vsr_cli.media.mux import output_command
 from vsr_cli.media.rehearsal import rehearse
 from vsr_cli.media.relay import Relay
 from vsr_cli.media.source import Source
-from vsr_cli.parallel import prefetch
 
 _HEAD = 12  # frames on which noise and interlacing are judged
 
@@ -97,7 +96,7 @@ def run_streaming(
             findings.timed(outcome, "render"),
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as carrier,
-            closing(prefetch(job.restore(all_frames, range(sys.maxsize)))) as results,
+            closing(job.restore(all_frames, range(sys.maxsize))) as results,
         ):
             writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
             forward = relay.attach(carrier, passengers) if relay else lambda _: None

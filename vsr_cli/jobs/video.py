@@ -1,6 +1,5 @@
 """One video from start to finish: survey, plan, rehearse, render the segments, join them."""
 
-import threading
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -56,7 +55,7 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
     glance = Inspection(source)
     glance.shapes[source.shape] = 1
     first = Job.of(source, request, recipe, container, glance, (Noise.white(0.0),) * source.layout.channels)
-    threading.Thread(target=recipe.build(first.task).warm_up, daemon=True).start()
+    recipe.build(first.task)
     if request.dry_run or request.estimate_only:
         _describe(
             _plan(source, request, recipe, container, None, observer),

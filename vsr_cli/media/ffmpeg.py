@@ -71,6 +71,11 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
         )
         _running.add(process)
     assert process.stdin and process.stderr
+    if sys.platform == "linux":  # a frame then takes a few writes, not dozens
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, 1 << 20)
     complaints: list[str] = []
     listener = threading.Thread(target=_listen, args=(process.stderr, complaints), daemon=True)
     listener.start()

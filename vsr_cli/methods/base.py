@@ -79,9 +79,6 @@ class Method(ABC, Generic[P]):
         """The frames it reads before and after the one it restores."""
         return 0, 0
 
-    def warm_up(self) -> None:
-        """Load or compile its kernels. A job calls this on another thread while it reads the input."""
-
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         """How many frames' worth of work a run is, with that much context. Most methods restore their context too."""
         return before + wanted + after

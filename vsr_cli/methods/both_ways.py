@@ -1,7 +1,7 @@
 """Luma at its best: motion found twice, a pass in each direction, and all of it again on the picture turned over."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,15 +10,14 @@ import cv2
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.methods import passes
-from vsr_cli.methods.passes import Visit
+from vsr_cli.methods.passes import Link, View, Visit
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, merge, prepare
+from vsr_cli.networks.recurrence import Fused, Recurrence, merge
 from vsr_cli.networks.runtime import Network
 from vsr_cli.parallel import fork, ordered_map
 
 LOOK_AHEAD = 8
 _CHUNK_PIXELS = 10_000_000  # of the frames whose backward pass is held at once
-View = Callable[[Array], Array]
 
 
 def _turned(values: Array) -> Array:
@@ -27,9 +26,8 @@ def _turned(values: Array) -> Array:
     return floats(turned if values.ndim == 2 else -turned[..., ::-1])
 
 
-def _prepare(visit: Visit, hints: Hints, view: View = floats) -> Prepared:
-    ahead = visit.ahead and (view(visit.ahead[0].planes[0]), view(visit.ahead[1]))
-    return prepare(view(visit.frame.planes[0]), hints, visit.behind and view(visit.behind[1]), ahead)
+def _luma(recurrence: Recurrence, visit: Visit, hints: Hints, view: View = floats) -> Fused:
+    return recurrence.step(*visit.prepared([0], [hints], view))
 
 
 def with_better_motion(visits: Iterator[Visit], guide: Network, hints: Hints) -> Iterator[Visit]:
@@ -45,14 +43,14 @@ def with_better_motion(visits: Iterator[Visit], guide: Network, hints: Hints) ->
         return (back + invert(ahead)) / 2, (ahead + invert(back)) / 2
 
     recurrence, (own, scouted) = Recurrence(guide), fork(visits)
-    links = ordered_map(link, pairwise((v, recurrence.step(_prepare(v, hints)).double) for v in scouted))
+    links = ordered_map(link, pairwise((v, _luma(recurrence, v, hints).double) for v in scouted))
     back = None
     for visit in own:
         if visit.behind and back is not None:
-            visit = replace(visit, behind=(visit.behind[0], back))
+            visit = replace(visit, behind=Link(visit.behind.frame, back))
         if visit.ahead:
             back, ahead = next(links)
-            visit = replace(visit, ahead=(visit.ahead[0], ahead))
+            visit = replace(visit, ahead=Link(visit.ahead.frame, ahead))
         yield visit
 
 
@@ -65,14 +63,14 @@ def merged(
 
     def backwards(view: View, chunk: list[Visit], beyond: list[Visit]) -> list[Array]:
         recurrence = Recurrence(guide)
-        steps = (recurrence.step(_prepare(visit.reversed(), hints, view)).double for visit in reversed(chunk + beyond))
+        steps = (_luma(recurrence, visit.reversed(), hints, view).double for visit in reversed(chunk + beyond))
         return [double for i, double in enumerate(steps) if i >= len(beyond)]
 
     for chunk, beyond in passes.chunks(visits, min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32), LOOK_AHEAD):
         lone = not (chunk[0].behind or chunk[0].ahead)
         futures = [] if lone or not any(v.wanted for v in chunk) else [backwards(view, chunk, beyond) for view in views]
         for visit in chunk:
-            pasts = [r.step(_prepare(visit, hints, view)) for r, view in zip(forwards, views, strict=True)]
+            pasts = [_luma(r, visit, hints, view) for r, view in zip(forwards, views, strict=True)]
             nexts = [pictures.pop() for pictures in futures] or [past.double for past in pasts]
             if not visit.wanted:
                 yield visit, None

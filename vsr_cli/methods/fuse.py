@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from msgspec import Meta
 
-from vsr_cli.arrays import Array, shape_of
-from vsr_cli.estimate.motion import resize_flow
+from vsr_cli.arrays import Array
 from vsr_cli.methods import both_ways, passes
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, Task
 from vsr_cli.methods.passes import Visit
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, prepare
+from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
@@ -63,39 +63,35 @@ class Fuse(Method[FuseParameters]):
 
     def __init__(self, settings: FuseParameters, task: Task) -> None:
         super().__init__(settings, task)
-        self._two_passes = settings.network == "large"
         noisy = any(noise.sigma > _NOISY_CHROMA for noise in task.noise[1:]) or task.blur is not None
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
         names = [settings.network, *["small"] * (len(task.grids) - 1) * with_chroma]
         rough = settings.precision == "int8" or (settings.precision == "auto" and task.depth <= 8)
         suffix = "-int8" * rough
-        self._networks = [network(("guide" if self._two_passes else name) + suffix) for name in names]
-        self._large = network("large" + suffix) if self._two_passes else None
+        self._networks = [network(("guide" if name == "large" else name) + suffix) for name in names]
+        self._large = network("large" + suffix) if "large" in names else None
+        self._kernels = [task.blur_for(plane, POINT) for plane in range(len(names))]
+        self._variances = [_round_variance(kernel) for kernel in self._kernels]
         self._hints = [self._hints_for(plane) for plane in range(len(names))]
         if task.grids[0].zoom > 2:
             network("double")  # damaged weights are then reported before any work
 
     @property
     def context(self) -> tuple[int, int]:
-        return self.settings.run_up, both_ways.LOOK_AHEAD if self._two_passes else 1
+        return self.settings.run_up, both_ways.LOOK_AHEAD if self._large else 1
 
     @property
     def cost(self) -> float:
         return _CORE_SECONDS[self.settings.network] + 0.6 * (self.task.grids[0].zoom > 2)
 
-    def warm_up(self) -> None:
-        recurrence = Recurrence(self._networks[0])
-        for visit in passes.in_order(iter([Frame([np.zeros((16, 16), np.float32)])] * 2)):
-            recurrence.step(self._prepare(visit, 0))
-
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
-        primed = not self._two_passes and before < self.settings.run_up
+        primed = not self._large and before < self.settings.run_up
         return before + wanted + primed * min(self.settings.run_up, before + wanted + after - 1)
 
     def _hints_for(self, plane: int) -> Hints:
         task, grid = self.task, self.task.grids[plane]
         told = task.noise_given or task.strength > 1
-        variance = _round_variance(task.blur_for(plane, POINT)) or 0
+        variance = self._variances[plane] or 0
         # The network expects a pixel's footprint anyway; at large scales it does best with only part of it taken off.
         variance -= (not grid.area) * min(grid.zoom**2 - 1, 4) / 12
         blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
@@ -112,18 +108,13 @@ class Fuse(Method[FuseParameters]):
             steps = ((visit, None) for visit in passes.primed(visits, self.settings.run_up))
         return ordered_map(self._finish, self._fuse(steps))
 
-    def _prepare(self, visit: Visit, plane: int) -> Prepared:
-        values = visit.frame.planes[plane]
-        behind = visit.behind and resize_flow(visit.behind[1], shape_of(values))
-        ahead = visit.ahead and (visit.ahead[0].planes[plane], resize_flow(visit.ahead[1], shape_of(values)))
-        return prepare(values, self._hints[plane], behind, None if self.settings.quick else ahead)
-
     def _fuse(self, steps: Iterator[tuple[Visit, Fused | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
         """Each step brings its luma ready-made, or leaves that plane to be fused here with the others."""
-        planes = range(self._two_passes, len(self._networks))
+        planes = range(1 if self._large else 0, len(self._networks))
 
         def ready(step: tuple[Visit, Fused | None]) -> tuple[Visit, Fused | None, list[Prepared]]:
-            return *step, [self._prepare(step[0], plane) for plane in planes]
+            visit = replace(step[0], ahead=None) if self.settings.quick else step[0]
+            return *step, visit.prepared(planes, self._hints)
 
         recurrences, begun = [Recurrence(self._networks[plane]) for plane in planes], False
         small = math.prod(self.task.grids[0].coarse) < _LARGE_FRAME  # or those made ahead would take too much memory
@@ -137,9 +128,7 @@ class Fuse(Method[FuseParameters]):
 
     @cached_property
     def _consistency(self) -> list[Consistency]:
-        return [
-            Consistency(camera(grid, self.task.blur_for(plane, POINT))) for plane, grid in enumerate(self.task.grids)
-        ]
+        return [Consistency(camera(*pair)) for pair in zip(self.task.grids, self._kernels, strict=False)]
 
     def _finish(self, step: tuple[Frame, list[Fused]]) -> Planes:
         frame, fused = step
@@ -155,8 +144,8 @@ class Fuse(Method[FuseParameters]):
         else:
             result = interpolation(grid.after(4))(fused.quadruple())
         if task.blur is not None:
-            kernel, sigma = task.blur_for(plane, POINT), task.noise[plane].sigma
-            if _round_variance(kernel) is None:
+            kernel, sigma = self._kernels[plane], task.noise[plane].sigma
+            if self._variances[plane] is None:
                 # The network has made a clean picture of the blurred scene; deblur that.
                 problem = HuberProblem(
                     Blur(kernel), result, np.ones_like(result), 8, 0.012 * math.hypot(1, sigma / 2), 3

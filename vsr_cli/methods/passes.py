@@ -1,18 +1,33 @@
 """The orders in which a recurrent method visits a scene's frames."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, cached_property, reduce
 from itertools import chain, islice, pairwise
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.motion import chain as compose
-from vsr_cli.estimate.motion import estimate_flow, invert
+from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
 from vsr_cli.methods.base import Frame
+from vsr_cli.networks.features import Hints
+from vsr_cli.networks.recurrence import Prepared, prepare
 from vsr_cli.parallel import ordered_map
 
-Link = tuple[Frame, Array]  # another frame, and the flow to it
+View = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Link:
+    """Another frame, and the flow to it."""
+
+    frame: Frame
+    known: Array
+    inverse: bool = False  # what is known is the flow from it
+
+    @cached_property
+    def flow(self) -> Array:
+        return invert(self.known) if self.inverse else self.known
 
 
 @dataclass(frozen=True)
@@ -25,20 +40,34 @@ class Visit:
     def reversed(self) -> "Visit":
         return Visit(self.frame, self.ahead, self.behind, False)
 
+    def prepared(self, planes: Sequence[int], hints: Sequence[Hints], view: View = floats) -> list[Prepared]:
+        """Those planes, each with its hints, ready for a network. `view` turns each picture and flow first."""
+
+        @cache
+        def flows(shape: Shape) -> list[Array | None]:
+            return [link and view(resize_flow(link.flow, shape)) for link in (self.behind, self.ahead)]
+
+        def one(plane: int) -> Prepared:
+            behind, ahead = flows(self.frame.planes[plane].shape)
+            following = None if self.ahead is None or ahead is None else (view(self.ahead.frame.planes[plane]), ahead)
+            return prepare(view(self.frame.planes[plane]), hints[plane], behind, following)
+
+        return [one(plane) for plane in planes]
+
 
 def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Visit]:
     """Each frame with its two neighbours. One flow serves a pair of frames both ways."""
 
-    def link(pair: tuple[Frame, Frame]) -> tuple[Frame, Array, Array]:
-        back = estimate_flow(pair[1].planes[0], pair[0].planes[0], quick=quick)
-        return pair[1], back, invert(back)
+    def link(pair: tuple[tuple[Frame, list[Array]], ...]) -> tuple[Frame, Array]:
+        (_, earlier), (frame, later) = pair
+        return frame, match_pyramids(later, earlier, quick)
 
     current, behind = next(scene, None), None
     if current is None:
         return
-    for following, back, ahead in ordered_map(link, pairwise(chain([current], scene))):
-        yield Visit(current, behind, (following, ahead), current.wanted)
-        current, behind = following, (current, back)
+    for following, back in ordered_map(link, pairwise((f, pyramid(f.planes[0])) for f in chain([current], scene))):
+        yield Visit(current, behind, Link(following, back, inverse=True), current.wanted)
+        current, behind = following, Link(current, back)
     yield Visit(current, behind, None, current.wanted)
 
 
@@ -71,6 +100,6 @@ def towards_first(shots: list[Frame]) -> Iterator[Visit]:
         if not 0 <= end < len(order):
             return None
         legs = [motion[way] for way, i in enumerate((start, end)) if (motion := order[i].motion)]
-        return order[end], reduce(compose, legs)
+        return Link(order[end], reduce(compose, legs))
 
     return (Visit(shot, link(i, i - 1), link(i, i + 1), shot.wanted) for i, shot in enumerate(order))

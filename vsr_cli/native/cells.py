@@ -1,5 +1,7 @@
 """Kernels that read or write a 2x2 cell of fine pixels for each coarse pixel."""
 
+from typing import Any
+
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -8,11 +10,15 @@ from vsr_cli.native.language import (
     Floats1,
     Floats2,
     Floats3,
+    Ints1,
+    Ints2,
     f32,
+    i32,
     inline,
     kernel,
     load,
     pick,
+    put,
     splat,
     store,
     totals,
@@ -26,15 +32,17 @@ ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
 
 
 @inline
-def _locate(flow: Array, y: int, x: int, zoom: int, width: int) -> tuple[int, int, int]:
-    """The flat index of a cell's first tap and its two table rows; the index is -1 outside the picture."""
-    py, px = f32(y) + flow[y, x, 1], f32(x) + flow[y, x, 0]
-    if not (f32(-0.5) <= py <= f32(flow.shape[0] - 0.5) and f32(-0.5) <= px <= f32(flow.shape[1] - 0.5)):
-        return -1, 0, 0
-    first = f32(MARGIN - 2.25 if zoom == 1 else MARGIN - 2)
-    iy = int((py * f32(zoom) + first) * f32(PHASES) + f32(0.5))
-    ix = int((px * f32(zoom) + first) * f32(PHASES) + f32(0.5))
-    return (iy // PHASES) * width + ix // PHASES, (iy % PHASES) * 2 * LANES, (ix % PHASES) * 2 * LANES
+def _locate(flow: Array, y: int, zoom: int, width: int, taps: Array) -> None:
+    """For each cell of a row: the flat index of its first tap, or -1 outside the picture, and its two table rows."""
+    first, bottom, right = f32(MARGIN - 2.25 if zoom == 1 else MARGIN - 2), flow.shape[0] - 0.5, flow.shape[1] - 0.5
+    moves, starts, downs, acrosses = flow[y], taps[0], taps[1], taps[2]
+    for x in range(len(starts)):
+        py, px = f32(y) + pick(moves, 2 * x + 1), f32(i32(x)) + pick(moves, 2 * x)
+        inside = (py >= f32(-0.5)) & (py <= f32(bottom)) & (px >= f32(-0.5)) & (px <= f32(right))
+        iy = i32((py * f32(zoom) + first) * f32(PHASES) + f32(0.5))
+        ix = i32((px * f32(zoom) + first) * f32(PHASES) + f32(0.5))
+        starts[x] = i32(iy // PHASES) * i32(width) + ix // PHASES if inside else -1
+        downs[x], acrosses[x] = (iy % PHASES) * 2 * LANES, (ix % PHASES) * 2 * LANES
 
 
 @inline
@@ -46,34 +54,50 @@ def _kept(across: float, down: float) -> float:
 
 @kernel
 def gather(
-    plane: Floats2, flow: Floats3, zoom: int, table: Floats1, base: Floats3, gain: float, fade: bool, out: Floats3
+    plane: Floats2,
+    flow: Floats3,
+    zoom: int,
+    table: Floats1,
+    base: Floats3,
+    gain: float,
+    fade: bool,
+    taps: Ints2,
+    work: Floats2,
+    out: Floats3,
 ) -> None:
-    width = plane.shape[1]
+    """`taps` is scratch of three rows, and `work` of five. Only the middle loop cannot run on many cells at once."""
+    width, starts, factors = plane.shape[1], taps[0], work[4]
     for y in range(flow.shape[0]):
-        for x in range(flow.shape[1]):
-            at, ty, tx = _locate(flow, y, x, zoom, width)
-            if at < 0:
-                for phase in range(4):
-                    out[phase, y, x] = 0
-                continue
+        _locate(flow, y, zoom, width, taps)
+        for x in range(len(starts)):
+            at, ty, tx = max(starts[x], 0), taps[1, x], taps[2, x]
             upper = lower = splat(0)
             for row in range(ROWS):
                 line = load(plane, at + row * width)
-                upper += line * pick(table, ty + row)
+                if row < ROWS - 1:
+                    upper += line * pick(table, ty + row)
                 lower += line * pick(table, ty + LANES + row)
             left, right = load(table, tx), load(table, tx + LANES)
             sums = totals(upper * left, upper * right, lower * left, lower * right)
-            factor = f32(gain) * _kept(flow[y, x, 0], flow[y, x, 1]) if fade else f32(gain)
             for phase in range(4):
-                out[phase, y, x] = (sums[phase] - base[phase, y, x]) * factor
+                put(work, 4 * x + phase, sums[phase])
+        moves = flow[y]
+        for x in range(len(starts)):
+            kept = _kept(pick(moves, 2 * x), pick(moves, 2 * x + 1)) if fade else f32(1)
+            factors[x] = f32(gain) * kept if starts[x] >= 0 else f32(0)
+        for phase in range(4):
+            to, own = out[phase, y], base[phase, y]
+            for x in range(len(starts)):
+                to[x] = (pick(work, 4 * x + phase) - own[x]) * factors[x]
 
 
 @kernel
-def scatter(cells: Floats3, flow: Floats3, zoom: int, table: Floats1, plane: Floats2) -> None:
+def scatter(cells: Floats3, flow: Floats3, zoom: int, table: Floats1, taps: Ints2, plane: Floats2) -> None:
     width = plane.shape[1]
     for y in range(flow.shape[0]):
+        _locate(flow, y, zoom, width, taps)
         for x in range(flow.shape[1]):
-            at, ty, tx = _locate(flow, y, x, zoom, width)
+            at, ty, tx = taps[0, x], taps[1, x], taps[2, x]
             if at < 0:
                 continue
             left, right = load(table, tx), load(table, tx + LANES)
@@ -85,21 +109,64 @@ def scatter(cells: Floats3, flow: Floats3, zoom: int, table: Floats1, plane: Flo
 
 
 @kernel
-def carry(planes: Floats3, flow: Floats3, out: Floats3) -> None:
+def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
     height, width = flow.shape[0], flow.shape[1]
     for y in range(height):
+        moves = flow[y]
         for x in range(width):
-            py, px = f32(y + 0.5) + flow[y, x, 1], f32(x + 0.5) + flow[y, x, 0]
-            inside = 0 <= py < height and 0 <= px < width
-            at, kept = (int(py) * width + int(px), f32(1)) if inside else (0, f32(0))
+            py, px = f32(y + 0.5) + pick(moves, 2 * x + 1), f32(i32(x)) + f32(0.5) + pick(moves, 2 * x)
+            inside = (py >= f32(0)) & (py < f32(height)) & (px >= f32(0)) & (px < f32(width))
+            places[x] = i32(py) * i32(width) + i32(px) if inside else -1
+        for start in range(0, width, LANES):
+            first, count, strays = places[start], min(width - start, LANES), 0
+            if count == LANES:
+                for x in range(LANES):
+                    strays |= places[np.uint64(start + x)] - first - x
             for channel in range(4):
-                out[channel, y, x] = pick(planes, channel * height * width + at) * kept
+                source, to = planes[channel], out[channel, y]
+                if first >= 0 and count == LANES and not strays:  # as nearly everywhere, since motion is smooth
+                    store(to, start, load(source, first))
+                else:
+                    for x in range(start, start + count):
+                        to[x] = pick(source, places[x]) if places[x] >= 0 else f32(0)
 
 
 @kernel
-def unfold(base: Floats3, detail: Floats3, gain: float, out: Floats2) -> None:
-    for y in range(base.shape[1]):
+def enlarge(plane: Floats2, weights: Floats2, line: Floats1, out: Floats3) -> None:
+    """`weights` has seven taps for each half of a cell. `line` is scratch, six longer than a row."""
+    height, width = plane.shape
+    for y in range(height):
         for half in range(2):
+            a, b, c, d, e, f, g = _seven(weights[half])
+            inner = line[3:]
+            r0, r1, r2 = plane[max(y - 3, 0)], plane[max(y - 2, 0)], plane[max(y - 1, 0)]
+            r4, r5, r6 = plane[min(y + 1, height - 1)], plane[min(y + 2, height - 1)], plane[min(y + 3, height - 1)]
+            for x in range(width):
+                inner[x] = a * r0[x] + b * r1[x] + c * r2[x] + d * plane[y, x] + e * r4[x] + f * r5[x] + g * r6[x]
+            for k in range(3):
+                line[k], inner[width + k] = inner[0], inner[width - 1]
+            for side in range(2):
+                taps, to = _seven(weights[side]), out[2 * half + side, y]
+                for x in range(width):
+                    mixed = f32(0)
+                    for k in range(7):
+                        mixed += taps[k] * pick(line, x + k)
+                    to[x] = mixed
+
+
+@inline
+def _seven(row: Array) -> Any:
+    return row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+
+
+@kernel
+def unfold(base: Floats3, detail: Floats3, offsets: Floats2, gains: Floats2, out: Floats2) -> None:
+    for y in range(base.shape[1]):
+        offset, gain = offsets[y], gains[y]
+        for half in range(2):
+            to = out[2 * y + half]
             for x in range(base.shape[2]):
-                out[2 * y + half, 2 * x] = base[2 * half, y, x] + detail[2 * half, y, x] * f32(gain)
-                out[2 * y + half, 2 * x + 1] = base[2 * half + 1, y, x] + detail[2 * half + 1, y, x] * f32(gain)
+                left = base[2 * half, y, x] + (detail[2 * half, y, x] - offset[x]) * gain[x]
+                right = base[2 * half + 1, y, x] + (detail[2 * half + 1, y, x] - offset[x]) * gain[x]
+                put(to, 2 * x, left)
+                put(to, 2 * x + 1, right)

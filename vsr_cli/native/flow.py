@@ -10,6 +10,7 @@ from vsr_cli.native.language import (
     inline,
     kernel,
     load,
+    put,
     splat,
     store,
     total,
@@ -162,6 +163,8 @@ def match_patches(
 @kernel
 def average(sums: Floats3, flow: Floats3) -> None:
     for y in range(flow.shape[0]):
+        weights, across, down, to = sums[0, y], sums[1, y], sums[2, y], flow[y]
         for x in range(flow.shape[1]):
-            flow[y, x, 0] = sums[1, y, x] / sums[0, y, x]
-            flow[y, x, 1] = sums[2, y, x] / sums[0, y, x]
+            u, v = across[x] / weights[x], down[x] / weights[x]
+            put(to, 2 * x, u)
+            put(to, 2 * x + 1, v)

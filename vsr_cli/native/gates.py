@@ -1,27 +1,46 @@
 """The last step of an 8-bit fusion network, in one pass where the graph would take a dozen."""
 
-from vsr_cli.native.language import Bytes3, Floats2, Floats3, f32, kernel
+from vsr_cli.native.language import Floats1, Floats3, Ints2, f32, i32, inline, kernel
 
-_AHEAD, _PAST = 4, 8
+
+@inline
+def _value(word: int, byte: int, step: float) -> float:
+    return f32(i32(((word >> 8 * byte) & 255) - 128)) * step
+
+
+@inline
+def _gate(word: int, byte: int, step: float) -> float:
+    """The logistic function, to within 0.0001, by Lambert's continued fraction for tanh."""
+    x = min(max(f32(0.5) * _value(word, byte, step), f32(-4.97)), f32(4.97))
+    s = x * x
+    above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
+    return f32(0.5) + f32(0.5) * above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
 
 
 @kernel
-def apply_gates(codes: Bytes3, meanings: Floats2, features: Floats3, out: Floats3) -> None:
-    """`meanings[channel, code]` is what a byte stands for. `out` gets detail (4 planes), correction, and memory (4)."""
+def apply_gates(codes: Ints2, steps: Floats1, past: Floats3, ahead: Floats3, words: Ints2, out: Floats3) -> None:
+    """`out` gets detail (4 planes), correction, and memory (4). `steps` are what one code of each channel is worth.
+
+    A pixel's codes are four words of four channels: detail, memory, gates with the correction, and padding.
+    """
+    details, memories, gates = words[0], words[1], words[2]
+    first, second, third, fourth = steps[8], steps[9], steps[10], steps[11]
     # A few planes at a time: all of them at once can fall into the same cache sets.
-    for y in range(codes.shape[0]):
-        row, ahead, past, mean = codes[y], out[5, y], out[6, y], out[4, y]  # two are only borrowed
-        for x in range(len(row)):
-            ahead[x], past[x], mean[x] = meanings[8, row[x, 8]], meanings[9, row[x, 9]], 0
+    for y in range(len(codes)):
+        row, mean, from_ahead, from_past = codes[y], out[4, y], out[5, y], out[6, y]  # two are only borrowed
+        for x in range(len(mean)):
+            details[x], memories[x], gates[x] = row[4 * x], row[4 * x + 1], row[4 * x + 2]
+        for x in range(len(mean)):
+            from_ahead[x], from_past[x], mean[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), 0
         for k in range(4):
-            detail, from_past, from_ahead = out[k, y], features[_PAST + k, y], features[_AHEAD + k, y]
-            for x in range(len(row)):
-                detail[x] = meanings[k, row[x, k]]
-            for x in range(len(row)):
-                detail[x] += past[x] * from_past[x] + ahead[x] * from_ahead[x]
-            for x in range(len(row)):
+            detail, before, after, step = out[k, y], past[k, y], ahead[k, y], steps[k]
+            for x in range(len(mean)):
+                detail[x] = _value(details[x], k, step) + from_past[x] * before[x] + from_ahead[x] * after[x]
+            for x in range(len(mean)):
                 mean[x] += f32(0.25) * detail[x]
-        for x in range(len(row)):
-            mean[x] = meanings[11, row[x, 11]] + meanings[10, row[x, 10]] * mean[x]
-            for k in range(4):
-                out[5 + k, y, x] = meanings[4 + k, row[x, 4 + k]]
+        for x in range(len(mean)):
+            mean[x] = _value(gates[x], 3, fourth) + _gate(gates[x], 2, third) * mean[x]
+        for k in range(4):
+            memory, step = out[5 + k, y], steps[4 + k]
+            for x in range(len(mean)):
+                memory[x] = min(max(_value(memories[x], k, step), f32(-1)), f32(1))

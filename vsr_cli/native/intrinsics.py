@@ -168,6 +168,18 @@ def pick(_: Any, array: Any, index: Any) -> Any:
     return (types.float32(array, index), build) if _is_floats(array) else None
 
 
+@intrinsic
+def put(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set one element, by flat index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(
+            args[2], builder.bitcast(_address(context, builder, signature, args), ir.FloatType().as_pointer())
+        )
+
+    return (types.none(array, index, types.float32), build) if _is_floats(array) else None
+
+
 def unpacker(kinds: list[Any]) -> Any:
     """From a block of words to a kernel's arguments. An array is its address, then its shape."""
     scalars = {int: types.int64, bool: types.boolean, float: types.float64}

@@ -16,6 +16,7 @@ from vsr_cli.native.loading import Block, Kernel
 LANES = 8
 f32: Any = np.float32
 """Wrap constants in this: a plain one would widen the whole expression to float64."""
+i32: Any = np.int32
 
 Floats1 = Annotated[Array, Block("float32", 1)]
 Floats2 = Annotated[Array, Block("float32", 2)]
@@ -24,8 +25,6 @@ Floats4 = Annotated[Array, Block("float32", 4)]
 Ints1 = Annotated[Array, Block("int32", 1)]
 Ints2 = Annotated[Array, Block("int32", 2)]
 Ints3 = Annotated[Array, Block("int32", 3)]
-Bytes2 = Annotated[Array, Block("uint8", 2)]
-Bytes3 = Annotated[Array, Block("uint8", 3)]
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,7 @@ def inline(function: Callable[..., Any]) -> Any:
 load: Any = Primitive("load")
 store: Any = Primitive("store")
 pick: Any = Primitive("pick")
+put: Any = Primitive("put")
 splat: Any = Primitive("splat")
 total: Any = Primitive("total")
 totals: Any = Primitive("totals")

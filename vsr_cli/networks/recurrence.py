@@ -23,7 +23,7 @@ class Prepared:
     base: Array
     features: Array
     behind: Array | None  # the flow to the frame visited before
-    activity: Array
+    say: Array  # grey levels for each unit of the network's output
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,12 @@ class Fused:
     plane: Array
     double: Array  # the picture at twice the size
     correction: Array
-    activity: Array
+    say: Array
 
     @cached_property
     def clean(self) -> Array:
         """The picture at its own size, without noise."""
-        return self.plane + np.float32(UNIT) * (self.correction - cv2.blur(self.correction, _WIDE)) * self.activity
+        return self.plane + (self.correction - _wide_mean(self.correction[None])) * self.say
 
     def quadruple(self) -> Array:
         base = cells.enlarge(self.double)
@@ -52,8 +52,8 @@ def prepare(plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array
     else:
         cells.align(*ahead, base, 1 / UNIT, features[AHEAD])
     # Where the frame is perfectly smooth (bars, title cards, a deep ramp) the network has no say, and leaves no trace.
-    activity = np.minimum(cv2.dilate(np.abs(features[0]), np.ones((9, 9), np.uint8)) * np.float32(UNIT / _SMOOTH), 1)
-    return Prepared(plane, base, features, behind, activity)
+    activity = cv2.dilate(cv2.convertScaleAbs(features[0], alpha=255 * UNIT / _SMOOTH), np.ones((9, 9), np.uint8))
+    return Prepared(plane, base, features, behind, np.multiply(activity, UNIT / 255, dtype=np.float32))
 
 
 class Recurrence:
@@ -84,6 +84,10 @@ def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fuse
 
 def _bounded(frame: Prepared, detail: Array, correction: Array) -> Fused:
     # Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness.
-    detail -= cv2.blur((detail[0] + detail[1] + detail[2] + detail[3]) / 4, _WIDE)
-    detail *= frame.activity
-    return Fused(frame.plane, cells.unfold(frame.base, detail, UNIT), correction[0], frame.activity)
+    double = cells.unfold(frame.base, detail, frame.say, _wide_mean(detail))
+    return Fused(frame.plane, double, correction[0], frame.say)
+
+
+def _wide_mean(planes: Array) -> Array:
+    """Over all the planes, and the area round each pixel."""
+    return cv2.blur(planes.mean(0), _WIDE)

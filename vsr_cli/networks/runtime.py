@@ -10,6 +10,7 @@ import numpy as np
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.errors import SrError, reason
 from vsr_cli.native.gates import apply_gates
+from vsr_cli.networks.features import AHEAD, PAST
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import threads
@@ -61,7 +62,8 @@ class Network:
         outputs = self._session.run(None, {"features": features[None]})
         if outputs[0].dtype == np.uint8:
             planes = np.empty((1, 9, *features.shape[1:]), np.float32)
-            apply_gates(outputs[0][0], outputs[1], features, planes[0])
+            codes, scratch = outputs[0].reshape(features.shape[1], -1), np.empty((3, features.shape[2]), np.int32)
+            apply_gates(codes.view(np.int32), outputs[1], features[PAST], features[AHEAD], scratch, planes[0])
             outputs = np.split(planes, [4, 5], 1)
         return [floats(out[0, :, :height, :width]) for out in outputs]
 

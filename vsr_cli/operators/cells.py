@@ -23,6 +23,9 @@ def _lanczos(offsets: Array) -> Array:
     return floats(weights / weights.sum(-1, keepdims=True))
 
 
+_HALVES = _lanczos(np.arange(-3, 4) - np.array([[-0.25], [0.25]]))
+
+
 @cache
 def _table(zoom: int) -> Array:
     """For each sub-pixel phase, the taps of a cell's first and second pixel."""
@@ -32,12 +35,8 @@ def _table(zoom: int) -> Array:
 
 def enlarge(plane: Array) -> Array:
     """The cells of `plane` enlarged by Lanczos."""
-    taps = _lanczos(np.arange(-3, 4) - np.array([[-0.25], [0.25]]))
     cells = np.empty((4, *plane.shape), np.float32)
-    for half in range(2):
-        rows = cv2.filter2D(plane, -1, taps[half, :, None], borderType=cv2.BORDER_REPLICATE)
-        for side in range(2):
-            cv2.filter2D(rows, -1, taps[side, None], cells[2 * half + side], borderType=cv2.BORDER_REPLICATE)
+    _cells.enlarge(floats(plane), _HALVES, np.empty(plane.shape[1] + 6, np.float32), cells)
     return cells
 
 
@@ -49,26 +48,27 @@ def align(plane: Array, flow: Array, base: Array, gain: float, out: Array, fade:
     """
     zoom = plane.shape[0] // flow.shape[0]
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
-    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, fade, out)
+    scratch = np.empty((3, flow.shape[1]), np.int32), np.empty((5, flow.shape[1]), np.float32)
+    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, fade, *scratch, out)
 
 
 def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
     """The adjoint of `align` as a function of its plane, at a gain of 1."""
     height, width = zoom * flow.shape[0], zoom * flow.shape[1]
     padded = np.zeros((height + sum(_PADDING[:2]), width + sum(_PADDING[2:])), np.float32)
-    _cells.scatter(cells, flow, zoom, _table(zoom), padded)
+    _cells.scatter(cells, flow, zoom, _table(zoom), np.empty((3, flow.shape[1]), np.int32), padded)
     return fold_margins(padded, _cells.MARGIN, _cells.MARGIN, (height, width))
 
 
 def carry(planes: Array, flow: Array, out: Array) -> None:
     """Set `out` to the nearest pixels of four `planes` where `flow` points, and to 0 where it points outside."""
-    _cells.carry(planes, flow, out)
+    _cells.carry(planes, flow, np.empty(flow.shape[1], np.int32), out)
 
 
-def unfold(base: Array, detail: Array, gain: float) -> Array:
-    """The picture whose cells are `base` + gain · `detail`."""
+def unfold(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
+    """The picture whose cells are `base` + gain · (`detail` − offset). Gain and offset may vary from cell to cell."""
     out = np.empty((2 * base.shape[1], 2 * base.shape[2]), np.float32)
-    _cells.unfold(base, detail, gain, out)
+    _cells.unfold(base, detail, *(floats(np.broadcast_to(v, base.shape[1:])) for v in (offset, gain)), out)
     return out
 
 
