@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from itertools import islice
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -52,9 +53,10 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, 
 def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
     """Produce `items` on a thread of their own, at most `depth` ahead. Their errors are raised here."""
     shelf: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
-    abandoned = threading.Event()
+    abandoned, in_pool = threading.Event(), getattr(_local, "in_pool", False)
 
     def produce() -> None:
+        _local.in_pool = in_pool  # a worker that waits for this thread must not be waited for in turn
         try:
             for item in items:
                 shelf.put((True, item))
@@ -79,17 +81,17 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
 
 
 def fork(items: Iterable[T]) -> tuple[Generator[T, None, None], Generator[T, None, None]]:
-    """Two readers of one stream, for one thread. `itertools.tee` would hold dozens of frames that both have read."""
-    source = iter(items)
+    """Two readers of one stream. `itertools.tee` would hold dozens of frames that both have read."""
+    source, reading = iter(items), threading.Lock()
 
     def reader(own: deque[T], other: deque[T]) -> Generator[T, None, None]:
         while True:
+            with reading:
+                for item in () if own else islice(source, 1):
+                    own.append(item)
+                    other.append(item)
             if not own:
-                try:
-                    own.append(next(source))
-                except StopIteration:
-                    return
-                other.append(own[0])
+                return
             yield own.popleft()
 
     first: deque[T] = deque()

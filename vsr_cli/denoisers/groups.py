@@ -36,7 +36,7 @@ def _padded(picture: Array) -> Array:
 
 def _alike(picture: Array, corners: Array, other: Array, zoom: float, reach: int, count: int) -> tuple[Array, Array]:
     places = np.empty((len(corners), count), np.int32)
-    find_alike(picture, corners, other, zoom, reach, _LANES, np.empty(count, np.float32), places)
+    find_alike(picture, corners, other, zoom, reach, _LANES, np.empty(count, np.int64), places)
     patches = np.empty((places.size, len(other) * SIDE**2), np.float32)
     transfer(other, places.ravel(), patches, False)
     return places, patches.reshape(*places.shape, -1)

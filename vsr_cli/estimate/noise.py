@@ -14,9 +14,10 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.motion import estimate_flow, follow
 from vsr_cli.operators.dct import dct_matrix
+from vsr_cli.parallel import ordered_map
 
 _SIDE = 8
 _MOST_BLOCKS = 48_000
@@ -84,7 +85,7 @@ def estimate_noise(runs: Sequence[Sequence[Array]], chroma: bool = False) -> Noi
     """The noise of one channel, from runs of one or two consecutive frames."""
     spatial = _measure([(run[0], run[0]) for run in runs], chroma, 0.55)
     finest = float(spatial.spectrum()[-1, -1])
-    pairs = [(_difference(*run[:2]), run[0]) for run in runs if len(run) > 1]
+    pairs = list(ordered_map(lambda run: (_difference(*run[:2]), run[0]), [run for run in runs if len(run) > 1]))
     # A frame that repeats, or whose blocks a codec copied, has the same noise twice and none in the difference.
     pairs = [pair for pair in pairs if np.mean(np.abs(pair[0]) < 0.01 * finest) < 0.5 + 0.5 / (1 + finest**2)]
     if not pairs:
@@ -123,17 +124,20 @@ def _blocks(signal: Array, picture: Array, count: int) -> tuple[Array, Array]:
 
 def _flattest(score: Array, groups: Sequence[Array], share: float) -> list[Array]:
     """That share of each brightness group, so that a quiet shadow does not speak for the highlights."""
-    return [group[np.argsort(score[group])[: max(round(share * len(group)), 12)]] for group in groups]
+    counts = (max(round(share * len(group)), 12) for group in groups)
+    return [
+        group[np.argpartition(score[group], count - 1)[:count]] for group, count in zip(groups, counts, strict=True)
+    ]
 
 
 def _measure(pictures: Sequence[tuple[Array, Array]], chroma: bool, roll_off: float) -> Noise:
     """The noise counts as correlated if it is as even as noise is, and its σ falls below `roll_off` over two rings."""
-    found = [_blocks(signal, picture, _MOST_BLOCKS // len(pictures)) for signal, picture in pictures]
+    found = list(ordered_map(lambda pair: _blocks(*pair, _MOST_BLOCKS // len(pictures)), pictures))
     blocks, levels = (np.concatenate(part) for part in zip(*found, strict=True))
     if len(blocks) < 12 * _LEVELS:
         return Noise.white(0.0)
     power, groups = np.square(blocks), np.array_split(np.argsort(levels), _LEVELS)
-    flat = _flattest(power[:, _COARSE].sum(1), groups, 0.12)
+    flat = _flattest(power @ floats(_COARSE), groups, 0.12)
     variances = np.array([_quietest(blocks[group][:, _FINE]) for group in flat])
     noise = _fit(np.array([levels[group].mean() for group in flat], np.float64), variances)
     if noise.sigma == 0:
@@ -166,7 +170,7 @@ def _bands(power: Array, groups: Sequence[Array], share: float) -> Array:
     spectrum = np.zeros(_SIDE**2)
     for half in range(2):
         judges = ((_ROW + _COLUMN // 2) % 2 == half) & (_ROW + _COLUMN > 0)
-        chosen = np.concatenate(_flattest(power[:, judges].sum(1), groups, share))
+        chosen = np.concatenate(_flattest(power @ floats(judges), groups, share))
         spectrum[~judges] = power[chosen].mean(0)[~judges]
     return np.sqrt(np.bincount(_BAND[1:], spectrum[1:]) / np.bincount(_BAND[1:])) + 1e-6
 

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from vsr_cli.arrays import Array
+from vsr_cli.native.block_dct import dct, inverse_dct
 from vsr_cli.native.language import (
     Floats1,
     Floats2,
@@ -17,6 +16,7 @@ from vsr_cli.native.language import (
     load,
     magnitude,
     pick,
+    put,
     rows_of,
     splat,
     store,
@@ -36,12 +36,20 @@ def _mix(weights: Array, at: int, rows: Any) -> Any:
 
 
 @inline
-def _transform(source: Array, at: int, stride: int, matrices: Array, which: int, work: Array, to: int) -> None:
-    """work[to] = M · block · Mᵀ. `matrices` holds M and Mᵀ from `which` on; the start of `work` is scratch."""
-    rows = rows_of(source, at, stride)
+def _transform(rows: Any, wavelet: Array, inverse: bool, work: Array, to: int) -> None:
+    """work[to] = M · rows · Mᵀ. `wavelet` holds M and Mᵀ, then the same for its inverse; if it is empty, M is the DCT.
+
+    The start of `work` is scratch.
+    """
+    if len(wavelet) == 0:
+        rows = inverse_dct(rows) if inverse else dct(rows)
+        for k in range(8):
+            store(work, to + 8 * k, rows[k])
+        return
+    which = 2 * AREA * inverse
     for k in range(8):
-        store(work, 8 * k, _mix(matrices, which + 8 * k, rows))
-    rows = rows_of(matrices, which + AREA, 8)
+        store(work, 8 * k, _mix(wavelet, which + 8 * k, rows))
+    rows = rows_of(wavelet, which + AREA, 8)
     for k in range(8):
         store(work, to + 8 * k, _mix(work, 8 * k, rows))
 
@@ -60,9 +68,9 @@ def _haar(work: Array, at: int, size: int, span: int) -> None:
 
 
 @inline
-def _spectrum(stack: Array, group: Array, size: int, matrices: Array, work: Array, at: int) -> None:
+def _spectrum(stack: Array, group: Array, size: int, wavelet: Array, work: Array, at: int) -> None:
     for k in range(size):
-        _transform(stack, group[k], stack.shape[2], matrices, 0, work, at + k * AREA)
+        _transform(rows_of(stack, group[k], stack.shape[2]), wavelet, False, work, at + k * AREA)
     span = 1
     while span < size:
         _haar(work, at, size, span)
@@ -78,27 +86,26 @@ def filter_groups(
     gains: Floats1,
     sigmas: Floats1,
     threshold: float,
-    matrices: Floats1,
+    wavelet: Floats1,
     window: Floats2,
     work: Floats1,
-    top: int,
     sums: Floats3,
-    weights: Floats1,
+    weights: Floats3,
 ) -> None:
     """Add each group's filtered blocks to `sums`, and its weight to `weights` at each block's corner.
 
-    Those two cover the stack's rows from `top`. A coefficient's noise is its entry in `sigmas` times the group's gain.
+    A coefficient's noise is its entry in `sigmas` times the group's gain.
     """
-    height, width = noisy.shape[1], noisy.shape[2]
+    width = noisy.shape[2]
     data, guide = AREA, AREA * (1 + groups.shape[1])
     for index in range(len(groups)):
         group, size = groups[index], groups.shape[1]
         while group[size - 1] < 0:
             size //= 2
-        _spectrum(noisy, group, size, matrices, work, data)
+        _spectrum(noisy, group, size, wavelet, work, data)
         mean, kept = work[data], splat(0)
         if wiener:
-            _spectrum(pilot, group, size, matrices, work, guide)
+            _spectrum(pilot, group, size, wavelet, work, guide)
         for row in range(8):
             sigma = load(sigmas, 8 * row) * gains[index]
             variance, passed = sigma * sigma, splat(0)
@@ -121,10 +128,9 @@ def filter_groups(
             span //= 2
         for block in range(size):
             at = data + block * AREA
-            _transform(work, at, 8, matrices, 2 * AREA, work, at)
-            frame = np.uint32(group[block]) // np.uint32(height * width)
-            place = group[block] - (np.int64(frame) * (height - sums.shape[1]) + top) * width
+            _transform(rows_of(work, at, 8), wavelet, True, work, at)
+            place = group[block]
             for row in range(8):
                 value = load(work, at + 8 * row) * load(window, 8 * row) * weight
                 store(sums, place + row * width, load(sums, place + row * width) + value)
-            weights[place] += weight
+            put(weights, place, pick(weights, place) + weight)

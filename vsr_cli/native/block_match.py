@@ -2,14 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from vsr_cli.arrays import Array
 from vsr_cli.native.language import (
-    Floats1,
     Floats3,
-    Floats4,
+    Floats5,
     Ints1,
+    Ints2,
     Ints3,
+    Keys,
     f32,
+    i32,
     inline,
     kernel,
     load,
@@ -33,76 +37,102 @@ def _distance(stack: Array, at: int, width: int, block: Any) -> float:
 
 
 @inline
-def insert(costs: Array, places: Array, first: int, last: int, cost: float, place: int) -> None:
-    """Into the sorted run from `first` to `last`, whose worst entry drops out."""
-    while last > first and costs[last - 1] > cost:
-        costs[last], places[last] = costs[last - 1], places[last - 1]
+def ranked(cost: float, place: int) -> int:
+    """One integer that sorts by cost and holds the place, so that choosing needs no branch."""
+    return (int(min(cost, f32(1e8)) * f32(16)) << 32) | place
+
+
+@inline
+def place_of(key: int) -> int:
+    return i32(key)
+
+
+@inline
+def insert(keys: Array, first: int, key: int) -> None:
+    """Into the sorted run from `first` on, whose worst entry drops out."""
+    last = len(keys) - 1
+    while last > first and keys[last - 1] > key:
+        keys[last] = keys[last - 1]
         last -= 1
-    costs[last], places[last] = cost, place
+    keys[last] = key
 
 
 @kernel
 def match(
     stack: Floats3,
+    slots: Ints1,
     middle: int,
-    moves: Floats4,
+    moves: Floats5,
     rows: Ints1,
     columns: Ints1,
     reach: int,
-    follow: int,
     each: int,
     limit: float,
     bonus: float,
-    costs: Floats1,
-    places: Ints1,
+    keys: Keys,
     groups: Ints3,
 ) -> None:
     """Fill `groups` with flat places in `stack`, nearest first, then -1. The reference block is always first.
 
-    `moves[t]` leads, at half size, from frame t one step further from `middle`; `moves[-1]` leads back from `middle`.
-    Each other frame is searched `follow` pixels round where the block should be, and gives up to `each` blocks.
+    Frame t is at `slots[t]` in `stack` and `moves`, which holds its flows back and ahead, at half size.
+    Each other frame is searched one pixel round where the block should be, and gives up to `each` blocks.
     """
-    count, height, width = stack.shape
-    size = groups.shape[2]
+    count, height, width = len(slots), stack.shape[1], stack.shape[2]
+    size, nothing = len(keys), ranked(f32(limit), 0xFFFFFFFF)
     for i in range(len(rows)):
         for j in range(len(columns)):
             top, left = rows[i], columns[j]
-            at = (middle * height + top) * width + left
+            at = (slots[middle] * height + top) * width + left
             block = rows_of(stack, at, width)
             for k in range(size):
-                costs[k], places[k] = limit, -1
-            places[0] = at
+                keys[k] = nothing
+            keys[0] = at
             for step in range(-1, 2, 2):
                 y, x, t = f32(top), f32(left), middle
                 while 0 <= t + step < count:
-                    source = count if t == middle and step < 0 else t
-                    my, mx = min((int(y) + 4) // 2, moves.shape[1] - 1), min((int(x) + 4) // 2, moves.shape[2] - 1)
-                    y = min(max(y + f32(2) * moves[source, my, mx, 1], f32(0)), f32(height - SIDE))
-                    x = min(max(x + f32(2) * moves[source, my, mx, 0], f32(0)), f32(width - SIDE))
+                    flow = moves[slots[t], (step + 1) // 2]
+                    my, mx = min((int(y) + 4) // 2, flow.shape[0] - 1), min((int(x) + 4) // 2, flow.shape[1] - 1)
+                    y = min(max(y + f32(2) * flow[my, mx, 1], f32(0)), f32(height - SIDE))
+                    x = min(max(x + f32(2) * flow[my, mx, 0], f32(0)), f32(width - SIDE))
                     t += step
                     cy, cx = int(y + f32(0.5)), int(x + f32(0.5))
-                    for k in range(size, size + each):
-                        costs[k], places[k] = limit, -1
-                    for py in range(max(cy - follow, 0), min(cy + follow, height - SIDE) + 1):
-                        for px in range(max(cx - follow, 0), min(cx + follow, width - SIDE) + 1):
-                            place = (t * height + py) * width + px
-                            cost = _distance(stack, place, width, block) - f32(bonus) * f32(py == cy and px == cx)
-                            if cost < costs[size + each - 1]:
-                                insert(costs, places, size, size + each - 1, cost, place)
-                    if places[size] >= 0:  # the best match corrects the track, which keeps its fraction of a pixel
-                        offset = places[size] - t * height * width
-                        y += f32(0.5) * f32(offset // width - cy)
-                        x += f32(0.5) * f32(offset % width - cx)
-                    for k in range(size, size + each):
-                        if costs[k] < costs[size - 1]:
-                            insert(costs, places, 1, size - 1, costs[k], places[k])
-            worst = costs[size - 1]
+                    centre, best, second = (slots[t] * height + cy) * width + cx, nothing, nothing
+                    for dy in range(-1, 2):
+                        for dx in range(-1, 2):
+                            if 0 <= cy + dy <= height - SIDE and 0 <= cx + dx <= width - SIDE:
+                                place = centre + dy * width + dx
+                                key = ranked(
+                                    _distance(stack, place, width, block) - f32(bonus) * f32(place == centre), place
+                                )
+                                best, second = min(best, key), min(second, max(best, key))
+                    if best != nothing:  # the best match corrects the track, which keeps its fraction of a pixel
+                        down = int(place_of(best) - centre > 1) - int(place_of(best) - centre < -1)
+                        y += f32(0.5) * f32(down)
+                        x += f32(0.5) * f32(place_of(best) - centre - down * width)
+                    second = second if each > 1 else nothing
+                    for k in range(1, size):
+                        keys[k], best = min(keys[k], best), max(keys[k], best)
+                        keys[k], second = min(keys[k], second), max(keys[k], second)
+            worst = keys[size - 1]
             for py in range(max(top - reach, 0), min(top + reach, height - SIDE) + 1):
-                line = (middle * height + py) * width
+                line = (slots[middle] * height + py) * width
                 for place in range(line + max(left - reach, 0), line + min(left + reach, width - SIDE) + 1):
-                    cost = _distance(stack, place, width, block)
-                    if cost < worst and place != at:
-                        insert(costs, places, 1, size - 1, cost, place)
-                        worst = costs[size - 1]
+                    key = ranked(_distance(stack, place, width, block), place)
+                    if key < worst and place != at:
+                        insert(keys, 1, key)
+                        worst = keys[size - 1]
             for k in range(size):
-                groups[i, j, k] = places[k]
+                groups[i, j, k] = place_of(keys[k])
+
+
+@kernel
+def row_extents(groups: Ints3, height: int, width: int, extents: Ints2) -> None:
+    """For each row of groups, the first and last row of the picture at which any of their blocks starts."""
+    for i in range(len(groups)):
+        first, last = np.uint32(height * width), np.uint32(0)
+        for j in range(groups.shape[1]):
+            for k in range(groups.shape[2]):
+                if groups[i, j, k] >= 0:
+                    offset = np.uint32(np.uint32(groups[i, j, k]) % np.uint32(height * width))
+                    first, last = min(first, offset), max(last, offset)
+        extents[i, 0], extents[i, 1] = first // width, last // width

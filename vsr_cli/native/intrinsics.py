@@ -137,6 +137,24 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
+def transposed(_: Any, rows: Any) -> Any:
+    """The columns of eight vectors."""
+    rounds = {  # by how far apart the two vectors are: the lanes that each then takes of the pair
+        1: ([0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15]),
+        2: ([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]),
+        4: ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]),
+    }
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lines = cgutils.unpack_tuple(builder, args[0])
+        for gap, lanes in rounds.items():
+            lines = [_shuffle(builder, lines[i & ~gap], lines[i | gap], lanes[i // gap % 2]) for i in range(LANES)]
+        return context.make_tuple(builder, rows, lines)
+
+    return rows(rows), build
+
+
+@intrinsic
 def magnitude(_: Any, vector: Any) -> Any:
     """Each lane's absolute value."""
 

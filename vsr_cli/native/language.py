@@ -21,9 +21,10 @@ i32: Any = np.int32
 Floats1 = Annotated[Array, Block("float32", 1)]
 Floats2 = Annotated[Array, Block("float32", 2)]
 Floats3 = Annotated[Array, Block("float32", 3)]
-Floats4 = Annotated[Array, Block("float32", 4)]
+Floats5 = Annotated[Array, Block("float32", 5)]
 Ints1 = Annotated[Array, Block("int32", 1)]
 Ints2 = Annotated[Array, Block("int32", 2)]
+Keys = Annotated[Array, Block("int64", 1)]
 Ints3 = Annotated[Array, Block("int32", 3)]
 
 
@@ -57,6 +58,7 @@ splat: Any = Primitive("splat")
 total: Any = Primitive("total")
 totals: Any = Primitive("totals")
 magnitude: Any = Primitive("magnitude")
+transposed: Any = Primitive("transposed")
 exceeds: Any = Primitive("exceeds")
 
 

@@ -1,7 +1,7 @@
 """Find, gather and put back 6x6 patches that span all of a picture's channels."""
 
-from vsr_cli.native.block_match import insert
-from vsr_cli.native.language import Floats1, Floats2, Floats3, Ints1, Ints2, f32, kernel, load, splat, total
+from vsr_cli.native.block_match import insert, place_of, ranked
+from vsr_cli.native.language import Floats1, Floats2, Floats3, Ints1, Ints2, Keys, f32, kernel, load, splat, total
 
 SIDE = 6
 
@@ -14,7 +14,7 @@ def find_alike(
     zoom: float,
     reach: int,
     lanes: Floats1,
-    costs: Floats1,
+    keys: Keys,
     found: Ints2,
 ) -> None:
     """For each corner in `picture`, the flat places in `other` (the same, at `zoom`) of the patches most like it.
@@ -22,12 +22,11 @@ def find_alike(
     Both are padded by two columns, so that a row of a patch can be read as a whole vector; `lanes` masks the rest.
     """
     channels, height, width = other.shape
-    last = found.shape[1] - 1
     for i in range(len(corners)):
         top, left = corners[i, 0], corners[i, 1]
         cy, cx = min(int(top * zoom), height - SIDE), min(int(left * zoom), width - SIDE - 2)
-        for k in range(last + 1):
-            costs[k], found[i, k] = f32(1e30), cy * width + cx
+        for k in range(len(keys)):
+            keys[k] = ranked(f32(1e30), cy * width + cx)
         for y in range(max(cy - reach, 0), min(cy + reach, height - SIDE) + 1):
             for x in range(max(cx - reach, 0), min(cx + reach, width - SIDE - 2) + 1):
                 squares = splat(0)
@@ -37,9 +36,11 @@ def find_alike(
                         difference = load(picture, here + row * picture.shape[2]) - load(other, there + row * width)
                         squares += difference * difference
                 # The patch itself comes first even among equals, so that every pixel is covered.
-                cost = total(squares * load(lanes, 0)) - f32(y == cy and x == cx)
-                if cost < costs[last]:
-                    insert(costs, found[i], 0, last, cost, y * width + x)
+                key = ranked(total(squares * load(lanes, 0)) - f32(y == cy and x == cx), y * width + x)
+                if key < keys[len(keys) - 1]:
+                    insert(keys, 0, key)
+        for k in range(len(keys)):
+            found[i, k] = place_of(keys[k])
 
 
 @kernel

@@ -9,7 +9,7 @@ from vsr_cli.denoisers.bm3d.stage import SIDE, Sheet, Stage, run_stage
 from vsr_cli.denoisers.camera_noise import halve
 from vsr_cli.estimate.motion import estimate_flow, invert
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.parallel import ordered_map
+from vsr_cli.parallel import ordered_map, prefetch
 
 PICTURE = Stage(False, 2.6, step=3, group=16, reach=19, likeness=1200), Stage(True, 0.8, step=3, group=32, reach=19)
 # Blocks that overlap share their noise, so in video those from other frames are worth far more.
@@ -46,7 +46,7 @@ def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[Sheet]:
 
 def run_stages(sheets: Iterable[Sheet], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
     for stage in stages:
-        sheets = run_stage(stage, sheets, noise)
+        sheets = prefetch(run_stage(stage, sheets, noise), 1)  # one stage fills the gaps that the other leaves
     return (sheet.estimate or sheet.noisy for sheet in sheets)
 
 

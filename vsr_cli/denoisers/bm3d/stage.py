@@ -1,5 +1,6 @@
 """One of the two stages, over a stream of frames."""
 
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,13 +10,13 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.denoisers.bm3d.wavelet import WAVELET
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.native.block_filter import AREA, filter_groups
-from vsr_cli.native.block_match import SIDE, match
-from vsr_cli.operators.dct import dct_matrix
+from vsr_cli.native.block_match import SIDE, match, row_extents
 from vsr_cli.parallel import ordered_map
 
-_BAND = 96  # rows of the picture to a thread. Fixed, so sums are added in one order whatever the thread count.
+_BAND = 48  # rows of the picture to a thread. Fixed, so sums are added in one order whatever the thread count.
 _KAISER = floats(np.kaiser(SIDE, 2))
 _WINDOW = np.outer(_KAISER, _KAISER)
 
@@ -28,8 +29,7 @@ class Stage:
     group: int  # a power of two
     reach: int  # of the search in the block's own frame
     radius: int = 0  # frames each way
-    follow: int = 1  # reach of the search in the others
-    each: int = 1  # the most blocks that one other frame gives
+    each: int = 1  # the most blocks that one other frame gives: 1 or 2
     likeness: float = 400  # the mean squared difference, beyond the noise's, up to which blocks are alike
     bonus: float = 0.0  # for the very place the motion predicts, in σ² a pixel
     pull: float = 0.0  # the same in squared grey levels: the aliasing that a true match differs by
@@ -47,47 +47,64 @@ class Sheet:
     keep_groups: bool = False
 
 
+class _Ring:
+    """The frames within reach of the one being filtered, and the sums for each. A frame keeps its slot throughout."""
+
+    def __init__(self, stage: Stage, first: Sheet) -> None:
+        self._size = 2 * stage.radius + 1
+        self.noisy, self.sums, self.weights = (self._stacks(first) for _ in range(3))
+        self.pilot = self._stacks(first) if stage.wiener else self.noisy
+        half = [(side + 1) // 2 for side in first.noisy[0].shape] if stage.radius else [1, 1]
+        self.moves = np.zeros((self._size, 2, half[0], half[1], 2), np.float32)
+        self.held: deque[tuple[int, Sheet]] = deque()
+
+    def _stacks(self, like: Sheet) -> list[Array]:
+        return [np.empty((self._size, *plane.shape), np.float32) for plane in like.noisy]
+
+    def add(self, sheet: Sheet) -> None:
+        slot = 0
+        if self.held:  # the ring empties between frames only if it has one slot
+            last, before = self.held[-1]
+            slot = (last + 1) % self._size
+            self.moves[slot, 0], self.moves[last, 1] = sheet.back, before.ahead
+        self.held.append((slot, sheet))
+        for plane, values in enumerate(sheet.noisy):
+            self.noisy[plane][slot], self.sums[plane][slot], self.weights[plane][slot] = values, 0, 0
+            if self.pilot is not self.noisy and sheet.estimate:
+                self.pilot[plane][slot] = sheet.estimate[plane]
+
+    def release(self) -> Sheet:
+        slot, sheet = self.held.popleft()
+        # Weights were noted at each block's corner only; spread them over the block now.
+        sheet.estimate = [
+            sums[slot]
+            / cv2.sepFilter2D(weights[slot], -1, _KAISER, _KAISER, None, (SIDE - 1,) * 2, 0, cv2.BORDER_CONSTANT)
+            for sums, weights in zip(self.sums, self.weights, strict=True)
+        ]
+        return sheet
+
+
 @cache
-def _matrices(wavelet: bool) -> Array:
-    """The block transform and its inverse, each followed by its transpose."""
-    forward = _bior15() if wavelet else dct_matrix(SIDE)
-    inverse = np.linalg.inv(forward)
-    return floats([forward, forward.T, inverse, inverse.T]).ravel()
-
-
-def _bior15() -> Array:
-    """Three periodic levels of the biorthogonal 1.5 wavelet, its rows scaled to pass white noise evenly."""
-    low = np.array([3, -3, -22, 22, 128, 128, 22, -22, -3, 3])
-    smooth = np.eye(SIDE)
-    details: list[Array] = []
-    while len(smooth) > 1:
-        details.insert(0, smooth[::2] - smooth[1::2])
-        smooth = np.array([low @ smooth[(np.arange(-4, 6) + at) % len(smooth)] for at in range(0, len(smooth), 2)])
-    rows = np.concatenate([smooth, *details])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
 def _corners(size: int, step: int) -> Array:
-    return np.unique([*range(0, size - SIDE, step), size - SIDE]).astype(np.int32)
+    return np.array([*range(0, size - SIDE, step), size - SIDE], np.int32)
 
 
 def _bands(rows: Array, step: int) -> list[slice]:
     return [slice(at, at + _BAND // step) for at in range(0, len(rows), _BAND // step)]
 
 
-def _find_groups(stage: Stage, sheets: Sequence[Sheet], middle: int, luma: Array, sigma: float) -> Array:
+def _find_groups(stage: Stage, ring: _Ring, middle: int, sigma: float) -> Array:
+    luma, slots = ring.pilot[0], np.array([slot for slot, _ in ring.held], np.int32)
     rows, columns = (_corners(size, stage.step) for size in luma.shape[1:])
-    flows = [sheet.back if t < middle else sheet.ahead for t, sheet in enumerate(sheets)] + [sheets[middle].back]
-    still = np.zeros_like(next((flow for flow in flows if flow is not None), np.zeros((1, 1, 2), np.float32)))
-    moves = np.stack([still if flow is None else flow for flow in flows])
     groups = np.empty((len(rows), len(columns), stage.group), np.int32)
     noise = 0.0 if stage.wiener else sigma**2
     limit, bonus = AREA * (stage.likeness + 3 * noise), AREA * (stage.bonus * sigma**2 + stage.pull)
 
     def search(band: slice) -> None:
-        costs, places = (np.empty(stage.group + stage.each, kind) for kind in (np.float32, np.int32))
-        reaches = stage.reach, stage.follow, stage.each
-        match(luma, middle, moves, rows[band], columns, *reaches, limit, bonus, costs, places, groups[band])
+        terms = stage.reach, stage.each, limit, bonus
+        match(
+            luma, slots, middle, ring.moves, rows[band], columns, *terms, np.empty(stage.group, np.int64), groups[band]
+        )
 
     list(ordered_map(search, _bands(rows, stage.step)))
     return groups
@@ -110,77 +127,71 @@ def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
     return np.where(chosen < 0, -1, (frame * plane.shape[1] + y) * plane.shape[2] + x).astype(np.int32)
 
 
-def _filter_plane(
-    stage: Stage, noisy: Array, pilot: Array, groups: Array, gains: Array, noise: Noise, totals: Sequence[Array]
-) -> None:
-    sigmas = floats(np.maximum(noise.spectrum(), 1e-3))
-    matrices = _matrices(not stage.wiener and not noise.bands and len(noisy) == 1)
+def _filter_plane(stage: Stage, ring: _Ring, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
+    """Bands add into the same sums, so one waits for any earlier one that shares rows with it."""
+    noisy, sigmas = ring.noisy[plane], floats(np.maximum(noise.spectrum(), 1e-3)).ravel()
+    wavelet = WAVELET[: 0 if stage.wiener or noise.bands or len(ring.held) > 1 else None]
+    extents, bands = np.empty((len(groups), 2), np.int32), _bands(groups, stage.step)
+    row_extents(groups, *noisy.shape[1:], extents)
+    bands = bands[::2] + bands[1::2]  # neighbours are then far apart in the queue
+    spans = [(extents[band].min(), extents[band].max() + SIDE) for band in bands]
+    finished = [threading.Event() for _ in bands]
 
-    def run(band: slice) -> tuple[int, Array]:
-        part = groups[band].reshape(-1, stage.group)
-        rows = part[part >= 0] // noisy.shape[2] % noisy.shape[1]
-        top = int(rows.min())
-        sums = np.zeros((2, len(noisy), rows.max() + SIDE - top, noisy.shape[2]), np.float32)
-        work = np.empty(AREA * (1 + 2 * stage.group), np.float32)
-        shrinking = gains[band].ravel(), sigmas.ravel(), float(stage.threshold)
-        filter_groups(
-            noisy, pilot, stage.wiener, part, *shrinking, matrices, _WINDOW, work, top, sums[0], sums[1].ravel()
-        )
-        return top, sums
+    def run(turn: int) -> None:
+        band, (top, bottom) = bands[turn], spans[turn]
+        for (start, stop), other in zip(spans[:turn], finished, strict=False):
+            if start < bottom and top < stop:
+                other.wait()
+        try:
+            sources = noisy, ring.pilot[plane], stage.wiener, groups[band].reshape(-1, stage.group)
+            shrinking = gains[band].ravel(), sigmas, stage.threshold
+            work = np.empty(AREA * (1 + 2 * stage.group), np.float32)
+            filter_groups(*sources, *shrinking, wavelet, _WINDOW, work, ring.sums[plane], ring.weights[plane])
+        finally:
+            finished[turn].set()
 
-    for top, sums in ordered_map(run, _bands(groups, stage.step)):
-        for frame, total in enumerate(totals):
-            total[:, top : top + sums.shape[2]] += sums[:, frame]
+    try:
+        list(ordered_map(run, range(len(bands))))
+    finally:  # after a failure, no band may wait for one that was cancelled
+        for event in finished:
+            event.set()
 
 
-def _process(
-    stage: Stage, sheets: Sequence[Sheet], totals: Sequence[list[Array]], middle: int, noise: Sequence[Noise]
-) -> None:
-    sheet = sheets[middle]
+def _process(stage: Stage, ring: _Ring, middle: int, noise: Sequence[Noise]) -> None:
+    (slot, sheet), luma = ring.held[middle], ring.pilot[0]
+    groups = sheet.groups.get(stage.wiener)
+    if groups is None:
+        groups = _find_groups(stage, ring, middle, noise[0].sigma)
+    if sheet.keep_groups:
+        sheet.groups[stage.wiener] = groups
     for plane, model in enumerate(noise):
-        noisy = np.stack([s.noisy[plane] for s in sheets])
-        pilot = np.stack([s.estimate[plane] for s in sheets if s.estimate]) if stage.wiener else noisy
-        if plane == 0:
-            luma = pilot
-            known = sheet.groups.get(stage.wiener)
-            groups = _find_groups(stage, sheets, middle, luma, model.sigma) if known is None else known
-            if sheet.keep_groups:
-                sheet.groups[stage.wiener] = groups
-        own = _on_plane(groups, luma, noisy, stage.step)
-        gains = np.ones(own.shape[:2], np.float32)
+        if plane == 1:
+            groups = _on_plane(groups, luma, ring.noisy[plane], stage.step)
+        gains = np.ones(groups.shape[:2], np.float32)
         if plane == 0 and not model.is_even:
-            levels = cv2.blur(luma[middle], (SIDE, SIDE), anchor=(0, 0)).ravel()[own[..., 0] % luma[0].size]
+            levels = cv2.blur(luma[slot], (SIDE, SIDE), anchor=(0, 0)).ravel()[groups[..., 0] % luma[0].size]
             gains = floats(model.gain_at(levels))
-        _filter_plane(stage, noisy, pilot, own, gains, model, [total[plane] for total in totals])
+        _filter_plane(stage, ring, plane, groups, gains, model)
 
 
 def run_stage(stage: Stage, sheets: Iterable[Sheet], noise: Sequence[Noise]) -> Iterator[Sheet]:
     """Each sheet with its new estimate, `2 · radius` frames after it came in."""
-    held: deque[Sheet] = deque()
-    totals: deque[list[Array]] = deque()
-    middle = 0
+    ring, middle = None, 0
 
-    def release() -> Sheet:
-        sheet = held.popleft()
-        # Weights were noted at each block's corner only; spread them over the block now.
-        spread = {"anchor": (SIDE - 1, SIDE - 1), "borderType": cv2.BORDER_CONSTANT}
-        sheet.estimate = [s / cv2.sepFilter2D(w, -1, _KAISER, _KAISER, **spread) for s, w in totals.popleft()]  # type: ignore[call-overload]
-        return sheet
-
-    def advance() -> Iterator[Sheet]:
+    def advance(ring: _Ring) -> Iterator[Sheet]:
         nonlocal middle
-        _process(stage, list(held), list(totals), middle, noise)
+        _process(stage, ring, middle, noise)
         if middle == stage.radius:
-            yield release()
+            yield ring.release()
         else:
             middle += 1
 
     for sheet in sheets:
-        held.append(sheet)
-        totals.append([np.zeros((2, *plane.shape), np.float32) for plane in sheet.noisy])
-        if len(held) - middle > stage.radius:
-            yield from advance()
-    while middle < len(held):
-        yield from advance()
-    while held:
-        yield release()
+        ring = ring or _Ring(stage, sheet)
+        ring.add(sheet)
+        if len(ring.held) - middle > stage.radius:
+            yield from advance(ring)
+    while ring and middle < len(ring.held):
+        yield from advance(ring)
+    while ring and ring.held:
+        yield ring.release()
