@@ -11,6 +11,7 @@ from vsr_cli.native.language import (
     Ints2,
     exceeds,
     f32,
+    fetch,
     inline,
     kernel,
     load,
@@ -24,6 +25,7 @@ from vsr_cli.native.language import (
 )
 
 AREA = 64
+_AHEAD = 24  # pixels; later groups lie to the right, in more rows than the processor can follow by itself
 _ROOT_HALF = f32(0.5**0.5)
 
 
@@ -70,6 +72,8 @@ def _haar(work: Array, at: int, size: int, span: int) -> None:
 @inline
 def _spectrum(stack: Array, group: Array, size: int, wavelet: Array, work: Array, at: int) -> None:
     for k in range(size):
+        for row in range(8):
+            fetch(stack, group[k] + row * stack.shape[2] + _AHEAD)
         _transform(rows_of(stack, group[k], stack.shape[2]), wavelet, False, work, at + k * AREA)
     span = 1
     while span < size:
@@ -131,6 +135,8 @@ def filter_groups(
             _transform(rows_of(work, at, 8), wavelet, True, work, at)
             place = group[block]
             for row in range(8):
+                fetch(sums, place + row * width + _AHEAD)
                 value = load(work, at + 8 * row) * load(window, 8 * row) * weight
                 store(sums, place + row * width, load(sums, place + row * width) + value)
+            fetch(weights, place + _AHEAD)
             put(weights, place, pick(weights, place) + weight)

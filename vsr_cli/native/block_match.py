@@ -13,6 +13,7 @@ from vsr_cli.native.language import (
     Ints3,
     Keys,
     f32,
+    fetch,
     i32,
     inline,
     kernel,
@@ -97,6 +98,8 @@ def match(
                     t += step
                     cy, cx = int(y + f32(0.5)), int(x + f32(0.5))
                     centre, best, second = (slots[t] * height + cy) * width + cx, nothing, nothing
+                    for row in range(-1, SIDE + 1):
+                        fetch(stack, centre + row * width + 3 * SIDE)  # for the blocks to come
                     for dy in range(-1, 2):
                         for dx in range(-1, 2):
                             if 0 <= cy + dy <= height - SIDE and 0 <= cx + dx <= width - SIDE:

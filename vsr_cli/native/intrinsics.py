@@ -198,6 +198,21 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, types.float32), build) if _is_floats(array) else None
 
 
+@intrinsic
+def fetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing that element into the cache. It may lie outside the array."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, _INT(0), _INT(3), _INT(1)],
+        )
+
+    return (types.none(array, index), build) if _is_floats(array) else None
+
+
 def unpacker(kinds: list[Any]) -> Any:
     """From a block of words to a kernel's arguments. An array is its address, then its shape."""
     scalars = {int: types.int64, bool: types.boolean, float: types.float64}

@@ -59,6 +59,7 @@ total: Any = Primitive("total")
 totals: Any = Primitive("totals")
 magnitude: Any = Primitive("magnitude")
 transposed: Any = Primitive("transposed")
+fetch: Any = Primitive("fetch")
 exceeds: Any = Primitive("exceeds")
 
 
