@@ -15,9 +15,12 @@ from vsr_cli.solvers import kernel_fit, l0_smoothing, lagged_huber
 
 _ROUNDS, _FALL = 4, 0.8  # at each scale; every weight and threshold falls by this factor each round
 _SMOOTHNESS = 0.09  # λ, of the deblurring
-_STEP_COST = 400.0  # β, of the L0 smoothing, in squared grey levels
+_STEP_COST = 700.0  # β, of the L0 smoothing, in squared grey levels
 _SALIENT = 0.045  # the share of pixels that pass T₁; twelve times as many pass T₂
 _ROUGHNESS = 0.08  # γ
+# How much of the edges that were not chosen stays in the model, from the finest scale on. At 0, as in the paper,
+# the kernel stretches along a scene's long edges to explain their unchosen parts; at 1 it is slow to leave a point.
+_REST = 0.9, 0.7, 0.4
 _GRADIENT = Differences(GRADIENT)
 
 
@@ -30,7 +33,7 @@ def estimate_blur(pictures: Sequence[Array], sigma: float, size: int) -> Array:
         shape = [max(2 * round(side * zoom / 2), 2) for side in pictures[0].shape]
         blurred = [cv2.resize(p, shape[::-1], interpolation=cv2.INTER_AREA) for p in pictures]
         kernel = recentred(kernel, math.sqrt(2) if level < levels else 1, math.ceil(size * zoom) | 1)
-        scale = _Scale(blurred, sigma * zoom, len(kernel))
+        scale = _Scale(blurred, sigma * zoom, len(kernel), _REST[min(level, len(_REST) - 1)])
         kernel = scale.alternate(kernel)
     return recentred(simplify(kernel, scale.equations), 1, size, cv2.INTER_CUBIC)
 
@@ -53,9 +56,8 @@ def _taper(shape: tuple[int, ...], size: int) -> Array:
     return floats(np.outer(down, across))
 
 
-def _salient(sharp: Array, size: int, share: float) -> Array:
+def _salient(slopes: Array, size: int, share: float) -> Array:
     """The gradients that are strong and belong to a step wider than the kernel: a thin line's two sides cancel."""
-    slopes = _GRADIENT(sharp)
     strength = cv2.magnitude(*slopes)
     width = cv2.magnitude(*(cv2.blur(s, (size, size)) for s in slopes))
     wide, keep = width > np.quantile(width, 1 - min(12 * share, 1)), np.zeros(strength.shape, bool)
@@ -70,24 +72,27 @@ def _salient(sharp: Array, size: int, share: float) -> Array:
 class _Scale:
     """The alternation between sharp pictures and their kernel, at one size."""
 
-    def __init__(self, blurred: Sequence[Array], sigma: float, size: int) -> None:
+    def __init__(self, blurred: Sequence[Array], sigma: float, size: int, rest: float) -> None:
+        self.rest = rest
         self.blurred, self.sharp, self.sigma, self.size = blurred, list(blurred), sigma, size
         self.taper, self.observed = _taper(blurred[0].shape, size), [_GRADIENT(p) for p in blurred]
 
-    def equations(self, kernel: Array, pace: float = 1) -> tuple[Array, Array]:
+    def equations(self, kernel: Array, pace: float = 1, rest: float | None = None) -> tuple[Array, Array]:
         """Deblur, flatten to steps, pick the salient ones; then the normal equations of the kernel, from those."""
         operator, energy = (
             Blur(kernel),
             lagged_huber.Energy(10 + 3 * self.sigma, _SMOOTHNESS * pace * (1 + self.sigma), 2),
         )
 
-        def predict(i: int) -> Array:
+        def predict(i: int) -> tuple[Array, Array]:
             deblurred = lagged_huber.solve(operator, self.blurred[i], np.ones_like, energy, self.sharp[i], 2, 6)
             self.sharp[i] = np.clip(deblurred, 0, 255)
-            steps = l0_smoothing.smooth(self.sharp[i], _STEP_COST * pace)
-            return _salient(steps, min(self.size, 11), _SALIENT / pace) * self.taper
+            slopes = _GRADIENT(l0_smoothing.smooth(self.sharp[i], _STEP_COST * pace))
+            chosen = _salient(slopes, min(self.size, 11), _SALIENT / pace) * self.taper
+            return chosen, chosen + (self.rest if rest is None else rest) * (slopes - chosen)
 
-        return kernel_fit.correlations(list(ordered_map(predict, range(len(self.sharp)))), self.observed, self.size)
+        chosen, sharp = zip(*ordered_map(predict, range(len(self.sharp))), strict=True)
+        return kernel_fit.correlations(chosen, sharp, self.observed, self.size)
 
     def alternate(self, kernel: Array) -> Array:
         for done in range(_ROUNDS):

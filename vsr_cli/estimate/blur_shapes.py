@@ -12,19 +12,21 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.operators.blur import Blur, disk, gaussian, moments, motion, recentred
+from vsr_cli.operators.blur import POINT, Blur, disk, gaussian, moments, motion, recentred
 
 Equations = tuple[Array, Array]  # the kernel's normal equations
 _AS_GOOD = 0.94  # of what the free kernel explains, the share that a shape must
+# A narrow Gaussian's σ as it is fitted, and as it is taken: unblurred footage itself fits at about 0.7.
+_FITTED, _TAKEN = (0.72, 0.85, 1.05), (0, 0.7, 1.05)
 _SOFT_EDGE = 0.9  # the σ, in pixels, that a lens and interpolation can give an unblurred edge
 
 
-def simplify(kernel: Array, equations_for: Callable[[Array], Equations]) -> Array:
+def simplify(kernel: Array, equations_for: Callable[..., Equations]) -> Array:
     """`equations_for` deblurs with a kernel, and returns the equations of the next one."""
     (across, along), vectors = np.linalg.eigh(moments(kernel)[1])
     variance, size = (across + along) / 2, len(kernel)
-    if along < 0.9:  # as sharp as footage comes: what little there is belongs to the edges
-        return np.pad(gaussian(math.sqrt(max(variance - min(0.9 - along, 0.4), 0)), 5), 1)
+    if along < 1.2:  # too small to have a shape
+        return _bell(variance, equations_for, size)
     equations = equations_for(kernel)
 
     def as_good(draw: Callable[..., Array], shape: Array) -> bool:
@@ -44,9 +46,23 @@ def simplify(kernel: Array, equations_for: Callable[[Array], Equations]) -> Arra
         )
         if as_good(disk, shape) and shape[0] > max(3 * shape[1], 1.7):
             return _drawn(disk, np.array([2 * math.sqrt(variance), 0]), size)
+        if as_good(_point, _fit(equations, _point, np.array([math.sqrt(variance)]), [0.1])):
+            return _bell(variance, equations_for, size)
     # A filled blob of any outline covers about 4π√det pixels; a curve covers fewer.
     hollow = 1 / np.square(kernel).sum() < 0.8 * 4 * math.pi * math.sqrt(max(across * along, 0))
     return _thinned(kernel) if hollow else kernel
+
+
+def _bell(variance: float, equations_for: Callable[..., Equations], size: int) -> Array:
+    """A round Gaussian cannot stretch along edges, so the chosen ones alone are used: they are the truest steps."""
+    shape = np.array([math.sqrt(variance)])
+    for _ in range(3):
+        shape = _fit(equations_for(_drawn(_point, shape, size), rest=0), _point, shape, [0.1])
+    return _drawn(_point, np.interp(shape, _FITTED, _TAKEN, right=shape[0]), size)
+
+
+def _point() -> Array:
+    return np.pad(POINT, 6)
 
 
 def _drawn(draw: Callable[..., Array], shape: Array, size: int) -> Array:
@@ -67,7 +83,7 @@ def _fit(equations: Equations, draw: Callable[..., Array], shape: Any, steps: li
     for stride in (1, 0.5, 0.25, 0.125):
         for _ in range(8):
             options = shape + stride * moves
-            options[:, [0, -1]] = np.clip(options[:, [0, -1]], [0.5, 0], [size, 4])
+            options[:, [0, -1]] = np.clip(options[:, [0, -1]], [0.5, 0], [size, size / 4])
             best = int(np.argmax([_explained(equations, _drawn(draw, option, size)) for option in options]))
             shape = options[best]
             if best == 0:

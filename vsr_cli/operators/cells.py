@@ -49,26 +49,26 @@ def align(plane: Array, flow: Array, base: Array, gain: float, out: Array, fade:
     zoom = plane.shape[0] // flow.shape[0]
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
     scratch = np.empty((3, flow.shape[1]), np.int32), np.empty((5, flow.shape[1]), np.float32)
-    _cells.gather(padded, flow, zoom, _table(zoom), base, gain, fade, *scratch, out)
+    _cells.gather(padded, floats(flow), zoom, _table(zoom), base, gain, fade, *scratch, out)
 
 
 def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
     """The adjoint of `align` as a function of its plane, at a gain of 1."""
     height, width = zoom * flow.shape[0], zoom * flow.shape[1]
     padded = np.zeros((height + sum(_PADDING[:2]), width + sum(_PADDING[2:])), np.float32)
-    _cells.scatter(cells, flow, zoom, _table(zoom), np.empty((3, flow.shape[1]), np.int32), padded)
+    _cells.scatter(floats(cells), floats(flow), zoom, _table(zoom), np.empty((3, flow.shape[1]), np.int32), padded)
     return fold_margins(padded, _cells.MARGIN, _cells.MARGIN, (height, width))
 
 
 def carry(planes: Array, flow: Array, out: Array) -> None:
     """Set `out` to the nearest pixels of four `planes` where `flow` points, and to 0 where it points outside."""
-    _cells.carry(planes, flow, np.empty(flow.shape[1], np.int32), out)
+    _cells.carry(floats(planes), floats(flow), np.empty(flow.shape[1], np.int32), out)
 
 
 def unfold(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
     """The picture whose cells are `base` + gain · (`detail` − offset). Gain and offset may vary from cell to cell."""
     out = np.empty((2 * base.shape[1], 2 * base.shape[2]), np.float32)
-    _cells.unfold(base, detail, *(floats(np.broadcast_to(v, base.shape[1:])) for v in (offset, gain)), out)
+    _cells.unfold(base, floats(detail), *(floats(np.broadcast_to(v, base.shape[1:])) for v in (offset, gain)), out)
     return out
 
 

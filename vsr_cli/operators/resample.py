@@ -41,7 +41,8 @@ class Resample:
     """
 
     def __init__(self, source: Shape, taps: tuple[Taps, Taps]) -> None:
-        self.source, self.taps = source, taps
+        self.source = source
+        self.taps = [(np.ascontiguousarray(rows, np.int32), floats(weights)) for rows, weights in taps]
         self._idle = [self._is_identity(size, *axis) for size, axis in zip(source, taps, strict=True)]
 
     @staticmethod

@@ -43,13 +43,13 @@ class Warp:
 
     def __call__(self, x: Array) -> Array:
         out = np.empty(len(self._taps), np.float32)
-        padded = cv2.copyMakeBorder(x, *self._padding, cv2.BORDER_REPLICATE)
+        padded = cv2.copyMakeBorder(floats(x), *self._padding, cv2.BORDER_REPLICATE)
         _warp.gather(padded, self._taps, self._down, self._across, out)
         return out.reshape(self._result_shape)
 
     def adjoint(self, y: Array) -> Array:
         padded = np.zeros(self._padded_shape, np.float32)
-        _warp.scatter(y.ravel(), self._taps, self._down, self._across, padded)
+        _warp.scatter(floats(y).ravel(), self._taps, self._down, self._across, padded)
         return fold_margins(padded, self._padding[0], self._padding[2], self.shape)
 
 

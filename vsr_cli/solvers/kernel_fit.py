@@ -7,13 +7,20 @@ import numpy as np
 from vsr_cli.arrays import Array, floats
 
 
-def correlations(sharp: Sequence[Array], blurred: Sequence[Array], size: int) -> tuple[Array, Array]:
-    """The normal equations of Σ ‖blurred − kernel ∗ sharp‖², by FFT. `sharp` must fade to 0 towards its edges."""
-    spectra = [np.fft.rfft2(np.concatenate(stacks)) for stacks in (sharp, blurred)]
-    shape = sharp[0].shape[-2:]
-    own, cross = (np.fft.irfft2((spectra[0].conj() * other).sum(0), shape) for other in spectra)
+def correlations(
+    chosen: Sequence[Array], sharp: Sequence[Array], blurred: Sequence[Array], size: int
+) -> tuple[Array, Array]:
+    """Equations, by FFT, that leave blurred − kernel ∗ sharp uncorrelated with the `chosen` edges at every shift.
+
+    With `sharp` the same as `chosen`, they are those of least squares. `chosen` must fade to 0 towards its borders.
+    """
+    edges, *others = (np.fft.rfft2(np.concatenate(stacks)) for stacks in (chosen, sharp, blurred))
+    own, cross = (
+        np.fft.irfft2((edges.conj() * other).sum(0), sharp[0].shape[-2:]).astype(np.float64) for other in others
+    )
     y, x = np.indices((size, size)).reshape(2, -1) - size // 2
-    return own[y[:, None] - y, x[:, None] - x].astype(np.float64), cross[y, x].astype(np.float64)
+    matrix = own[y[:, None] - y, x[:, None] - x]
+    return (matrix + matrix.T) / 2, cross[y, x]
 
 
 def roughness(size: int) -> Array:

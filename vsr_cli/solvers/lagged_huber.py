@@ -42,7 +42,7 @@ def solve(
         size = np.abs(operator(f) - observed)
         inside = np.minimum(size, knee)
         data = floats(mask(inside * (2 * size - inside)) * (knee / np.maximum(size, knee)))
-        prior = (
+        prior = floats(
             np.float32(energy.smoothness * energy.prior_knee)
             * _NEARNESS
             / np.maximum(np.abs(_DIFFERENCES(f)), energy.prior_knee)
