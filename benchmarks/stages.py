@@ -17,8 +17,13 @@ import click
 STAGES = {  # a stage's time leaves out that of any other within it
     "survey and noise": ["jobs.video._plan"],
     "scene cuts": ["methods.scenes.is_cut", "methods.scenes.thumbnail"],
-    "motion": ["methods.passes.estimate_flow", "methods.passes.invert", "denoisers.bm3d.pipeline.estimate_flow"],
-    "warps": ["methods.fuse.Fuse._prepare", "networks.recurrence.Recurrence.step", "methods.fuse.Fuse._finish"],
+    "motion": [
+        "methods.passes.pyramid",
+        "methods.passes.match_pyramids",
+        "methods.passes.invert",
+        "denoisers.bm3d.pipeline.estimate_flow",
+    ],
+    "warps": ["methods.passes.Visit.prepared", "networks.recurrence.Recurrence.step", "methods.fuse.Fuse._finish"],
     "network": ["networks.runtime.Network._run"],
     "block matching": ["denoisers.bm3d.stage._find_groups"],
     "filtering": ["denoisers.bm3d.stage._process"],

@@ -86,7 +86,7 @@ def time_table(image: Image.Image, sides: tuple[int, ...], photograph: bool) -> 
         return np.pad(np.asarray(image), [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
 
     measure.heading("Whole process, 2x", "result", "seconds", "peak MB")
-    for side in (64, *sides):  # the first only compiles
+    for side in sides:
         Image.fromarray(footage.noisy(tiled(side // 2, side // 2), 3)).save("in.png")
         for number, shot in enumerate(four_shots(floats(tiled(side, side)[..., 1]))):
             Image.fromarray(shot).save(f"{number}.png")
@@ -97,8 +97,7 @@ def time_table(image: Image.Image, sides: tuple[int, ...], photograph: bool) -> 
         }
         for name, words in jobs.items():
             done = measure.sr("image", *words, "-o", "out.png")
-            if side > 64:
-                measure.row(name, f"{side}x{side}", done.seconds, round(done.megabytes))
+            measure.row(name, f"{side}x{side}", done.seconds, round(done.megabytes))
     if photograph:
         Image.fromarray(tiled(4000, 6000)).save("in.jpg", quality=92)
         done = measure.sr("image", "in.jpg", "-o", "out.jpg")

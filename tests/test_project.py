@@ -77,7 +77,7 @@ def test_the_wheel_enlarges_the_example_away_from_the_checkout():
         wheel.extractall("site")
     assert list(Path("site").glob("*.data/data/share/man/man1/sr-video.1"))
     assert sum(p.stat().st_size for p in Path("site").rglob("*.onnx")) < 8e6
-    environment = os.environ | {"PYTHONPATH": "site"}
+    environment = os.environ | {"PYTHONPATH": "site", "XDG_CACHE_HOME": os.path.abspath("cache")}
     where = subprocess.check_output(
         [sys.executable, "-c", "import vsr_cli; print(vsr_cli.__file__)"], env=environment, text=True
     )
@@ -87,4 +87,5 @@ def test_the_wheel_enlarges_the_example_away_from_the_checkout():
         [*SR, "video", "small.mp4", "-o", "large.mp4", "-p", "fast"], env=environment, capture_output=True
     )
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+    assert not Path("cache/sr").exists(), "the first run had to compile"
     assert decode("large.mp4")[0].width == 640 and packets("large.mp4", "audio") == packets("small.mp4", "audio")

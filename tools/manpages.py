@@ -19,7 +19,7 @@ ENVIRONMENT = {
     "SR_FFMPEG": "The ffmpeg to encode with, as --ffmpeg.",
     "SR_TRACEBACK": "If set, an unexpected error shows where it happened.",
     "XDG_CONFIG_HOME": "Your presets are in sr/presets below it; by default ~/.config.",
-    "NUMBA_CACHE_DIR": "Where compiled kernels are kept; by default beside the package, or else in ~/.cache.",
+    "XDG_CACHE_HOME": "Kernels that the installation lacks for this processor are kept in sr below it.",
 }
 
 

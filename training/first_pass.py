@@ -24,9 +24,8 @@ def run(clips: Clips, index: int, step: int) -> Array:
     recurrence, hints = Recurrence(network("guide")), Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
     nexts = [*zip(low[1:], ahead, strict=False), None]
     steps = zip(low, behind, nexts, strict=True)
-    return np.array([recurrence.step(prepare(plane, hints, flow, after)).double for plane, flow, after in steps])[
-        ::step
-    ]
+    results = [recurrence.step(prepare(plane, hints, flow, after)).double for plane, flow, after in steps]
+    return np.array(results[::step])
 
 
 @click.command(help=__doc__)

@@ -59,7 +59,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     if comparison.self_test:
         scale = next(iter(recipes.values())).output_shape(sample.shape, name)[1] / sample.shape[1]
         sample, reference = sample.shrunk(scale)
-        recipes = {key: recipe.at_scale(scale) for key, recipe in recipes.items()}
+        recipes = {key: recipe.having(scale=scale, size=None) for key, recipe in recipes.items()}
     if reference:
         check_reference(sample, reference, list(recipes.values()))
     region = _region(whole, comparison.crop, as_video)

@@ -52,9 +52,13 @@ def record(job: Job, scan: str, outcome: Outcome, observer: Observer) -> None:
         warn([f"is telecined film, and is deinterlaced as video; {advice}"], outcome, observer)
 
 
+def salvaged(frames: int) -> str:
+    return f"is damaged; the {frames} frames that could be decoded are kept"
+
+
 def survey_warnings(job: Job, survey: Survey) -> Iterator[str]:
     if survey.damaged:
-        yield f"is damaged; the {survey.frames} frames that could be decoded are kept"
+        yield salvaged(survey.frames)
     if survey.resized:
         yield f"changes size on the way; every frame is first brought to {survey.shape[1]}x{survey.shape[0]}"
     period = 1 / (job.source.rate * job.source.time_base)

@@ -3,19 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs import limits
-from vsr_cli.jobs.request import Request
-from vsr_cli.jobs.survey import Inspection, Survey, origin
 from vsr_cli.jobs.task import Recipe
-from vsr_cli.media.containers import Container
 from vsr_cli.media.decode import Decoded
 from vsr_cli.media.deinterlace import separate_fields
-from vsr_cli.media.encoding import Encoding, plan_encoding
+from vsr_cli.media.encoding import Encoding
 from vsr_cli.media.layout import code_values, to_code_values, to_planes
 from vsr_cli.media.mux import Timing
 from vsr_cli.media.source import Source
@@ -36,29 +31,6 @@ class Job:
     timing: Timing
     field_order: str | None  # set if each field becomes a frame
     salvage: bool
-
-    @classmethod
-    def of(
-        cls,
-        source: Source,
-        request: Request,
-        recipe: Recipe,
-        container: Container,
-        found: Survey | Inspection,
-        noise: tuple[Noise, ...],
-    ) -> "Job":
-        source = replace(source, shape=found.shape)
-        shape = recipe.output_shape(source.shape, source.name, source.sideways)
-        limits.check_video(source.name, source.shape, shape)
-        layout = replace(source.layout, alpha=found.transparent)
-        encoding = plan_encoding(source, layout, shape, container, recipe.settings, request.ffmpeg)
-        choice = recipe.settings.deinterlace
-        fields = 2 if (choice == "on" or (choice == "auto" and found.interlaced)) and source.shape[0] >= 8 else 1
-        rate = source.rate * fields
-        time_base = 1 / rate if encoding.even_rate else source.time_base / fields
-        timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
-        task = recipe.task(layout, source.colour, source.shape, shape, noise)
-        return cls(source, recipe, task, encoding, timing, found.field_order if fields == 2 else None, request.salvage)
 
     @property
     def fields(self) -> int:

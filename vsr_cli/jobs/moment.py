@@ -5,12 +5,11 @@ from fractions import Fraction
 from pathlib import Path
 
 import cv2
-import msgspec
 import numpy as np
 
 from vsr_cli.errors import SrError
 from vsr_cli.jobs import findings
-from vsr_cli.jobs.job import Job
+from vsr_cli.jobs.order import Order
 from vsr_cli.jobs.request import Observer, Outcome, Request
 from vsr_cli.jobs.segment import Segment
 from vsr_cli.jobs.survey import survey
@@ -41,22 +40,13 @@ def still_at(
     start = max(request.at - max(_REACH / source.rate, Fraction(10)), Fraction(0))
     around = replace(request, start=start, duration=request.at - start + (_REACH + 1) / source.rate)
     found, inspection = survey(source, around, observer)
-    recipe = replace(
-        recipe,
-        settings=msgspec.structs.replace(recipe.settings, codec=None, crf=None, pixel_format=None, encoder_options={}),
-    )
-    job = Job.of(
-        source,
-        replace(around, start=None),
-        recipe,
-        SEQUENCES["png"],
-        found,
-        recipe.noise(source.layout, inspection.runs()),
-    )
+    recipe = recipe.having(codec=None, crf=None, pixel_format=None, encoder_options={})
+    order = Order(source, replace(around, start=None), recipe, SEQUENCES["png"])
+    job = order.job(found, order.noise(inspection))
     findings.record(job, found.scan, outcome, observer)
     if scratch is None:
         return None
-    moment = (max(source.start, Fraction(0)) + request.at + Fraction(1, 2000)) / source.time_base
+    moment = (source.time_at(request.at) + Fraction(1, 2000)) / source.time_base
     index = max(int(np.searchsorted(found.times[:-1], float(moment), "right")) - 1, 0)
     segment = Segment.of(job, found, (index, index + 1), [], (_REACH, _REACH))
     observer.stage(Path(outcome.output).name)

@@ -14,8 +14,6 @@ from vsr_cli.media.kernels import check_kernel_name
 from vsr_cli.media.picture_writer import format_of
 
 _VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)}
-
-
 _PICTURES = set(sequences.PICTURE_SUFFIXES)
 SUFFIXES = {"video": _VIDEO, "image": _PICTURES, "denoise": _VIDEO | _PICTURES, "blind": _VIDEO | _PICTURES}
 

@@ -8,7 +8,7 @@ import numpy as np
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
 from vsr_cli.jobs import limits
-from vsr_cli.jobs.job import Job
+from vsr_cli.jobs.order import Order
 from vsr_cli.jobs.pairing import is_picture
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.jobs.segment import Segment
@@ -76,11 +76,11 @@ def take_sample(name: str, request: Request, count: int, observer: Observer, fir
         source = reader.describe()
     found, _ = survey(source, request, observer)
     plain = Recipe.of(Settings(method="lanczos", scale=1, deinterlace=request.settings.deinterlace))
-    job = Job.of(source, request, plain, CONTAINERS["y4m"], found, plain.noise(source.layout, []))
+    job = Order(source, request, plain, CONTAINERS["y4m"]).job(found, plain.noise(source.layout, []))
     count = min(-(-count // job.fields), found.frames)
     limits.check_memory(name, found.shape, 100 * (count + _CONTEXT) * job.fields * found.shape[0] * found.shape[1])
     if first is None:
-        moment = None if request.at is None else (max(source.start, Fraction(0)) + request.at) / source.time_base
+        moment = None if request.at is None else source.time_at(request.at) / source.time_base
         if moment is not None and moment > found.times[-1]:
             raise SrError(f"{name}: ends before {float(request.at or 0):g} s")
         centre = found.frames // 2 if moment is None else int(np.searchsorted(found.times, float(moment)))

@@ -36,6 +36,7 @@ class Segment:
         times: list[int],
         context: tuple[int, int],
         path: Path = Path(),
+        blur: Array | None = None,
     ) -> "Segment":
         fields, (start, stop) = job.fields, span
         before, after = (-(-frames // fields) + fields - 1 for frames in context)  # deinterlacing needs one more
@@ -43,7 +44,7 @@ class Segment:
         read = range(survey.first + low, survey.first + high)
         mark = next(key for key in reversed(survey.keys) if key.key_index <= read.start)
         wanted = range((start - low) * fields, (stop - low) * fields)
-        return cls(path, survey.begin, mark, read, wanted, times[start * fields : stop * fields])
+        return cls(path, survey.begin, mark, read, wanted, times[start * fields : stop * fields], blur)
 
     def frames(self, job: Job) -> Iterator[Decoded]:
         return frames_from(job.source, job.salvage, self.begin, self.mark, self.read.start, len(self.read))

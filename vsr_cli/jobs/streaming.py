@@ -6,45 +6,32 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
 
-import msgspec
-
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs import blurs, findings
-from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.join import Target
 from vsr_cli.jobs.local import encoder_threads
-from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
+from vsr_cli.jobs.order import Order
+from vsr_cli.jobs.request import PIPE, Observer, Outcome
 from vsr_cli.jobs.survey import Inspection, in_range
-from vsr_cli.jobs.task import Recipe
 from vsr_cli.jobs.workspace import Workspace
 from vsr_cli.media import ffmpeg, nut
-from vsr_cli.media.containers import Container
 from vsr_cli.media.decode import Clock, Decoded, Reader
 from vsr_cli.media.mux import output_command
 from vsr_cli.media.rehearsal import rehearse
 from vsr_cli.media.relay import Relay
-from vsr_cli.media.source import Source
 
 _HEAD = 12  # frames on which noise and interlacing are judged
 
 
-def run_streaming(
-    reader: Reader,
-    source: Source,
-    request: Request,
-    recipe: Recipe,
-    container: Container,
-    outcome: Outcome,
-    observer: Observer,
-) -> None:
+def run_streaming(reader: Reader, order: Order, outcome: Outcome, observer: Observer) -> None:
+    source, request, recipe, container = order.source, order.request, order.recipe, order.container
     if request.scheduler:
         raise UsageError("a pipe is one segment, so it cannot be shared out with --scheduler")
     if outcome.output == PIPE and container.muxer == "nut" and not recipe.settings.codec:
-        recipe = replace(recipe, settings=msgspec.structs.replace(recipe.settings, codec="rawvideo"))
+        order = replace(order, recipe=recipe.having(codec="rawvideo"))
     reader.keep_others &= not container.video_only
     clock, inspection, spans = (
         Clock(source),
@@ -64,7 +51,7 @@ def run_streaming(
         raise SrError(f"{source.name}: has no frames in that range")
     for frame in head:
         inspection.see(frame)
-    job = Job.of(source, request, recipe, container, inspection, recipe.noise(source.layout, inspection.runs()))
+    job = order.job(inspection, order.noise(inspection))
     findings.record(job, inspection.scan, outcome, observer)
     outcome.segments = 1
     if request.command == "blind" and not request.dry_run:
@@ -76,11 +63,7 @@ def run_streaming(
     times = job.output_times(iter(spans.popleft, None))
 
     with ExitStack() as stack:
-        relay = (
-            Relay(reader, job.timing, max(source.start, Fraction(0)) + (request.start or 0))
-            if reader.keep_others
-            else None
-        )
+        relay = Relay(reader, job.timing, source.time_at(request.start)) if reader.keep_others else None
         with tempfile.TemporaryDirectory(prefix="sr-") as scratch:
             passengers, warnings = rehearse(job.source, job.encoding, job.timing, Path(scratch, "trial"), relay)
         findings.warn(warnings, outcome, observer)
@@ -110,4 +93,4 @@ def run_streaming(
         if target:
             target.publish(outcome.frames, request.overwrite)
     if reader.damaged:
-        findings.warn([f"is damaged; the {outcome.frames} frames that could be decoded are kept"], outcome, observer)
+        findings.warn([findings.salvaged(outcome.frames)], outcome, observer)

@@ -112,13 +112,13 @@ class Inspection:
 def origin(source: Source, request: Request) -> Fraction:
     """The source's time that becomes zero. Ordinary files keep their timestamps."""
     if request.start:
-        return max(source.start, Fraction(0)) + request.start
+        return source.time_at(request.start)
     return source.start if source.free_clock or source.start > _FAR_START else Fraction(0)
 
 
 def in_range(reader: Reader, source: Source, request: Request, clock: Clock) -> Iterator[tuple[Decoded, int | None]]:
     """Each frame up to the end asked for, with its time; None for those before the start."""
-    start = max(source.start, Fraction(0)) + (request.start or 0)
+    start = source.time_at(request.start)
     slack = min(Fraction(1, 2000), 1 / source.rate / 4)  # Matroska rounds times to milliseconds
     for frame in reader:
         time = clock.time(frame)

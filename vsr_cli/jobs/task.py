@@ -51,8 +51,8 @@ class Recipe:
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
         return cls(settings, name, parameters, _kernel(settings.blur))
 
-    def at_scale(self, scale: float | None) -> "Recipe":
-        return replace(self, settings=msgspec.structs.replace(self.settings, scale=scale, size=None))
+    def having(self, **settings: Any) -> "Recipe":
+        return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
     def build(self, task: Task) -> Method[Any]:
         return find_method(self.name)(self.parameters, task)

@@ -14,8 +14,6 @@ from vsr_cli.jobs.task import Recipe
 from vsr_cli.methods.base import Frame, Planes
 from vsr_cli.methods.scenes import restore_all
 
-_WARM_UP = 48  # pixels a side
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -45,14 +43,6 @@ def _run(recipe: Recipe, sample: Sample, observer: Observer) -> tuple[list[Plane
 
 def try_out(name: str, recipe: Recipe, sample: Sample, reference: Sample | None, observer: Observer) -> Trial:
     observer.stage(name, len(sample.wanted))
-    # A first run on a corner loads and compiles the method, which is no part of its speed.
-    corners = sample.layout.shapes((min(sample.shape[0], _WARM_UP), min(sample.shape[1], _WARM_UP)))
-    small = [[p[:h, :w].copy() for p, (h, w) in zip(frame, corners, strict=True)] for frame in sample.frames[:4]]
-    _run(
-        recipe.at_scale(2 if recipe.settings.size else recipe.settings.scale),
-        replace(sample, frames=small, wanted=range(1)),
-        Observer(),
-    )
     frames, seconds = _run(recipe, sample, observer)
     trial = Trial(name, recipe.name, frames, 1 / seconds)
     if reference is None:

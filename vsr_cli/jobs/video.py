@@ -1,6 +1,6 @@
 """One video from start to finish: survey, plan, rehearse, render the segments, join them."""
 
-from dataclasses import replace
+from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.join import join
 from vsr_cli.jobs.local import run_here
+from vsr_cli.jobs.order import Order
 from vsr_cli.jobs.plan import Plan
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.segment import Segment
@@ -22,7 +23,7 @@ from vsr_cli.media.containers import CONTAINERS, SEQUENCES, Container
 from vsr_cli.media.decode import Reader
 from vsr_cli.media.rehearsal import rehearse
 from vsr_cli.media.sequences import is_pattern
-from vsr_cli.media.source import Source, locate
+from vsr_cli.media.source import locate
 
 
 def container_for(output: str, request: Request) -> Container:
@@ -47,33 +48,24 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
         source = reader.describe()
         if request.fps and source.location.format is None:
             raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
+        order = Order(source, request, recipe, container)
         if reader.pipe or outcome.output == PIPE:
             with writing(outcome.output):
-                run_streaming(reader, source, request, recipe, container, outcome, observer)
+                run_streaming(reader, order, outcome, observer)
             return
     # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
-    glance = Inspection(source)
-    glance.shapes[source.shape] = 1
-    first = Job.of(source, request, recipe, container, glance, (Noise.white(0.0),) * source.layout.channels)
+    first = order.job(Inspection(source, shapes=Counter([source.shape])), (Noise.white(0.0),) * source.layout.channels)
     recipe.build(first.task)
     if request.dry_run or request.estimate_only:
-        _describe(
-            _plan(source, request, recipe, container, None, observer),
-            source,
-            request,
-            recipe,
-            container,
-            outcome,
-            observer,
-        )
+        _tell(*_plan(order, None, observer), request, outcome, observer)
         return
     with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
         passengers, warnings = rehearse(first.source, first.encoding, first.timing, partial_in(workspace.folder))
         key = plan.settings_key(request, recipe)
         with timed(outcome, "survey"):
-            made = _plan(source, request, recipe, container, plan.load(workspace.folder / f"{key}.json"), observer)
+            made, job = _plan(order, plan.load(workspace.folder / f"{key}.json"), observer)
             plan.save(made, workspace.folder / f"{key}.json")
-        job = _describe(made, source, request, recipe, container, outcome, observer)
+        _tell(made, job, request, outcome, observer)
         findings.warn(warnings, outcome, observer)
         if job.encoding.encode != first.encoding.encode:
             rehearse(job.source, job.encoding, job.timing, partial_in(workspace.folder))
@@ -87,40 +79,28 @@ def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Obse
             join(job, segments, end, passengers, workspace, request.overwrite)
 
 
-def _plan(
-    source: Source, request: Request, recipe: Recipe, container: Container, old: Plan | None, observer: Observer
-) -> Plan:
-    stamp = plan.stamp(source)
+def _plan(order: Order, old: Plan | None, observer: Observer) -> tuple[Plan, Job]:
+    stamp, request = plan.stamp(order.source), order.request
     if old and stamp and old.stamp == stamp:
-        return old
-    found, inspection = survey(source, request, observer)
+        return old, order.job(old.survey, old.noise)
+    found, inspection = survey(order.source, request, observer)
     if old and old.survey.digest == found.digest:  # the same video, copied or touched
-        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs)
-    job = Job.of(source, request, recipe, container, found, recipe.noise(source.layout, inspection.runs()))
+        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs), order.job(found, old.noise)
+    job = order.job(found, order.noise(inspection))
     blind = request.command == "blind" and not request.dry_run
     knots = scene_blurs.find_knots(job, found, blurs.search_size(request, job.task), observer) if blind else []
-    spans, method = scene_blurs.steady_spans(knots) or [(0, found.frames)], recipe.build(job.task)
+    spans, method = scene_blurs.steady_spans(knots) or [(0, found.frames)], job.recipe.build(job.task)
     segments = [segment for span in spans for segment in plan.split(*span, method, job.fields)]
-    return Plan(plan.VERSION, stamp, found, job.task.noise, segments, knots)
+    return Plan(plan.VERSION, stamp, found, job.task.noise, segments, knots), job
 
 
-def _describe(
-    made: Plan,
-    source: Source,
-    request: Request,
-    recipe: Recipe,
-    container: Container,
-    outcome: Outcome,
-    observer: Observer,
-) -> Job:
-    job = Job.of(source, request, recipe, container, made.survey, made.noise)
+def _tell(made: Plan, job: Job, request: Request, outcome: Outcome, observer: Observer) -> None:
     outcome.frames, outcome.segments = made.survey.frames * job.fields, len(made.segments)
     findings.record(job, made.survey.scan, outcome, observer)
     if not request.estimate_only:
         findings.warn(findings.survey_warnings(job, made.survey), outcome, observer)
     if made.blurs:
         blurs.tell(made.blurs, request, outcome, observer)
-    return job
 
 
 def _segments(job: Job, made: Plan, stem: Path) -> tuple[list[Segment], int]:
@@ -128,12 +108,10 @@ def _segments(job: Job, made: Plan, stem: Path) -> tuple[list[Segment], int]:
     stop = made.survey.times[-1]
     times = list(job.output_times([*pairwise(made.survey.times), (stop, stop)]))
     context = job.recipe.build(job.task).context
-    segments = [
-        Segment.of(job, made.survey, span, times, context, Path(f"{stem}-{span[0]}-{span[1]}.nut"))
-        for span in made.segments
-    ]
-    for i, span in enumerate(made.segments):
-        segments[i] = replace(segments[i], blur=scene_blurs.kernel_at(made.blurs, sum(span) // 2))
+    segments = []
+    for span in made.segments:
+        path, blur = Path(f"{stem}-{span[0]}-{span[1]}.nut"), scene_blurs.kernel_at(made.blurs, sum(span) // 2)
+        segments.append(Segment.of(job, made.survey, span, times, context, path, blur))
     return segments, times[-job.fields]
 
 

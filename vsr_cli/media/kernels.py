@@ -51,9 +51,8 @@ def check_kernel_name(path: Path) -> None:
 
 def encode_kernel(kernel: Array, suffix: str) -> bytes:
     if suffix.lower() == ".png":
-        return cv2.imencode(".png", np.round(np.maximum(kernel, 0) * 65535 / kernel.max()).astype(np.uint16))[
-            1
-        ].tobytes()
+        levels = np.round(np.maximum(kernel, 0) * 65535 / kernel.max()).astype(np.uint16)
+        return cv2.imencode(".png", levels)[1].tobytes()
     file = io.BytesIO()
     np.lib.format.write_array(file, kernel, (1, 0), allow_pickle=False)
     return file.getvalue()

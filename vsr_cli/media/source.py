@@ -68,6 +68,10 @@ class Source:
     def name(self) -> str:
         return self.location.name
 
+    def time_at(self, seconds: Fraction | None) -> Fraction:
+        """On its own clock, the moment that a player would show as that many seconds in."""
+        return max(self.start, Fraction(0)) + (seconds or 0)
+
     @property
     def sideways(self) -> bool:
         return self.orientation is not None and abs(self.orientation[1]) > abs(self.orientation[0])

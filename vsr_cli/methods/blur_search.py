@@ -42,9 +42,8 @@ class _Interpolate(Multiframe[WindowParameters]):
 
         def system(x: Array) -> Array:
             bend = gradient.adjoint(gradient(x))  # where no pixel fell, be smooth
-            return operator.adjoint(evidence.weights * operator(x)) + np.float32(0.01) * gradient.adjoint(
-                gradient(bend)
-            )
+            smoothing = np.float32(0.01) * gradient.adjoint(gradient(bend))
+            return operator.adjoint(evidence.weights * operator(x)) + smoothing
 
         return conjugate_gradients(system, operator.adjoint(evidence.weights * evidence.observed), start, self.passes)
 

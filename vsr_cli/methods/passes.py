@@ -45,7 +45,7 @@ class Visit:
 
         @cache
         def flows(shape: Shape) -> list[Array | None]:
-            return [link and view(resize_flow(link.flow, shape)) for link in (self.behind, self.ahead)]
+            return [view(resize_flow(link.flow, shape)) if link else None for link in (self.behind, self.ahead)]
 
         def one(plane: int) -> Prepared:
             behind, ahead = flows(self.frame.planes[plane].shape)

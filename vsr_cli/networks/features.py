@@ -50,6 +50,4 @@ def add_passes(features: Array, base: Array, forward: Array, backward: Array) ->
 
 def doubling_features(double: Array) -> Array:
     """What the network that goes on from 2x to 4x reads: detail alone, so it cannot shift a level."""
-    return cv2.addWeighted(double, 1 / UNIT, cv2.blur(double, (5, 5), borderType=cv2.BORDER_REPLICATE), -1 / UNIT, 0)[
-        None
-    ]
+    return (double - cv2.blur(double, (5, 5), borderType=cv2.BORDER_REPLICATE))[None] / np.float32(UNIT)
