@@ -24,7 +24,7 @@ STAGES = {  # a stage's time leaves out that of any other within it
         "denoisers.bm3d.pipeline.estimate_flow",
     ],
     "warps": ["methods.passes.Visit.prepared", "networks.recurrence.Recurrence.step", "methods.fuse.Fuse._finish"],
-    "network": ["networks.runtime.Network._run"],
+    "network": ["networks.runtime.Network.__call__"],
     "block matching": ["denoisers.bm3d.stage._find_groups"],
     "filtering": ["denoisers.bm3d.stage._process"],
 }

@@ -81,13 +81,22 @@ def test_noisy_chroma_is_cleaned_without_a_tint(sr):
             )
 
 
-@pytest.mark.parametrize("name", [*NETWORKS, "double", "medium-int8"])
+@pytest.mark.parametrize("name", [*NETWORKS, "double"])
 def test_tiles_change_nothing(name, monkeypatch):
     features = np.random.default_rng(0).normal(0, 0.3, (1 if name == "double" else 16, 75, 131)).astype(np.float32)
     whole = runtime.network(name)(features)
     monkeypatch.setattr(runtime, "_TILE", 40)
     for tiled, one in zip(runtime.network(name)(features), whole, strict=True):
         np.testing.assert_allclose(tiled, one, atol=1e-4)
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
+    low = noisy(shrink(TRUTH[:4, :90, :118], 2), 2)
+    exact, rough = (restore(low, "fuse", network=network, precision=kind) for kind in ("float", "int8"))
+    assert 45 < psnr(rough, exact) < 70
+    monkeypatch.setattr(runtime, "_TILE", 24)
+    np.testing.assert_array_equal(restore(low, "fuse", network=network, precision="int8"), rough)
 
 
 @pytest.mark.parametrize(

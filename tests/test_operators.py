@@ -63,9 +63,7 @@ def test_cell_warp_adjoint(shape, zoom, seed):
     flow, base = 3 * random(rng, *shape, 2), np.zeros((4, *shape), np.float32)
 
     def forward(x):
-        out = np.empty_like(base)
-        cells.align(x, flow, base, 1.0, out)
-        return out
+        return cells.align(x, flow, base, 1.0)
 
     assert_adjoint(
         forward, lambda y: cells.align_adjoint(y, flow, zoom), random(rng, zoom * shape[0], zoom * shape[1]), rng
@@ -73,13 +71,13 @@ def test_cell_warp_adjoint(shape, zoom, seed):
 
 
 def test_cells_are_lanczos_and_follow_the_flow():
-    plane, out = picture(24, 32), np.empty((4, 24, 32), np.float32)
+    plane = picture(24, 32)
     double, base = interpolation(grid_of((24, 32), 2))(plane), cells.enlarge(plane)
     np.testing.assert_allclose(base, cells.fold(double), atol=1e-3)
     np.testing.assert_allclose(cells.unfold(base, base, 1.0), 2 * double, atol=1e-3)
     flow = np.tile(np.float32([2, -1]), (24, 32, 1))
     for source in plane, double:
-        cells.align(source, flow, np.zeros_like(base), 1.0, out)
+        out = cells.align(source, flow, np.zeros_like(base), 1.0)
         np.testing.assert_allclose(out[:, 1:, :-2], base[:, :-1, 2:], atol=1e-3)
         assert not out[:, 0].any()
 

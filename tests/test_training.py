@@ -12,7 +12,8 @@ from tests.scenes import picture
 from training import synthesise
 from training.streams import Stream, load_clips
 from vsr_cli.networks import runtime
-from vsr_cli.networks.features import UNIT
+from vsr_cli.networks.features import AHEAD, UNIT, Features
+from vsr_cli.networks.fusion import run_fusion
 from vsr_cli.operators import cells
 
 
@@ -37,8 +38,7 @@ def test_synthesis_is_seeded_and_streams_stay_aligned():
         first, second = stream.advance(), stream.advance()
         pair = []
         for flow in second.flow, 0 * second.flow:
-            moved = np.empty_like(first.base)
-            cells.align(cells.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT, moved)
+            moved = cells.align(cells.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT)
             pair.append(np.abs(moved - second.detail)[:, 8:-8, 8:-8].mean())
         errors.append(pair)
     along_the_flow, in_place = np.sum(errors, 0)
@@ -63,7 +63,9 @@ def test_training_resumes_exactly_and_exports_what_it_learnt(monkeypatch):
     train.main(["small", "data", "parts", "--steps", "4"], standalone_mode=False)
     export.main(["small", "data", "parts", "--to", "weights"], standalone_mode=False)
     monkeypatch.setattr(runtime, "WEIGHTS", Path("weights"))
-    features = Stream(load_clips(Path("data/valid")), 0, 48).advance().features
+    stream = Stream(load_clips(Path("data/valid")), 0, 48)
+    features = stream.advance().features
     expected = recipes.trained("small", Path("whole")).eval()(torch.from_numpy(features[None]))[0].detach().numpy()[0]
     np.testing.assert_allclose(runtime.Network("small")(features)[0], expected, atol=1e-5)
-    assert np.abs(runtime.Network("small-int8")(features)[0] - expected).mean() < 0.002
+    rough = run_fusion(runtime.Network("small-int8"), Features(features[:2], stream.hints, features[AHEAD]))
+    assert np.abs(rough.detail - expected).mean() < 0.002

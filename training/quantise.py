@@ -4,6 +4,7 @@ Each channel gets a range of its own, folded into the weights on either side. Th
 aligned detail still passes through exactly.
 """
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
@@ -130,17 +131,18 @@ def _flat(module: nn.Module) -> list[nn.Module]:
 def quantise(model: onnx.ModelProto, network: Fusion, exercise: Callable[[], object]) -> onnx.ModelProto:
     """`exercise` runs the network on typical inputs."""
     builder = _Builder(_observe(network, exercise))
-    first = builder.node("QuantizeLinear", "features", np.float32(_INPUT_RANGE / 127), np.uint8(128))
-    last = builder.run(_flat(network.trunk), _Tensor(first, np.full(network.channels, _INPUT_RANGE), True))
-    # The graph ends in bytes, channels last, and what one of each channel is worth; native/gates.py does the rest.
-    outputs = [
-        helper.make_tensor_value_info(
-            builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), onnx.TensorProto.UINT8, None
-        ),
-        helper.make_tensor_value_info(
-            builder.node("Identity", floats(last.ranges * last.step)), onnx.TensorProto.FLOAT, None
-        ),
-    ]
-    graph = helper.make_graph(builder.nodes, "fusion", model.graph.input, outputs, builder.constants)
+    first = _Tensor(
+        builder.node("Transpose", "features", perm=[0, 3, 1, 2]), np.full(network.channels, _INPUT_RANGE), True
+    )
+    last = builder.run(_flat(network.trunk), first)
+    # The graph starts and ends in bytes, channels last; vsr_cli/native/fusion_bytes.py does the rest.
+    ends = (
+        [helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [1, "height", "width", _BLOCK])]
+        for name in ("features", builder.node("Transpose", last.name, perm=[0, 2, 3, 1]))
+    )
+    graph = helper.make_graph(builder.nodes, "fusion", *ends, builder.constants)
     domains = [*model.opset_import, helper.make_opsetid("com.microsoft", 1)]
-    return helper.make_model(graph, opset_imports=domains, ir_version=model.ir_version)
+    quantised = helper.make_model(graph, opset_imports=domains, ir_version=model.ir_version)
+    steps = {"in": _INPUT_RANGE * first.step, "out": (last.ranges * last.step).tolist()}
+    helper.set_model_props(quantised, {end: json.dumps(value) for end, value in steps.items()})
+    return quantised

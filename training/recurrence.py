@@ -22,7 +22,7 @@ class _Align(torch.autograd.Function):
         out = np.zeros(detail.shape, np.float32)
         for stream, sample, aligned in zip(streams, samples, out, strict=True):
             if stream.result is not None:
-                cells.align(stream.result, sample.flow, sample.base, 1 / UNIT, aligned)
+                aligned[:] = cells.align(stream.result, sample.flow, sample.base, 1 / UNIT)
         return torch.from_numpy(out)
 
     @staticmethod

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import AHEAD, MEMORY, UNIT, Hints, start_features
+from vsr_cli.networks.features import MEMORY, UNIT, Features, Hints, beyond
 from vsr_cli.operators import cells
 
 Clips = dict[str, Array]
@@ -69,9 +69,9 @@ class Stream:
     def advance(self) -> Sample:
         """The next frame's features, all but those that depend on the network's state."""
         low = self.here("low")
-        base, features = cells.enlarge(low), start_features(low, self.hints)
+        base, ahead = cells.enlarge(low), None
         flow = self._flow(-self.step, -self.moved)
-        detail = (cells.fold(self.here("truth2", 2)) - base) / UNIT
+        detail = beyond(base, self.here("truth2", 2))
         correction = (self.here("clean") - low) / UNIT
         at_end = not 0 <= self.time + self.step < self.length
         if at_end:
@@ -84,8 +84,8 @@ class Stream:
         lone = self.rng and self.result is None and self.rng.random() < 0.45
         if not at_end and not lone:
             following = self._crop("low", self.time + self.step, corner)
-            cells.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT, features[AHEAD])
+            ahead = cells.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT)
         self.moved, self.corner = corner - self.corner, corner
         self.time += self.step
         self.life -= 1
-        return Sample(features, base, flow, detail, correction[None])
+        return Sample(Features.of(low, self.hints, ahead).stacked(), base, flow, detail, correction[None])

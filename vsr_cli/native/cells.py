@@ -122,7 +122,7 @@ def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
             if count == LANES:
                 for x in range(LANES):
                     strays |= places[np.uint64(start + x)] - first - x
-            for channel in range(4):
+            for channel in range(len(planes)):
                 source, to = planes[channel], out[channel, y]
                 if first >= 0 and count == LANES and not strays:  # as nearly everywhere, since motion is smooth
                     store(to, start, load(source, first))

@@ -24,30 +24,46 @@ class Hints:
     blur: float = 0.0
     """σ of a Gaussian blur to undo beyond the pixel's own footprint, in input pixels."""
 
-
-def start_features(plane: Array, hints: Hints, blank: bool = True) -> Array:
-    """Features with the frame's own planes filled in, and no neighbours; unless `blank`, the caller must set those.
-
-    Brightness is split from detail, so that fine steps survive reduced precision and flat areas stay flat.
-    """
-    features = np.empty((CHANNELS, *plane.shape), np.float32)
-    level = cv2.blur(plane, (5, 5), borderType=cv2.BORDER_REPLICATE)
-    cv2.addWeighted(plane, 1 / UNIT, level, -1 / UNIT, 0, features[0])
-    cv2.addWeighted(level, 1 / 255, level, 0, -0.5, features[1])
-    features[2] = 0 if hints.noise is None else 0.25 + hints.noise / UNIT
-    features[3] = 2 * hints.blur
-    if blank:
-        features[AHEAD.start :] = 0
-    return features
+    @property
+    def channels(self) -> tuple[float, float]:
+        return 0 if self.noise is None else 0.25 + self.noise / UNIT, 2 * self.blur
 
 
-def add_passes(features: Array, base: Array, forward: Array, backward: Array) -> None:
-    """For the large network: two pictures of this very frame at 2x, made from its past and from its future."""
-    for channels, double in (PAST, forward), (AHEAD, backward):
-        np.subtract(cells.fold(double), base, out=features[channels])
-        features[channels] /= UNIT
+@dataclass(frozen=True)
+class Features:
+    """What is None is all zero."""
+
+    own: Array
+    hints: Hints
+    ahead: Array | None = None
+    past: Array | None = None
+    memory: Array | None = None
+
+    @classmethod
+    def of(cls, plane: Array, hints: Hints, ahead: Array | None = None, past: Array | None = None) -> "Features":
+        """Brightness is split from detail, so that fine steps survive reduced precision and flat areas stay flat."""
+        own, level = np.empty((2, *plane.shape), np.float32), _level(plane)
+        cv2.addWeighted(plane, 1 / UNIT, level, -1 / UNIT, 0, own[0])
+        cv2.addWeighted(level, 1 / 255, level, 0, -0.5, own[1])
+        return cls(own, hints, ahead, past)
+
+    def stacked(self) -> Array:
+        planes = np.empty((CHANNELS, *self.own.shape[1:]), np.float32)
+        planes[:2], (planes[2], planes[3]) = self.own, self.hints.channels
+        for channels, values in (AHEAD, self.ahead), (PAST, self.past), (MEMORY, self.memory):
+            planes[channels] = 0 if values is None else values
+        return planes
+
+
+def beyond(base: Array, double: Array) -> Array:
+    """For the large network: what a picture of this very frame at 2x has that `base` lacks."""
+    return (cells.fold(double) - base) / np.float32(UNIT)
+
+
+def _level(plane: Array) -> Array:
+    return cv2.blur(plane, (5, 5), borderType=cv2.BORDER_REPLICATE)
 
 
 def doubling_features(double: Array) -> Array:
     """What the network that goes on from 2x to 4x reads: detail alone, so it cannot shift a level."""
-    return (double - cv2.blur(double, (5, 5), borderType=cv2.BORDER_REPLICATE))[None] / np.float32(UNIT)
+    return (double - _level(double))[None] / np.float32(UNIT)

@@ -9,8 +9,6 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.errors import SrError, reason
-from vsr_cli.native.gates import apply_gates
-from vsr_cli.networks.features import AHEAD, PAST
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import threads
@@ -18,6 +16,7 @@ from vsr_cli.parallel import threads
 WEIGHTS = Path(__file__).parent / "weights"
 _REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
 _TILE = 640
+PIXEL = np.dtype("V16")  # sixteen channels of a byte each
 
 
 class Network:
@@ -41,6 +40,9 @@ class Network:
         options.intra_op_num_threads, options.log_severity_level = cores, 3
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
         self._session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+        notes = self._session.get_modelmeta().custom_metadata_map
+        self.steps = (float(notes["in"]), floats(json.loads(notes["out"]))) if notes else None
+        """For an 8-bit network, which takes and gives one plane of `PIXEL`: what one code is worth, in and out."""
 
     def __call__(self, features: Array) -> list[Array]:
         """The margin covers all that an output pixel depends on, so tiles give just what one pass would."""
@@ -49,8 +51,8 @@ class Network:
             return self._run(features)
         outputs: list[Array] = []
         for tile in tiles(Grid.between(shape, shape), _TILE, self.margin):
-            parts = self._run(floats(features[:, tile.source[0], tile.source[1]]))
-            outputs = outputs or [np.empty((len(part), *shape), np.float32) for part in parts]
+            parts = self._run(features[:, tile.source[0], tile.source[1]])
+            outputs = outputs or [np.empty((len(part), *shape), part.dtype) for part in parts]
             for part, whole in zip(parts, outputs, strict=True):
                 tile.paste(part, whole)
         return outputs
@@ -59,13 +61,13 @@ class Network:
         height, width = shape_of(features)
         if height % 2 or width % 2:  # the half-size branch needs whole cells
             features = np.pad(features, [(0, 0), (0, height % 2), (0, width % 2)], "edge")
-        outputs = self._session.run(None, {"features": features[None]})
-        if outputs[0].dtype == np.uint8:
-            planes = np.empty((1, 9, *features.shape[1:]), np.float32)
-            codes, scratch = outputs[0].reshape(features.shape[1], -1), np.empty((3, features.shape[2]), np.int32)
-            apply_gates(codes.view(np.int32), outputs[1], features[PAST], features[AHEAD], scratch, planes[0])
-            outputs = np.split(planes, [4, 5], 1)
-        return [floats(out[0, :, :height, :width]) for out in outputs]
+        batch = np.ascontiguousarray(features[None])
+        if self.steps is None:
+            outputs = self._session.run(None, {"features": batch})
+        else:
+            (codes,) = self._session.run(None, {"features": batch.view(np.uint8).reshape(*features.shape, -1)})
+            outputs = [codes.view(PIXEL).reshape(batch.shape)]
+        return [np.ascontiguousarray(out[0, :, :height, :width]) for out in outputs]
 
 
 @cache

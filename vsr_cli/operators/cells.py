@@ -40,16 +40,17 @@ def enlarge(plane: Array) -> Array:
     return cells
 
 
-def align(plane: Array, flow: Array, base: Array, gain: float, out: Array, fade: bool = False) -> None:
-    """Set `out` to gain · (the cells of `plane` where `flow` points − `base`), and to 0 where it points outside.
+def align(plane: Array, flow: Array, base: Array, gain: float, fade: bool = False) -> Array:
+    """gain · (the cells of `plane` where `flow` points − `base`), and 0 where it points outside.
 
     `plane` has the flow's size or twice that. With `fade`, the gain is a little less where there is no sub-pixel
     motion: nothing new is seen there, and the errors of a result that is fed back would compound.
     """
-    zoom = plane.shape[0] // flow.shape[0]
+    zoom, out = plane.shape[0] // flow.shape[0], np.empty_like(base)
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
     scratch = np.empty((3, flow.shape[1]), np.int32), np.empty((5, flow.shape[1]), np.float32)
     _cells.gather(padded, floats(flow), zoom, _table(zoom), base, gain, fade, *scratch, out)
+    return out
 
 
 def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
@@ -60,9 +61,12 @@ def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
     return fold_margins(padded, _cells.MARGIN, _cells.MARGIN, (height, width))
 
 
-def carry(planes: Array, flow: Array, out: Array) -> None:
-    """Set `out` to the nearest pixels of four `planes` where `flow` points, and to 0 where it points outside."""
-    _cells.carry(floats(planes), floats(flow), np.empty(flow.shape[1], np.int32), out)
+def carry(planes: Array, flow: Array) -> Array:
+    """The nearest pixels where `flow` points, and 0 where it points outside. Any 32-bit type is copied as it is."""
+    source = np.ascontiguousarray(planes).view(np.float32)
+    out = np.empty_like(source)
+    _cells.carry(source, floats(flow), np.empty(flow.shape[1], np.int32), out)
+    return out.view(planes.dtype)
 
 
 def unfold(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
