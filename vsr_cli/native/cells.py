@@ -85,10 +85,18 @@ def gather(
         for x in range(len(starts)):
             kept = _kept(pick(moves, 2 * x), pick(moves, 2 * x + 1)) if fade else f32(1)
             factors[x] = f32(gain) * kept if starts[x] >= 0 else f32(0)
+        a, b, c, d = out[0, y], out[1, y], out[2, y], out[3, y]
+        for x in range(len(starts)):
+            a[x], b[x], c[x], d[x] = (
+                pick(work, 4 * x),
+                pick(work, 4 * x + 1),
+                pick(work, 4 * x + 2),
+                pick(work, 4 * x + 3),
+            )
         for phase in range(4):
             to, own = out[phase, y], base[phase, y]
             for x in range(len(starts)):
-                to[x] = (pick(work, 4 * x + phase) - own[x]) * factors[x]
+                to[x] = (to[x] - own[x]) * factors[x]
 
 
 @kernel

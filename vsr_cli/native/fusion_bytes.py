@@ -4,17 +4,15 @@ A pixel is four words, and a word is four channels of a byte each, 128 standing 
 row repeat it.
 """
 
-import numpy as np
-
 from vsr_cli.arrays import Array
-from vsr_cli.native.language import Floats1, Floats3, Ints2, f32, i32, inline, kernel
+from vsr_cli.native.language import Floats1, Floats3, Ints2, f32, i32, inline, kernel, pick, put
 
 _ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
 
 
 @inline
 def _value(word: int, byte: int, step: float) -> float:
-    return f32(i32(((word >> 8 * byte) & 255) - 128)) * step
+    return f32(i32((i32(word >> 8 * byte) & 255) - 128)) * step
 
 
 @inline
@@ -28,7 +26,7 @@ def _gate(word: int, byte: int, step: float) -> float:
 
 @inline
 def _code(value: float, gain: float) -> int:
-    return i32(np.rint(min(max(value * gain, f32(-128)), f32(127)))) + 128
+    return i32(min(max(value * gain + f32(128.5), f32(0)), f32(255)))
 
 
 @inline
@@ -51,7 +49,7 @@ def pack(
     work: Ints2,
     out: Ints2,
 ) -> None:
-    """`step` is what one code is worth. `work` is scratch of three rows."""
+    """`step` is what one code is worth. `work` is scratch of four rows."""
     gain, firsts, aheads, pasts = f32(1 / step), work[0], work[1], work[2]
     hints = _code(f32(noise), gain) << 16 | _code(f32(blur), gain) << 24
     for y in range(len(out)):
@@ -61,8 +59,9 @@ def pack(
         _pack_row(ahead, y, gain, aheads)
         _pack_row(past, y, gain, pasts)
         for x in range(len(firsts)):
-            a, b, c, d = firsts[x], aheads[x], pasts[x], kept[x] ^ _ZEROS
-            row[4 * x], row[4 * x + 1], row[4 * x + 2], row[4 * x + 3] = a, b, c, d
+            words = firsts[x], aheads[x], pasts[x], i32(kept[x] ^ _ZEROS)
+            for k in range(4):
+                put(row, 4 * x + k, words[k])
 
 
 @kernel
@@ -73,13 +72,14 @@ def unpack(
 
     The words are detail, memory, the gates with the correction, and padding. `steps` are their channels' own.
     """
-    details, memories, gates, gain = work[0], work[1], work[2], f32(1 / step)
+    details, memories, gates, padding, gain = work[0], work[1], work[2], work[3], f32(1 / step)
     first, second, third, fourth = steps[8], steps[9], steps[10], steps[11]
     for y in range(len(codes)):
         row, kept, mean, correction = codes[y], memory[y], out[4, y], out[5, y]
         from_ahead, from_past = mean, correction  # borrowed
         for x in range(len(mean)):
-            details[x], memories[x], gates[x] = row[4 * x], row[4 * x + 1], row[4 * x + 2]
+            words = pick(row, 4 * x), pick(row, 4 * x + 1), pick(row, 4 * x + 2), pick(row, 4 * x + 3)
+            details[x], memories[x], gates[x], padding[x] = words  # all four, or they would be gathered one by one
         for x in range(len(mean)):
             from_ahead[x], from_past[x], kept[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), _ZEROS
         for k in range(4):

@@ -65,10 +65,13 @@ for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("
     _arithmetic(getattr(operator, "i" + _name), _instruction)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(_element(context, builder, signature, args), _VECTOR.as_pointer())
 
 
 def _is_floats(array: Any) -> bool:
@@ -177,13 +180,12 @@ def exceeds(_: Any, vector: Any, limit: Any) -> Any:
 
 @intrinsic
 def pick(_: Any, array: Any, index: Any) -> Any:
-    """One element, by flat index."""
+    """One element, by flat index. Python's rule for negative indices would keep a strided loop from vectorising."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, args), ir.FloatType().as_pointer())
-        return builder.load(address, typ=ir.FloatType())
+        return builder.load(_element(context, builder, signature, args))
 
-    return (types.float32(array, index), build) if _is_floats(array) else None
+    return (array.dtype(array, index), build) if array.layout == "C" else None
 
 
 @intrinsic
@@ -191,11 +193,9 @@ def put(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Set one element, by flat index."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(
-            args[2], builder.bitcast(_address(context, builder, signature, args), ir.FloatType().as_pointer())
-        )
+        builder.store(args[2], _element(context, builder, signature, args))
 
-    return (types.none(array, index, types.float32), build) if _is_floats(array) else None
+    return (types.none(array, index, array.dtype), build) if array.layout == "C" else None
 
 
 @intrinsic

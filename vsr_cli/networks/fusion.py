@@ -23,7 +23,7 @@ def run_fusion(network: Network, features: Features) -> Outputs:
         detail, correction, memory = network(features.stacked())
         return Outputs(detail, detail.mean(0), correction[0], memory)
     (step, steps), (height, width) = network.steps, features.own.shape[1:]
-    blank, work = np.zeros((4, 1, width), np.float32), np.empty((3, width), np.int32)
+    blank, work = np.zeros((4, 1, width), np.float32), np.empty((4, width), np.int32)
     ahead, past = (blank if planes is None else planes for planes in (features.ahead, features.past))
     memory = np.zeros((1, width), np.int32) if features.memory is None else features.memory[0]
     pixels = np.empty((1, height, width), PIXEL)
