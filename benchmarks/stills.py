@@ -14,6 +14,7 @@ from vsr_cli.jobs.pairing import SUFFIXES, find_inputs
 from vsr_cli.operators.blur import Blur, gaussian
 
 OFFSETS = (0, 0), (0, 1), (1, 1), (1, 0)
+CHANNEL_NOISE = (9, 4, 12), (20, 5, 30)
 LOWRANK: dict[str, dict[str, Any]] = {
     "back-projection alone": {"rank_weight": 0, "basis_weight": 0},
     "+ weighted nuclear norm": {"basis_weight": 0, "channel_weights": False},
@@ -67,18 +68,16 @@ def burst_table(images: list[Image.Image]) -> None:
 
 def lowrank_table(images: list[Image.Image]) -> None:
     truths = [middle(image, 144) for image in images]
-    rng = np.random.default_rng(0)
-    lows = [
-        footage.to_bytes(rng.normal(np.asarray(t.resize((48, 48), Image.Resampling.BICUBIC)), [9, 4, 12]))
-        for t in truths
-    ]
+    rng, smalls = np.random.default_rng(0), [np.asarray(t.resize((48, 48), Image.Resampling.BICUBIC)) for t in truths]
+    columns = [[footage.to_bytes(rng.normal(small, sigmas)) for small in smalls] for sigmas in CHANNEL_NOISE]
     candidates: dict[str, dict[str, Any]] = {
         name: {"method": "lowrank", "parameters": own} for name, own in LOWRANK.items()
     }
-    measure.heading("Noisy colour, 3x", "RGB PSNR")
+    measure.heading("Noisy colour, 3x: RGB PSNR", *(f"σ {sigmas}" for sigmas in CHANNEL_NOISE))
     candidates = {"lanczos": {"method": "lanczos"}, **candidates, "default": {}}
     for name, own in candidates.items():
-        measure.row(name, footage.psnr(np.array([vsr_cli.enlarge(low, 3, **own) for low in lows]), floats(truths)))
+        results = (np.array([vsr_cli.enlarge(low, 3, **own) for low in lows]) for lows in columns)
+        measure.row(name, *(footage.psnr(result, floats(truths)) for result in results))
 
 
 def time_table(image: Image.Image, sides: tuple[int, ...], photograph: bool) -> None:

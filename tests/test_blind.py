@@ -51,6 +51,15 @@ def test_a_picture_is_deblurred_and_a_sharp_one_is_not_harmed(sr, method):
         assert difference(read_kernel(Path(f"{name}-k.png")), kernel) < 0.15
 
 
+def test_long_edges_do_not_stretch_the_kernel(sr):
+    y, x = np.indices((192, 192))
+    rails = 110 * ((y + x // 3) // 21 % 2)
+    scene = blurred((0.45 * picture(192, 192) + rails)[None], blur.disk(3))
+    cv2.imwrite("in.png", noisy(scene, 1)[0].round().astype(np.uint8))
+    sr("blind", "in.png", "--estimate-only", "-s", 1, "--save-blur", "k.npy")
+    assert difference(np.load("k.npy"), blur.disk(3)) < 0.05
+
+
 def test_each_scene_has_its_own_blur(sr):
     scenes = [blurred(pan(3, 128, 128, seed), blur.motion(8, degrees)) for seed, degrees in ((1, 20), (2, 110))]
     write_y4m("in.y4m", np.concatenate([*scenes, np.full((2, 128, 128), 16)]))

@@ -1,4 +1,6 @@
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize
 
 from tests.scenes import noisy, picture
@@ -8,6 +10,7 @@ from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
 from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
 from vsr_cli.solvers.consistency import Consistency
+from vsr_cli.solvers.low_rank import shrink_singular_values
 from vsr_cli.solvers.primal_dual import HuberProblem, solve
 
 CAMERA = camera(Grid.between((4, 5), (8, 10)), gaussian(0.6))
@@ -45,3 +48,14 @@ def test_consistency_is_the_regularised_least_squares_solution():
     exact = np.linalg.solve(MATRIX.T @ MATRIX + 0.05 * np.eye(80), MATRIX.T @ observed.ravel() + 0.05 * guess.ravel())
     for operator in CAMERA, Chain(CAMERA, Blur(POINT)):  # solved exactly, and by iterating
         np.testing.assert_allclose(Consistency(operator, 50)(observed, guess, 0.05).ravel(), exact, atol=0.2)
+
+
+@given(st.integers(1, 19), st.integers(2, 40), st.integers(0, 36), st.sampled_from([0.05, 1, 60]))
+def test_singular_values_shrink_as_lapack_would_have_them(count, size, rank, spread):
+    rng = np.random.default_rng(size)
+    groups = rng.normal(size=(count, size, rank)) * 0.7 ** np.arange(rank) @ rng.normal(0, spread, (rank, 36))
+    left, values, right = np.linalg.svd(groups, full_matrices=False)
+    room = values**2 - 4 * spread**2
+    expected = left * ((room > 0) * (values + np.sqrt(np.abs(room))) / 2)[:, None] @ right
+    found = shrink_singular_values(groups.astype(np.float32), spread**2)
+    assert np.abs(found - expected).mean() < 0.002 * spread

@@ -157,15 +157,15 @@ def transposed(_: Any, rows: Any) -> Any:
     return rows(rows), build
 
 
-@intrinsic
-def magnitude(_: Any, vector: Any) -> Any:
-    """Each lane's absolute value."""
-
+def _lanewise(name: str) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f32"), args)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), args)
 
-    return _VEC(vector), build
+    return intrinsic(lambda _, vector: (_VEC(vector), build))
+
+
+magnitude, root = _lanewise("fabs"), _lanewise("sqrt")
 
 
 @intrinsic

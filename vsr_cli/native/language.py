@@ -60,6 +60,7 @@ totals: Any = Primitive("totals")
 magnitude: Any = Primitive("magnitude")
 transposed: Any = Primitive("transposed")
 fetch: Any = Primitive("fetch")
+root: Any = Primitive("root")
 exceeds: Any = Primitive("exceeds")
 
 

@@ -7,15 +7,28 @@ A matrix holds a patch in each row. It has few rows, so its small Gram matrix is
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, floats
+from vsr_cli.native.jacobi import orthogonalise
+from vsr_cli.native.language import LANES
 
 _GROWTH = 1.5  # η
+_SWEEPS = 5
+_ROUNDING = 1e-5  # of the trace: added to the diagonal, it keeps a Gram matrix positive in float32
 
 
 def _spectrum(groups: Array) -> tuple[Array, Array]:
-    """Squared singular values, and left singular vectors."""
-    squares, vectors = np.linalg.eigh(groups @ groups.transpose(0, 2, 1))
-    return np.maximum(squares, 1e-6), vectors
+    """Squared singular values, and left singular vectors, in no order."""
+    count, size = groups.shape[:2]
+    grams = groups @ groups.transpose(0, 2, 1)
+    # A triangular factor has the same vectors, and its columns are nearly at right angles from the start.
+    floor = np.einsum("gii->g", grams)[:, None] * np.float32(_ROUNDING) + np.float32(1e-6)
+    factors = np.linalg.cholesky(grams + floor[..., None] * np.eye(size, dtype=np.float32))
+    lanes = np.pad(factors, [(0, -count % LANES), (0, 0), (0, 0)]).reshape(-1, LANES, size, size)
+    batches = floats(lanes.transpose(0, 3, 2, 1))
+    orthogonalise(batches.reshape(len(batches), -1), size, _SWEEPS, np.empty(size * LANES, np.float32))
+    columns = batches.transpose(0, 3, 1, 2).reshape(-1, size, size)[:count]
+    squares = np.einsum("gij,gij->gi", columns, columns)
+    return np.maximum(squares - floor, 1e-6), (columns / np.sqrt(squares)[..., None]).transpose(0, 2, 1)
 
 
 def shrink_singular_values(groups: Array, constant: float) -> Array:
@@ -30,7 +43,7 @@ def through_basis(groups: Array, examples: Array, threshold: float) -> Array:
     """P = B·soft(BᵀY), B being the examples' principal directions, and their complement."""
     examples = examples - examples.mean(1, keepdims=True)
     squares, vectors = _spectrum(examples)
-    usable = squares > 1e-4 * squares[:, -1:] + 1e-3
+    usable = squares > 1e-4 * squares.max(1, keepdims=True) + 1e-3
     basis = (vectors * (usable / np.sqrt(squares))[:, None]).transpose(0, 2, 1) @ examples
     weights = groups @ basis.transpose(0, 2, 1)
     return (weights - np.clip(weights, -threshold, threshold)) @ basis
