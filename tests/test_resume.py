@@ -115,18 +115,20 @@ def test_a_job_in_a_later_format_is_left_alone(sr):
     assert len(list(WORK.glob("*.nut"))) == 2 and stored.exists()
 
 
-def test_a_disk_that_fills_costs_only_the_join(sr):
+@pytest.mark.parametrize("room, kept", [(300_000, 0), (2_000_000, 3)], ids=["in a segment", "in the join"])
+def test_a_disk_that_fills_costs_no_finished_work(sr, room, kept):
     ffmpeg(*bars(24, "32x32"), "-vf", "noise=alls=40:allf=t", "-c:v", "ffv1", "in.mkv")
     job = ["video", "in.mkv", "-m", "lanczos", "-o", "out.y4m", "--report", "../report.json"]
-    sr(*job[:5], "../warm.y4m", "--duration", 0.1)
-    limit = (2_000_000, 2_000_000)  # room for a segment, and not for the whole
     done = subprocess.run(
-        [*SR, *job], capture_output=True, text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit)
+        [*SR, *job],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert (done.returncode, done.stderr) == (1, "sr: out.y4m: cannot be written: File too large\n")
     assert not Path("out.y4m").exists() and not list(Path().glob(".*/*.part"))
     sr(*job)
-    assert json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"] == 3
+    assert json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"] == kept
 
 
 def test_a_second_run_on_one_output_gives_way(sr):
