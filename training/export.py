@@ -53,9 +53,7 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
     models = {name: file.getvalue()}
     if isinstance(network, Fusion):
         clips = load_clips(data / "valid", RECIPES[name].needs)
-        streams = [
-            Stream(clips, i, 48, np.random.default_rng(i), RECIPES[name].looks_ahead) for i in range(len(clips["low"]))
-        ]
+        streams = [Stream(clips, i, 48, np.random.default_rng(i)) for i in range(len(clips["low"]))]
 
         def exercise() -> object:
             return merging.validate(network, clips) if RECIPES[name].needs else list(unroll(network, streams, 5))

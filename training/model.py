@@ -12,7 +12,6 @@ from vsr_cli.networks.features import AHEAD, CHANNELS, PAST
 class Size:
     fine: int  # channels at the input's size
     neck: int  # channels before the last layer
-    neck_kernel: int = 3
     last_kernel: int = 3
     coarse: int = 0  # channels of a branch at half size, which sees four times the area for the same work
     coarse_blocks: int = 0
@@ -46,7 +45,7 @@ class Trunk(nn.Module):
                 nn.Upsample(scale_factor=2),
             )
         self.fine = _blocks(size.fine, size.fine_blocks)
-        self.neck = nn.Sequential(_conv(size.fine, size.neck, size.neck_kernel), nn.ReLU(True))
+        self.neck = nn.Sequential(_conv(size.fine, size.neck), nn.ReLU(True))
         self.last = _conv(size.neck, outputs, size.last_kernel)
         with torch.no_grad():
             for parameter in self.last.parameters():

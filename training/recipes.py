@@ -17,12 +17,10 @@ class Recipe:
     parent: str | None = None  # the network it is grown from
     needs: tuple[str, ...] = ()  # what it reads of training.first_pass
     compressed_odds: float = 1  # above 1 favours compressed clips, whose small gains are otherwise outweighed
-    looks_ahead: bool = True
 
 
 _MEDIUM = Size(32, 16, coarse=48, coarse_blocks=1)
 RECIPES = {
-    "tiny": Recipe(Fusion, Size(16, 16, neck_kernel=1, last_kernel=1), 32_000, 0.008, looks_ahead=False),
     "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 32_000, 0.008),
     "guide": Recipe(Fusion, _MEDIUM, 40_000, 0.008),
     "medium": Recipe(Fusion, _MEDIUM, 6_000, 0.0014, "guide", compressed_odds=2),

@@ -32,12 +32,10 @@ class Sample:
 class Stream:
     """One crop's journey. `result` and `memory` are what the network made of its last frame."""
 
-    def __init__(
-        self, clips: Clips, index: int, side: int, rng: Generator | None = None, looks_ahead: bool = True
-    ) -> None:
+    def __init__(self, clips: Clips, index: int, side: int, rng: Generator | None = None) -> None:
         """Without `rng` it is the plain clip from its first frame, for validation."""
         self.clip = {name: values[index] for name, values in clips.items()}
-        self.side, self.rng, self.looks_ahead = side, rng, looks_ahead
+        self.side, self.rng = side, rng
         self.length, self.full = self.clip["low"].shape[:2]
         sigma, blur = map(float, self.clip["hints"])
         self.time, self.step, self.corner = 0, 1, np.zeros(2, int)
@@ -84,7 +82,7 @@ class Stream:
         ]
         corner = np.clip(self.corner + floats(motion).mean((0, 1))[::-1].round().astype(int), 0, self.full - self.side)
         lone = self.rng and self.result is None and self.rng.random() < 0.45
-        if self.looks_ahead and not at_end and not lone:
+        if not at_end and not lone:
             following = self._crop("low", self.time + self.step, corner)
             ahead = cells.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT)
         self.moved, self.corner = corner - self.corner, corner

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from training import doubling, merging
 from training.fit import fit
 from training.model import Fusion
-from training.recipes import RECIPES, Recipe, untrained
+from training.recipes import RECIPES, untrained
 from training.recurrence import unroll
 from training.streams import Clips, Stream, load_clips
 from vsr_cli import parallel
@@ -22,13 +22,13 @@ from vsr_cli import parallel
 CROP, BATCH, UNROLLED, POOL = 40, 10, 3, 80
 
 
-def fusion_losses(network: nn.Module, clips: Clips, recipe: Recipe, rng: Generator) -> Iterator[Tensor]:
+def fusion_losses(network: nn.Module, clips: Clips, compressed_odds: float, rng: Generator) -> Iterator[Tensor]:
     """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
 
-    odds = np.where(clips["hints"][:, 0] < 0, recipe.compressed_odds, 1.0)
+    odds = np.where(clips["hints"][:, 0] < 0, compressed_odds, 1.0)
 
     def fresh() -> Stream:
-        return Stream(clips, int(rng.choice(len(odds), p=odds / odds.sum())), CROP, rng, recipe.looks_ahead)
+        return Stream(clips, int(rng.choice(len(odds), p=odds / odds.sum())), CROP, rng)
 
     pool = [fresh() for _ in range(POOL)]
     while True:
@@ -41,9 +41,9 @@ def fusion_losses(network: nn.Module, clips: Clips, recipe: Recipe, rng: Generat
                 pool[i] = fresh()
 
 
-def validate_fusion(network: nn.Module, clips: Clips, recipe: Recipe) -> str:
+def validate_fusion(network: nn.Module, clips: Clips) -> str:
     count, length, side = clips["low"].shape[:3]
-    streams = [Stream(clips, i, side, None, recipe.looks_ahead) for i in range(count)]
+    streams = [Stream(clips, i, side) for i in range(count)]
     errors = np.array([[e.numpy() for e in pair] for pair in unroll(network, streams, length // 2)])
     double, single = (10 * np.log10(255**2 / (errors + 1))).mean((0, 2))
     return f"{double:.3f} dB at 2x, {single:.3f} dB at 1x"
@@ -70,8 +70,8 @@ def main(name: str, data: Path, runs: Path, steps: int | None, seed: int, thread
         samples = merging if recipe.kind is Fusion else doubling
         losses, validate = partial(samples.losses, network, train), partial(samples.validate, network, valid)
     else:
-        losses = partial(fusion_losses, network, train, recipe)
-        validate = partial(validate_fusion, network, valid, recipe)
+        losses = partial(fusion_losses, network, train, recipe.compressed_odds)
+        validate = partial(validate_fusion, network, valid)
     fit(network, losses, validate, runs / f"{name}.pt", steps or recipe.steps, recipe.rate, seed)
 
 
