@@ -58,8 +58,11 @@ def _refine(first: Array, second: Array, guess: Array, steps: int, stride: int) 
     counts = [-(-max(side - _flow.PATCH, 0) // stride) + 1 for side in (height, width)]
     nodes = np.empty((*counts, 2), np.float32)
     patch = np.empty((_flow.PATCH + 3, _flow.PATCH), np.float32)
-    sums = np.zeros((3, max(height, _flow.PATCH), max(width, _flow.PATCH)), np.float32)
+    apart = stride == _flow.PATCH
+    sums = np.zeros((0 if apart else 3, max(height, _flow.PATCH), max(width, _flow.PATCH)), np.float32)
     _flow.match_patches(first, second, guess, steps, stride, _STIFFNESS, nodes, patch, sums)
+    if apart:
+        return floats(cv2.resize(nodes, None, fx=stride, fy=stride)[:height, :width])
     flow = np.empty_like(guess)
     _flow.average(sums, flow)
     return flow

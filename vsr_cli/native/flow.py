@@ -144,6 +144,8 @@ def match_patches(
                 if abs(du) + abs(dv) < f32(0.04):
                     break
             nodes[i, j, 0], nodes[i, j, 1] = u, v
+            if stride == PATCH:  # patches that do not overlap have nothing to weigh
+                continue
 
             squares = splat(0)
             for row in range(PATCH):
