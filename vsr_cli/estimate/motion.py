@@ -16,6 +16,7 @@ _SMOOTHING = 0.55  # aliasing pulls a match towards whole pixels; this much blur
 _STIFFNESS = 0.4
 _STEPS = 2
 _STRIDE = 4
+_ROOMY = 100  # pixels on the short side, from which a level has patches to spare
 
 
 def estimate_flow(first: Array, second: Array) -> Array:
@@ -33,12 +34,12 @@ def pyramid(picture: Array) -> list[Array]:
 
 
 def match_pyramids(first: list[Array], second: list[Array], quick: bool = False) -> Array:
-    """With `quick` there are fewer steps, and patches at full size do not overlap."""
+    """With `quick` there are fewer steps, and patches do not overlap on the larger levels."""
     flow = None
     for a, b in zip(first[::-1], second[::-1], strict=True):
         finest, shape = a is first[0], (a.shape[0] - 2 * _flow.MARGIN, a.shape[1] - 2 * _flow.MARGIN)
         guess = np.zeros((*shape, 2), np.float32) if flow is None else resize_flow(flow, shape)
-        flow = _refine(a, b, guess, _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if finest and quick else 1))
+        flow = _refine(a, b, guess, _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if quick and (finest or min(shape) > _ROOMY) else 1))
     assert flow is not None
     return flow
 
