@@ -20,13 +20,13 @@ def esrgan_fps(models: Path, clip: str) -> float:
     network.load_param(str(models / "realesr-animevideov3-x2.param"))
     network.load_model(str(models / "realesr-animevideov3-x2.bin"))
     seconds = []
-    for frame in footage.luma(clip, 3):
+    for frame in footage.luma(clip, 11):
         pixels, began, extractor = np.stack([frame / 255] * 3), time.perf_counter(), network.create_extractor()
         extractor.input("data", ncnn.Mat(pixels))
         if extractor.extract("output")[1].w != 2 * frame.shape[1]:
             raise click.ClickException("Real-ESRGAN gave no picture")
         seconds.append(time.perf_counter() - began)
-    return 1 / min(seconds)
+    return 1 / float(np.mean(seconds[1:]))  # the first frame also sets it up
 
 
 @click.command(help=__doc__)
@@ -47,7 +47,9 @@ def main(clip: Path, names: tuple[str, ...], size: str, frames: int, esrgan: Pat
             measure.row(name, frames / done.seconds, done.seconds / plain.seconds, done.cores, round(done.megabytes))
         if esrgan:
             fps = esrgan_fps(esrgan, source)
-            measure.row("Real-ESRGAN animevideov3", fps, frames / fps / plain.seconds, "", "")
+            done = measure.sr("video", source, "-o", "-")
+            measure.row("default, not encoded", frames / done.seconds, done.seconds / plain.seconds, done.cores, "")
+            measure.row("Real-ESRGAN animevideov3, not encoded", fps, frames / fps / plain.seconds, "", "")
         if start_up:
             measure.heading("Start-up", "seconds")
             measure.row(

@@ -1,7 +1,7 @@
 """Crisp up a freely estimated kernel.
 
 Real edges are never perfect steps, so their own softness ends up in the kernel: a streak comes out too thick, and a
-disk without its rim. Where one of those shapes explains the edges as well as the free kernel does, it is taken instead.
+disk without its rim. Where a streak, a disk or a Gaussian explains the edges as well as the free kernel, it is taken.
 """
 
 import math

@@ -39,7 +39,8 @@ def match_pyramids(first: list[Array], second: list[Array], quick: bool = False)
     for a, b in zip(first[::-1], second[::-1], strict=True):
         finest, shape = a is first[0], (a.shape[0] - 2 * _flow.MARGIN, a.shape[1] - 2 * _flow.MARGIN)
         guess = np.zeros((*shape, 2), np.float32) if flow is None else resize_flow(flow, shape)
-        flow = _refine(a, b, guess, _STEPS * (1 if finest or quick else 3), _STRIDE * (2 if quick and (finest or min(shape) > _ROOMY) else 1))
+        apart = quick and (finest or min(shape) > _ROOMY)
+        flow = _refine(a, b, guess, _STEPS * (1 if finest or quick else 3), _flow.PATCH if apart else _STRIDE)
     assert flow is not None
     return flow
 

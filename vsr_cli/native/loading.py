@@ -43,7 +43,10 @@ class Block:
 @cache
 def host() -> str:
     """The kind of processor that code is chosen for."""
-    features = llvm.get_host_cpu_features()
+    try:
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot tell on every system
+        return "generic"
     return next((level for level, needs in X86_LEVELS.items() if all(map(features.get, needs))), "generic")
 
 
