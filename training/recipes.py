@@ -22,12 +22,12 @@ class Recipe:
 _MEDIUM = Size(32, 16, coarse=48, coarse_blocks=1)
 RECIPES = {
     "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 32_000, 0.008),
-    "guide": Recipe(Fusion, _MEDIUM, 40_000, 0.008),
-    "medium": Recipe(Fusion, _MEDIUM, 6_000, 0.0014, "guide", compressed_odds=2),
+    "guide": Recipe(Fusion, _MEDIUM, 68_000, 0.008),
+    "medium": Recipe(Fusion, _MEDIUM, 8_000, 0.0014, "guide", compressed_odds=5),
     "large": Recipe(
-        Fusion, Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1), 6_000, 0.003, "guide", ("forward", "backward")
+        Fusion, Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1), 17_000, 0.003, "guide", ("forward", "backward")
     ),
-    "double": Recipe(Doubler, Size(16, 16, last_kernel=3), 6_000, 0.008, needs=("forward",)),
+    "double": Recipe(Doubler, Size(16, 16, last_kernel=3), 10_000, 0.008, needs=("forward",)),
 }
 
 

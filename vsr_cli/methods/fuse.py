@@ -93,7 +93,7 @@ class Fuse(Method[FuseParameters]):
         told = task.noise_given or task.strength > 1
         variance = self._variances[plane] or 0
         # The network expects a pixel's footprint anyway; at large scales it does best with only part of it taken off.
-        variance -= (not grid.area) * min(grid.zoom**2 - 1, 4) / 12
+        variance -= (not grid.area) * min(grid.zoom**2 - 1, 7) / 12
         blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
         return Hints(task.noise[plane].sigma * max(task.strength, 1) if told else None, blur)
 
