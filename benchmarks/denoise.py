@@ -50,10 +50,10 @@ def main(clips: tuple[Path, ...], python: str | None, sigma: float, frames: int)
             footage.looped(clips[0], "192x144", count)
             done = measure.sr("denoise", "in.mp4", "-o", "out.mp4", "--noise", 5)
             measure.row(f"sr denoise, {count} frames of 192x144", done.seconds, round(done.megabytes))
-        footage.write("in.y4m", footage.noisy(truths[0][:, :256:4, :256:4], 1))
+        footage.write("in.y4m", footage.noisy(truths[0][:, :448:4, :448:4], 1))
         for name in "red", "paper-red":
             done = measure.sr("video", "in.y4m", "-o", "out.y4m", "-s", 4, *measure.choice(name))
-            measure.row(f"{name}, {frames} frames of 64x64 at 4x", done.seconds, round(done.megabytes))
+            measure.row(f"{name}, {frames} frames of 112x112 at 4x", done.seconds, round(done.megabytes))
 
 
 if __name__ == "__main__":

@@ -48,6 +48,7 @@ def compress(rng: Generator, frames: Array) -> Array:
     crf = f"{np.clip(rng.normal(23, 5), 13, 35):.1f}"
     if kind < 0.88:
         codec, options = "libx264", {"crf": crf, "preset": str(rng.choice(["medium", "veryfast"], p=[0.85, 0.15]))}
+        options["x264-params"] = "cpu-independent=1"  # or small frames come out differently from run to run
     elif kind < 0.93:
         codec, options = "libx265", {"crf": crf, "preset": "fast", "x265-params": "log-level=none:pools=none"}
     else:
