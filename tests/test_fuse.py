@@ -10,6 +10,7 @@ from tests.media import bars, ffmpeg, plane, write_y4m
 from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.jobs import plan
+from vsr_cli.methods import both_ways
 from vsr_cli.networks import runtime
 from vsr_cli.operators.blur import gaussian, motion
 
@@ -24,6 +25,13 @@ def test_it_adds_detail_and_no_shift_in_brightness(network, scale, shrunk):
     result = restore(low, "fuse", scale=scale, network=network)
     assert psnr(result, TRUTH) > psnr(restore(low, "lanczos", scale=scale), TRUTH) + 1.5
     assert abs((result - TRUTH).mean()) < 0.2
+
+
+def test_best_still_beats_default_when_it_must_save_memory(monkeypatch):
+    monkeypatch.setattr(both_ways, "_LEAN", 0)
+    monkeypatch.setattr(both_ways, "_CHUNK_PIXELS", 0)
+    low = noisy(shrink(TRUTH, 2), 4)
+    assert psnr(restore(low, "fuse", network="large"), TRUTH) > psnr(restore(low, "fuse"), TRUTH)
 
 
 def test_compressed_footage_gains_too(sr):

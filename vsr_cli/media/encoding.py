@@ -64,7 +64,7 @@ def plan_encoding(
         raise UsageError("Y4M is raw video and takes no --codec")
     options = dict(settings.encoder_options)
     if encoder.name == "libx264" and shape[0] * shape[1] > _HUGE and not {"preset", "tune"} & options.keys():
-        options.setdefault("rc-lookahead", "16")  # the medium preset's 40 frames would take gigabytes
+        options.setdefault("rc-lookahead", "10")  # the medium preset's 40 frames would take gigabytes
     name = options.pop("pix_fmt", settings.pixel_format)
     allowed = _Y4M if container.codec == "wrapped_avframe" else encoder.formats
     if name and (describe_format(name) is None or (allowed and name not in allowed)):

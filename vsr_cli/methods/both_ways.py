@@ -17,7 +17,13 @@ from vsr_cli.networks.runtime import Network
 from vsr_cli.parallel import fork, ordered_map
 
 LOOK_AHEAD = 8
+_LEAN = 2_000_000  # pixels
 _CHUNK_PIXELS = 10_000_000  # of the frames whose backward pass is held at once
+
+
+def is_lean(shape: tuple[int, int]) -> bool:
+    """Whether motion is found once, with one view and a short look-ahead: all of it would take over 3 GB at 4K."""
+    return math.prod(shape) > _LEAN
 
 
 def _turned(values: Array) -> Array:
@@ -58,7 +64,8 @@ def merged(
     visits: Iterator[Visit], shape: tuple[int, int], guide: Network, large: Network, hints: Hints
 ) -> Iterator[tuple[Visit, Fused | None]]:
     """Each visit, with its luma if it is wanted."""
-    views: list[View] = [floats, _turned]
+    lean = is_lean(shape)
+    views: list[View] = [floats] if lean else [floats, _turned]
     forwards = [Recurrence(guide) for _ in views]
 
     def backwards(view: View, chunk: list[Visit], beyond: list[Visit]) -> list[Array]:
@@ -66,7 +73,9 @@ def merged(
         steps = (_luma(recurrence, visit.reversed(), hints, view).double for visit in reversed(chunk + beyond))
         return [double for i, double in enumerate(steps) if i >= len(beyond)]
 
-    for chunk, beyond in passes.chunks(visits, min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32), LOOK_AHEAD):
+    for chunk, beyond in passes.chunks(
+        visits, min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32), 2 if lean else LOOK_AHEAD
+    ):
         lone = not (chunk[0].behind or chunk[0].ahead)
         futures = [] if lone or not any(v.wanted for v in chunk) else [backwards(view, chunk, beyond) for view in views]
         for visit in chunk:
@@ -75,9 +84,8 @@ def merged(
             if not visit.wanted:
                 yield visit, None
                 continue
-            plain, other = (merge(large, *pair, hints) for pair in zip(pasts, nexts, strict=True))
-            double, correction = (
-                (plain.double + _turned(other.double)) / 2,
-                (plain.correction + _turned(other.correction)) / 2,
-            )
-            yield visit, replace(plain, double=double, correction=correction)
+            fused, *others = (merge(large, *pair, hints) for pair in zip(pasts, nexts, strict=True))
+            for other in others:
+                double, correction = fused.double + _turned(other.double), fused.correction + _turned(other.correction)
+                fused = replace(fused, double=double / 2, correction=correction / 2)
+            yield visit, fused

@@ -102,7 +102,8 @@ class Fuse(Method[FuseParameters]):
         steps: Iterator[tuple[Visit, Fused | None]]
         if self._large:
             guide, hints = self._networks[0], self._hints[0]
-            visits = visits if self.task.burst else both_ways.with_better_motion(visits, guide, hints)
+            if not self.task.burst and not both_ways.is_lean(self.task.grids[0].coarse):
+                visits = both_ways.with_better_motion(visits, guide, hints)
             steps = both_ways.merged(visits, self.task.grids[0].coarse, guide, self._large, hints)
         else:
             steps = ((visit, None) for visit in passes.primed(visits, self.settings.run_up))
