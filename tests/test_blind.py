@@ -25,6 +25,12 @@ def blurred(frames, kernel):
     return ndimage.convolve(frames, kernel[None])
 
 
+def found_in(sr, scene, *flags):
+    cv2.imwrite("in.png", scene.round().clip(0, 255).astype(np.uint8))
+    sr("blind", "in.png", "--estimate-only", "-s", 1, "--save-blur", "k.npy", *flags)
+    return np.load("k.npy")
+
+
 @pytest.mark.parametrize(
     "kernel", [blur.gaussian(1.6), blur.disk(3), blur.motion(9, 30)], ids=["lens", "defocus", "motion"]
 )
@@ -55,9 +61,38 @@ def test_long_edges_do_not_stretch_the_kernel(sr):
     y, x = np.indices((192, 192))
     rails = 110 * ((y + x // 3) // 21 % 2)
     scene = blurred((0.45 * picture(192, 192) + rails)[None], blur.disk(3))
-    cv2.imwrite("in.png", noisy(scene, 1)[0].round().astype(np.uint8))
-    sr("blind", "in.png", "--estimate-only", "-s", 1, "--save-blur", "k.npy")
-    assert difference(np.load("k.npy"), blur.disk(3)) < 0.05
+    assert difference(found_in(sr, noisy(scene, 1)[0]), blur.disk(3)) < 0.05
+
+
+@pytest.mark.parametrize(
+    "kernel, most",
+    [
+        (blur.disk(3.3), 0.01),
+        (blur.motion(10, 155), 0.01),
+        (blur.arc(12, 20, 2.5), 0.15),
+        (blur.arc(12, 200, 2.5), 0.15),
+        (blurred(np.pad(blur.motion(9, 70), 4)[None], blur.gaussian(1.2))[0], 0.1),
+        (np.outer(*(blur.gaussian(sigma, 15).sum(0) for sigma in (1, 2))), 0.1),
+    ],
+    ids=["defocus", "streak", "curve", "curve turned round", "streak through a soft lens", "oval"],
+)
+def test_the_size_and_shape_are_found_closely(sr, kernel, most):
+    assert difference(found_in(sr, noisy(blurred(picture(224, 224)[None], kernel), 1)[0]), kernel) < most
+
+
+@pytest.mark.parametrize(
+    "mark", [np.ones((7, 7)), blur.disk(4) > 0], ids=["squares", "dots"]
+)
+def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
+    spots = np.random.default_rng(1).random((1, 192, 192)) < 0.003
+    scene = 60 + 130 * np.minimum(blurred(spots.astype(float), mark.astype(float)), 1)
+    assert difference(found_in(sr, noisy(scene, 1)[0]), blur.POINT) < 0.05
+
+
+@pytest.mark.parametrize("side, size", [(32, 19), (48, 3), (128, 41)])
+def test_any_search_size_gives_a_kernel(sr, side, size):
+    kernel = found_in(sr, blurred(picture(side, side + 9)[None], blur.motion(6, 0))[0], "--kernel-size", size)
+    assert len(kernel) <= size and kernel.min() >= 0 and kernel.sum() == pytest.approx(1)
 
 
 def test_each_scene_has_its_own_blur(sr):

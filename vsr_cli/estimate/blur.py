@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.estimate.blur_shapes import simplify
-from vsr_cli.operators.blur import Blur, gaussian, recentred
+from vsr_cli.estimate.blur_shapes import settle
+from vsr_cli.estimate.blur_spectrum import Spectrum
+from vsr_cli.operators.blur import Blur, gaussian, recentred, without_specks
 from vsr_cli.operators.gradient import GRADIENT, Differences
 from vsr_cli.parallel import ordered_map
 from vsr_cli.solvers import kernel_fit, l0_smoothing, lagged_huber
@@ -24,8 +25,13 @@ _REST = 0.9, 0.7, 0.4
 _GRADIENT = Differences(GRADIENT)
 
 
-def estimate_blur(pictures: Sequence[Array], sigma: float, size: int) -> Array:
-    """`pictures` are of one even size, already on the output's grid; the kernel is `size` a side."""
+def estimate_blur(pictures: Sequence[Array], sigma: float, size: int, zoom: float = 1) -> Array:
+    """`pictures` are of one even size, already enlarged by `zoom` to the output's grid; the kernel is `size` a side."""
+    kernel, finest = _from_edges(pictures, sigma, size)
+    return recentred(settle(kernel, finest.equations, Spectrum(pictures, zoom, size)), 1, size, cv2.INTER_CUBIC)
+
+
+def _from_edges(pictures: Sequence[Array], sigma: float, size: int) -> tuple[Array, "_Scale"]:
     levels = max(math.ceil(2 * math.log2(size / 5)), 0)
     kernel = gaussian(0.6, 3)
     for level in range(levels, -1, -1):
@@ -35,20 +41,7 @@ def estimate_blur(pictures: Sequence[Array], sigma: float, size: int) -> Array:
         kernel = recentred(kernel, math.sqrt(2) if level < levels else 1, math.ceil(size * zoom) | 1)
         scale = _Scale(blurred, sigma * zoom, len(kernel), _REST[min(level, len(_REST) - 1)])
         kernel = scale.alternate(kernel)
-    return recentred(simplify(kernel, scale.equations), 1, size, cv2.INTER_CUBIC)
-
-
-def _tidy(kernel: Array, fallback: Array) -> Array:
-    """Without specks of noise, summing to 1, and centred to the nearest pixel."""
-    if not kernel.max() > 0:
-        return fallback
-    # Ghosts of parallel edges are faint and wide. Keep the strong parts, and what lies close round them.
-    count, labels = cv2.connectedComponents((kernel > 0.2 * kernel.max()).astype(np.uint8))
-    masses = np.bincount(labels.ravel(), kernel.ravel(), count) * (np.arange(count) > 0)
-    near = cv2.dilate(
-        (masses > 0.1 * masses.sum())[labels].astype(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
-    )
-    return recentred(floats(kernel * near * (kernel > 0.008 * kernel.max())), 1, len(kernel), cv2.INTER_NEAREST)
+    return kernel, scale
 
 
 def _taper(shape: tuple[int, ...], size: int) -> Array:
@@ -77,8 +70,12 @@ class _Scale:
         self.blurred, self.sharp, self.sigma, self.size = blurred, list(blurred), sigma, size
         self.taper, self.observed = _taper(blurred[0].shape, size), [_GRADIENT(p) for p in blurred]
 
-    def equations(self, kernel: Array, pace: float = 1, rest: float | None = None) -> tuple[Array, Array]:
+    def equations(
+        self, kernel: Array, pace: float = 1, rest: float | None = None, afresh: bool = False
+    ) -> tuple[Array, Array]:
         """Deblur, flatten to steps, pick the salient ones; then the normal equations of the kernel, from those."""
+        if afresh:
+            self.sharp = list(self.blurred)
         operator, energy = (
             Blur(kernel),
             lagged_huber.Energy(10 + 3 * self.sigma, _SMOOTHNESS * pace * (1 + self.sigma), 2),
@@ -99,5 +96,6 @@ class _Scale:
             pace = _FALL**done
             matrix, target = self.equations(kernel, pace)
             matrix += _ROUGHNESS * pace * matrix[0, 0] * kernel_fit.roughness(self.size)
-            kernel = _tidy(kernel_fit.solve_kernel(matrix, target, kernel), kernel)
+            if (solved := kernel_fit.solve_kernel(matrix, target, kernel)).max() > 0:
+                kernel = without_specks(solved)
         return kernel

@@ -1,99 +1,169 @@
-"""Crisp up a freely estimated kernel.
+"""Settle the kernel that the edges gave.
 
-Real edges are never perfect steps, so their own softness ends up in the kernel: a streak comes out too thick, and a
-disk without its rim. Where a streak, a disk or a Gaussian explains the edges as well as the free kernel, it is taken.
+Real edges are never perfect steps, so their own softness ends up in the kernel, and few edges fix its size poorly.
+Defocus and motion also mark the spectrum, and are measured there. A blur that leaves no marks is left to the edges.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.operators.blur import POINT, Blur, disk, gaussian, moments, motion, recentred
+from vsr_cli.estimate.blur_refinement import refine
+from vsr_cli.estimate.blur_spectrum import Fit, Spectrum
+from vsr_cli.operators.blur import POINT, Blur, arc, axes, disk, gaussian, motion, normalised, recentred
 
-Equations = tuple[Array, Array]  # the kernel's normal equations
-_AS_GOOD = 0.94  # of what the free kernel explains, the share that a shape must
-# A narrow Gaussian's σ as it is fitted, and as it is taken: unblurred footage itself fits at about 0.7.
-_FITTED, _TAKEN = (0.72, 0.85, 1.05), (0, 0.7, 1.05)
-_SOFT_EDGE = 0.9  # the σ, in pixels, that a lens and interpolation can give an unblurred edge
+Equations = tuple[Array, Array]  # the kernel's normal equations, from the edges
+EquationsFor = Callable[..., Equations]  # deblurs with a kernel, and returns the equations of the next one
+
+_SHAPELESS = 1.1  # a kernel's σ below which it has no shape; marks in the spectrum are then the scene's own
+_LENGTH = math.sqrt(12)  # of a streak, over its σ
+_SOFT_EDGE = 0.6  # the σ, in pixels, that an unblurred edge adds to a kernel
+_SOFT_LENS = 0.9  # the least σ on top of a streak or disk that is more than the edges' own
+# A Gaussian's σ as it is fitted, and as it is taken: unblurred footage fits at about 0.7, and wide blurs 8% short.
+_FITTED, _TAKEN = (0.72, 0.83, 1.05, 20), (0, 0.7, 1.11, 21.6)
+# Ratios of the spectrum's costs. A free kernel always fits better, by taking up some of the scene.
+_SHAPE_TO_BELL, _SHAPE_TO_FREE, _FREE_TO_OVAL, _ARC_TO_EDGES = 0.93, 1.6, 0.78, 0.95
+_ASTRAY = 1.15  # the edges' kernel to an oval, beyond which the edges have misled
+_AS_GOOD = 0.94  # of what the edges' own kernel explains of them, the share that a Gaussian must
 
 
-def simplify(kernel: Array, equations_for: Callable[..., Equations]) -> Array:
-    """`equations_for` deblurs with a kernel, and returns the equations of the next one."""
-    (across, along), vectors = np.linalg.eigh(moments(kernel)[1])
-    variance, size = (across + along) / 2, len(kernel)
-    if along < 1.2:  # too small to have a shape
-        return _bell(variance, equations_for, size)
+@dataclass(frozen=True)
+class _Candidate:
+    kernel: Array
+    fit: Fit
+    shape: Sequence[float] = ()
+
+    @property
+    def cost(self) -> float:
+        return self.fit.cost
+
+
+def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Array:
+    (across, along, degrees), size = axes(kernel), len(kernel)
+    sigma = math.hypot(across, along) / math.sqrt(2)
+    if along < _SHAPELESS:
+        return _bell(sigma, equations_for, size)
+
+    # The edges can miss half of a blur, but no more: longer marks are the scene's.
+    longest = min(2 * _LENGTH * along, size - 1)
+    edges = _Candidate(kernel, spectrum.fit(kernel))
+    curved = _search(spectrum, edges.fit, arc, _arcs(1.2 * longest), [1, 6, 0.4], 1.3 * size)
+    free = _free(spectrum, edges, curved, equations_for)
+    _, spread, heading = axes(free.kernel)
+    radii = np.arange(0.5 / spectrum.top, max(longest / 2, 0.7 / spectrum.top), 0.2)
+    defocus = _search(spectrum, free.fit, disk, radii[:, None], [0.1], size / 2)
+    streak = _search(spectrum, free.fit, motion, [curved.shape[:2], (_LENGTH * spread, heading)], [0.5, 4], size - 1)
+    bell = _search(spectrum, edges.fit, gaussian, [[sigma]], [0.2], size / 5)
+    oval = _search(spectrum, edges.fit, _oval, [(along, degrees, across), (sigma, 0, sigma)], [0.2, 10, 0.2], size / 4)
+    shape = min(defocus, streak, key=lambda candidate: candidate.cost)
+    # Shake is often nearly straight, so a streak must also gain half of what the free kernel does.
+    straight = shape is defocus or streak.cost < (bell.cost + free.cost) / 2
+    if straight and shape.cost < min(_SHAPE_TO_BELL * bell.cost, oval.cost, _SHAPE_TO_FREE * free.cost):
+        # The spectrum cannot tell a soft lens from a soft scene, but the edges can.
+        thicker = across > math.hypot(axes(shape.kernel)[0], _SOFT_EDGE)
+        lens = _softness(shape.kernel, _SOFT_EDGE, equations_for, size) if thicker else 0
+        return _softened(shape.kernel, lens if lens > _SOFT_LENS else 0, size)
     equations = equations_for(kernel)
-
-    def as_good(draw: Callable[..., Array], shape: Array) -> bool:
-        return _explained(equations, _drawn(draw, shape, size)) > _AS_GOOD * _explained(equations, kernel)
-
-    if along > 2 * across:
-        degrees = math.degrees(math.atan2(-vectors[0, 1], vectors[1, 1]))
-        shape = _fit(equations, motion, np.array([min(math.sqrt(12 * along), size - 2), degrees, 0.6]), [1, 6, 0.15])
-        if as_good(motion, shape) and shape[0] > 5 * shape[2]:
-            for _ in range(3):
-                shape = _fit(equations_for(_drawn(motion, shape, size)), motion, shape, [1, 6, 0.15])
-            return _drawn(motion, np.array([*shape[:2], math.sqrt(max(shape[2] ** 2 - _SOFT_EDGE**2, 0))]), size)
-    elif along < 1.35 * across:
-        starts = [np.array([2 * math.sqrt(max(variance - soft**2, 0.1)), soft]) for soft in np.arange(0.2, 1.8, 0.1)]
-        shape = _fit(
-            equations, disk, max(starts, key=lambda s: _explained(equations, _drawn(disk, s, size))), [0.2, 0.1]
-        )
-        if as_good(disk, shape) and shape[0] > max(3 * shape[1], 1.7):
-            return _drawn(disk, np.array([2 * math.sqrt(variance), 0]), size)
-        if as_good(_point, _fit(equations, _point, np.array([math.sqrt(variance)]), [0.1])):
-            return _bell(variance, equations_for, size)
-    # A filled blob of any outline covers about 4π√det pixels; a curve covers fewer.
-    hollow = 1 / np.square(kernel).sum() < 0.8 * 4 * math.pi * math.sqrt(max(across * along, 0))
-    return _thinned(kernel) if hollow else kernel
+    # Faint marks of defocus will do, if the edges show the same rim.
+    rimmed = along < 1.2 * across and _fitted_sigma(defocus.kernel, equations, size) < _SOFT_EDGE
+    if rimmed and defocus.cost < bell.cost:
+        return defocus.kernel
+    if free.cost < _FREE_TO_OVAL * oval.cost:
+        return free.kernel
+    if edges.cost > _ASTRAY * oval.cost:
+        return _bell(across, equations_for, size)
+    rounded = _softened(POINT, _fitted_sigma(POINT, equations, size), size)
+    if along < 1.4 * across and _explained(equations, rounded) > _AS_GOOD * _explained(equations, kernel):
+        return _bell(sigma, equations_for, size)
+    return kernel
 
 
-def _bell(variance: float, equations_for: Callable[..., Equations], size: int) -> Array:
-    """A round Gaussian cannot stretch along edges, so the chosen ones alone are used: they are the truest steps."""
-    shape = np.array([math.sqrt(variance)])
+def _free(spectrum: Spectrum, edges: _Candidate, curved: _Candidate, equations_for: EquationsFor) -> _Candidate:
+    """Refined from the edges' kernel, or from an arc where the edges found only part of the path."""
+    own = _Candidate(*refine(spectrum, edges.kernel, edges.fit, _SOFT_EDGE))
+    other = _Candidate(*refine(spectrum, _window(curved.kernel, len(edges.kernel)), curved.fit, 0))
+    if other.cost > _ARC_TO_EDGES * own.cost:
+        return own
+    # A kernel turned half way round has the same spectrum.
+    turns = other.kernel, floats(other.kernel[::-1, ::-1])
+    return _Candidate(max(turns, key=lambda k: _explained(equations_for(k, rest=0, afresh=True), k)), other.fit)
+
+
+def _arcs(longest: float) -> list[tuple[float, float, float]]:
+    return [
+        (length, degrees, bend)
+        for length in np.geomspace(4, longest, 9)
+        for degrees in np.linspace(0, 180, min(int(length) + 4, 30), endpoint=False)
+        for bend in range(4)
+    ]
+
+
+def _oval(along: float, degrees: float, across: float) -> Array:
+    """A Gaussian with a σ of its own on each axis."""
+    reach = math.ceil(2.5 * max(along, across))
+    y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    turned = (x - 1j * y) * np.exp(-1j * math.radians(degrees))
+    return normalised(np.exp(-0.5 * ((turned.real / along) ** 2 + (turned.imag / max(across, 0.7)) ** 2)))
+
+
+def _search(
+    spectrum: Spectrum, near: Fit, draw: Callable[..., Array], starts: Any, steps: list[float], largest: float
+) -> _Candidate:
+    """Pattern search over the arguments of `draw`, from the two likeliest `starts`. The first argument is a size."""
+
+    def likeliest(shapes: Any, near: Fit, count: int) -> list[_Candidate]:
+        shapes = np.array(shapes, float)
+        shapes[:, 0] = np.clip(shapes[:, 0], 0.3, largest)
+        kernels = [draw(*shape) for shape in shapes]
+        ranks = np.argsort(spectrum.rough_costs(kernels, near))[:count]
+        return [_Candidate(kernels[i], spectrum.fit(kernels[i], near), shapes[i]) for i in ranks]
+
+    def descend(best: _Candidate) -> _Candidate:
+        moves = np.concatenate([np.diag(steps), -np.diag(steps)])
+        for stride in (1, 0.5, 0.25, 0.125):
+            for _ in range(6):
+                (moved,) = likeliest(best.shape + stride * moves, best.fit, 1)
+                if moved.cost >= best.cost:
+                    break
+                best = moved
+        return best
+
+    return min(map(descend, likeliest(starts, near, 2)), key=lambda candidate: candidate.cost)
+
+
+def _bell(sigma: float, equations_for: EquationsFor, size: int) -> Array:
+    return gaussian(float(np.interp(_softness(POINT, sigma, equations_for, size), _FITTED, _TAKEN)))
+
+
+def _softness(core: Array, sigma: float, equations_for: EquationsFor, size: int) -> float:
+    """The σ of the Gaussian that the edges show on top of `core`, from a first guess."""
     for _ in range(3):
-        shape = _fit(equations_for(_drawn(_point, shape, size), rest=0), _point, shape, [0.1])
-    return _drawn(_point, np.interp(shape, _FITTED, _TAKEN, right=shape[0]), size)
+        # A round Gaussian cannot stretch along edges, so the chosen ones alone are used: they are the truest steps.
+        sigma = _fitted_sigma(core, equations_for(_softened(core, sigma, size), rest=0), size)
+    return sigma
 
 
-def _point() -> Array:
-    return np.pad(POINT, 6)
+def _fitted_sigma(core: Array, equations: Equations, size: int) -> float:
+    def best(sigmas: Array) -> float:
+        return float(max(sigmas, key=lambda sigma: _explained(equations, _softened(core, sigma, size))))
+
+    return best(best(np.geomspace(0.5, size / 4, 20)) * np.linspace(0.9, 1.1, 21))
 
 
-def _drawn(draw: Callable[..., Array], shape: Array, size: int) -> Array:
-    """`shape` holds the arguments of `draw`, then the σ of a Gaussian that softens it."""
-    return recentred(Blur(gaussian(shape[-1]))(np.pad(draw(*shape[:-1]), 4)), 1, size, cv2.INTER_NEAREST)
+def _softened(core: Array, sigma: float, size: int) -> Array:
+    return _window(Blur(gaussian(sigma))(np.pad(core, math.ceil(3 * sigma))), size)
+
+
+def _window(kernel: Array, size: int) -> Array:
+    return recentred(kernel, 1, size, cv2.INTER_NEAREST)
 
 
 def _explained(equations: Equations, kernel: Array) -> float:
     """The energy of the blurred gradients that the kernel accounts for, at its best gain."""
     (matrix, target), flat = equations, kernel.ravel()
     return float((target @ flat) ** 2 / max(flat @ matrix @ flat, 1e-12))
-
-
-def _fit(equations: Equations, draw: Callable[..., Array], shape: Any, steps: list[float]) -> Array:
-    """Pattern search, from a start that is already close."""
-    size = math.isqrt(len(equations[1]))
-    moves = np.concatenate([np.zeros((1, len(steps))), np.diag(steps), -np.diag(steps)])
-    for stride in (1, 0.5, 0.25, 0.125):
-        for _ in range(8):
-            options = shape + stride * moves
-            options[:, [0, -1]] = np.clip(options[:, [0, -1]], [0.5, 0], [size, size / 4])
-            best = int(np.argmax([_explained(equations, _drawn(draw, option, size)) for option in options]))
-            shape = options[best]
-            if best == 0:
-                break
-    return np.asarray(shape)
-
-
-def _thinned(kernel: Array) -> Array:
-    """Take an edge's own softness out of the kernel, by Richardson-Lucy steps."""
-    soft, thin = Blur(gaussian(0.6)), kernel
-    for _ in range(10):
-        thin = thin * soft(kernel / (soft(thin) + 1e-9))
-    return floats(thin / thin.sum())

@@ -1,10 +1,7 @@
 """What `sr blind` does with the kernels it finds: show them, report them and save one."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.errors import SrError
@@ -16,7 +13,7 @@ from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.kernels import encode_kernel
 from vsr_cli.methods.base import Task
 from vsr_cli.methods.blur_search import RADIUS, find_blur
-from vsr_cli.operators.blur import moments
+from vsr_cli.operators.blur import axes
 
 _SHOWN = 6  # kernels on a terminal; the report has them all
 
@@ -37,10 +34,7 @@ def of_frames(
 
 
 def describe(kernel: Array) -> dict[str, float]:
-    """σ along and across its longer axis, and that axis's angle as `--blur motion` counts it."""
-    values, vectors = np.linalg.eigh(moments(kernel)[1])
-    along, across = np.sqrt(np.maximum(values[::-1], 0)).tolist()
-    degrees = math.degrees(math.atan2(-vectors[0, 1], vectors[1, 1])) % 180
+    across, along, degrees = axes(kernel)
     return {"sigma_along": round(along, 2), "sigma_across": round(across, 2), "degrees": round(degrees, 1)}
 
 

@@ -86,4 +86,5 @@ def find_blur(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size: int
     if not pictures or (shape := np.min([p.shape for p in pictures], 0) // 2 * 2).min() < 32:
         return None
     size = min(size, int(shape.min()) // 3) | 1
-    return estimate_blur([floats(p[: shape[0], : shape[1]]) for p in pictures], task.noise[0].sigma, size)
+    pictures = [floats(p[: shape[0], : shape[1]]) for p in pictures]
+    return estimate_blur(pictures, task.noise[0].sigma, size, task.grids[0].zoom)

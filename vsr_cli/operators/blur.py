@@ -87,6 +87,14 @@ def motion(length: float, degrees: float) -> Array:
     return normalised(np.maximum(1 - np.hypot(past_the_end, turned.imag), 0))
 
 
+def arc(length: float, degrees: float, bend: float) -> Array:
+    """A streak that turns evenly through `bend` radians on its way."""
+    path = np.cumsum(np.exp(-1j * (math.radians(degrees) + bend * np.linspace(-0.5, 0.5, 96)))) * (length - 0.5) / 96
+    path, reach = path - path.mean(), math.ceil(length / 2)
+    down, across = (np.maximum(1 - np.abs(np.c_[-reach : reach + 1] - part), 0) for part in (path.imag, path.real))
+    return normalised(down @ across.T)
+
+
 def moments(kernel: Array) -> tuple[Array, Array]:
     """The kernel's centroid, measured from its middle, and its covariance; y first."""
     places = np.indices(kernel.shape).reshape(2, -1) - (np.array(kernel.shape)[:, None] - 1) / 2
@@ -96,9 +104,25 @@ def moments(kernel: Array) -> tuple[Array, Array]:
     return centroid, (places * weights) @ places.T
 
 
+def axes(kernel: Array) -> tuple[float, float, float]:
+    """σ across and along the kernel's longer axis, and that axis's angle as `motion` counts it."""
+    values, vectors = np.linalg.eigh(moments(kernel)[1])
+    across, along = np.sqrt(np.maximum(values, 0)).tolist()
+    return across, along, math.degrees(math.atan2(-vectors[0, 1], vectors[1, 1])) % 180
+
+
 def recentred(kernel: Array, zoom: float, size: int, interpolation: int = cv2.INTER_LINEAR) -> Array:
     """The kernel magnified about its centroid, which lands in the middle of a window of that size."""
     centre = moments(kernel)[0][::-1] + (len(kernel) - 1) / 2
     matrix = np.column_stack([np.eye(2) / zoom, centre - (size - 1) / 2 / zoom])
     moved = np.maximum(cv2.warpAffine(kernel, matrix, (size, size), flags=interpolation | cv2.WARP_INVERSE_MAP), 0)
     return floats(moved / moved.sum())
+
+
+def without_specks(kernel: Array) -> Array:
+    """The strong parts of an estimated kernel and what lies close round them, centred to the nearest pixel."""
+    count, labels = cv2.connectedComponents((kernel > 0.2 * kernel.max()).astype(np.uint8))
+    masses = np.bincount(labels.ravel(), kernel.ravel(), count) * (np.arange(count) > 0)
+    strong = (masses >= min(0.1 * masses.sum(), masses.max()))[labels].astype(np.uint8)
+    near = cv2.dilate(strong, cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5)))
+    return recentred(floats(kernel * near * (kernel > 0.008 * kernel.max())), 1, len(kernel), cv2.INTER_NEAREST)
