@@ -31,6 +31,8 @@ CASES = [  # name, kernel, and x264's CRF if it is compressed
     ("a curve", curve(), None),
     ("gaussian:1.5", blur.gaussian(1.5), "18"),
     ("motion:9:150", blur.motion(9, 150), "23"),
+    ("disk:3", blur.disk(3), "23"),
+    ("motion:9:70 and gaussian:1.2", blur.Blur(blur.gaussian(1.2))(np.pad(blur.motion(9, 70), 4)), None),
 ]
 
 

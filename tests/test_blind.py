@@ -57,6 +57,16 @@ def test_a_picture_is_deblurred_and_a_sharp_one_is_not_harmed(sr, method):
         assert difference(read_kernel(Path(f"{name}-k.png")), kernel) < 0.15
 
 
+@pytest.mark.parametrize("sampling", ["area", "point"])
+def test_sharp_noisy_footage_ends_above_lanczos(sr, sampling):
+    truth = blurred(pan(5, 128, 128), blur.gaussian(0.6))
+    write_y4m("in.y4m", noisy(shrink(truth, 2) if sampling == "area" else truth[:, ::2, ::2], 4))
+    np.save("point.npy", blur.POINT)
+    sr("video", "in.y4m", "-o", "out.y4m", "-m", "hmrf", "--blur", "point.npy", "--sampling", sampling)
+    sr("video", "in.y4m", "-o", "plain.y4m", "-m", "lanczos", "--sampling", sampling)
+    assert psnr(plane("out.y4m"), truth) > psnr(plane("plain.y4m"), truth) + 4
+
+
 def test_long_edges_do_not_stretch_the_kernel(sr):
     y, x = np.indices((192, 192))
     rails = 110 * ((y + x // 3) // 21 % 2)
@@ -80,9 +90,7 @@ def test_the_size_and_shape_are_found_closely(sr, kernel, most):
     assert difference(found_in(sr, noisy(blurred(picture(224, 224)[None], kernel), 1)[0]), kernel) < most
 
 
-@pytest.mark.parametrize(
-    "mark", [np.ones((7, 7)), blur.disk(4) > 0], ids=["squares", "dots"]
-)
+@pytest.mark.parametrize("mark", [np.ones((7, 7)), blur.disk(4) > 0], ids=["squares", "dots"])
 def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
     spots = np.random.default_rng(1).random((1, 192, 192)) < 0.003
     scene = 60 + 130 * np.minimum(blurred(spots.astype(float), mark.astype(float)), 1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
+import cv2
 import numpy as np
 from msgspec import Meta
 
@@ -16,6 +17,7 @@ from vsr_cli.solvers.lagged_huber import Energy, solve
 
 _LEAST_ERROR = 1.5  # grey levels, for the motion and the kernel
 _PATCH = 5
+_STIFFNESS = 0.3
 
 
 class HmrfParameters(WindowParameters, frozen=True):
@@ -46,11 +48,21 @@ class Hmrf(Multiframe[HmrfParameters]):
     def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
         return windows.sliding(scene, self.settings.radius, self.guide, self.settings.motion == "direct")
 
+    def _stiffness(self, evidence: Evidence) -> float:
+        """μ over λ. A sharp camera aliases, and with only slopes penalised, errors of motion would leave spikes."""
+        grid, kernel = evidence.grid, self.task.blur_for(evidence.plane, self.default_blur())
+        if grid.area:
+            width = max(round(grid.zoom), 1)
+            kernel = cv2.blur(np.pad(kernel, width), (width, width))
+        sharpness = 4 * grid.zoom**2 * float(np.square(kernel).sum())  # 1 for a blur that hardly aliases
+        return _STIFFNESS * float(np.clip(grid.zoom - 1, 0, 1)) * math.log(max(sharpness, 1))
+
     def solve(self, evidence: Evidence) -> Array:
         settings = self.settings
         error = math.hypot(self.task.noise[evidence.plane].sigma, _LEAST_ERROR)
         smoothness = settings.smoothness or 0.008 * error**1.5 / evidence.grid.zoom
-        energy = Energy(3 * error, smoothness * self.task.strength, settings.prior_knee)
+        smoothness *= self.task.strength
+        energy = Energy(3 * error, smoothness, settings.prior_knee, smoothness * self._stiffness(evidence))
 
         def mask(penalties: Array) -> Array:
             """Equation 22: a neighbour's pixel fades as the patch round it fits worse than the frame's own does."""

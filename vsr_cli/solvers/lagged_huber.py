@@ -1,6 +1,6 @@
 """Huber data term and Huber prior in four directions, by lagged weights and conjugate gradients (Faramarzi et al.).
 
-    minimise over f:  Σ o · ρ(A f − g)  +  λ Σⱼ ρ(∇ⱼ f),    ρ(x) = x² up to T, and 2T|x| − T² beyond
+    minimise over f:  Σ o · ρ(A f − g)  +  λ Σⱼ ρ(∇ⱼ f)  +  μ ‖Δf‖²,    ρ(x) = x² up to T, and 2T|x| − T² beyond
 
 Each round fixes the weights min(1, T/|x|) at the last f, which leaves a linear system.
 """
@@ -8,6 +8,7 @@ Each round fixes the weights min(1, T/|x|) at the last f, which leaves a linear 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
@@ -25,6 +26,7 @@ class Energy:
     data_knee: float
     smoothness: float  # λ
     prior_knee: float
+    stiffness: float = 0  # μ
 
 
 def solve(
@@ -51,6 +53,9 @@ def solve(
         def system(x: Array, data: Array = data, prior: Array = prior) -> Array:
             result = operator.adjoint(data * operator(x))
             add_diffusion(x, prior, _DIFFERENCES.shifts, result)
+            if energy.stiffness:
+                bend = cv2.Laplacian(x, -1, borderType=cv2.BORDER_REFLECT)
+                result += cv2.Laplacian(bend, -1, scale=energy.stiffness, borderType=cv2.BORDER_REFLECT)
             return result
 
         f = conjugate_gradients(system, operator.adjoint(data * observed), f, steps, 1e-2)
