@@ -10,8 +10,8 @@ from tests.media import bars, ffmpeg, plane, write_y4m
 from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.jobs import plan
-from vsr_cli.methods import both_ways
-from vsr_cli.networks import runtime
+from vsr_cli.methods import both_ways, fuse
+from vsr_cli.networks import rows, runtime
 from vsr_cli.operators.blur import gaussian, motion
 
 NETWORKS = "small", "medium", "large"
@@ -104,7 +104,22 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
     exact, rough = (restore(low, "fuse", network=network, precision=kind) for kind in ("float", "int8"))
     assert 45 < psnr(rough, exact) < 70
     monkeypatch.setattr(runtime, "_TILE", 24)
+    monkeypatch.setattr(runtime, "has_vnni", lambda: False)
+    monkeypatch.setattr(fuse, "network", runtime.Network)
     np.testing.assert_array_equal(restore(low, "fuse", network=network, precision="int8"), rough)
+
+
+@pytest.mark.skipif(not runtime.has_vnni(), reason="this processor cannot run it")
+@pytest.mark.parametrize("name", ["small", "medium", "guide", "large"])
+def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
+    own = runtime.Network(f"{name}-int8")
+    monkeypatch.setattr(runtime, "has_vnni", lambda: False)
+    graph, rng = runtime.Network(f"{name}-int8"), np.random.default_rng(0)
+    monkeypatch.setattr(rows, "_BAND_WORK", 1)
+    monkeypatch.setattr(rows, "threads", lambda: 3)
+    for height, width in (1, 1), (2, 32), (5, 33), (40, 64), *rng.integers(1, 140, (6, 2)).tolist():
+        features = rng.normal(128, 50, (4, height, 4 * width)).clip(0, 255).astype(np.uint8).view(np.int32)
+        np.testing.assert_array_equal(own(features)[0], graph(features)[0])
 
 
 @pytest.mark.parametrize(
@@ -114,12 +129,13 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
         (lambda p: p.write_bytes(p.read_bytes()[:-9] + bytes(9)), "damaged"),
     ],
 )
-def test_bad_weights_are_a_clear_error(sr, monkeypatch, tmp_path, harm, cause):
+@pytest.mark.parametrize("file", ["medium-int8.onnx", "medium-int8.npz"])
+def test_bad_weights_are_a_clear_error(sr, monkeypatch, tmp_path, harm, cause, file):
     monkeypatch.setattr(runtime, "WEIGHTS", shutil.copytree(runtime.WEIGHTS, tmp_path / "weights"))
-    harm(runtime.WEIGHTS / "medium-int8.onnx")
+    harm(runtime.WEIGHTS / file)
     runtime.network.cache_clear()
     ffmpeg(*bars(0.12), "in.mp4")
     said = sr("video", "in.mp4", "-o", "out.mp4", code=1).err
-    assert "medium-int8.onnx" in said and cause in said and "--preset faithful" in said
+    assert file in said and cause in said and "--preset faithful" in said
     sr("video", "in.mp4", "-o", "out.mp4", "--preset", "faithful")
     assert plane("out.mp4").shape == (3, 128, 192)

@@ -16,4 +16,4 @@ class CompileKernels(BuildHookInterface[Any]):
 
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         with ThreadPoolExecutor() as pool:
-            list(pool.map(build, ["x86-64-v4", "x86-64-v3"] if x86 else ["generic"]))
+            list(pool.map(build, ["x86-64-v4", "x86-64-v3", "cascadelake"] if x86 else ["generic"]))

@@ -13,6 +13,7 @@ import torch
 from torch import nn
 
 from training import merging
+from training.layers import lay_out
 from training.model import Fusion
 from training.quantise import quantise
 from training.recipes import RECIPES, trained
@@ -28,6 +29,15 @@ def margin(network: nn.Module) -> int:
         if isinstance(layer, nn.Conv2d):
             reach += layer.kernel_size[0] // 2 * (2 if "coarse" in name else 1)
     return reach + reach % 2
+
+
+def write(stem: Path, reach: int, graph: bytes, layers: bytes | None = None) -> None:
+    stem.with_suffix(".onnx").write_bytes(graph)
+    entry = {"sha256": hashlib.sha256(graph).hexdigest(), "margin": reach}
+    if layers:
+        stem.with_suffix(".npz").write_bytes(layers)
+        entry["layers_sha256"] = hashlib.sha256(layers).hexdigest()
+    stem.with_suffix(".json").write_text(json.dumps(entry, indent=2) + "\n")
 
 
 @click.command(help=__doc__)
@@ -50,7 +60,8 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
             opset_version=17,
             dynamo=False,
         )  # type: ignore[arg-type]
-    models = {name: file.getvalue()}
+    folder.mkdir(parents=True, exist_ok=True)
+    write(folder / name, margin(network), file.getvalue())
     if isinstance(network, Fusion):
         clips = load_clips(data / "valid", RECIPES[name].needs)
         streams = [Stream(clips, i, 48, np.random.default_rng(i)) for i in range(len(clips["low"]))]
@@ -58,12 +69,8 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
         def exercise() -> object:
             return merging.validate(network, clips) if RECIPES[name].needs else list(unroll(network, streams, 5))
 
-        models[f"{name}-int8"] = quantise(onnx.load_from_string(models[name]), network, exercise).SerializeToString()
-    folder.mkdir(parents=True, exist_ok=True)
-    for stem, model in models.items():
-        (folder / f"{stem}.onnx").write_bytes(model)
-        entry = {"sha256": hashlib.sha256(model).hexdigest(), "margin": margin(network)}
-        (folder / f"{stem}.json").write_text(json.dumps(entry, indent=2) + "\n")
+        quantised = quantise(onnx.load_from_string(file.getvalue()), network, exercise)
+        write(folder / f"{name}-int8", margin(network), quantised.SerializeToString(), lay_out(quantised))
 
 
 if __name__ == "__main__":

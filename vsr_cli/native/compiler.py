@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 
 from vsr_cli import native
 from vsr_cli.native.language import Helper, Primitive
-from vsr_cli.native.loading import BUILT, ENTRY, Kernel, features_of, machine, read_code, write_code
+from vsr_cli.native.loading import BUILT, ENTRY, VNNI, Kernel, features_of, machine, read_code, write_code
 
 _OPTIONS = {
     "fastmath": True,
@@ -30,14 +30,12 @@ def _jitted(function: Callable[..., Any]) -> Any:
     """The function, with the helpers and primitives that it names replaced by what they stand for."""
     from numba import njit
 
-    from vsr_cli.native import intrinsics
-
     names = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(value := names.get(name), Helper):
             names[name] = _jitted(value.function)
         elif isinstance(value, Primitive):
-            names[name] = getattr(intrinsics, value.name)
+            names[name] = getattr(import_module(f"{native.__name__}.{value.module}"), value.name)
     return njit(**_OPTIONS)(FunctionType(function.__code__, names))
 
 
@@ -64,7 +62,7 @@ def compile_kernel(kernel: Kernel, processor: str) -> bytes:
 
 def all_kernels() -> Iterator[Kernel]:
     for module in pkgutil.iter_modules(native.__path__):
-        if module.name != "intrinsics":
+        if not module.name.endswith("intrinsics"):
             found = vars(import_module(f"{native.__name__}.{module.name}")).values()
             yield from (value for value in found if isinstance(value, Kernel))
 
@@ -72,7 +70,8 @@ def all_kernels() -> Iterator[Kernel]:
 def build(processor: str) -> None:
     """Bring that processor's files in the package up to date. Numba must not have been imported yet."""
     os.environ |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features_of(processor)}
-    wanted = {BUILT / kernel.file_name(processor): kernel for kernel in all_kernels()}
+    own = VNNI if processor == VNNI else None
+    wanted = {BUILT / kernel.file_name(processor): kernel for kernel in all_kernels() if kernel.only == own}
     for path, kernel in wanted.items():
         if read_code(path) is None:
             write_code(path, compile_kernel(kernel, processor))

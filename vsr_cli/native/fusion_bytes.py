@@ -1,11 +1,10 @@
 """Into and out of an 8-bit fusion network, each in one pass where the graph would take a dozen.
 
-A pixel is four words, and a word is four channels of a byte each, 128 standing for zero. Planes that have a single
-row repeat it.
+A word is four channels of a byte each, 128 standing for zero. Planes that have a single row repeat it.
 """
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.language import Floats1, Floats3, Ints2, f32, i32, inline, kernel, pick, put
+from vsr_cli.native.language import Floats1, Floats3, Ints2, Ints3, f32, i32, inline, kernel
 
 _ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
 
@@ -39,47 +38,34 @@ def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
 
 @kernel
 def pack(
-    own: Floats3,
-    noise: float,
-    blur: float,
-    ahead: Floats3,
-    past: Floats3,
-    memory: Ints2,
-    step: float,
-    work: Ints2,
-    out: Ints2,
+    own: Floats3, noise: float, blur: float, ahead: Floats3, past: Floats3, memory: Ints2, step: float, out: Ints3
 ) -> None:
-    """`step` is what one code is worth. `work` is scratch of four rows."""
-    gain, firsts, aheads, pasts = f32(1 / step), work[0], work[1], work[2]
+    """`step` is what one code is worth."""
+    gain = f32(1 / step)
     hints = _code(f32(noise), gain) << 16 | _code(f32(blur), gain) << 24
-    for y in range(len(out)):
-        detail, level, kept, row = own[0, y], own[1, y], memory[min(y, len(memory) - 1)], out[y]
-        for x in range(len(firsts)):
-            firsts[x] = _code(detail[x], gain) | _code(level[x], gain) << 8 | hints
-        _pack_row(ahead, y, gain, aheads)
-        _pack_row(past, y, gain, pasts)
-        for x in range(len(firsts)):
-            words = firsts[x], aheads[x], pasts[x], i32(kept[x] ^ _ZEROS)
-            for k in range(4):
-                put(row, 4 * x + k, words[k])
+    for y in range(out.shape[1]):
+        detail, level, kept, first, last = own[0, y], own[1, y], memory[min(y, len(memory) - 1)], out[0, y], out[3, y]
+        for x in range(len(first)):
+            first[x] = _code(detail[x], gain) | _code(level[x], gain) << 8 | hints
+        _pack_row(ahead, y, gain, out[1, y])
+        _pack_row(past, y, gain, out[2, y])
+        for x in range(len(last)):
+            last[x] = kept[x] ^ _ZEROS
 
 
 @kernel
 def unpack(
-    codes: Ints2, steps: Floats1, ahead: Floats3, past: Floats3, step: float, work: Ints2, memory: Ints2, out: Floats3
+    codes: Ints3, steps: Floats1, ahead: Floats3, past: Floats3, step: float, memory: Ints2, out: Floats3
 ) -> None:
     """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack` takes it.
 
-    The words are detail, memory, the gates with the correction, and padding. `steps` are their channels' own.
+    The words are detail, memory, and the gates with the correction. `steps` are their channels' own.
     """
-    details, memories, gates, padding, gain = work[0], work[1], work[2], work[3], f32(1 / step)
-    first, second, third, fourth = steps[8], steps[9], steps[10], steps[11]
-    for y in range(len(codes)):
-        row, kept, mean, correction = codes[y], memory[y], out[4, y], out[5, y]
+    gain, first, second, third, fourth = f32(1 / step), steps[8], steps[9], steps[10], steps[11]
+    for y in range(codes.shape[1]):
+        details, memories, gates = codes[0, y], codes[1, y], codes[2, y]
+        kept, mean, correction = memory[y], out[4, y], out[5, y]
         from_ahead, from_past = mean, correction  # borrowed
-        for x in range(len(mean)):
-            words = pick(row, 4 * x), pick(row, 4 * x + 1), pick(row, 4 * x + 2), pick(row, 4 * x + 3)
-            details[x], memories[x], gates[x], padding[x] = words  # all four, or they would be gathered one by one
         for x in range(len(mean)):
             from_ahead[x], from_past[x], kept[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), _ZEROS
         for k in range(4):

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.loading import Block, Kernel
+from vsr_cli.native.loading import VNNI, Block, Kernel
 
 LANES = 8
 f32: Any = np.float32
@@ -22,6 +22,7 @@ Floats1 = Annotated[Array, Block("float32", 1)]
 Floats2 = Annotated[Array, Block("float32", 2)]
 Floats3 = Annotated[Array, Block("float32", 3)]
 Floats5 = Annotated[Array, Block("float32", 5)]
+Bytes1 = Annotated[Array, Block("uint8", 1)]
 Ints1 = Annotated[Array, Block("int32", 1)]
 Ints2 = Annotated[Array, Block("int32", 2)]
 Keys = Annotated[Array, Block("int64", 1)]
@@ -35,14 +36,20 @@ class Helper:
 
 @dataclass(frozen=True)
 class Primitive:
-    """Stands for the function of that name in `intrinsics`, which only the compiler imports."""
+    """Stands for the function of that name in a module that only the compiler imports."""
 
     name: str
+    module: str = "intrinsics"
 
 
 def kernel(function: Callable[..., None]) -> Kernel:
     """A function that Python calls. Its annotations are its signature, and it runs without the GIL."""
     return Kernel(function)
+
+
+def vnni_kernel(function: Callable[..., None]) -> Kernel:
+    """One that may be called only if `loading.has_vnni()`."""
+    return Kernel(function, VNNI)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -26,7 +26,9 @@ X86_LEVELS = {  # the best first, with what each needs
     "x86-64-v4": ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
     "x86-64-v3": ("avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe"),
 }
-_SHARED = "language", "intrinsics", "compiler"  # the modules that shape every kernel
+VNNI = "cascadelake"
+"""LLVM's name for the first processor with AVX-512's dot product of bytes."""
+_SHARED = "language", "intrinsics", "vnni_intrinsics", "compiler"  # the modules that shape every kernel
 _CODES = {int: "q", bool: "q", float: "d"}
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # Numba's convention
 _linking = threading.Lock()
@@ -50,8 +52,12 @@ def host() -> str:
     return next((level for level, needs in X86_LEVELS.items() if all(map(features.get, needs))), "generic")
 
 
+def has_vnni() -> bool:
+    return host() == "x86-64-v4" and bool(llvm.get_host_cpu_features().get("avx512vnni"))
+
+
 def features_of(processor: str) -> str:
-    return "-prefer-256-bit" if processor == "x86-64-v4" else ""
+    return "-prefer-256-bit" if processor in ("x86-64-v4", VNNI) else ""
 
 
 def machine(processor: str) -> Any:
@@ -86,8 +92,9 @@ def write_code(path: Path, code: bytes) -> None:
 
 
 class Kernel:
-    def __init__(self, function: Callable[..., None]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., None], only: str | None = None) -> None:
+        """`only` names the one kind of processor that can run it."""
+        self.function, self.only = function, only
         notes = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
         self.kinds: list[Any] = [note if note in _CODES else get_args(note)[1] for note in notes]
         self._words = struct.Struct("".join(_CODES.get(k) or "Q" * (1 + k.dimensions) for k in self.kinds))
@@ -101,13 +108,13 @@ class Kernel:
             digest.update(Path(__file__).with_name(f"{module}.py").read_bytes())
         return f"{self.function.__name__}-{processor}-{digest.hexdigest()[:16]}.o"
 
-    def _code(self) -> bytes:
-        name = self.file_name(host())
+    def _code(self, processor: str) -> bytes:
+        name = self.file_name(processor)
         if code := read_code(BUILT / name) or read_code(user_cache() / name):
             return code
         from vsr_cli.native.compiler import compile_kernel
 
-        code = compile_kernel(self, host())
+        code = compile_kernel(self, processor)
         with contextlib.suppress(OSError):  # with nowhere to keep it, each run compiles
             write_code(user_cache() / name, code)
         return code
@@ -117,7 +124,7 @@ class Kernel:
         with _linking:
             if not hasattr(self, "_engine"):
                 engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
-                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code()))
+                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(self.only or host())))
                 engine.finalize_object()
                 self._engine = engine
             return _PROTOTYPE(self._engine.get_function_address(ENTRY))

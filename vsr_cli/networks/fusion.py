@@ -7,7 +7,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.native.fusion_bytes import pack, unpack
 from vsr_cli.networks.features import Features
-from vsr_cli.networks.runtime import PIXEL, Network
+from vsr_cli.networks.runtime import Network
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ def run_fusion(network: Network, features: Features) -> Outputs:
         detail, correction, memory = network(features.stacked())
         return Outputs(detail, detail.mean(0), correction[0], memory)
     (step, steps), (height, width) = network.steps, features.own.shape[1:]
-    blank, work = np.zeros((4, 1, width), np.float32), np.empty((4, width), np.int32)
+    blank = np.zeros((4, 1, width), np.float32)
     ahead, past = (blank if planes is None else planes for planes in (features.ahead, features.past))
     memory = np.zeros((1, width), np.int32) if features.memory is None else features.memory[0]
-    pixels = np.empty((1, height, width), PIXEL)
-    pack(features.own, *features.hints.channels, ahead, past, memory, step, work, pixels[0].view(np.int32))
-    (codes,) = network(pixels)
+    words = np.empty((4, height, width), np.int32)
+    pack(features.own, *features.hints.channels, ahead, past, memory, step, words)
+    (codes,) = network(words)
     memory, out = np.empty((1, height, width), np.int32), np.empty((6, height, width), np.float32)
-    unpack(codes[0].view(np.int32), steps, ahead, past, step, work, memory[0], out)
+    unpack(codes, steps, ahead, past, step, memory[0], out)
     return Outputs(out[:4], out[4], out[5], memory)

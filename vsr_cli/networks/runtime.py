@@ -1,14 +1,19 @@
 """Load the shipped networks and run them, in tiles when a frame is large."""
 
 import hashlib
+import io
 import json
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, floats, shape_of
+from vsr_cli.arrays import Array, shape_of
 from vsr_cli.errors import SrError, reason
+from vsr_cli.native.loading import has_vnni
+from vsr_cli.networks.rows import RowNetwork
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import threads
@@ -16,36 +21,49 @@ from vsr_cli.parallel import threads
 WEIGHTS = Path(__file__).parent / "weights"
 _REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
 _TILE = 640
-PIXEL = np.dtype("V16")  # sixteen channels of a byte each
+
+
+def _read(name: str, suffix: str, checksum: str) -> tuple[bytes, int]:
+    """The file, checked against the network's entry, and the margin that its tiles need."""
+    path = WEIGHTS / f"{name}{suffix}"
+    try:
+        content, entry = path.read_bytes(), json.loads(path.with_suffix(".json").read_bytes())
+        if hashlib.sha256(content).hexdigest() == entry[checksum]:
+            return content, int(entry["margin"])
+    except OSError as error:
+        raise SrError(f"{error.filename}: cannot read the weights: {reason(error)}; {_REMEDY}") from error
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise SrError(f"{path}: the weights are damaged; {_REMEDY}")
+
+
+def _session(model: bytes) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = threads(), 3
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
+    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
 class Network:
     """A convolutional network from planes to planes of the same size."""
 
     def __init__(self, name: str) -> None:
-        import onnxruntime
-
-        path = WEIGHTS / f"{name}.onnx"
-        try:
-            model, entry = path.read_bytes(), json.loads(path.with_suffix(".json").read_bytes())
-            intact, self.margin = hashlib.sha256(model).hexdigest() == entry["sha256"], int(entry["margin"])
-        except OSError as error:
-            raise SrError(f"{error.filename}: cannot read the weights: {reason(error)}; {_REMEDY}") from error
-        except (ValueError, KeyError, TypeError):
-            intact = False
-        if not intact:
-            raise SrError(f"{path}: the weights are damaged; {_REMEDY}")
-        # The smallest network is less work than the encoder, and on two cores runs best on one of its own.
-        options, cores = onnxruntime.SessionOptions(), 1 if threads() == 2 and name == "small-int8" else threads()
-        options.intra_op_num_threads, options.log_severity_level = cores, 3
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
-        self._session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
-        notes = self._session.get_modelmeta().custom_metadata_map
-        self.steps = (float(notes["in"]), floats(json.loads(notes["out"]))) if notes else None
-        """For an 8-bit network, which takes and gives one plane of `PIXEL`: what one code is worth, in and out."""
+        model, self.margin = _read(name, ".onnx", "sha256")
+        self.steps: tuple[float, Array] | None = None
+        """What one code is worth, in and out, for an 8-bit network. Its planes are words of four channels."""
+        self._rows: RowNetwork | None = None
+        if name.endswith("-int8"):
+            with np.load(io.BytesIO(_read(name, ".npz", "layers_sha256")[0])) as stored:
+                self.steps = float(stored["step_in"]), stored["steps_out"]
+                self._rows = RowNetwork(stored) if has_vnni() else None
+        self._session = None if self._rows else _session(model)
 
     def __call__(self, features: Array) -> list[Array]:
         """The margin covers all that an output pixel depends on, so tiles give just what one pass would."""
+        if self._rows:
+            return [self._rows(features)]
         shape = shape_of(features)
         if shape[0] * shape[1] <= _TILE**2:
             return self._run(features)
@@ -58,16 +76,17 @@ class Network:
         return outputs
 
     def _run(self, features: Array) -> list[Array]:
+        assert self._session
         height, width = shape_of(features)
         if height % 2 or width % 2:  # the half-size branch needs whole cells
             features = np.pad(features, [(0, 0), (0, height % 2), (0, width % 2)], "edge")
-        batch = np.ascontiguousarray(features[None])
         if self.steps is None:
-            outputs = self._session.run(None, {"features": batch})
-        else:
-            (codes,) = self._session.run(None, {"features": batch.view(np.uint8).reshape(*features.shape, -1)})
-            outputs = [codes.view(PIXEL).reshape(batch.shape)]
-        return [np.ascontiguousarray(out[0, :, :height, :width]) for out in outputs]
+            outputs = [out[0] for out in self._session.run(None, {"features": np.ascontiguousarray(features[None])})]
+        else:  # the graph has its channels last
+            pixels = cv2.merge(list(features)).view(np.uint8)
+            (codes,) = self._session.run(None, {"features": pixels[None]})
+            outputs = [np.stack(cv2.split(codes[0].view(np.int32))[:3])]
+        return [np.ascontiguousarray(out[:, :height, :width]) for out in outputs]
 
 
 @cache
