@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 """Pixels are float32 on the 0-255 scale, whatever the file's bit depth."""
@@ -19,3 +19,9 @@ def floats(values: Any) -> Array:
 
 def shape_of(plane: Array) -> Shape:
     return plane.shape[-2], plane.shape[-1]
+
+
+def aligned(size: int, dtype: DTypeLike) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    room = np.empty(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][: len(room) - 64].view(dtype)

@@ -111,21 +111,23 @@ class Fuse(Method[FuseParameters]):
 
     def _fuse(self, steps: Iterator[tuple[Visit, Fused | None]]) -> Iterator[tuple[Frame, list[Fused]]]:
         """Each step brings its luma ready-made, or leaves that plane to be fused here with the others."""
-        planes = range(1 if self._large else 0, len(self._networks))
+        planes, recurrences = range(1 if self._large else 0, len(self._networks)), [*map(Recurrence, self._networks)]
 
-        def ready(step: tuple[Visit, Fused | None]) -> tuple[Visit, Fused | None, list[Prepared]]:
-            visit = replace(step[0], ahead=None) if self.settings.quick else step[0]
-            return *step, visit.prepared(planes, self._hints)
+        def all_but_luma() -> Iterator[tuple[Visit, Fused | Prepared | None, list[Fused]]]:
+            begun = False
+            for visit, luma in steps:
+                if begun and not visit.wanted:
+                    return
+                begun |= visit.wanted
+                prepared = (replace(visit, ahead=None) if self.settings.quick else visit).prepared(planes, self._hints)
+                own = luma if self._large else prepared.pop(0)
+                yield visit, own, [r.step(plane) for r, plane in zip(recurrences[1:], prepared, strict=True)]
 
-        recurrences, begun = [Recurrence(self._networks[plane]) for plane in planes], False
         small = math.prod(self.task.grids[0].coarse) < _LARGE_FRAME  # or those made ahead would take too much memory
-        for visit, luma, prepared in prefetch(map(ready, steps), 1) if small else map(ready, steps):
-            if begun and not visit.wanted:
-                return
-            fused = [recurrence.step(plane) for recurrence, plane in zip(recurrences, prepared, strict=True)]
-            if visit.wanted:
-                begun = True
-                yield visit.frame, [luma, *fused] if luma else fused
+        for visit, luma, chroma in prefetch(all_but_luma(), 1) if small else all_but_luma():
+            fused = recurrences[0].step(luma) if isinstance(luma, Prepared) else luma
+            if fused and visit.wanted:
+                yield visit.frame, [fused, *chroma]
 
     @cached_property
     def _consistency(self) -> list[Consistency]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.language import Bytes1, Floats1, Ints1, Ints2, Ints3, Primitive, inline, pick, put, vnni_kernel
+from vsr_cli.native.language import Bytes1, Floats1, Ints1, Ints2, Ints3, inline, pick, put, vnni_kernel
+from vsr_cli.native.loading import Primitive
 
 CHANNELS, PIXELS = 8, 32  # of the sums made at once
 LOAD, CONVOLVE, ADD, HALVE, DOUBLE, STORE = range(6)

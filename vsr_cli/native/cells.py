@@ -19,10 +19,9 @@ from vsr_cli.native.language import (
     load,
     pick,
     put,
-    splat,
     store,
-    totals,
 )
+from vsr_cli.native.loading import Primitive
 
 MARGIN = 4
 PHASES = 64
@@ -30,13 +29,15 @@ _STILL = 0.06  # pixels from a whole-pixel motion
 _FADE_EACH, _FADE_BOTH = 0.06, 0.05  # for each axis that is still, and more if both are
 ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
 
+four_cells: Any = Primitive("four_cells", "cell_intrinsics")
+
 
 @inline
 def _locate(flow: Array, y: int, zoom: int, width: int, taps: Array) -> None:
     """For each cell of a row: the flat index of its first tap, or -1 outside the picture, and its two table rows."""
     first, bottom, right = f32(MARGIN - 2.25 if zoom == 1 else MARGIN - 2), flow.shape[0] - 0.5, flow.shape[1] - 0.5
     moves, starts, downs, acrosses = flow[y], taps[0], taps[1], taps[2]
-    for x in range(len(starts)):
+    for x in range(flow.shape[1]):
         py, px = f32(y) + pick(moves, 2 * x + 1), f32(i32(x)) + pick(moves, 2 * x)
         inside = (py >= f32(-0.5)) & (py <= f32(bottom)) & (px >= f32(-0.5)) & (px <= f32(right))
         iy = i32((py * f32(zoom) + first) * f32(PHASES) + f32(0.5))
@@ -58,6 +59,7 @@ def gather(
     flow: Floats3,
     zoom: int,
     table: Floats1,
+    spread: Floats1,
     base: Floats3,
     gain: float,
     fade: bool,
@@ -65,38 +67,25 @@ def gather(
     work: Floats2,
     out: Floats3,
 ) -> None:
-    """`taps` is scratch of three rows, and `work` of five. Only the middle loop cannot run on many cells at once."""
-    width, starts, factors = plane.shape[1], taps[0], work[4]
+    """`spread` is `table` with each tap in every lane. `taps` and `work` are scratch of three rows.
+
+    `taps` starts blank, with room for a whole number of fours; `work` is twice as wide.
+    """
+    count, starts, factors = flow.shape[1], taps[0], work[2]
     for y in range(flow.shape[0]):
-        _locate(flow, y, zoom, width, taps)
-        for x in range(len(starts)):
-            at, ty, tx = max(starts[x], 0), taps[1, x], taps[2, x]
-            upper = lower = splat(0)
-            for row in range(ROWS):
-                line = load(plane, at + row * width)
-                if row < ROWS - 1:
-                    upper += line * pick(table, ty + row)
-                lower += line * pick(table, ty + LANES + row)
-            left, right = load(table, tx), load(table, tx + LANES)
-            sums = totals(upper * left, upper * right, lower * left, lower * right)
-            for phase in range(4):
-                put(work, 4 * x + phase, sums[phase])
+        _locate(flow, y, zoom, plane.shape[1], taps)
+        for x in range(0, count, 4):
+            four_cells(plane, taps, table, spread, work, x)
         moves = flow[y]
-        for x in range(len(starts)):
+        for x in range(count):
             kept = _kept(pick(moves, 2 * x), pick(moves, 2 * x + 1)) if fade else f32(1)
             factors[x] = f32(gain) * kept if starts[x] >= 0 else f32(0)
-        a, b, c, d = out[0, y], out[1, y], out[2, y], out[3, y]
-        for x in range(len(starts)):
-            a[x], b[x], c[x], d[x] = (
-                pick(work, 4 * x),
-                pick(work, 4 * x + 1),
-                pick(work, 4 * x + 2),
-                pick(work, 4 * x + 3),
-            )
-        for phase in range(4):
-            to, own = out[phase, y], base[phase, y]
-            for x in range(len(starts)):
-                to[x] = (to[x] - own[x]) * factors[x]
+        for half in range(2):
+            row, left, right = work[half], out[2 * half, y], out[2 * half + 1, y]
+            own_left, own_right = base[2 * half, y], base[2 * half + 1, y]
+            for x in range(count):
+                first, second = pick(row, 2 * x) - own_left[x], pick(row, 2 * x + 1) - own_right[x]
+                left[x], right[x] = first * factors[x], second * factors[x]
 
 
 @kernel

@@ -12,8 +12,8 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from vsr_cli import native
-from vsr_cli.native.language import Helper, Primitive
-from vsr_cli.native.loading import BUILT, ENTRY, VNNI, Kernel, features_of, machine, read_code, write_code
+from vsr_cli.native.language import Helper
+from vsr_cli.native.loading import BUILT, ENTRY, VNNI, Kernel, Primitive, features_of, machine, read_code, write_code
 
 _OPTIONS = {
     "fastmath": True,

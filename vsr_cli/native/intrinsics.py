@@ -31,7 +31,7 @@ class _VecModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
@@ -42,7 +42,7 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
         if kind != _VEC:
             scalar = context.cast(builder, value, kind, types.float32)
             value = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0))
-            value = _shuffle(builder, value, value, [0] * LANES)
+            value = shuffle(builder, value, value, [0] * LANES)
         vectors.append(value)
     return vectors
 
@@ -114,29 +114,11 @@ def total(_: Any, vector: Any) -> Any:
         value, width = args[0], LANES
         while width > 1:
             width //= 2
-            low, high = (_shuffle(builder, value, value, list(range(at, at + width))) for at in (0, width))
+            low, high = (shuffle(builder, value, value, list(range(at, at + width))) for at in (0, width))
             value = builder.fadd(low, high)
         return builder.extract_element(value, _INT(0))
 
     return types.float32(vector), build
-
-
-@intrinsic
-def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The sums of four vectors' lanes, in a third of the time of four calls of `total`."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def pairwise(first: Any, second: Any) -> Any:
-            halves = [0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15]
-            return builder.fadd(*(_shuffle(builder, first, second, lanes) for lanes in halves))
-
-        both = pairwise(pairwise(args[0], args[1]), pairwise(args[2], args[3]))
-        sums = builder.fadd(*(_shuffle(builder, both, both, list(range(at, at + 4))) for at in (0, 4)))
-        return context.make_tuple(
-            builder, signature.return_type, [builder.extract_element(sums, _INT(i)) for i in range(4)]
-        )
-
-    return types.UniTuple(types.float32, 4)(a, b, c, d), build
 
 
 @intrinsic
@@ -151,7 +133,7 @@ def transposed(_: Any, rows: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lines = cgutils.unpack_tuple(builder, args[0])
         for gap, lanes in rounds.items():
-            lines = [_shuffle(builder, lines[i & ~gap], lines[i | gap], lanes[i // gap % 2]) for i in range(LANES)]
+            lines = [shuffle(builder, lines[i & ~gap], lines[i | gap], lanes[i // gap % 2]) for i in range(LANES)]
         return context.make_tuple(builder, rows, lines)
 
     return rows(rows), build

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.loading import VNNI, Block, Kernel
+from vsr_cli.native.loading import VNNI, Block, Kernel, Primitive
 
 LANES = 8
 f32: Any = np.float32
@@ -32,14 +32,6 @@ Ints3 = Annotated[Array, Block("int32", 3)]
 @dataclass(frozen=True)
 class Helper:
     function: Callable[..., Any]
-
-
-@dataclass(frozen=True)
-class Primitive:
-    """Stands for the function of that name in a module that only the compiler imports."""
-
-    name: str
-    module: str = "intrinsics"
 
 
 def kernel(function: Callable[..., None]) -> Kernel:
@@ -63,7 +55,6 @@ pick: Any = Primitive("pick")
 put: Any = Primitive("put")
 splat: Any = Primitive("splat")
 total: Any = Primitive("total")
-totals: Any = Primitive("totals")
 magnitude: Any = Primitive("magnitude")
 transposed: Any = Primitive("transposed")
 fetch: Any = Primitive("fetch")

@@ -28,7 +28,7 @@ X86_LEVELS = {  # the best first, with what each needs
 }
 VNNI = "cascadelake"
 """LLVM's name for the first processor with AVX-512's dot product of bytes."""
-_SHARED = "language", "intrinsics", "vnni_intrinsics", "compiler"  # the modules that shape every kernel
+_SHARED = "language", "intrinsics", "compiler"  # the modules that shape every kernel
 _CODES = {int: "q", bool: "q", float: "d"}
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # Numba's convention
 _linking = threading.Lock()
@@ -40,6 +40,14 @@ class Block:
 
     dtype: str
     dimensions: int
+
+
+@dataclass(frozen=True)
+class Primitive:
+    """Stands for the function of that name in a module that only the compiler imports."""
+
+    name: str
+    module: str = "intrinsics"
 
 
 @cache
@@ -101,8 +109,10 @@ class Kernel:
 
     def file_name(self, processor: str) -> str:
         """Changes with the source of the kernel and of anything that is compiled into it."""
-        helpers = (getattr(value, "function", None) for value in self.function.__globals__.values())
+        named = self.function.__globals__.values()
+        helpers = (getattr(value, "function", None) for value in named)
         modules = {function.__module__.rpartition(".")[2] for function in helpers if inspect.isfunction(function)}
+        modules |= {value.module for value in named if isinstance(value, Primitive)}
         digest = hashlib.sha256(llvm.get_process_triple().encode())
         for module in sorted({*modules, *_SHARED}):
             digest.update(Path(__file__).with_name(f"{module}.py").read_bytes())

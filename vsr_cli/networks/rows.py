@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, aligned
 from vsr_cli.native import byte_network as native
 from vsr_cli.parallel import ordered_map, threads
 
 _ALIGN = 16  # words in a cache line
-_BAND_WORK = 2e9  # multiply-adds; less is not worth a thread
+_BAND_WORK = 4e8  # multiply-adds; less is not worth a thread
 
 Row = tuple[int, int]  # of a layer
 
@@ -37,8 +37,7 @@ class RowNetwork:
 
         def band(span: tuple[int, int]) -> None:
             layers, steps, blanks, size = self._plan(height, width, *span)
-            room = np.empty(size + _ALIGN, np.int32)
-            rows = room[-room.ctypes.data // 4 % _ALIGN :]
+            rows = aligned(size, np.int32)
             for start, stop, zero in blanks:
                 rows[start:stop].view(np.uint8)[:] = zero
             native.run_rows(layers, steps, *self._numbers, features, rows, rows.view(np.uint8), out)

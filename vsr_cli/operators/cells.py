@@ -9,7 +9,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, floats
+from vsr_cli.arrays import Array, aligned, floats
 from vsr_cli.native import cells as _cells
 from vsr_cli.native.language import LANES
 from vsr_cli.operators.resample import lanczos
@@ -33,6 +33,15 @@ def _table(zoom: int) -> Array:
     return _lanczos(np.arange(LANES) - centres[..., None]).ravel()
 
 
+@cache
+def _spread(zoom: int) -> Array:
+    """For each phase and row, its two taps, each in every lane; starting on a cache line."""
+    taps = _table(zoom).reshape(_cells.PHASES, 2, LANES)[..., : _cells.ROWS].swapaxes(1, 2)
+    spread = aligned(taps.size * LANES, np.float32)
+    spread[:] = taps.repeat(LANES)
+    return spread
+
+
 def enlarge(plane: Array) -> Array:
     """The cells of `plane` enlarged by Lanczos."""
     cells = np.empty((4, *plane.shape), np.float32)
@@ -48,8 +57,9 @@ def align(plane: Array, flow: Array, base: Array, gain: float, fade: bool = Fals
     """
     zoom, out = plane.shape[0] // flow.shape[0], np.empty_like(base)
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
-    scratch = np.empty((3, flow.shape[1]), np.int32), np.empty((5, flow.shape[1]), np.float32)
-    _cells.gather(padded, floats(flow), zoom, _table(zoom), base, gain, fade, *scratch, out)
+    count = flow.shape[1] + -flow.shape[1] % 4
+    scratch = np.zeros((3, count), np.int32), np.empty((3, 2 * count), np.float32)
+    _cells.gather(padded, floats(flow), zoom, _table(zoom), _spread(zoom), base, gain, fade, *scratch, out)
     return out
 
 
