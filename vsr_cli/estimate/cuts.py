@@ -8,6 +8,7 @@ from vsr_cli.estimate.motion import estimate_flow, follow
 
 _SIDE = 56
 _UNEXPLAINED = 0.5
+_ALIKE = 0.15  # thumbnails that differ less than this as they stand need no motion found
 _FLAT = 4.0  # detail of less energy than this is noise, and says nothing either way
 
 
@@ -20,12 +21,13 @@ def thumbnail(plane: Array) -> Array:
     return cv2.resize(plane[: height * step, : width * step], (width, height), interpolation=cv2.INTER_AREA)
 
 
-def novelty(previous: Array, current: Array) -> float:
-    """The share of two thumbnails' detail that motion does not explain: near 0 within a shot, near 1 across a cut."""
-    moved = follow(previous, estimate_flow(current, previous))
-    a, b = (cv2.GaussianBlur(p, (0, 0), 0.6) - cv2.GaussianBlur(p, (0, 0), 1.6) for p in (moved, current))
+def _novelty(previous: Array, current: Array) -> float:
+    """The share of two thumbnails' detail that differs: near 0 within a shot once aligned, near 1 across a cut."""
+    a, b = (cv2.GaussianBlur(p, (0, 0), 0.6) - cv2.GaussianBlur(p, (0, 0), 1.6) for p in (previous, current))
     return float(np.mean((a - b) ** 2) / (np.mean(a * a) + np.mean(b * b) + _FLAT))
 
 
 def is_cut(previous: Array, current: Array) -> bool:
-    return novelty(previous, current) > _UNEXPLAINED
+    if _novelty(previous, current) < _ALIKE:
+        return False
+    return _novelty(follow(previous, estimate_flow(current, previous)), current) > _UNEXPLAINED

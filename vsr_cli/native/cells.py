@@ -114,18 +114,11 @@ def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
             py, px = f32(y + 0.5) + pick(moves, 2 * x + 1), f32(i32(x)) + f32(0.5) + pick(moves, 2 * x)
             inside = (py >= f32(0)) & (py < f32(height)) & (px >= f32(0)) & (px < f32(width))
             places[x] = i32(py) * i32(width) + i32(px) if inside else -1
-        for start in range(0, width, LANES):
-            first, count, strays = places[start], min(width - start, LANES), 0
-            if count == LANES:
-                for x in range(LANES):
-                    strays |= places[np.uint64(start + x)] - first - x
-            for channel in range(len(planes)):
-                source, to = planes[channel], out[channel, y]
-                if first >= 0 and count == LANES and not strays:  # as nearly everywhere, since motion is smooth
-                    store(to, start, load(source, first))
-                else:
-                    for x in range(start, start + count):
-                        to[x] = pick(source, places[x]) if places[x] >= 0 else f32(0)
+        for channel in range(len(planes)):
+            source, to = planes[channel], out[channel, y]
+            for x in range(width):
+                value = pick(source, max(places[x], 0))
+                to[x] = value if places[x] >= 0 else f32(0)
 
 
 @kernel
@@ -158,8 +151,9 @@ def _seven(row: Array) -> Any:
 
 @kernel
 def unfold(base: Floats3, detail: Floats3, offsets: Floats2, gains: Floats2, out: Floats2) -> None:
+    """A single row of `offsets` or `gains` serves every row."""
     for y in range(base.shape[1]):
-        offset, gain = offsets[y], gains[y]
+        offset, gain = offsets[min(y, len(offsets) - 1)], gains[min(y, len(gains) - 1)]
         for half in range(2):
             to = out[2 * y + half]
             for x in range(base.shape[2]):

@@ -12,7 +12,7 @@ from vsr_cli.native import byte_network as native
 from vsr_cli.parallel import ordered_map, threads
 
 _ALIGN = 16  # words in a cache line
-_BAND_WORK = 4e8  # multiply-adds; less is not worth a thread
+_BAND_WORK = 2e9  # multiply-adds; less is not worth a thread
 
 Row = tuple[int, int]  # of a layer
 

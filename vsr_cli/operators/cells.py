@@ -82,7 +82,8 @@ def carry(planes: Array, flow: Array) -> Array:
 def unfold(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
     """The picture whose cells are `base` + gain · (`detail` − offset). Gain and offset may vary from cell to cell."""
     out = np.empty((2 * base.shape[1], 2 * base.shape[2]), np.float32)
-    _cells.unfold(base, floats(detail), *(floats(np.broadcast_to(v, base.shape[1:])) for v in (offset, gain)), out)
+    planes = (floats(v) if np.ndim(v) else np.full((1, base.shape[2]), v, np.float32) for v in (offset, gain))
+    _cells.unfold(base, floats(detail), *planes, out)
     return out
 
 
