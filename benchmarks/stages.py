@@ -83,13 +83,16 @@ def network_rates() -> None:
     parallel.set_threads(1)
     square, features = np.ones((1536, 1536), np.float32), np.zeros((16, 360, 640), np.float32)
     peak = 2 * 1536**3 / fastest(np.matmul, square, square) / 1e9
-    heading("One core", "multiply-adds a pixel", "GFLOP/s", "share of peak")
-    row("matrix multiply", "", round(peak), 1.0)
+    heading(
+        "One core", "multiply-adds a pixel", "GFLOP/s", "over matrix multiply", "8-bit, Gop/s", "over matrix multiply"
+    )
+    row("matrix multiply", "", round(peak), 1.0, "", "")
     for name in "small", "medium", "large":
         graph = onnx.load(WEIGHTS / f"{name}.onnx").graph
         work = sum(np.prod(w.dims) // (4 if "coarse" in w.name else 1) for w in graph.initializer if len(w.dims) == 4)
-        rate = 2 * work * features[0].size / fastest(Network(name), features) / 1e9
-        row(name, work, round(rate), float(rate / peak))
+        runs = (Network(name), features), (Network(f"{name}-int8"), np.zeros((4, 360, 640), np.int32))
+        rates = [2 * work * features[0].size / fastest(*run) / 1e9 for run in runs]
+        row(name, work, *(cell for rate in rates for cell in (round(rate), float(rate / peak))))
 
 
 @click.command(help=__doc__)

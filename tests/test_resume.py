@@ -161,3 +161,11 @@ def test_many_cores_render_several_segments_at_once_to_the_same_frames(sr):
     for cores in 1, 12:
         sr(*JOB, f"{cores}.mkv", "--codec", "ffv1", "--threads", cores)
     np.testing.assert_array_equal(plane("1.mkv"), plane("12.mkv"))
+
+
+def test_the_encoded_frames_do_not_depend_on_what_was_in_memory():
+    ffmpeg(*bars(0.8, "100x76"), "-vf", "noise=alls=20:allf=t", "odd.y4m")
+    for junk in "77", "200":
+        command = [*SR, "video", "odd.y4m", "-o", f"{junk}.mp4", "-m", "lanczos"]
+        subprocess.run(command, check=True, env=os.environ | {"MALLOC_PERTURB_": junk})
+    np.testing.assert_array_equal(plane("77.mp4"), plane("200.mp4"))

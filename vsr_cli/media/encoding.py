@@ -63,8 +63,6 @@ def plan_encoding(
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
     options = dict(settings.encoder_options)
-    if encoder.name == "libx264" and shape[0] * shape[1] > _HUGE and not {"preset", "tune"} & options.keys():
-        options.setdefault("rc-lookahead", "10")  # the medium preset's 40 frames would take gigabytes
     name = options.pop("pix_fmt", settings.pixel_format)
     allowed = _Y4M if container.codec == "wrapped_avframe" else encoder.formats
     if name and (describe_format(name) is None or (allowed and name not in allowed)):
@@ -89,6 +87,8 @@ def plan_encoding(
         else target.steps[:: -1 if sideways else 1]
     )
     padded = shape[0] + -shape[0] % steps[0], shape[1] + -shape[1] % steps[1]
+    if encoder.name == "libx264":
+        options = _x264_defaults(*padded[:: -1 if sideways else 1], options) | options
 
     before, after = _colours(source, layout, target, shape, name)
     filters = [_stamp(before), *baked]
@@ -122,6 +122,16 @@ def plan_encoding(
         hdr=tuple(hdr),
         warnings=tuple(warnings),
     )
+
+
+def _x264_defaults(height: int, width: int, given: dict[str, str]) -> dict[str, str]:
+    defaults = {}
+    if height * width > _HUGE and not {"preset", "tune"} & given.keys():
+        defaults["rc-lookahead"] = "10"  # the medium preset's 40 frames would take gigabytes
+    # Unless a row is a multiple of eight macroblocks, its AVX-512 rate control reads unwritten memory, and runs differ.
+    if -(-width // 16) % 8:
+        defaults["x264-params"] = "cpu-independent=1"
+    return defaults
 
 
 def _pixel_aspect(source: Source, shape: Shape) -> Fraction | None:
