@@ -88,7 +88,7 @@ def plan_encoding(
     )
     padded = shape[0] + -shape[0] % steps[0], shape[1] + -shape[1] % steps[1]
     if encoder.name == "libx264":
-        options = _x264_defaults(*padded[:: -1 if sideways else 1], options) | options
+        options = _x264_defaults(padded[::-1] if sideways else padded, options) | options
 
     before, after = _colours(source, layout, target, shape, name)
     filters = [_stamp(before), *baked]
@@ -124,8 +124,8 @@ def plan_encoding(
     )
 
 
-def _x264_defaults(height: int, width: int, given: dict[str, str]) -> dict[str, str]:
-    defaults = {}
+def _x264_defaults(shape: Shape, given: dict[str, str]) -> dict[str, str]:
+    (height, width), defaults = shape, {}
     if height * width > _HUGE and not {"preset", "tune"} & given.keys():
         defaults["rc-lookahead"] = "10"  # the medium preset's 40 frames would take gigabytes
     # Unless a row is a multiple of eight macroblocks, its AVX-512 rate control reads unwritten memory, and runs differ.
