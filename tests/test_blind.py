@@ -97,6 +97,19 @@ def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
     assert difference(found_in(sr, noisy(scene, 1)[0]), blur.POINT) < 0.05
 
 
+@pytest.mark.parametrize("period", [3.2, 4, 5])
+def test_a_fine_weave_is_not_taken_for_a_blur(sr, period):
+    y, x = np.indices((192, 192))
+    weave = 50 * np.sin((x + 0.6 * y + 0.003 * (y - 96) ** 2) * 2 * np.pi / period) * (picture(192, 192, 3) > 110)
+    assert difference(found_in(sr, 0.6 * picture(192, 192) + 50 + weave), blur.POINT) < 0.05
+
+
+def test_a_large_picture_is_searched_where_its_edges_are(sr):
+    scene = np.full((1500, 2600), 120.0)
+    scene[-700:, -900:] = blurred(np.tile(picture(350, 300), (2, 3))[None], blur.motion(9, 60))[0]
+    assert difference(found_in(sr, noisy(scene[None], 1)[0]), blur.motion(9, 60)) < 0.05
+
+
 @pytest.mark.parametrize("side, size", [(32, 19), (48, 3), (128, 41)])
 def test_any_search_size_gives_a_kernel(sr, side, size):
     kernel = found_in(sr, blurred(picture(side, side + 9)[None], blur.motion(6, 0))[0], "--kernel-size", size)

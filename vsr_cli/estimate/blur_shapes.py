@@ -74,13 +74,15 @@ def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Ar
     if rimmed and defocus.cost < bell.cost:
         return defocus.kernel
     if free.cost < _FREE_TO_OVAL * oval.cost:
-        return free.kernel
-    if edges.cost > _ASTRAY * oval.cost:
+        kernel = free.kernel
+    elif edges.cost > _ASTRAY * oval.cost:
         return _bell(across, equations_for, size)
-    rounded = _softened(POINT, _fitted_sigma(POINT, equations, size), size)
-    if along < 1.4 * across and _explained(equations, rounded) > _AS_GOOD * _explained(equations, kernel):
-        return _bell(sigma, equations_for, size)
-    return kernel
+    elif along < 1.4 * across:
+        rounded = _softened(POINT, _fitted_sigma(POINT, equations, size), size)
+        if _explained(equations, rounded) > _AS_GOOD * _explained(equations, kernel):
+            return _bell(sigma, equations_for, size)
+    # A fine, regular weave can lead both the edges and the spectrum to a scatter of ghosts.
+    return POINT if _softness(POINT, 0.5, equations_for, size, afresh=True) < _SOFT_EDGE else kernel
 
 
 def _free(spectrum: Spectrum, edges: _Candidate, curved: _Candidate, equations_for: EquationsFor) -> _Candidate:
@@ -140,11 +142,13 @@ def _bell(sigma: float, equations_for: EquationsFor, size: int) -> Array:
     return gaussian(float(np.interp(_softness(POINT, sigma, equations_for, size), _FITTED, _TAKEN)))
 
 
-def _softness(core: Array, sigma: float, equations_for: EquationsFor, size: int) -> float:
+def _softness(core: Array, sigma: float, equations_for: EquationsFor, size: int, afresh: bool = False) -> float:
     """The σ of the Gaussian that the edges show on top of `core`, from a first guess."""
-    for _ in range(3):
+    for done in range(3):
         # A round Gaussian cannot stretch along edges, so the chosen ones alone are used: they are the truest steps.
-        sigma = _fitted_sigma(core, equations_for(_softened(core, sigma, size), rest=0), size)
+        sigma = _fitted_sigma(
+            core, equations_for(_softened(core, sigma, size), rest=0, afresh=afresh and not done), size
+        )
     return sigma
 
 

@@ -85,7 +85,8 @@ def _make(
         outcome.estimates["noise"] = [findings.noise_entry(noise) for noise in task.noise]
         if request.command == "blind":
             region = max(sample_regions(first.shape), key=lambda part: edge_score(first.planes(part)[0]))
-            task = replace(task, blur=blurs.of_frames([first.planes(region)[0]], task, request, outcome, observer))
+            part = replace(task, grids=(task.grids[0].crop(region)[0],))
+            task = replace(task, blur=blurs.of_frames([first.planes(region)[0]], part, request, outcome, observer))
     if scratch is None:
         return None, None
     with findings.timed(outcome, "render"):

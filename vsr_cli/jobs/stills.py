@@ -30,8 +30,10 @@ class Shot:
 def sample_regions(shape: Shape, side: int = 768) -> list[Region]:
     """The whole picture if it is small, or else windows spread over it."""
     if shape[0] * shape[1] <= 2 * side**2:
-        return [(slice(None), slice(None))]
-    spans = [[slice(at, at + side) for at in np.linspace(0, max(size - side, 0), 3).astype(int)] for size in shape]
+        return [(slice(0, shape[0]), slice(0, shape[1]))]
+    spans = [
+        [slice(at, min(at + side, size)) for at in np.linspace(0, max(size - side, 0), 3).astype(int)] for size in shape
+    ]
     return [(rows, columns) for rows in spans[0] for columns in spans[1]]
 
 
