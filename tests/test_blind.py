@@ -97,11 +97,12 @@ def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
     assert difference(found_in(sr, noisy(scene, 1)[0]), blur.POINT) < 0.05
 
 
-@pytest.mark.parametrize("period", [3.2, 4, 5])
-def test_a_fine_weave_is_not_taken_for_a_blur(sr, period):
+@pytest.mark.parametrize("period, seed", [(3.2, 0), (4, 0), (5, 0), (5, 1), (6, 3), (7, 3)])
+def test_a_fine_weave_is_not_taken_for_a_blur(sr, period, seed):
     y, x = np.indices((192, 192))
-    weave = 50 * np.sin((x + 0.6 * y + 0.003 * (y - 96) ** 2) * 2 * np.pi / period) * (picture(192, 192, 3) > 110)
-    assert difference(found_in(sr, 0.6 * picture(192, 192) + 50 + weave), blur.POINT) < 0.05
+    weave = 50 * np.sin((x + 0.6 * y + 0.003 * (y - 96) ** 2) * 2 * np.pi / period)
+    scene = 0.6 * picture(192, 192, seed) + 50 + weave * (picture(192, 192, 3 + seed) > 110)
+    assert difference(found_in(sr, scene), blur.POINT) < 0.05
 
 
 def test_a_large_picture_is_searched_where_its_edges_are(sr):

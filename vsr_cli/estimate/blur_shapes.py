@@ -23,7 +23,7 @@ EquationsFor = Callable[..., Equations]  # deblurs with a kernel, and returns th
 _SHAPELESS = 1.1  # a kernel's σ below which it has no shape; marks in the spectrum are then the scene's own
 _LENGTH = math.sqrt(12)  # of a streak, over its σ
 _SOFT_EDGE = 0.6  # the σ, in pixels, that an unblurred edge adds to a kernel
-_SOFT_LENS = 0.9  # the least σ on top of a streak or disk that is more than the edges' own
+_LEAST_BLUR = 0.9  # the least σ of a streak or disk, or on top of one, that is more than the edges' own
 # A Gaussian's σ as it is fitted, and as it is taken: unblurred footage fits at about 0.7, and wide blurs 8% short.
 _FITTED, _TAKEN = (0.72, 0.83, 1.05, 20), (0, 0.7, 1.11, 21.6)
 # Ratios of the spectrum's costs. A free kernel always fits better, by taking up some of the scene.
@@ -63,11 +63,12 @@ def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Ar
     shape = min(defocus, streak, key=lambda candidate: candidate.cost)
     # Shake is often nearly straight, so a streak must also gain half of what the free kernel does.
     straight = shape is defocus or streak.cost < (bell.cost + free.cost) / 2
-    if straight and shape.cost < min(_SHAPE_TO_BELL * bell.cost, oval.cost, _SHAPE_TO_FREE * free.cost):
+    plausible = straight and axes(shape.kernel)[1] > _LEAST_BLUR
+    if plausible and shape.cost < min(_SHAPE_TO_BELL * bell.cost, oval.cost, _SHAPE_TO_FREE * free.cost):
         # The spectrum cannot tell a soft lens from a soft scene, but the edges can.
         thicker = across > math.hypot(axes(shape.kernel)[0], _SOFT_EDGE)
         lens = _softness(shape.kernel, _SOFT_EDGE, equations_for, size) if thicker else 0
-        return _softened(shape.kernel, lens if lens > _SOFT_LENS else 0, size)
+        return _softened(shape.kernel, lens if lens > _LEAST_BLUR else 0, size)
     equations = equations_for(kernel)
     # Faint marks of defocus will do, if the edges show the same rim.
     rimmed = along < 1.2 * across and _fitted_sigma(defocus.kernel, equations, size) < _SOFT_EDGE
@@ -82,7 +83,7 @@ def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Ar
         if _explained(equations, rounded) > _AS_GOOD * _explained(equations, kernel):
             return _bell(sigma, equations_for, size)
     # A fine, regular weave can lead both the edges and the spectrum to a scatter of ghosts.
-    return POINT if _softness(POINT, 0.5, equations_for, size, afresh=True) < _SOFT_EDGE else kernel
+    return POINT if _softness(POINT, 0.5, equations_for, size, afresh=True) < _FITTED[0] else kernel
 
 
 def _free(spectrum: Spectrum, edges: _Candidate, curved: _Candidate, equations_for: EquationsFor) -> _Candidate:
