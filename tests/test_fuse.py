@@ -104,22 +104,23 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
     exact, rough = (restore(low, "fuse", network=network, precision=kind) for kind in ("float", "int8"))
     assert 45 < psnr(rough, exact) < 70
     monkeypatch.setattr(runtime, "_TILE", 24)
-    monkeypatch.setattr(runtime, "has_vnni", lambda: False)
+    monkeypatch.setattr(runtime, "byte_host", lambda: None)
     monkeypatch.setattr(fuse, "network", runtime.Network)
     np.testing.assert_array_equal(restore(low, "fuse", network=network, precision="int8"), rough)
 
 
-@pytest.mark.skipif(not runtime.has_vnni(), reason="this processor cannot run it")
+@pytest.mark.skipif(not runtime.byte_host(), reason="this processor cannot run it")
 @pytest.mark.parametrize("name", ["small", "medium", "guide", "large"])
 def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
     own = runtime.Network(f"{name}-int8")
-    monkeypatch.setattr(runtime, "has_vnni", lambda: False)
+    monkeypatch.setattr(runtime, "byte_host", lambda: None)
     graph, rng = runtime.Network(f"{name}-int8"), np.random.default_rng(0)
     monkeypatch.setattr(rows, "_BAND_WORK", 1)
     monkeypatch.setattr(rows, "threads", lambda: 3)
     for height, width in (1, 1), (2, 32), (5, 33), (40, 64), *rng.integers(1, 140, (6, 2)).tolist():
-        features = rng.normal(128, 50, (4, height, 4 * width)).clip(0, 255).astype(np.uint8).view(np.int32)
-        np.testing.assert_array_equal(own(features)[0], graph(features)[0])
+        for spread in 50, 5000:  # bytes at either extreme are the ones that overflow
+            features = rng.normal(128, spread, (4, height, 4 * width)).clip(0, 255).astype(np.uint8).view(np.int32)
+            np.testing.assert_array_equal(own(features)[0], graph(features)[0])
 
 
 @pytest.mark.parametrize(

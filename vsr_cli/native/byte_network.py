@@ -1,4 +1,4 @@
-"""Run an 8-bit network a row at a time, so that no layer's picture ever leaves the cache. Needs AVX-512 VNNI.
+"""Run an 8-bit network a row at a time, so that no layer's picture ever leaves the cache. Needs AVX2 or better.
 
 A row is several planes of words, a word being four channels of one pixel. Each plane has a blank word at either end.
 """
@@ -8,35 +8,41 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.language import Bytes1, Floats1, Ints1, Ints2, Ints3, inline, pick, put, vnni_kernel
+from vsr_cli.native.language import Bytes1, Floats1, Ints1, Ints2, Ints3, byte_kernel, inline, pick, put
 from vsr_cli.native.loading import Primitive
 
-CHANNELS, PIXELS = 8, 32  # of the sums made at once
+CHANNELS, PIXELS = 8, 32  # of the sums made at once, at most
 LOAD, CONVOLVE, ADD, HALVE, DOUBLE, STORE = range(6)
 # A layer's columns. ZERO is the byte that stands for zero in its result; WEIGHTS and BIASES are where its own start.
 KIND, SOURCE, OTHER, REACH, PLANES, ZERO, WEIGHTS, BIASES, WIDTH, PITCH = range(10)
 
-begin: Any = Primitive("begin", "vnni_intrinsics")
-accumulate: Any = Primitive("accumulate", "vnni_intrinsics")
-finish: Any = Primitive("finish", "vnni_intrinsics")
+block_pixels: Any = Primitive("block_pixels", "byte_intrinsics")
+sums_in_16_bits: Any = Primitive("sums_in_16_bits", "byte_intrinsics")
+begin: Any = Primitive("begin", "byte_intrinsics")
+accumulate: Any = Primitive("accumulate", "byte_intrinsics")
+accumulate_three: Any = Primitive("accumulate_three", "byte_intrinsics")
+finish: Any = Primitive("finish", "byte_intrinsics")
 
 
 @inline
 def _convolve(
-    layer: Array, source: Array, step: Array, weights: Array, biases: Array, scales: Array, rows: Array
+    layer: Array, source: Array, step: Array, weights: Array, biases: Array, scales: Array, narrow: Array, rows: Array
 ) -> None:
     reach, planes, pitch, side = layer[REACH], source[PLANES], source[PITCH], 2 * layer[REACH] + 1
-    for x in range(0, layer[WIDTH], PIXELS):
+    for x in range(0, layer[WIDTH], block_pixels()):
         at = np.int64(layer[WEIGHTS])
         for channel in range(0, 4 * layer[PLANES], CHANNELS):
             sums = begin(biases, layer[BIASES] + channel)
             for down in range(side):
                 place = step[3 + down] + x - reach
                 for _ in range(planes):
-                    sums = accumulate(rows, place, weights, at, sums)
-                    if reach:
-                        sums = accumulate(rows, place + 1, weights, at + CHANNELS, sums)
-                        sums = accumulate(rows, place + 2, weights, at + 2 * CHANNELS, sums)
+                    if not reach:
+                        sums = accumulate(rows, place, weights, at, sums)
+                    elif not sums_in_16_bits() or pick(narrow, at):
+                        sums = accumulate_three(rows, place, weights, at, sums)
+                    else:
+                        for tap in range(side):
+                            sums = accumulate(rows, place + tap, weights, at + tap * CHANNELS, sums)
                     place, at = place + pitch, at + side * CHANNELS
             to = step[2] + channel // 4 * layer[PITCH] + x
             finish(rows, to, scales, layer[BIASES] + channel, layer[PITCH], layer[ZERO], sums)
@@ -50,13 +56,14 @@ def _add(skip: Array, signed: bool, branch: Array, out: Array) -> None:
         out[i] = min(max(np.int16(np.uint8(skip[i] >> shift) + branch[i] - zero), np.int16(0)), np.int16(255))
 
 
-@vnni_kernel
+@byte_kernel
 def run_rows(
     layers: Ints2,
     steps: Ints2,
     weights: Ints1,
     biases: Ints1,
     scales: Floats1,
+    narrow: Bytes1,
     features: Ints3,
     rows: Ints1,
     row_bytes: Bytes1,
@@ -64,7 +71,8 @@ def run_rows(
 ) -> None:
     """A step is a layer, its row's number, and where in `rows` that row and those it is made from lie.
 
-    `row_bytes` is `rows` again. An odd picture is made even by repeating its edge.
+    `narrow` marks the weights that start three taps whose products fit in 16 bits. `row_bytes` is `rows` again.
+    An odd picture is made even by repeating its edge.
     """
     height, columns = features.shape[1], features.shape[2]
     for index in range(len(steps)):
@@ -73,7 +81,7 @@ def run_rows(
         source, y, to, first, second = layers[layer[SOURCE]], step[1], step[2], step[3], step[4]
         kind, planes, width, pitch = layer[KIND], layer[PLANES], layer[WIDTH], layer[PITCH]
         if kind == CONVOLVE:
-            _convolve(layer, source, step, weights, biases, scales, rows)
+            _convolve(layer, source, step, weights, biases, scales, narrow, rows)
         elif kind == ADD:
             size = 4 * ((planes - 1) * pitch + width)
             _add(row_bytes[4 * first :], source[ZERO] != 0, row_bytes[4 * second :], row_bytes[4 * to : 4 * to + size])

@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 
 from vsr_cli import native
 from vsr_cli.native.language import Helper
-from vsr_cli.native.loading import BUILT, ENTRY, VNNI, Kernel, Primitive, features_of, machine, read_code, write_code
+from vsr_cli.native.loading import BUILT, ENTRY, Kernel, Primitive, features_of, machine, read_code, write_code
 
 _OPTIONS = {
     "fastmath": True,
@@ -26,16 +26,17 @@ _OPTIONS = {
 
 
 @cache
-def _jitted(function: Callable[..., Any]) -> Any:
+def _jitted(function: Callable[..., Any], processor: str) -> Any:
     """The function, with the helpers and primitives that it names replaced by what they stand for."""
     from numba import njit
 
     names = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(value := names.get(name), Helper):
-            names[name] = _jitted(value.function)
+            names[name] = _jitted(value.function, processor)
         elif isinstance(value, Primitive):
-            names[name] = getattr(import_module(f"{native.__name__}.{value.module}"), value.name)
+            found = getattr(import_module(f"{native.__name__}.{value.module}"), value.name)
+            names[name] = found[processor] if isinstance(found, dict) else found
     return njit(**_OPTIONS)(FunctionType(function.__code__, names))
 
 
@@ -45,7 +46,7 @@ def compile_kernel(kernel: Kernel, processor: str) -> bytes:
 
     from vsr_cli.native.intrinsics import unpacker
 
-    body, unpack = _jitted(kernel.function), unpacker(kernel.kinds)
+    body, unpack = _jitted(kernel.function, processor), unpacker(kernel.kinds)
 
     def entry(words: Any) -> None:
         body(*unpack(words))
@@ -70,8 +71,7 @@ def all_kernels() -> Iterator[Kernel]:
 def build(processor: str) -> None:
     """Bring that processor's files in the package up to date. Numba must not have been imported yet."""
     os.environ |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features_of(processor)}
-    own = VNNI if processor == VNNI else None
-    wanted = {BUILT / kernel.file_name(processor): kernel for kernel in all_kernels() if kernel.only == own}
+    wanted = {BUILT / kernel.file_name(processor): kernel for kernel in all_kernels() if kernel.is_built_for(processor)}
     for path, kernel in wanted.items():
         if read_code(path) is None:
             write_code(path, compile_kernel(kernel, processor))

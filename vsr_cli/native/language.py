@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.loading import VNNI, Block, Kernel, Primitive
+from vsr_cli.native.loading import Block, Kernel, Primitive
 
 LANES = 8
 f32: Any = np.float32
@@ -39,9 +39,9 @@ def kernel(function: Callable[..., None]) -> Kernel:
     return Kernel(function)
 
 
-def vnni_kernel(function: Callable[..., None]) -> Kernel:
-    """One that may be called only if `loading.has_vnni()`."""
-    return Kernel(function, VNNI)
+def byte_kernel(function: Callable[..., None]) -> Kernel:
+    """One that may be called only if `loading.byte_host()` names a processor."""
+    return Kernel(function, multiplies_bytes=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -22,9 +22,10 @@ import llvmlite.binding as llvm
 BUILT = Path(__file__).parent / "built"
 """Filled when the package is built. What it lacks is compiled on first use, into the user's cache."""
 ENTRY = "sr_entry"
+AVX512, AVX2 = "x86-64-v4", "x86-64-v3"
 X86_LEVELS = {  # the best first, with what each needs
-    "x86-64-v4": ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
-    "x86-64-v3": ("avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe"),
+    AVX512: ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
+    AVX2: ("avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe"),
 }
 VNNI = "cascadelake"
 """LLVM's name for the first processor with AVX-512's dot product of bytes."""
@@ -44,7 +45,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Primitive:
-    """Stands for the function of that name in a module that only the compiler imports."""
+    """Stands for the function of that name in a module that only the compiler imports, or for one by processor."""
 
     name: str
     module: str = "intrinsics"
@@ -60,12 +61,15 @@ def host() -> str:
     return next((level for level, needs in X86_LEVELS.items() if all(map(features.get, needs))), "generic")
 
 
-def has_vnni() -> bool:
-    return host() == "x86-64-v4" and bool(llvm.get_host_cpu_features().get("avx512vnni"))
+def byte_host() -> str | None:
+    """The same, for kernels that multiply bytes; None if there is no such code for this processor."""
+    if host() not in X86_LEVELS:
+        return None
+    return VNNI if host() == AVX512 and llvm.get_host_cpu_features().get("avx512vnni") else AVX2
 
 
 def features_of(processor: str) -> str:
-    return "-prefer-256-bit" if processor in ("x86-64-v4", VNNI) else ""
+    return "-prefer-256-bit" if processor in (AVX512, VNNI) else ""
 
 
 def machine(processor: str) -> Any:
@@ -100,12 +104,14 @@ def write_code(path: Path, code: bytes) -> None:
 
 
 class Kernel:
-    def __init__(self, function: Callable[..., None], only: str | None = None) -> None:
-        """`only` names the one kind of processor that can run it."""
-        self.function, self.only = function, only
+    def __init__(self, function: Callable[..., None], multiplies_bytes: bool = False) -> None:
+        self.function, self._multiplies_bytes = function, multiplies_bytes
         notes = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
         self.kinds: list[Any] = [note if note in _CODES else get_args(note)[1] for note in notes]
         self._words = struct.Struct("".join(_CODES.get(k) or "Q" * (1 + k.dimensions) for k in self.kinds))
+
+    def is_built_for(self, processor: str) -> bool:
+        return processor in (VNNI, AVX2) if self._multiplies_bytes else processor != VNNI
 
     def file_name(self, processor: str) -> str:
         """Changes with the source of the kernel and of anything that is compiled into it."""
@@ -134,7 +140,8 @@ class Kernel:
         with _linking:
             if not hasattr(self, "_engine"):
                 engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
-                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(self.only or host())))
+                processor = (self._multiplies_bytes and byte_host()) or host()
+                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(processor)))
                 engine.finalize_object()
                 self._engine = engine
             return _PROTOTYPE(self._engine.get_function_address(ENTRY))

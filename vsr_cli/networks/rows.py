@@ -17,17 +17,29 @@ _BAND_WORK = 2e9  # multiply-adds; less is not worth a thread
 Row = tuple[int, int]  # of a layer
 
 
+def _fit_in_16_bits(weights: Array) -> Array:
+    """For each three taps of a block of channels: whether any pixels' products do, summed pair by pair."""
+    pairs = weights.view(np.int8).reshape(-1, 3, 2 * native.CHANNELS, 2)
+    most = np.maximum(np.maximum(pairs, 0).sum((1, 3)), -np.minimum(pairs, 0).sum((1, 3)))
+    return np.asarray(255 * most.max(1) < 2**15)
+
+
 class RowNetwork:
     """The same bytes as ONNX Runtime gives, from the layers that `training.layers` wrote."""
 
     def __init__(self, stored: Mapping[str, Array]) -> None:
         self._layers = stored["layers"].tolist()
-        self._numbers = stored["weights"], stored["biases"], stored["scales"]
+        weights = stored["weights"]
         self._zooms = [1]  # input pixels a side of each layer's pixel
         for layer in self._layers[1:]:
             zoom = self._zooms[layer[native.SOURCE]]
             self._zooms.append({native.HALVE: zoom * 2, native.DOUBLE: zoom // 2}.get(layer[native.KIND], zoom))
-        ends = pairwise([*(layer[native.WEIGHTS] for layer in self._layers), len(stored["weights"])])
+        ends = list(pairwise([*(layer[native.WEIGHTS] for layer in self._layers), len(weights)]))
+        narrow = np.zeros(len(weights), np.uint8)
+        for layer, (start, stop) in zip(self._layers, ends, strict=True):
+            if layer[native.REACH]:
+                narrow[start : stop : 3 * native.CHANNELS] = _fit_in_16_bits(weights[start:stop])
+        self._numbers = weights, stored["biases"], stored["scales"], narrow
         self._work = sum(4 * (stop - start) / zoom**2 for (start, stop), zoom in zip(ends, self._zooms, strict=True))
         self._plan = lru_cache(32)(self._make_plan)
 

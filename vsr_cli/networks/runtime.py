@@ -12,7 +12,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.errors import SrError, reason
-from vsr_cli.native.loading import has_vnni
+from vsr_cli.native.loading import byte_host
 from vsr_cli.networks.rows import RowNetwork
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
@@ -57,7 +57,7 @@ class Network:
         if name.endswith("-int8"):
             with np.load(io.BytesIO(_read(name, ".npz", "layers_sha256")[0])) as stored:
                 self.steps = float(stored["step_in"]), stored["steps_out"]
-                self._rows = RowNetwork(stored) if has_vnni() else None
+                self._rows = RowNetwork(stored) if byte_host() else None
         self._session = None if self._rows else _session(model)
 
     def __call__(self, features: Array) -> list[Array]:
