@@ -40,7 +40,7 @@ class Hmrf(Multiframe[HmrfParameters]):
 
     @property
     def passes(self) -> int:
-        return self.settings.rounds * (self.settings.steps + 2)
+        return self.settings.rounds * (self.settings.steps + 1)
 
     def restores(self, plane: int) -> bool:
         return plane == 0 or self.settings.channels == "all"

@@ -17,8 +17,14 @@ def conjugate_gradients(
     apply: Callable[[Array], Array], target: Array, start: Array, iterations: int, tolerance: float = 1e-4
 ) -> Array:
     """Solve apply(x) = target. Stops early when the residual has fallen to `tolerance` of its first size."""
-    x = floats(start).copy()
-    residual = floats(target - apply(x))
+    return from_residual(apply, target - apply(floats(start)), start, iterations, tolerance)
+
+
+def from_residual(
+    apply: Callable[[Array], Array], residual: Array, start: Array, iterations: int, tolerance: float
+) -> Array:
+    """The same, for a caller that has target − apply(start) more cheaply. `residual` is spoilt."""
+    x, residual = floats(start).copy(), floats(residual)
     direction, energy = residual.copy(), dot(residual, residual)
     enough = energy * tolerance**2
     for _ in range(iterations):

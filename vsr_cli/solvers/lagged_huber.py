@@ -15,7 +15,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.native.gradient import add_diffusion
 from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import FOUR_DIRECTIONS, Differences
-from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
+from vsr_cli.solvers.conjugate_gradients import from_residual
 
 _DIFFERENCES = Differences(FOUR_DIRECTIONS)
 _NEARNESS = floats([1, 0.5, 1, 0.5])[:, None, None]  # diagonal neighbours are further apart
@@ -41,7 +41,8 @@ def solve(
     """`mask` gives the weights o from the penalty ρ of each residual."""
     f, knee = start, np.float32(energy.data_knee)
     for _ in range(rounds):
-        size = np.abs(operator(f) - observed)
+        misfit = operator(f) - observed
+        size = np.abs(misfit)
         inside = np.minimum(size, knee)
         data = floats(mask(inside * (2 * size - inside)) * (knee / np.maximum(size, knee)))
         prior = floats(
@@ -50,13 +51,13 @@ def solve(
             / np.maximum(np.abs(_DIFFERENCES(f)), energy.prior_knee)
         )
 
-        def system(x: Array, data: Array = data, prior: Array = prior) -> Array:
-            result = operator.adjoint(data * operator(x))
+        def slope(x: Array, seen: Array, data: Array = data, prior: Array = prior) -> Array:
+            result = operator.adjoint(data * seen)
             add_diffusion(x, prior, _DIFFERENCES.shifts, result)
             if energy.stiffness:
                 bend = cv2.Laplacian(x, -1, borderType=cv2.BORDER_REFLECT)
                 result += cv2.Laplacian(bend, -1, scale=energy.stiffness, borderType=cv2.BORDER_REFLECT)
             return result
 
-        f = conjugate_gradients(system, operator.adjoint(data * observed), f, steps, 1e-2)
+        f = from_residual(lambda x: slope(x, operator(x)), -slope(f, misfit), f, steps, 1e-2)
     return f
