@@ -92,7 +92,7 @@ def test_the_displayed_shape_is_kept(sr, options):
     sr("video", "in.mp4", *options.split(), *QUICK)
     with av.open(options.split()[1]) as file:
         video = file.streams.video[0]
-        assert float(video.sample_aspect_ratio * video.width / video.height) == pytest.approx(16 / 9)
+        assert float(video.display_aspect_ratio) == pytest.approx(16 / 9)
 
 
 @pytest.mark.parametrize("method", ["lanczos", "huber", "fuse"])

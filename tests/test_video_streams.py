@@ -127,7 +127,7 @@ def test_cover_art_is_not_taken_for_the_video(sr):
     )
     sr("video", "in.mp4", "-o", "out.mp4", *QUICK)
     with av.open("out.mp4") as file:
-        assert [s.width for s in file.streams.video] == [192, 200]
+        assert [s.codec_context.width for s in file.streams.video] == [192, 200]
 
 
 def test_streams_that_do_not_fit_are_converted_or_dropped(sr):

@@ -14,7 +14,8 @@ import numpy as np
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media.layout import rows_of
-from vsr_cli.media.source import Location, Pipe, Source, describe_source, main_stream, open_container, rational
+from vsr_cli.media.pyav import rational
+from vsr_cli.media.source import Location, Pipe, Source, describe_source, main_stream, open_container
 from vsr_cli.parallel import threads
 
 Decoded: TypeAlias = av.VideoFrame
@@ -59,7 +60,8 @@ class Reader:
             self.container.close()
             raise
         # Threads would conceal damage differently on each run.
-        self.stream.thread_type, self.stream.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
+        decoder = self.stream.codec_context
+        decoder.thread_type, decoder.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
         self._frames = self._decode()
 
     def __enter__(self) -> Self:
@@ -146,7 +148,8 @@ class Reader:
         """The demuxer takes half a frame for the end."""
         with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.url.removeprefix("file:"), "rb") as file:
             header, marker = len(file.readline()), len(file.readline())
-        form = self.stream.format
+        form = self.stream.codec_context.format
+        assert form
         size = sum(c.width * c.height * ((c.bits + 7) // 8) for c in form.components) + marker
         if self._whole and (self._size() - header) % size:
             self._damage("its last frame is cut off")
@@ -207,7 +210,7 @@ def frames_from(
     for lead in leads:
         assert mark.key_pts is not None
         with Reader(source.location, True) as reader:
-            reader.stream.thread_count = 1 if salvage else min(threads(), 4)
+            reader.stream.codec_context.thread_count = 1 if salvage else min(threads(), 4)
             try:
                 reader.seek(mark.key_pts - round(lead / source.time_base))
             except av.FFmpegError:

@@ -13,18 +13,35 @@ from vsr_cli.arrays import Array
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.encoding import Encoding
 from vsr_cli.media.layout import from_code_values
+from vsr_cli.media.pyav import open_input, open_nut
 
 INPUT = "-protocol_whitelist", "pipe", "-f", "nut", "-i", "pipe:0"
 
 
+class _Sink:
+    """PyAV writes through Python: on Windows its libraries use another C runtime, which lacks our descriptors."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe, self._broken = pipe, False
+
+    def write(self, data: bytes) -> int:
+        try:
+            if not self._broken:
+                self._pipe.write(data)
+                self._pipe.flush()
+        except OSError as error:  # Windows reports a closed pipe as an invalid argument
+            self._broken = True  # PyAV would print a second error itself
+            raise BrokenPipeError from error
+        return len(data)
+
+
 @contextlib.contextmanager
 def writing(pipe: IO[bytes]) -> Iterator[OutputContainer]:
-    # Sound waits here for the frames it belongs with, however long they take.
-    container = av.open(f"pipe:{pipe.fileno()}", "w", "nut", container_options={"write_index": "0"})
+    container = open_nut(_Sink(pipe))
     try:
         yield container
     except BaseException:
-        with contextlib.suppress(av.FFmpegError, ValueError):
+        with contextlib.suppress(av.FFmpegError, ValueError, OSError):
             container.close()
         raise
     container.close()
@@ -36,9 +53,9 @@ class FrameWriter:
     def __init__(self, container: OutputContainer, encoding: Encoding, time_base: Fraction, rate: Fraction) -> None:
         self._container, self._encoding, self._time_base = container, encoding, time_base
         self._stream: Any = container.add_stream("rawvideo", rate, time_base=time_base)
-        self._stream.height, self._stream.width = encoding.shape
-        self._stream.pix_fmt = encoding.layout.planar
-        self._stream.codec_context.time_base = time_base
+        encoder = self._stream.codec_context
+        (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.layout.planar
+        encoder.time_base = time_base
 
     def write(self, values: list[Array], time: int) -> None:
         frame = from_code_values(values, self._encoding.layout, self._encoding.shape)
@@ -49,7 +66,7 @@ class FrameWriter:
 def count_packets(path: Path) -> int:
     """The video packets in a file; -1 if it cannot be read."""
     try:
-        with av.open(ffmpeg.url(path), metadata_errors="replace") as container:
+        with open_input(ffmpeg.url(path)) as container:
             return sum(packet.size > 0 for packet in container.demux(video=0))
     except (av.FFmpegError, IndexError):
         return -1
@@ -61,10 +78,10 @@ def splice(
     """Copy the segments' packets into one stream, giving each segment's frames the times listed with it."""
     stream, waiting = None, []
     for path, times in segments:
-        with av.open(ffmpeg.url(path), format="nut") as segment:
+        with open_input(ffmpeg.url(path), "nut") as segment:
             stamps = sorted(packet.pts or 0 for packet in segment.demux() if packet.size)
         planned = dict(zip(stamps, times, strict=True))
-        with av.open(ffmpeg.url(path), format="nut") as segment:
+        with open_input(ffmpeg.url(path), "nut") as segment:
             if stream is None:
                 template = segment.streams.video[0]
                 stream = out.add_stream_from_template(template, opaque=True, time_base=time_base)

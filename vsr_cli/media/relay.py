@@ -9,7 +9,8 @@ from av.container import OutputContainer
 
 from vsr_cli.media.decode import Reader
 from vsr_cli.media.mux import Passenger, Timing
-from vsr_cli.media.source import OtherStream, rational
+from vsr_cli.media.pyav import open_nut, rational
+from vsr_cli.media.source import OtherStream
 
 
 class Relay:
@@ -20,7 +21,7 @@ class Relay:
         if stream.kind not in ("audio", "subtitle"):
             return False
         try:
-            with av.open(io.BytesIO(), "w", "nut") as trial:
+            with open_nut(io.BytesIO()) as trial:
                 self.attach(trial, [Passenger(stream)])
                 trial.start_encoding()
         except (av.FFmpegError, ValueError):

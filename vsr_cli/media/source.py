@@ -18,6 +18,7 @@ from vsr_cli.errors import SrError, reason
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
 from vsr_cli.media.layout import Layout, working_layout
+from vsr_cli.media.pyav import open_input, rational
 from vsr_cli.media.sequences import Sequence, is_pattern
 
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
@@ -88,7 +89,7 @@ def locate(name: str, fps: Fraction | None = None) -> Location:
         sequence = Sequence.of(name)
         options |= {"start_number": str(sequence.first_number()), "framerate": str(fps or 25)}
         return Location(name, f"file:{sequence.escaped()}", options, "image2")
-    return Location(name, ffmpeg.url(name), options | {"pattern_type": "none"})
+    return Location(name, ffmpeg.url(name), options)
 
 
 class Pipe(io.RawIOBase):
@@ -110,13 +111,22 @@ class Pipe(io.RawIOBase):
 
 
 def open_container(location: Location, pipe: Pipe | None = None) -> InputContainer:
-    target: Any = pipe or location.url
+    options = location.options
     try:
-        container = av.open(target, "r", location.format, container_options=location.options, metadata_errors="replace")
+        if location.format is None and "%" in location.url and _is_taken_for_pictures(location):
+            options = options | {"pattern_type": "none"}  # only that demuxer has the option
+        return open_input(pipe or location.url, location.format, options)
     except (av.FFmpegError, OSError) as error:
         raise SrError(f"{location.name}: {_why_unreadable(location, error)}") from error
-    assert isinstance(container, InputContainer)
-    return container
+
+
+def _is_taken_for_pictures(location: Location) -> bool:
+    """Whether FFmpeg reads the per cent sign in this file's name as a pattern."""
+    try:
+        with open_input(location.url, None, location.options) as container:
+            return container.format.name == "image2"
+    except (av.FFmpegError, OSError):
+        return True
 
 
 def _why_unreadable(location: Location, error: Exception) -> str:
@@ -145,12 +155,12 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
     usable = [s for s in streams if s.codec_context is not None]
     if not usable:
         raise SrError(f"{name}: there is no decoder for its video codec")
-    return max(usable, key=lambda s: (bool(s.disposition & av.stream.Disposition.default), s.width * s.height))
 
+    def rank(stream: av.VideoStream) -> tuple[bool, int]:
+        decoder = stream.codec_context
+        return bool(stream.disposition & av.stream.Disposition.default), decoder.width * decoder.height
 
-def rational(value: Any) -> Fraction | None:
-    """PyAV's rationals vary by release, and an unset one may be None or zero."""
-    return Fraction(value.numerator, value.denominator) if value else None
+    return max(usable, key=rank)
 
 
 def describe_source(
