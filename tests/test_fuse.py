@@ -134,7 +134,7 @@ def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
 def test_bad_weights_are_a_clear_error(sr, monkeypatch, tmp_path, harm, cause, file):
     monkeypatch.setattr(runtime, "WEIGHTS", shutil.copytree(runtime.WEIGHTS, tmp_path / "weights"))
     harm(runtime.WEIGHTS / file)
-    runtime.network.cache_clear()
+    monkeypatch.setattr(runtime, "_loaded", {})
     ffmpeg(*bars(0.12), "in.mp4")
     said = sr("video", "in.mp4", "-o", "out.mp4", code=1).err
     assert file in said and cause in said and "--preset faithful" in said

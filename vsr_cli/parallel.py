@@ -2,6 +2,7 @@
 
 import os
 import queue
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -9,6 +10,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
+
+from vsr_cli.machine import cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,12 +27,21 @@ def set_threads(count: int | None) -> None:
 
 def threads() -> int:
     """The threads asked for, or else the cores this process may use."""
-    return _limit or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return _limit or cores()
 
 
 @cache
 def _pool(size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "sr", setattr, (_local, "in_pool", True))
+
+
+def after_fork(reset: Callable[[], object]) -> None:
+    """A forked child has none of its parent's threads, so whatever relies on them must be made anew."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=reset)
+
+
+after_fork(_pool.cache_clear)
 
 
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
@@ -51,7 +63,10 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, 
 
 
 def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
-    """Produce `items` on a thread of their own, at most `depth` ahead. Their errors are raised here."""
+    """Produce `items` on a thread of their own, at most `depth` ahead. Their errors are raised here.
+
+    Closing it waits for that thread, so what `items` reads from can then be closed safely.
+    """
     shelf: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
     abandoned, in_pool = threading.Event(), getattr(_local, "in_pool", False)
 
@@ -68,7 +83,8 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
         finally:
             getattr(items, "close", lambda: None)()
 
-    threading.Thread(target=produce, daemon=True).start()
+    producer = threading.Thread(target=produce, daemon=True)
+    producer.start()
     try:
         while (entry := shelf.get())[0]:
             yield entry[1]
@@ -78,6 +94,8 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
         abandoned.set()
         while not shelf.empty():
             shelf.get_nowait()
+        if producer is not threading.current_thread() and not sys.is_finalizing():
+            producer.join()
 
 
 def fork(items: Iterable[T]) -> tuple[Generator[T, None, None], Generator[T, None, None]]:

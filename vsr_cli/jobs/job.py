@@ -75,7 +75,7 @@ class Job:
                 alphas.append(frame.planes[-1])
             return Frame(frame.planes[: layout.channels], frame.wanted)
 
-        stream = prefetch(map(without_alpha, self.decoded(frames, wanted)))
+        stream = prefetch(without_alpha(frame) for frame in self.decoded(frames, wanted))
         for planes in restore_all(self.recipe.build(self.task), stream):
             if layout.alpha:
                 planes = [*planes, interpolation(self.task.grids[0], "bicubic")(alphas.popleft())]

@@ -1,25 +1,11 @@
 """Sizes that are refused at once, and how much can run side by side."""
 
-import contextlib
-import os
-from pathlib import Path
-
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
+from vsr_cli.machine import memory
 
 LONGEST_SIDE = 16_384
 _CORES_PER_SEGMENT = 4  # beyond this, one segment's sequential stages leave cores idle
-
-
-def memory() -> int:
-    """Bytes that this process may use: the machine's, or its container's."""
-    limits = [1 << 62]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for file in "memory.max", "memory/memory.limit_in_bytes":
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
-    return min(limits)
 
 
 def segment_memory(before: Shape, after: Shape) -> int:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from vsr_cli import parallel
+from vsr_cli import machine, parallel
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.request import Observer
@@ -18,8 +18,12 @@ class _Abandoned(Exception):
     """Another segment has failed."""
 
 
+def segments_at_once(job: Job) -> int:
+    return limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), machine.memory())
+
+
 def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
-    at_once = limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), limits.memory())
+    at_once = segments_at_once(job)
     failed, turns = threading.Event(), threading.Semaphore(at_once)
 
     def run(segment: Segment) -> None:

@@ -66,10 +66,13 @@ def settings_key(request: Request, recipe: Recipe) -> str:
 
 def stamp(source: Source) -> str:
     """Changes whenever the file is written to or replaced. Empty for inputs made of several files."""
-    if source.location.format or source.container in ("hls", "concat", "dash", "imf") or os.name != "posix":
+    if source.location.format or source.container in ("hls", "concat", "dash", "imf"):
         return ""
-    status = os.stat(source.location.url.removeprefix("file:"))
-    return short_hash(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    with open(source.location.url.removeprefix("file:"), "rb") as file:
+        status = os.fstat(file.fileno())
+        # Windows has no time of last change that a program cannot set back, so some of the content counts too.
+        file.seek(status.st_size // 2)
+        return short_hash(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, file.read(1 << 16))
 
 
 def load(path: Path) -> Plan | None:

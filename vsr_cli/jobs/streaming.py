@@ -80,7 +80,9 @@ def run_streaming(reader: Reader, order: Order, outcome: Outcome, observer: Obse
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as carrier,
             closing(job.restore(all_frames, range(sys.maxsize))) as results,
+            ExitStack() as reading,
         ):
+            reading.callback(reader.interrupt)  # first, or closing the results could wait for a stalled pipe
             writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
             forward = relay.attach(carrier, passengers) if relay else lambda _: None
             for values in results:

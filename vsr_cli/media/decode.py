@@ -1,6 +1,7 @@
 """Decode an input's video: in order with its times made sound, or again from a known frame."""
 
 import io
+import threading
 import zlib
 from collections import deque
 from collections.abc import Iterator
@@ -54,6 +55,7 @@ class Reader:
         """A pipe's other packets, which cannot be read a second time. Whoever passes them on takes them from here."""
         self.keep_others = self.pipe is not None
         self._reached, self._whole = Fraction(0), True
+        self._decoding, self._interrupted = threading.Lock(), False
         try:
             self.stream = main_stream(self.container, location.name)
         except SrError:
@@ -68,7 +70,15 @@ class Reader:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.container.close()
+        self.interrupt()
+        with self._decoding:
+            self.container.close()
+
+    def interrupt(self) -> None:
+        """End the frames early. A thread that is waiting for a stalled pipe stops waiting."""
+        self._interrupted = True
+        if self.pipe:
+            self.pipe.interrupted = True
 
     def __iter__(self) -> Iterator[av.VideoFrame]:
         return self._frames
@@ -86,6 +96,15 @@ class Reader:
         self._frames, self._whole = self._decode(), False
 
     def _decode(self) -> Iterator[av.VideoFrame]:
+        frames = self._decode_unguarded()
+        while True:
+            with self._decoding:
+                frame = None if self._interrupted else next(frames, None)
+            if frame is None:
+                return
+            yield frame
+
+    def _decode_unguarded(self) -> Iterator[av.VideoFrame]:
         begun = False
         packets = self.container.demux()
         while True:

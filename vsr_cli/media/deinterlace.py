@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import av
+import av.filter
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.media.layout import Layout, code_values, from_code_values

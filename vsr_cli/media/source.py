@@ -3,8 +3,9 @@
 import io
 import os
 import re
+import select
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ class Location:
     url: str
     options: dict[str, str]
     format: str | None = None
+    program: str | None = None  # the ffmpeg to ask about it
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,11 @@ class Source:
         return self.orientation is not None and abs(self.orientation[1]) > abs(self.orientation[0])
 
 
-def locate(name: str, fps: Fraction | None = None) -> Location:
+def locate(name: str, fps: Fraction | None = None, program: str | None = None) -> Location:
+    return replace(_locate(name, fps), program=program)
+
+
+def _locate(name: str, fps: Fraction | None) -> Location:
     # Only local files may be opened, whatever a playlist says.
     options = {"protocol_whitelist": "file"}
     if name == "-":
@@ -97,12 +103,15 @@ class Pipe(io.RawIOBase):
 
     def __init__(self, location: Location) -> None:
         self.descriptor = int(location.url.removeprefix("pipe:"))
-        self.head, self.count = b"", 0
+        self.head, self.count, self.interrupted = b"", 0, False
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1) -> bytes:
+        while os.name == "posix" and not select.select([self.descriptor], [], [], 0.2)[0]:
+            if self.interrupted:
+                return b""
         data = os.read(self.descriptor, size)
         self.count += len(data)
         if len(self.head) < 1 << 22:
@@ -235,7 +244,7 @@ def _siting(location: Location, index: int, pipe: Pipe | None) -> str | None:
         "-i",
         "pipe:0" if pipe else location.url,
     ]
-    text = ffmpeg.describe(None, arguments, pipe.head if pipe else b"")
+    text = ffmpeg.describe(location.program, arguments, pipe.head if pipe else b"")
     found = re.search(rf"^ +Stream #0:{index}\b.*Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", text, re.MULTILINE)
     return found[1] if found else None
 

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from functools import cache
+import os
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from vsr_cli.native.loading import byte_host
 from vsr_cli.networks.rows import RowNetwork
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
-from vsr_cli.parallel import threads
+from vsr_cli.parallel import after_fork, threads
 
 WEIGHTS = Path(__file__).parent / "weights"
 _REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
@@ -38,8 +38,11 @@ def _read(name: str, suffix: str, checksum: str) -> tuple[bytes, int]:
 
 
 def _session(model: bytes) -> Any:
+    # Otherwise, as it loads, ONNX Runtime stores a device identity and starts an uploader of usage events.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()  # for Windows' event tracing, which ignores the variable
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads(), 3
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
@@ -89,6 +92,20 @@ class Network:
         return [np.ascontiguousarray(out[:, :height, :width]) for out in outputs]
 
 
-@cache
+_loaded: dict[str, Network] = {}
+_inherited: list[Network] = []
+
+
 def network(name: str) -> Network:
-    return Network(name)
+    if name not in _loaded:
+        _loaded[name] = Network(name)
+    return _loaded[name]
+
+
+def _forget_sessions() -> None:
+    """In a forked child. They are kept alive, since destroying one would wait for threads that do not exist."""
+    _inherited.extend(_loaded.values())
+    _loaded.clear()
+
+
+after_fork(_forget_sessions)
