@@ -44,7 +44,7 @@ def container_for(output: str, request: Request) -> Container:
 
 def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Observer) -> None:
     container = CONTAINERS["y4m"] if request.estimate_only else container_for(outcome.output, request)
-    with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
+    with Reader(locate(outcome.input, request.fps, request.ffmpeg), request.salvage) as reader:
         source = reader.describe()
         if request.fps and source.location.format is None:
             raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")

@@ -78,7 +78,8 @@ def plan_encoding(
         warnings.append(f"{encoder.name} holds {target.depth} bits of the source's {layout.depth}; ffv1 keeps them all")
 
     turn = source.orientation and _TURNS.get(tuple(round(v / 65536) for v in source.orientation))  # type: ignore[arg-type]
-    baked = list(turn) if turn and not container.turns else []
+    tagged = container.turns and ffmpeg.library_version(program) >= ffmpeg.SETS_ROTATION
+    baked = list(turn) if turn and not tagged else []
     sideways = bool(baked) and source.sideways
     # Most encoders need whole chroma cells; raw and lossless formats do not.
     steps = (
@@ -115,7 +116,7 @@ def plan_encoding(
         shape=padded,
         even_rate=container.even_rate or encoder.name in _COARSE_CLOCKS,
         late=container.late or not encoder.joinable,
-        before_input=tuple(_display(source) if container.turns else ()),
+        before_input=tuple(_display(source) if tagged else ()),
         encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings.crf, options), *tags),
         tags=tuple(tags),
         aspect=pixel and pixel * Fraction(*padded[:: 1 if sideways else -1]),

@@ -16,6 +16,7 @@ from typing import IO
 
 from vsr_cli.errors import SrError, reason
 
+_OLDEST, SETS_ROTATION = (59, 27), (60, 0)  # libavformat in FFmpeg 5.1 and 6.0
 _running: set[subprocess.Popen[bytes]] = set()
 _starting = threading.Lock()
 _CHATTER = re.compile(r"Svt\[(info|warn)|x265 \[(info|warn)|encoded \d+ frames|Last message repeated")
@@ -26,15 +27,37 @@ class FfmpegError(SrError):
 
 
 @cache
-def executable(choice: str | None) -> str:
-    """The user's ffmpeg if one is named, otherwise the bundled one."""
-    if choice is None:
+def _find(choice: str | None) -> str:
+    if choice is not None:
+        name, remedy = choice, "--ffmpeg takes the name or path of an ffmpeg"
+    else:
         import imageio_ffmpeg
 
-        return str(imageio_ffmpeg.get_ffmpeg_exe())
-    if found := shutil.which(choice):
+        try:
+            name, remedy = imageio_ffmpeg.get_ffmpeg_exe(), "correct or unset IMAGEIO_FFMPEG_EXE"
+        except RuntimeError as error:
+            raise SrError("no ffmpeg is bundled for this system or on the PATH; install 5.1 or later") from error
+    if found := shutil.which(name):
         return os.path.abspath(found)
-    raise SrError(f"{choice}: no such program; --ffmpeg takes the name or path of an ffmpeg")
+    raise SrError(f"{name}: no such program; {remedy}")
+
+
+@cache
+def library_version(choice: str | None) -> tuple[int, int]:
+    """Of its libavformat, which even a build from git states. Refuses an ffmpeg that is too old."""
+    text = _output([_find(choice), "-version"])
+    release, found = re.match(r"ffmpeg version (\S+)", text), re.search(r"^libavformat +(\d+)\. *(\d+)", text, re.M)
+    if not release:
+        raise SrError(f"{choice or _find(choice)}: is not ffmpeg")
+    if not found or (int(found[1]), int(found[2])) < _OLDEST:
+        raise SrError(f"{choice or _find(choice)}: is ffmpeg {release[1]}, and sr needs 5.1 or later")
+    return int(found[1]), int(found[2])
+
+
+def executable(choice: str | None) -> str:
+    """The user's ffmpeg if one is named, otherwise the bundled one."""
+    library_version(choice)
+    return _find(choice)
 
 
 @cache
@@ -44,13 +67,15 @@ def ask(program: str | None, *arguments: str) -> str:
 
 
 def describe(program: str | None, arguments: Sequence[str], feed: bytes = b"") -> str:
+    return _output([executable(program), "-hide_banner", *arguments], feed)
+
+
+def _output(command: list[str], feed: bytes = b"") -> str:
     try:
-        done = subprocess.run(
-            [executable(program), "-hide_banner", *arguments], input=feed, capture_output=True, check=False
-        )
+        done = subprocess.run(command, input=feed, capture_output=True, check=False)
     except OSError as error:
-        raise SrError(f"{program}: cannot be run: {reason(error)}") from error
-    return (done.stdout + done.stderr).decode(errors="replace")
+        raise SrError(f"{command[0]}: cannot be run: {reason(error)}") from error
+    return (done.stdout + done.stderr).decode(errors="replace").replace("\r\n", "\n")
 
 
 def url(path: str | Path) -> str:

@@ -31,21 +31,20 @@ def _seconds(time: Fraction | int) -> str:
     return f"{float(time):.6f}"
 
 
+def _clock(timing: Timing) -> list[str]:
+    unit = timing.time_base
+    return ["-fps_mode:v:0", "passthrough", "-enc_time_base:v:0", f"{unit.numerator}/{unit.denominator}"]
+
+
 def _encode(encoding: Encoding, timing: Timing, threads: int) -> list[str]:
-    clock = [
-        "-fps_mode:v:0",
-        "passthrough",
-        "-enc_time_base:v:0",
-        f"{timing.time_base.numerator}/{timing.time_base.denominator}",
-    ]
-    return [*["-threads:v:0", str(threads)] * bool(threads), *encoding.encode, *clock]
+    return [*["-threads:v:0", str(threads)] * bool(threads), *encoding.encode, *_clock(timing)]
 
 
 def segment_command(encoding: Encoding, timing: Timing, threads: int, target: str) -> list[str]:
     """Formats that cannot be joined by copying are kept lossless until the join."""
     if encoding.late:
         codec = ["-c:v", "rawvideo"] if encoding.container.codec == "wrapped_avframe" else ["-c:v", "ffv1"]
-        video = [*codec, "-fps_mode", "passthrough", "-enc_time_base", "demux"]
+        video = [*codec, *_clock(timing)]
     else:
         video = _encode(encoding, timing, threads)
     return [*encoding.hdr, *nut.INPUT, *video, "-f", "nut", target]
@@ -80,7 +79,8 @@ def output_command(
     for number, passenger in enumerate(passengers, 1):
         command += ["-map", f"0:{number}" if piped else f"1:{passenger.stream.index}", f"-c:{number}", passenger.codec]
         if passenger.codec != "copy" and passenger.stream.kind == "audio":
-            command += [f"-b:{number}", "256k"]
+            # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
+            command += [f"-q:{number}", "8"] if passenger.codec == "libvorbis" else [f"-b:{number}", "256k"]
         elif timing.cut_start and passenger.stream.kind != "cover":
             command += [f"-copypriorss:{number}", "0"]
     if second:
