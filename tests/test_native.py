@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from vsr_cli.errors import SlowKernelWarning
 from vsr_cli.native import compiler, gradient, loading
 
 
@@ -59,3 +60,25 @@ def test_code_for_older_processors_gives_the_same(cache, monkeypatch, processor)
 def test_an_array_of_the_wrong_kind_is_refused(plane):
     with pytest.raises(TypeError, match="differences takes"):
         gradient.differences(plane, np.array([[0, 1]], np.int32), np.zeros((1, 4, 4), np.float32))
+
+
+def test_other_releases_of_the_compiler_have_other_files_but_other_releases_of_macos_do_not(monkeypatch):
+    def name(triple, release):
+        monkeypatch.setattr(loading.llvm, "get_process_triple", lambda: triple)
+        monkeypatch.setattr(loading.metadata, "version", lambda _: release)
+        monkeypatch.setattr(loading, "toolchain", toolchain)
+        return differences().file_name("generic")
+
+    toolchain = loading.toolchain.__wrapped__
+    assert name("arm64-apple-darwin23.1.0", "1") == name("arm64-apple-darwin24.0.0", "1")
+    assert name("arm64-apple-darwin23.1.0", "1") != name("arm64-apple-darwin23.1.0", "2")
+    assert name("arm64-apple-darwin23.1.0", "1") != name("x86_64-apple-darwin23.1.0", "1")
+
+
+def test_kernels_fall_back_to_plain_numba_with_one_warning(cache, monkeypatch):
+    monkeypatch.setattr(compiler, "compile_kernel", lambda *_: {}["an internal name"])
+    monkeypatch.setattr(loading._Linking, "failed", False)
+    with pytest.warns(SlowKernelWarning, match="an internal name") as caught:
+        check(differences())
+        check(differences())
+    assert len(caught) == 1

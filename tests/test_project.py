@@ -2,8 +2,10 @@
 
 import ast
 import os
+import platform
 import subprocess
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from tests.media import SR, decode, packets
 from tools.manpages import pages
 
 ROOT = Path(__file__).parent.parent
-BASICS = {"arrays", "errors", "parallel", "spelling", "__version__"}
+BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "__version__"}
 NUMERICAL = {"native", "operators", "solvers", "estimate", "networks", "denoisers"}
 MAY_IMPORT = {
     "native": set(),
@@ -71,9 +73,19 @@ def test_help_loads_nothing_heavy():
     assert "--scale" in done.stdout and "click" in loaded and not loaded & {"numpy", "av", "rich", "numba"}
 
 
+def test_the_sdist_holds_all_that_a_build_needs_and_no_machine_code():
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", Path.cwd()], cwd=ROOT, check=True)
+    with tarfile.open(next(Path().glob("*.tar.gz"))) as sdist:
+        names = {name.partition("/")[2] for name in sdist.getnames()}
+    assert {"tools/build_hook.py", "presets/default.yaml", "man/sr.1", "vsr_cli/networks/weights/medium.onnx"} <= names
+    assert not [name for name in names if name.endswith(".o")]
+
+
 def test_the_wheel_enlarges_the_example_away_from_the_checkout():
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(Path().glob("*.whl"))) as wheel:
+    (built,) = Path().glob("*.whl")
+    assert built.stem.lower().endswith(platform.machine().lower())
+    with zipfile.ZipFile(built) as wheel:
         wheel.extractall("site")
     assert list(Path("site").glob("*.data/data/share/man/man1/sr-video.1"))
     assert sum(p.stat().st_size for p in Path("site").rglob("*.onnx")) < 8e6

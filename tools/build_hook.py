@@ -1,8 +1,10 @@
 """Compile the kernels when the package is built or installed, so that no run has to."""
 
 import platform
+import re
 import subprocess
 import sys
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,9 +13,13 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 class CompileKernels(BuildHookInterface[Any]):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        def build(processor: str) -> None:  # Numba serves one kind of processor a process
-            subprocess.run([sys.executable, "-m", "vsr_cli.native.compiler", processor], cwd=self.root, check=True)
+        def build(processor: str) -> int:  # Numba serves one kind of processor a process
+            return subprocess.call([sys.executable, "-m", "vsr_cli.native.compiler", processor], cwd=self.root)
 
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         with ThreadPoolExecutor() as pool:
-            list(pool.map(build, ["x86-64-v4", "x86-64-v3", "cascadelake"] if x86 else ["generic"]))
+            if any(list(pool.map(build, ["x86-64-v4", "x86-64-v3", "cascadelake"] if x86 else ["generic"]))):
+                self.app.display_warning("some kernels could not be compiled now; sr will compile them on first use")
+        # The object files suit one system and architecture, but use nothing of Python's ABI.
+        system = sysconfig.get_platform().replace("universal2", platform.machine())
+        build_data |= {"pure_python": False, "tag": f"py3-none-{re.sub('[-.]', '_', system)}"}

@@ -13,6 +13,10 @@ class UsageError(SrError, ValueError):
     exit_code = 2
 
 
+class SlowKernelWarning(RuntimeWarning):
+    """The kernels have to be compiled on every run."""
+
+
 def reason(error: BaseException) -> str:
     """Why an operating-system or codec call failed, without the error number and path it repeats."""
     return str(getattr(error, "strerror", None) or error or type(error).__name__).rstrip(".")

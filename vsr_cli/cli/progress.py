@@ -2,6 +2,7 @@
 
 import textwrap
 import time
+import warnings
 from typing import TYPE_CHECKING, Self
 
 from vsr_cli.cli import talk
@@ -26,12 +27,14 @@ class Display(Observer):
         self._began, self._frames = 0.0, 0
 
     def __enter__(self) -> Self:
+        self._show_warning, warnings.showwarning = warnings.showwarning, lambda message, *_: self.warn(str(message))  # type: ignore[misc, assignment]
         if self._bar:
             _shown.append(self._bar)
             self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        warnings.showwarning = self._show_warning
         clear()
 
     def stage(self, title: str, total: int | None = None, done: int = 0) -> None:

@@ -15,10 +15,8 @@ from vsr_cli import native
 from vsr_cli.native.language import Helper
 from vsr_cli.native.loading import BUILT, ENTRY, Kernel, Primitive, features_of, machine, read_code, write_code
 
-_OPTIONS = {
-    "fastmath": True,
-    "error_model": "numpy",
-    "forceinline": True,
+_PUBLIC_OPTIONS = {"fastmath": True, "error_model": "numpy", "forceinline": True}
+_OPTIONS = _PUBLIC_OPTIONS | {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
     "_nrt": False,  # kernels allocate nothing, so reference counting would only slow them
@@ -26,18 +24,25 @@ _OPTIONS = {
 
 
 @cache
-def _jitted(function: Callable[..., Any], processor: str) -> Any:
+def _jitted(function: Callable[..., Any], processor: str, standalone: bool = True) -> Any:
     """The function, with the helpers and primitives that it names replaced by what they stand for."""
     from numba import njit
 
     names = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(value := names.get(name), Helper):
-            names[name] = _jitted(value.function, processor)
+            names[name] = _jitted(value.function, processor, standalone)
         elif isinstance(value, Primitive):
             found = getattr(import_module(f"{native.__name__}.{value.module}"), value.name)
             names[name] = found[processor] if isinstance(found, dict) else found
-    return njit(**_OPTIONS)(FunctionType(function.__code__, names))
+    options = _OPTIONS if standalone else _PUBLIC_OPTIONS | {"nogil": True}
+    return njit(**options)(FunctionType(function.__code__, names))
+
+
+def just_in_time(kernel: Kernel, processor: str) -> Callable[..., None]:
+    """The kernel as a plain `numba.njit` function."""
+    dispatcher: Callable[..., None] = _jitted(kernel.function, processor, False)
+    return dispatcher
 
 
 def compile_kernel(kernel: Kernel, processor: str) -> bytes:

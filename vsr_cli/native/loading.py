@@ -8,16 +8,22 @@ import ctypes
 import hashlib
 import inspect
 import os
+import re
 import secrets
 import struct
 import threading
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, get_args
 
 import llvmlite.binding as llvm
+
+from vsr_cli.errors import SlowKernelWarning, UsageError, reason
+from vsr_cli.parallel import after_fork
 
 BUILT = Path(__file__).parent / "built"
 """Filled when the package is built. What it lacks is compiled on first use, into the user's cache."""
@@ -32,7 +38,15 @@ VNNI = "cascadelake"
 _SHARED = "language", "intrinsics", "compiler"  # the modules that shape every kernel
 _CODES = {int: "q", bool: "q", float: "d"}
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # Numba's convention
-_linking = threading.Lock()
+
+
+class _Linking:
+    """What all kernels share: LLVM links one at a time, and a failure is worth one warning."""
+
+    lock, failed = threading.Lock(), False
+
+
+after_fork(lambda: setattr(_Linking, "lock", threading.Lock()))
 
 
 @dataclass(frozen=True)
@@ -52,20 +66,35 @@ class Primitive:
 
 
 @cache
-def host() -> str:
-    """The kind of processor that code is chosen for."""
+def _features() -> frozenset[str]:
     try:
-        features = llvm.get_host_cpu_features()
+        return frozenset(name for name, present in llvm.get_host_cpu_features().items() if present)
     except RuntimeError:  # LLVM cannot tell on every system
-        return "generic"
-    return next((level for level, needs in X86_LEVELS.items() if all(map(features.get, needs))), "generic")
+        return frozenset()
+
+
+@cache
+def host() -> str:
+    """The kind of processor that code is chosen for. SR_PROCESSOR can name a lesser one."""
+    usable = [*(level for level, needs in X86_LEVELS.items() if _features().issuperset(needs)), "generic"]
+    wanted = os.environ.get("SR_PROCESSOR") or usable[0]
+    if wanted not in usable:
+        raise UsageError(f"SR_PROCESSOR is {wanted!r}; this machine can run {', '.join(usable)}")
+    return wanted
 
 
 def byte_host() -> str | None:
     """The same, for kernels that multiply bytes; None if there is no such code for this processor."""
     if host() not in X86_LEVELS:
         return None
-    return VNNI if host() == AVX512 and llvm.get_host_cpu_features().get("avx512vnni") else AVX2
+    return VNNI if host() == AVX512 and "avx512vnni" in _features() else AVX2
+
+
+@cache
+def toolchain() -> str:
+    """All that machine code depends on besides its source. A system's version, as in macOS's triple, does not count."""
+    triple = re.sub(r"(darwin|macosx?|bsd|msvc)[\d.]+", r"\1", llvm.get_process_triple())
+    return f"{triple} numba {metadata.version('numba')} llvmlite {metadata.version('llvmlite')}"
 
 
 def features_of(processor: str) -> str:
@@ -109,6 +138,7 @@ class Kernel:
         notes = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
         self.kinds: list[Any] = [note if note in _CODES else get_args(note)[1] for note in notes]
         self._words = struct.Struct("".join(_CODES.get(k) or "Q" * (1 + k.dimensions) for k in self.kinds))
+        self._run: Callable[..., None] | None = None
 
     def is_built_for(self, processor: str) -> bool:
         return processor in (VNNI, AVX2) if self._multiplies_bytes else processor != VNNI
@@ -119,7 +149,7 @@ class Kernel:
         helpers = (getattr(value, "function", None) for value in named)
         modules = {function.__module__.rpartition(".")[2] for function in helpers if inspect.isfunction(function)}
         modules |= {value.module for value in named if isinstance(value, Primitive)}
-        digest = hashlib.sha256(llvm.get_process_triple().encode())
+        digest = hashlib.sha256(toolchain().encode())
         for module in sorted({*modules, *_SHARED}):
             digest.update(Path(__file__).with_name(f"{module}.py").read_bytes())
         return f"{self.function.__name__}-{processor}-{digest.hexdigest()[:16]}.o"
@@ -135,28 +165,47 @@ class Kernel:
             write_code(user_cache() / name, code)
         return code
 
-    @cached_property
-    def _entry(self) -> Callable[..., int]:
-        with _linking:
-            if not hasattr(self, "_engine"):
-                engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
-                processor = (self._multiplies_bytes and byte_host()) or host()
-                engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(processor)))
-                engine.finalize_object()
-                self._engine = engine
-            return _PROTOTYPE(self._engine.get_function_address(ENTRY))
+    def _linked(self, processor: str) -> Callable[..., None]:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(processor)))
+        self._engine.finalize_object()
+        if not (address := self._engine.get_function_address(ENTRY)):
+            raise LookupError(f"{self.function.__name__} did not link")
+        entry = _PROTOTYPE(address)
+
+        def run(*values: Any) -> None:
+            words: list[Any] = []
+            for kind, value in zip(self.kinds, values, strict=True):
+                words += (value.ctypes.data, *value.shape) if isinstance(kind, Block) else (value,)
+            unused = (ctypes.c_void_p * 2)()  # for the result, and an exception
+            if entry(unused, unused, self._words.pack(*words)) not in (0, -2):  # -2 is a return of None
+                raise ArithmeticError(f"{self.function.__name__} failed")
+
+        return run
+
+    def _prepared(self) -> Callable[..., None]:
+        processor = (self._multiplies_bytes and byte_host()) or host()
+        try:
+            return self._linked(processor)
+        except Exception as error:  # this path uses internals of Numba and llvmlite, which may fail in any way
+            if not _Linking.failed:
+                _Linking.failed = True
+                message = f"compiled kernels cannot be used ({reason(error)}); each run will first compile its own"
+                warnings.warn(message, SlowKernelWarning, stacklevel=2)
+        from vsr_cli.native.compiler import just_in_time
+
+        return just_in_time(self, processor)
 
     def __call__(self, *arguments: Any) -> None:
-        words = []
+        values = []
         for kind, value in zip(self.kinds, arguments, strict=True):
             if not isinstance(kind, Block):
-                words.append(kind(value))
-            elif value.dtype == kind.dtype and value.ndim == kind.dimensions and value.flags.c_contiguous:
-                words += value.ctypes.data, *value.shape
-            else:
-                raise TypeError(
-                    f"{self.function.__name__} takes {kind}, not {value.dtype} with strides {value.strides}"
-                )
-        unused = (ctypes.c_void_p * 2)()  # for the result, and an exception
-        if self._entry(unused, unused, self._words.pack(*words)) not in (0, -2):  # -2 is a return of None
-            raise ArithmeticError(f"{self.function.__name__} failed")
+                value = kind(value)
+            elif not (value.dtype == kind.dtype and value.ndim == kind.dimensions and value.flags.c_contiguous):
+                name = self.function.__name__
+                raise TypeError(f"{name} takes {kind}, not {value.dtype} with strides {value.strides}")
+            values.append(value)
+        if self._run is None:
+            with _Linking.lock:
+                self._run = self._run or self._prepared()
+        self._run(*values)
