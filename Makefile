@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test lint man
+.PHONY: example test test-minimums test-arm lint man
 
 example: $(VENV)/.installed
 	$(BIN)/python examples/make_example.py out/small.mp4
@@ -11,6 +11,16 @@ example: $(VENV)/.installed
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+# End to end, with the oldest release of each dependency that pyproject.toml allows.
+test-minimums:
+	$(PYTHON) -m venv --clear .venv-minimums
+	.venv-minimums/bin/python -m pip install --quiet uv hypothesis pytest pytest-xdist
+	.venv-minimums/bin/python -m uv pip install --quiet --resolution lowest-direct --extra cluster -r pyproject.toml
+	PYTHONPATH="$(CURDIR)" .venv-minimums/bin/pytest -q -n 2 -m end_to_end
+
+test-arm: $(VENV)/.developing
+	$(BIN)/python -m tools.arm_check build/arm
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ from tests.media import SR
 from tests.scenes import pan, psnr, shrink
 from vsr_cli import api
 
+pytestmark = pytest.mark.end_to_end
+
 
 def test_every_public_function_has_an_example_that_runs():
     examples = [test for test in doctest.DocTestFinder().find(api) if test.examples]

@@ -9,6 +9,8 @@ from tests.media import QUICK, bars, beep_at, beep_time, decode, ffmpeg, plane, 
 from tests.scenes import pan, psnr
 from vsr_cli.jobs import plan
 
+pytestmark = pytest.mark.end_to_end
+
 MOVING = pan(24, 64, 96, speed=(0.3, 2)).round()
 LOSSLESS = "--scale", 1, "--codec", "ffv1", *QUICK
 

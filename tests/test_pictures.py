@@ -15,6 +15,8 @@ from tests.scenes import noisy, picture, psnr, shrink
 from vsr_cli.jobs import stills
 from vsr_cli.media import picture_reader
 
+pytestmark = pytest.mark.end_to_end
+
 RGB = np.dstack([cv2.GaussianBlur(picture(32, 48, seed), (0, 0), 1.5) for seed in range(3)]).round().astype(np.uint8)
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 

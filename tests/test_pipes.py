@@ -9,6 +9,8 @@ import pytest
 
 from tests.media import QUICK, SR, as_shown, bars, beep_at, beep_time, decode, ffmpeg, packets, plane, times
 
+pytestmark = pytest.mark.end_to_end
+
 
 def through(data, *words):
     done = subprocess.run([*SR, "video", *map(str, words)], input=data, capture_output=True)

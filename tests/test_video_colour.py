@@ -10,6 +10,8 @@ from av.sidedata.sidedata import Type
 
 from tests.media import QUICK, as_shown, banner, bars, decode, ffmpeg, plane, write_y4m
 
+pytestmark = pytest.mark.end_to_end
+
 
 def assert_looks_alike(source, result):
     assert np.abs(as_shown(source) - as_shown(result)).mean() < 3

@@ -9,6 +9,8 @@ import pytest
 from tests.media import QUICK, bars, beep_at, beep_time, decode, ffmpeg, packets, plane, times, tone
 from vsr_cli.jobs import plan
 
+pytestmark = pytest.mark.end_to_end
+
 SUBTITLE = "1\n00:00:00,100 --> 00:00:00,300\nhello\n"
 
 

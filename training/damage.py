@@ -60,7 +60,7 @@ def compress(rng: Generator, frames: Array) -> Array:
     )
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
     encoder.height, encoder.width = pixels.shape[1:]
-    encoder.pix_fmt, encoder.options, encoder.thread_count = "yuv420p", options, 1
+    encoder.pix_fmt, encoder.options, encoder.thread_count = "yuv420p", {**options}, 1
     encoder.time_base, encoder.framerate = Fraction(1, 25), Fraction(25)
     grey = np.full((pixels.shape[1] // 2, pixels.shape[2]), 128, np.uint8)
     packets = []
