@@ -15,15 +15,15 @@ from typing import Any
 import click
 
 STAGES = {  # a stage's time leaves out that of any other within it
-    "survey and noise": ["jobs.video._plan"],
-    "scene cuts": ["methods.scenes.is_cut", "methods.scenes.thumbnail"],
+    "survey and noise": ["jobs.video.run._plan"],
+    "scene cuts": ["methods.temporal.scenes.is_cut", "methods.temporal.scenes.thumbnail"],
     "motion": [
-        "methods.passes.pyramid",
-        "methods.passes.match_pyramids",
-        "methods.passes.invert",
+        "methods.fuse.traversal.pyramid",
+        "methods.fuse.traversal.match_pyramids",
+        "methods.fuse.traversal.invert",
         "denoisers.bm3d.pipeline.estimate_flow",
     ],
-    "warps": ["methods.passes.Visit.prepared", "networks.recurrence.Recurrence.step", "methods.fuse.Fuse._finish"],
+    "warps": ["methods.fuse.traversal.Visit.prepared", "networks.recurrence.Recurrence.step", "methods.fuse.method.Fuse._finish"],
     "network": ["networks.runtime.Network.__call__"],
     "block matching": ["denoisers.bm3d.stage._find_groups"],
     "filtering": ["denoisers.bm3d.stage._process"],

@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 import vsr_cli
 from benchmarks import footage, measure
 from vsr_cli.arrays import Array, floats
-from vsr_cli.jobs.pairing import SUFFIXES, find_inputs
+from vsr_cli.jobs.paths import SUFFIXES, find_inputs
 from vsr_cli.operators.blur import Blur, gaussian
 
 OFFSETS = (0, 0), (0, 1), (1, 1), (1, 0)

@@ -9,7 +9,7 @@ from PIL import Image
 
 from benchmarks import footage, measure
 from vsr_cli.arrays import Array
-from vsr_cli.jobs.pairing import SUFFIXES, find_inputs
+from vsr_cli.jobs.paths import SUFFIXES, find_inputs
 
 CONDITIONS = "clean", "noisy", "crf18", "crf23", "crf30"
 

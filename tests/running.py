@@ -3,11 +3,11 @@
 import numpy as np
 
 from vsr_cli.estimate.alignment import align
-from vsr_cli.jobs.task import Recipe
+from vsr_cli.jobs.method_config import Recipe
 from vsr_cli.media.colour import Colour
-from vsr_cli.media.layout import Layout
+from vsr_cli.media.pixel_format import Layout
 from vsr_cli.methods.base import Frame
-from vsr_cli.methods.scenes import restore_all
+from vsr_cli.methods.temporal.scenes import restore_all
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
 

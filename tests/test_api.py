@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import vsr_cli
-from tests.media import SR
+from tests.clips import SR
 from tests.scenes import pan, psnr, shrink
 from vsr_cli import api
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.media import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
+from tests.clips import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
 from vsr_cli import machine, parallel
-from vsr_cli.media.containers import CONTAINERS
-from vsr_cli.media.decode import Reader
-from vsr_cli.media.source import Location
-from vsr_cli.native import loading
+from vsr_cli.media.input.decode import Reader
+from vsr_cli.media.input.probe import Location
+from vsr_cli.media.output.containers import CONTAINERS
+from vsr_cli.native.toolchain import loading
 
 pytestmark = pytest.mark.end_to_end
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.media import SR, decode, packets
+from tests.clips import SR, decode, packets
 from tools.manpages import pages
 
 ROOT = Path(__file__).parent.parent

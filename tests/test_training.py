@@ -7,14 +7,14 @@ import cv2
 import numpy as np
 import pytest
 
-from tests.media import bars, ffmpeg
+from tests.clips import bars, ffmpeg
 from tests.scenes import picture
 from training import synthesise
 from training.streams import Stream, load_clips
 from vsr_cli.networks import runtime
 from vsr_cli.networks.features import AHEAD, UNIT, Features
 from vsr_cli.networks.fusion import run_fusion
-from vsr_cli.operators import cells
+from vsr_cli.operators import subpixel
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +38,7 @@ def test_synthesis_is_seeded_and_streams_stay_aligned():
         first, second = stream.advance(), stream.advance()
         pair = []
         for flow in second.flow, 0 * second.flow:
-            moved = cells.align(cells.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT)
+            moved = subpixel.align(subpixel.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT)
             pair.append(np.abs(moved - second.detail)[:, 8:-8, 8:-8].mean())
         errors.append(pair)
     along_the_flow, in_place = np.sum(errors, 0)

@@ -1,4 +1,4 @@
-"""Lay out an 8-bit graph as `vsr_cli.native.byte_network` runs it."""
+"""Lay out an 8-bit graph as `vsr_cli.native.int8.network` runs it."""
 
 import io
 import json
@@ -9,7 +9,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native import byte_network as native
+from vsr_cli.native.int8 import network as native
 from vsr_cli.networks.features import CHANNELS
 
 

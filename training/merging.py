@@ -12,7 +12,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.networks.features import UNIT, Features, beyond
 from vsr_cli.networks.recurrence import Recurrence, prepare
 from vsr_cli.networks.runtime import network as exported
-from vsr_cli.operators import cells
+from vsr_cli.operators import subpixel
 
 CROP, BATCH = 40, 24
 LONE = 0.1  # the share of samples that are single pictures
@@ -23,7 +23,7 @@ def _sample(stream: Stream, lone: bool = False) -> tuple[Array, Array, Array]:
     passes = [stream.here(name, 2) for name in ("forward", "backward")[:: stream.step]]
     if lone:
         passes = [Recurrence(exported("guide")).step(prepare(low, stream.hints, None, None)).double] * 2
-    base = cells.enlarge(low)
+    base = subpixel.enlarge(low)
     past, ahead, detail = (beyond(base, double) for double in (*passes, stream.here("truth2", 2)))
     return Features.of(low, stream.hints, ahead, past).stacked(), detail, (clean - low)[None] / UNIT
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import MEMORY, UNIT, Features, Hints, beyond
-from vsr_cli.operators import cells
+from vsr_cli.operators import subpixel
 
 Clips = dict[str, Array]
 
@@ -69,7 +69,7 @@ class Stream:
     def advance(self) -> Sample:
         """The next frame's features, all but those that depend on the network's state."""
         low = self.here("low")
-        base, ahead = cells.enlarge(low), None
+        base, ahead = subpixel.enlarge(low), None
         flow = self._flow(-self.step, -self.moved)
         detail = beyond(base, self.here("truth2", 2))
         correction = (self.here("clean") - low) / UNIT
@@ -84,7 +84,7 @@ class Stream:
         lone = self.rng and self.result is None and self.rng.random() < 0.45
         if not at_end and not lone:
             following = self._crop("low", self.time + self.step, corner)
-            ahead = cells.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT)
+            ahead = subpixel.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT)
         self.moved, self.corner = corner - self.corner, corner
         self.time += self.step
         self.life -= 1

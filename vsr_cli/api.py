@@ -16,16 +16,16 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs import burst
-from vsr_cli.jobs.image import check_options
-from vsr_cli.jobs.noise_report import measure_channels
+from vsr_cli.jobs.estimate_noise import measure_channels
+from vsr_cli.jobs.image import burst
+from vsr_cli.jobs.image.restore import restore_still, still_task
+from vsr_cli.jobs.image.run import check_options
+from vsr_cli.jobs.method_config import Recipe, with_defaults
 from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.jobs.stills import restore_still, still_task
-from vsr_cli.jobs.task import Recipe, with_defaults
 from vsr_cli.media.colour import Colour
-from vsr_cli.media.picture import Levels, Picture
+from vsr_cli.media.images.picture import Levels, Picture
 from vsr_cli.methods.base import Frame
-from vsr_cli.methods.scenes import restore_all
+from vsr_cli.methods.temporal.scenes import restore_all
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings

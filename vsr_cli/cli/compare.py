@@ -62,7 +62,7 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
     """
     from vsr_cli.cli.progress import Display
     from vsr_cli.cli.request import request_from, settings_from
-    from vsr_cli.jobs.comparison import Comparison, compare
+    from vsr_cli.jobs.compare.run import Comparison, compare
 
     if flags["reference"] and flags["self_test"]:
         raise UsageError("give --reference or --self-test, not both")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from vsr_cli.cli import options, talk
+from vsr_cli.cli import messages, options
 from vsr_cli.cli.tables import print_table
 from vsr_cli.errors import SrError
 
@@ -30,7 +30,7 @@ def command(inputs: tuple[str, ...], as_json: bool, plot: str | None, **flags: A
     """
     from vsr_cli.cli.progress import Display
     from vsr_cli.cli.request import request_from
-    from vsr_cli.jobs.noise_report import noise_entries, sources
+    from vsr_cli.jobs.estimate_noise import noise_entries, sources
 
     request, rows, code = request_from("denoise", flags), [], 0
     for name in sources(inputs, request, plot):
@@ -38,7 +38,7 @@ def command(inputs: tuple[str, ...], as_json: bool, plot: str | None, **flags: A
             with Display(quiet=False, verbose=False) as display:
                 channels = noise_entries(name, request, plot, display)
         except SrError as error:
-            talk.complain(str(error))
+            messages.complain(str(error))
             code = 1
             continue
         if as_json:

@@ -9,8 +9,8 @@ import click
 
 from vsr_cli import __version__
 from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
+from vsr_cli.cli.messages import complain
 from vsr_cli.cli.supervise import supervise
-from vsr_cli.cli.talk import complain
 from vsr_cli.errors import SrError, reason
 
 EXAMPLES = """\b

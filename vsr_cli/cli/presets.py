@@ -17,7 +17,7 @@ def command(name: str | None) -> None:
     import msgspec
     import yaml
 
-    from vsr_cli.jobs.task import Recipe
+    from vsr_cli.jobs.method_config import Recipe
     from vsr_cli.settings import presets
     from vsr_cli.settings.model import Settings
 

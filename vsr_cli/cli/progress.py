@@ -5,7 +5,7 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Self
 
-from vsr_cli.cli import talk
+from vsr_cli.cli import messages
 from vsr_cli.jobs.request import Observer
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def clear() -> None:
 class Display(Observer):
     def __init__(self, quiet: bool, verbose: bool) -> None:
         self.quiet, self.verbose = quiet, verbose
-        self._bar = _make_bar() if talk.on_terminal() and not quiet else None
+        self._bar = _make_bar() if messages.on_terminal() and not quiet else None
         self._began, self._frames = 0.0, 0
 
     def __enter__(self) -> Self:
@@ -41,7 +41,7 @@ class Display(Observer):
         if self._bar:
             for task in self._bar.task_ids:
                 self._bar.remove_task(task)
-            self._bar.add_task(talk.plain(title), total=total, completed=done, speed="")
+            self._bar.add_task(messages.plain(title), total=total, completed=done, speed="")
             self._began, self._frames = time.monotonic(), 0
 
     def advance(self, frames: int = 1) -> None:
@@ -53,17 +53,17 @@ class Display(Observer):
 
     def warn(self, message: str) -> None:
         if not self.quiet:
-            talk.complain(f"warning: {message}")
+            messages.complain(f"warning: {message}")
 
     def kernel(self, title: str, rows: list[list[float]]) -> None:
-        if self.verbose or (talk.on_terminal() and not self.quiet):
-            talk.say(title)
+        if self.verbose or (messages.on_terminal() and not self.quiet):
+            messages.say(title)
             for line in draw_kernel(rows):
-                talk.say(line)
+                messages.say(line)
 
     def detail(self, message: str) -> None:
         if self.verbose:
-            talk.say(message)
+            messages.say(message)
 
 
 def draw_kernel(rows: list[list[float]]) -> list[str]:

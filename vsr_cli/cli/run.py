@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from vsr_cli.cli import talk
+from vsr_cli.cli import messages
 from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.batch import run_batch
-from vsr_cli.jobs.pairing import pair_up
+from vsr_cli.jobs.paths import pair_up
 from vsr_cli.jobs.report import Report
 from vsr_cli.jobs.request import PIPE, Outcome, Request
 
@@ -36,7 +36,7 @@ def execute(command: str, flags: dict[str, Any]) -> int:
 
 def _tell(outcome: Outcome, request: Request, display: Display) -> None:
     if outcome.error:
-        talk.complain(outcome.error)
+        messages.complain(outcome.error)
         return
     facts = ["exists, skipped"] if outcome.status == "skipped" else [str(outcome.method)]
     if outcome.size:
@@ -51,6 +51,6 @@ def _tell(outcome: Outcome, request: Request, display: Display) -> None:
             click.echo(json.dumps({"path": outcome.input, **entry}))
         return
     if request.dry_run:
-        click.echo(talk.plain(line))
-    elif display.verbose or (talk.on_terminal() and not display.quiet):
-        talk.say(line)
+        click.echo(messages.plain(line))
+    elif display.verbose or (messages.on_terminal() and not display.quiet):
+        messages.say(line)

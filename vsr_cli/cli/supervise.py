@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Callable
 from typing import NoReturn
 
-from vsr_cli.cli import talk
+from vsr_cli.cli import messages
 
 
 def supervise(command: Callable[[], int]) -> NoReturn:
@@ -21,7 +21,7 @@ def supervise(command: Callable[[], int]) -> NoReturn:
         try:
             code = command()
         except BaseException:
-            if not talk.stopping.is_set():
+            if not messages.stopping.is_set():
                 traceback.print_exc()
 
     for name in "SIGINT", "SIGTERM", "SIGHUP":
@@ -36,9 +36,9 @@ def supervise(command: Callable[[], int]) -> NoReturn:
 
 
 def _stop(number: int, _: object) -> None:
-    if talk.stopping.is_set():
+    if messages.stopping.is_set():
         return
-    talk.stopping.set()
+    messages.stopping.set()
     # Only what has been loaded can have left anything to tidy.
     for module, tidy in ("media.ffmpeg", "stop_all"), ("jobs.workspace", "abandon_all"), ("cli.progress", "clear"):
         getattr(sys.modules.get(f"vsr_cli.{module}"), tidy, lambda: None)()

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-from vsr_cli.cli.talk import plain
+from vsr_cli.cli.messages import plain
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.patches import SIDE, find_alike, transfer
+from vsr_cli.native.kernels.patches import SIDE, find_alike, transfer
 from vsr_cli.solvers.low_rank import recover, through_basis
 
 _LANES = floats([1] * SIDE + [0, 0])

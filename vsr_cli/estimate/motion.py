@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.native import flow as _flow
+from vsr_cli.native.kernels import flow as _flow
 
 _COARSEST = 12  # pixels on the short side
 _SMOOTHING = 0.55  # aliasing pulls a match towards whole pixels; this much blur frees it

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
-from vsr_cli.jobs.image import run_image
-from vsr_cli.jobs.pairing import check_side_output, makes_picture
+from vsr_cli.jobs.image.run import run_image
+from vsr_cli.jobs.method_config import Recipe, with_defaults
+from vsr_cli.jobs.paths import check_side_output, makes_picture
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
-from vsr_cli.jobs.task import Recipe, with_defaults
-from vsr_cli.jobs.video import run_video
+from vsr_cli.jobs.video.run import run_video
 from vsr_cli.jobs.workspace import has_unfinished, refuse_existing, unwritable
 from vsr_cli.media import sequences
 from vsr_cli.methods import find_method

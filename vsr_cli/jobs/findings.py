@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from itertools import pairwise
 
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.request import Observer, Outcome
-from vsr_cli.jobs.survey import Survey
+from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.scan import Survey
 
 
 @contextmanager

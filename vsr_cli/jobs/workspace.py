@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.jobs.request import PIPE
-from vsr_cli.media.decode import CodecError
 from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.input.decode import CodecError
 
 # Everything that sr itself puts there. Nothing else is ever deleted.
 _FINISHED = re.compile(r"[0-9a-f]{16}-\d+-\d+\.nut")

@@ -8,7 +8,7 @@ import av
 import av.filter
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.media.layout import Layout, code_values, from_code_values
+from vsr_cli.media.pixel_format import Layout, code_values, from_code_values
 
 
 def separate_fields(frames: Iterable[list[Array]], layout: Layout, shape: Shape, order: str) -> Iterator[list[Array]]:

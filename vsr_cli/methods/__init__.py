@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from vsr_cli.methods.base import Method
 
 REGISTRY = {
-    "fuse": "fuse.Fuse",
+    "fuse": "fuse.method.Fuse",
     "huber": "huber.Huber",
     "ppp": "plug_and_play.Ppp",
     "red": "plug_and_play.Red",
@@ -27,6 +27,6 @@ DEFAULT = "fuse"
 def find_method(name: str) -> "type[Method[Any]]":
     if name not in REGISTRY:
         raise UsageError(f"unknown method {name!r}; {suggest(name, REGISTRY)}")
-    module, _, attribute = REGISTRY[name].partition(".")
+    module, _, attribute = REGISTRY[name].rpartition(".")
     method: type[Method[Any]] = getattr(import_module(f"{__name__}.{module}"), attribute)
     return method

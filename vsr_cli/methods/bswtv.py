@@ -10,7 +10,7 @@ from msgspec import Meta
 from vsr_cli.arrays import Array
 from vsr_cli.denoisers.camera_noise import as_it_acts
 from vsr_cli.estimate.structure import SpectrumMap, bilateral_weights, nonlocal_weights
-from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
+from vsr_cli.methods.temporal.multiframe import Evidence, Multiframe, WindowParameters
 from vsr_cli.operators.gradient import GRADIENT, Differences, half_plane
 from vsr_cli.solvers.weighted_tv import Likelihood, solve
 

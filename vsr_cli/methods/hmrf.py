@@ -9,10 +9,10 @@ import numpy as np
 from msgspec import Meta
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods import windows
 from vsr_cli.methods.base import Frame
-from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
-from vsr_cli.methods.windows import Window
+from vsr_cli.methods.temporal import windows
+from vsr_cli.methods.temporal.multiframe import Evidence, Multiframe, WindowParameters
+from vsr_cli.methods.temporal.windows import Window
 from vsr_cli.solvers.lagged_huber import Energy, solve
 
 _LEAST_ERROR = 1.5  # grey levels, for the motion and the kernel

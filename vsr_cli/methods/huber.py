@@ -9,8 +9,8 @@ from msgspec import Meta
 
 from vsr_cli.arrays import Array
 from vsr_cli.methods.base import Frame
-from vsr_cli.methods.multiframe import Evidence, Multiframe, WindowParameters
-from vsr_cli.methods.windows import Neighbour
+from vsr_cli.methods.temporal.multiframe import Evidence, Multiframe, WindowParameters
+from vsr_cli.methods.temporal.windows import Neighbour
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.solvers.primal_dual import HuberProblem, solve

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.operators import cells
+from vsr_cli.operators import subpixel
 
 UNIT = 32.0  # grey levels per unit of a network's inputs and outputs
 CHANNELS = 16
@@ -57,7 +57,7 @@ class Features:
 
 def beyond(base: Array, double: Array) -> Array:
     """For the large network: what a picture of this very frame at 2x has that `base` lacks."""
-    return (cells.fold(double) - base) / np.float32(UNIT)
+    return (subpixel.fold(double) - base) / np.float32(UNIT)
 
 
 def _level(plane: Array) -> Array:

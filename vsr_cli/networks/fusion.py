@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.fusion_bytes import pack, unpack
+from vsr_cli.native.int8.packing import pack, unpack
 from vsr_cli.networks.features import Features
 from vsr_cli.networks.runtime import Network
 

@@ -10,7 +10,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.networks.features import UNIT, Features, Hints, beyond, doubling_features
 from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network, network
-from vsr_cli.operators import cells
+from vsr_cli.operators import subpixel
 
 _WIDE = 65, 65
 _SMOOTH = 0.3  # grey levels of detail; less than one step of 8-bit video makes
@@ -40,15 +40,15 @@ class Fused:
         return self.plane + (self.correction - cv2.blur(self.correction, _WIDE)) * self.say
 
     def quadruple(self) -> Array:
-        base = cells.enlarge(self.double)
+        base = subpixel.enlarge(self.double)
         (detail,) = network("double")(doubling_features(self.double))
-        return cells.unfold(base, detail, UNIT)
+        return subpixel.unfold(base, detail, UNIT)
 
 
 def prepare(plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None) -> Prepared:
     """`ahead` is the next frame, and the flow to it."""
-    base = cells.enlarge(plane)
-    features = Features.of(plane, hints, cells.align(*ahead, base, 1 / UNIT) if ahead else None)
+    base = subpixel.enlarge(plane)
+    features = Features.of(plane, hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
     # Where the frame is perfectly smooth (bars, title cards, a deep ramp) the network has no say, and leaves no trace.
     activity = cv2.dilate(cv2.convertScaleAbs(features.own[0], alpha=255 * UNIT / _SMOOTH), np.ones((9, 9), np.uint8))
     return Prepared(plane, base, features, behind, np.multiply(activity, UNIT / 255, dtype=np.float32))
@@ -62,8 +62,8 @@ class Recurrence:
     def step(self, frame: Prepared) -> Fused:
         features = frame.features
         if self._state is not None and frame.behind is not None:
-            past = cells.align(self._state[0], frame.behind, frame.base, 1 / UNIT, fade=True)
-            features = replace(features, past=past, memory=cells.carry(self._state[1], frame.behind))
+            past = subpixel.align(self._state[0], frame.behind, frame.base, 1 / UNIT, fade=True)
+            features = replace(features, past=past, memory=subpixel.carry(self._state[1], frame.behind))
         outputs = run_fusion(self._fusion, features)
         fused = _bounded(frame, outputs)
         self._state = fused.double, outputs.memory
@@ -79,5 +79,5 @@ def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fuse
 
 def _bounded(frame: Prepared, outputs: Outputs) -> Fused:
     # Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness.
-    double = cells.unfold(frame.base, outputs.detail, frame.say, cv2.blur(outputs.mean, _WIDE))
+    double = subpixel.unfold(frame.base, outputs.detail, frame.say, cv2.blur(outputs.mean, _WIDE))
     return Fused(frame.plane, double, outputs.correction, frame.say)

@@ -12,8 +12,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.errors import SrError, reason
-from vsr_cli.native.loading import byte_host
-from vsr_cli.networks.rows import RowNetwork
+from vsr_cli.native.toolchain.loading import byte_host
+from vsr_cli.networks.int8 import RowNetwork
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import after_fork, threads

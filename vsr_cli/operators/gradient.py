@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.gradient import convergence, differences
+from vsr_cli.native.kernels.gradient import convergence, differences
 
 GRADIENT = (1, 0), (0, 1)
 FOUR_DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.native.resample import mix_rows
+from vsr_cli.native.kernels.resample import mix_rows
 from vsr_cli.operators.grid import Grid
 
 Taps = tuple[Array, Array]  # for each result row: which rows it reads, and their weights

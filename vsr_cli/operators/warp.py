@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.native import warp as _warp
-from vsr_cli.native.language import LANES
+from vsr_cli.native.kernels import warp as _warp
+from vsr_cli.native.toolchain.language import LANES
 from vsr_cli.operators.resample import cubic
 
 

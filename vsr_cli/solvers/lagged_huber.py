@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.gradient import add_diffusion
+from vsr_cli.native.kernels.gradient import add_diffusion
 from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import FOUR_DIRECTIONS, Differences
 from vsr_cli.solvers.conjugate_gradients import from_residual

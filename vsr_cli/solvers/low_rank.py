@@ -8,8 +8,8 @@ A matrix holds a patch in each row. It has few rows, so its small Gram matrix is
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.jacobi import orthogonalise
-from vsr_cli.native.language import LANES
+from vsr_cli.native.kernels.jacobi import orthogonalise
+from vsr_cli.native.toolchain.language import LANES
 
 _GROWTH = 1.5  # η
 _SWEEPS = 5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.primal_dual import ascend_data, ascend_prior, descend
+from vsr_cli.native.kernels.primal_dual import ascend_data, ascend_prior, descend
 from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import GRADIENT, Differences
 

@@ -12,8 +12,8 @@ import numpy as np
 from vsr_cli.arrays import Array, floats
 from vsr_cli.denoisers.bm3d.wavelet import WAVELET
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.native.block_filter import AREA, filter_groups
-from vsr_cli.native.block_match import SIDE, match, row_extents
+from vsr_cli.native.kernels.block_filter import AREA, filter_groups
+from vsr_cli.native.kernels.block_match import SIDE, match, row_extents
 from vsr_cli.parallel import ordered_map
 
 _BAND = 48  # rows of the picture to a thread. Fixed, so sums are added in one order whatever the thread count.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.block_match import SIDE
+from vsr_cli.native.kernels.block_match import SIDE
 
 
 def _bior15() -> Array:

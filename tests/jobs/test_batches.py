@@ -1,0 +1,52 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.clips import QUICK, bars, decode, ffmpeg
+
+
+@pytest.fixture(autouse=True)
+def folder(scratch):
+    Path("in/deep").mkdir(parents=True)
+    for name in "a.mp4", "c.MOV", "deep/d.vob":
+        ffmpeg(*bars(0.12), f"in/{name}")
+    for name in "b.mp4", "._a.mp4", "notes.txt":
+        Path("in", name).write_text("not video")
+
+
+def written():
+    return sorted(str(path.relative_to("out")) for path in Path("out").rglob("*") if path.is_file())
+
+
+def test_one_bad_file_does_not_stop_the_rest(sr):
+    said = sr("video", "in", "-o", "out/", "--recursive", "--report", "report.json", *QUICK, code=1)
+    assert said.err.startswith("sr: in/b.mp4: ") and said.err.count("\n") == 1
+    assert written() == ["a.mp4", "c.MOV", "deep/d.mkv"] and decode("out/deep/d.mkv")[0].width == 192
+    files = json.loads(Path("report.json").read_text())["files"]
+    assert [entry["status"] for entry in files] == ["done", "failed", "done", "done"]
+    assert (files[0]["frames"], files[0]["size"], files[0]["estimates"]["scan"]) == (3, [192, 128], "progressive")
+    assert files[0]["seconds"].keys() == {"survey", "render", "join", "total"} and "in/b.mp4" in files[1]["error"]
+
+
+def test_a_nightly_run_skips_what_exists_and_its_own_output(sr):
+    os.remove("in/b.mp4")
+    for statuses in ["done"] * 3, ["skipped"] * 3:
+        sr("video", "in", "-o", "in/large", "-r", "--skip-existing", "--report", "report.json", *QUICK)
+        assert [entry["status"] for entry in json.loads(Path("report.json").read_text())["files"]] == statuses
+
+
+def test_clashes_are_caught_before_any_work(sr):
+    os.rename("in/c.MOV", "in/A.mov")
+    assert "would both be written" in sr("video", "in", "-o", "out/", "--format", "mkv", code=2).err
+    assert "is the input" in sr("video", "in", "-o", "in", "--overwrite", code=1).err
+    assert "need a folder" in sr("video", "in/a.mp4", "in/A.mov", "-o", "out.mp4", code=2).err
+    assert "already exists" in sr("video", "in/a.mp4", "-o", "out.mp4", "--report", "in/notes.txt", code=1).err
+    assert os.listdir() == ["in"]
+
+
+def test_a_dry_run_shows_the_plan_and_writes_nothing(sr):
+    said = sr("video", "in/a.mp4", "in/c.MOV", "-o", "out/", "--dry-run", "--scale", 3)
+    assert said.out.splitlines()[0] == "in/a.mp4 -> out/a.mp4: fuse, 288x192, 3 frames in 1 segment"
+    assert os.listdir() == ["in"]

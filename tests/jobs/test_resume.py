@@ -1,0 +1,173 @@
+"""Kills, signals, full disks and overlapping runs lose no finished work and publish nothing broken."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.clips import SR, bars, ffmpeg, plane, tone
+from vsr_cli.jobs import limits
+from vsr_cli.jobs.video import plan
+from vsr_cli.jobs.workspace import Workspace
+
+STORED = Path(__file__).parents[1] / "stored"
+JOB = ["video", "in.mkv", "--method", "huber", "--set", "radius=1", "--set", "iterations=2", "-o"]
+WORK = Path(".out.mp4.sr-work")
+# Runs sr with five-frame segments, and has it die on the given call of the given function.
+DOOMED = """
+import os, pkgutil, signal, sys
+from vsr_cli.cli.main import main
+from vsr_cli.jobs import limits
+from vsr_cli.jobs.video import plan
+plan._LONGEST = 5
+path, _, name = sys.argv.pop(1).rpartition(".")
+owner, calls = pkgutil.resolve_name("vsr_cli." + path), [int(sys.argv.pop(1))]
+original = getattr(owner, name)
+def counted(*arguments, **options):
+    calls[0] -= 1
+    if calls[0] == 0:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return original(*arguments, **options)
+setattr(owner, name, counted)
+main()
+"""
+
+
+@pytest.fixture(autouse=True)
+def clip(scratch, monkeypatch):
+    monkeypatch.setattr(plan, "_LONGEST", 5)
+    ffmpeg(*bars(0.8, "64x48"), *tone(0.8), "-c:v", "ffv1", "-c:a", "flac", "in.mkv")
+
+
+def die_at(function, call):
+    done = subprocess.run([sys.executable, "-c", DOOMED, function, str(call), *JOB, "out.mp4"], capture_output=True)
+    assert done.returncode == -signal.SIGKILL, done.stderr
+    assert not Path("out.mp4").exists()
+
+
+def contents(path):
+    return ffmpeg("-i", path, "-f", "framemd5", "-")
+
+
+def finish(sr, *more):
+    """The number of segments that were not rendered again."""
+    sr(*JOB, "out.mp4", "--report", "../report.json", *more)
+    return json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"]
+
+
+@pytest.mark.parametrize(
+    "function, call, kept",
+    [
+        ("jobs.video.plan.save", 1, 0),
+        ("media.output.nut.FrameWriter.write", 9, 1),
+        ("jobs.video.segment.publish", 3, 2),
+        ("media.output.nut.splice", 1, 4),
+        ("jobs.video.join.publish", 1, 4),
+    ],
+)
+def test_a_killed_job_carries_on_to_the_same_result(sr, function, call, kept):
+    sr(*JOB, "whole.mp4")
+    die_at(function, call)
+    assert finish(sr) == kept
+    assert contents("out.mp4") == contents("whole.mp4")
+    assert sorted(os.listdir()) == ["in.mkv", "out.mp4", "whole.mp4"]
+
+
+def test_only_sound_segments_of_the_same_job_are_reused(sr):
+    die_at("jobs.video.segment.publish", 4)
+    shutil.copytree(WORK, "../saved")
+
+    def again():
+        Path("out.mp4").unlink()
+        shutil.copytree("../saved", WORK)
+
+    assert finish(sr, "--strength", 2) == 0
+    again()
+    Path("in.mkv").touch()
+    next(WORK.glob("*-0-5.nut")).write_bytes(b"lost in a power cut")
+    assert finish(sr) == 2
+    again()
+    (WORK / "notes.txt").write_text("mine")
+    ffmpeg(*bars(0.8, "64x48"), "-vf", "negate=enable='eq(n,2)'", "-c:v", "ffv1", "in.mkv")
+    assert finish(sr) == 0
+    assert os.listdir(WORK) == ["notes.txt"]
+
+
+def test_a_job_in_format_1_carries_on(sr):
+    """The stored input is tiny and made by ffmpeg's test source; its first two segments are finished."""
+    shutil.copy(STORED / "job-1/in.mkv", "in.mkv")
+    shutil.copytree(STORED / "job-1/work", WORK)
+    assert finish(sr) == 2
+    assert contents("out.mp4").count(b"\n0,") == 20
+
+
+def test_a_job_in_a_later_format_is_left_alone(sr):
+    shutil.copytree(STORED / "job-1/work", WORK)
+    stored = next(WORK.glob("*.json"))
+    stored.write_text('{"version": 99}')
+    assert "upgrade sr" in sr(*JOB, "out.mp4", code=1).err
+    assert len(list(WORK.glob("*.nut"))) == 2 and stored.exists()
+
+
+@pytest.mark.parametrize("room, kept", [(300_000, 0), (2_000_000, 3)], ids=["in a segment", "in the join"])
+def test_a_disk_that_fills_costs_no_finished_work(sr, room, kept):
+    ffmpeg(*bars(24, "32x32"), "-vf", "noise=alls=40:allf=t", "-c:v", "ffv1", "in.mkv")
+    job = ["video", "in.mkv", "-m", "lanczos", "-o", "out.y4m", "--report", "../report.json"]
+    done = subprocess.run(
+        [*SR, *job],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    assert (done.returncode, done.stderr) == (1, "sr: out.y4m: cannot be written: File too large\n")
+    assert not Path("out.y4m").exists() and not list(Path().glob(".*/*.part"))
+    sr(*job)
+    assert json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"] == kept
+
+
+def test_a_second_run_on_one_output_gives_way(sr):
+    with Workspace(Path("out.mp4")):
+        (WORK / f"{'0' * 16}.part").touch()
+        assert "another sr is already writing it" in sr(*JOB, "out.mp4", code=1).err
+        assert (WORK / f"{'0' * 16}.part").exists()
+    assert finish(sr) == 0
+
+
+def encoders():
+    listing = subprocess.run(["ps", "-e", "-ww", "-o", "args="], capture_output=True, text=True).stdout
+    return [line for line in listing.splitlines() if str(WORK.absolute()) in line]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_it_and_its_encoder(number):
+    ffmpeg(*bars(20, "128x96"), "-c:v", "ffv1", "in.mkv")
+    with subprocess.Popen([*SR, *JOB, "out.mp4", "--set", "iterations=5000"], stderr=subprocess.PIPE) as process:
+        while not (list(WORK.glob("*.json")) and encoders()):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(number)
+        assert (process.wait(), process.stderr.read()) == (128 + number, b"")
+    assert not encoders() and os.listdir() == ["in.mkv"]
+
+
+def test_many_cores_render_several_segments_at_once_to_the_same_frames(sr):
+    assert [limits.segments_at_once((1080, 1920), (2160, 3840), cores, 8 << 30) for cores in (2, 8, 64)] == [1, 2, 2]
+    for cores in 1, 12:
+        sr(*JOB, f"{cores}.mkv", "--codec", "ffv1", "--threads", cores)
+    np.testing.assert_array_equal(plane("1.mkv"), plane("12.mkv"))
+
+
+def test_the_encoded_frames_do_not_depend_on_what_was_in_memory():
+    ffmpeg(*bars(0.8, "100x76"), "-vf", "noise=alls=20:allf=t", "odd.y4m")
+    for junk in "77", "200":
+        command = [*SR, "video", "odd.y4m", "-o", f"{junk}.mp4", "-m", "lanczos"]
+        subprocess.run(command, check=True, env=os.environ | {"MALLOC_PERTURB_": junk})
+    np.testing.assert_array_equal(plane("77.mp4"), plane("200.mp4"))

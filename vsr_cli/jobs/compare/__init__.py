@@ -1,0 +1,1 @@
+"""`sr compare`: several settings on one sample."""

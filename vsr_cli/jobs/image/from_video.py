@@ -1,0 +1,63 @@
+"""One still from the frames round a moment of a video."""
+
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from vsr_cli.errors import SrError
+from vsr_cli.jobs import findings
+from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.request import Observer, Outcome, Request
+from vsr_cli.jobs.video.order import Order
+from vsr_cli.jobs.video.scan import survey
+from vsr_cli.jobs.video.segment import Segment
+from vsr_cli.media import ffmpeg
+from vsr_cli.media.images.picture import Picture
+from vsr_cli.media.images.read import read_picture
+from vsr_cli.media.input.decode import Reader
+from vsr_cli.media.input.probe import locate
+from vsr_cli.media.output import nut
+from vsr_cli.media.output.containers import SEQUENCES
+from vsr_cli.media.output.mux import output_command
+
+_REACH = 20  # frames each way: the most that are worth fusing
+
+
+def still_at(
+    request: Request, recipe: Recipe, outcome: Outcome, observer: Observer, scratch: Path | None
+) -> Picture | None:
+    """Upright, in square pixels and in RGB or grey. Without a scratch file to use, it only describes."""
+    assert request.at is not None
+    with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
+        source = reader.describe()
+    if source.duration is not None and request.at > source.duration:
+        raise SrError(
+            f"{source.name}: lasts {float(source.duration):.2f} s, so it has no frame at {float(request.at):g}"
+        )
+    # A screen recording may hold one frame for a long time, so look well back for the one on show.
+    start = max(request.at - max(_REACH / source.rate, Fraction(10)), Fraction(0))
+    around = replace(request, start=start, duration=request.at - start + (_REACH + 1) / source.rate)
+    found, inspection = survey(source, around, observer)
+    recipe = recipe.having(codec=None, crf=None, pixel_format=None, encoder_options={})
+    order = Order(source, replace(around, start=None), recipe, SEQUENCES["png"])
+    job = order.job(found, order.noise(inspection))
+    findings.record(job, found.scan, outcome, observer)
+    if scratch is None:
+        return None
+    moment = (source.time_at(request.at) + Fraction(1, 2000)) / source.time_base
+    index = max(int(np.searchsorted(found.times[:-1], float(moment), "right")) - 1, 0)
+    segment = Segment.of(job, found, (index, index + 1), [], (_REACH, _REACH))
+    observer.stage(Path(outcome.output).name)
+    (values,) = job.restore(segment.frames(job), segment.wanted[:1])
+    command = output_command(source, job.encoding, job.timing, [], 0, False, 1, ["-update", "1", ffmpeg.url(scratch)])
+    with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as carrier:
+        nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate).write(values, 0)
+    picture = read_picture(str(scratch))
+    pixels, (height, width) = picture.pixels, picture.shape
+    if (aspect := job.encoding.aspect) and aspect != Fraction(width, height):
+        size = max(round(height * aspect), width), max(round(width / aspect), height)
+        pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_LANCZOS4).reshape(*size[::-1], -1)
+    return Picture(pixels, picture.levels)

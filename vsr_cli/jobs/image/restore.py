@@ -1,0 +1,83 @@
+"""Restore one picture, or a burst of them, in memory. Large ones go in tiles."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.estimate.alignment import Motion
+from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.request import Observer
+from vsr_cli.media.colour import Colour
+from vsr_cli.media.images.picture import Picture
+from vsr_cli.methods.base import Frame, Planes, Task
+from vsr_cli.methods.temporal.scenes import restore_all
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.operators.tiles import Region, tiles
+
+_TILE = 2400  # output pixels a side
+_MARGIN = 80  # input pixels: more than any method can see
+
+
+@dataclass(frozen=True)
+class Shot:
+    picture: Picture
+    motion: Motion | None = None  # None for the first, on whose grid the result lies
+
+
+def sample_regions(shape: Shape, side: int = 768) -> list[Region]:
+    """The whole picture if it is small, or else windows spread over it."""
+    if shape[0] * shape[1] <= 2 * side**2:
+        return [(slice(0, shape[0]), slice(0, shape[1]))]
+    spans = [
+        [slice(at, min(at + side, size)) for at in np.linspace(0, max(size - side, 0), 3).astype(int)] for size in shape
+    ]
+    return [(rows, columns) for rows in spans[0] for columns in spans[1]]
+
+
+def still_task(recipe: Recipe, shots: Sequence[Shot], shape: Shape) -> Task:
+    first = shots[0].picture
+    layout = replace(first.layout, alpha=False)
+    regions = sample_regions(first.shape)
+    runs = [[first.planes(region), *(_frame(shot, region).planes for shot in shots[1:2])] for region in regions]
+    return recipe.task(layout, Colour(), first.shape, shape, recipe.noise(layout, runs), len(shots) > 1)
+
+
+def restore_still(
+    recipe: Recipe, task: Task, shots: Sequence[Shot], observer: Observer, title: str = ""
+) -> tuple[Picture, Array | None]:
+    """The result, and the method's weighting map if it has one."""
+    first, grid = shots[0].picture, task.grids[0]
+    pixels, weights = np.empty((*grid.fine, first.pixels.shape[2]), first.pixels.dtype), None
+    margin = _MARGIN + (0 if task.blur is None else 2 * math.ceil(max(task.blur.shape) / grid.zoom))
+    parts = list(tiles(grid, max(round(_TILE / max(grid.zoom, 2)), 512), margin))
+    observer.stage(title, len(parts))
+    for tile in parts:
+        method = recipe.build(replace(task, grids=(tile.grid,) * len(task.grids)))
+        own = first.planes(tile.source)
+        frames = [Frame(own[: len(task.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
+        (planes,) = restore_all(method, frames)
+        alpha: Planes = [interpolation(tile.grid, "bicubic")(plane) for plane in own[len(task.grids) :]]
+        tile.paste(np.moveaxis(first.pixels_from([*planes, *alpha]), -1, 0), np.moveaxis(pixels, -1, 0))
+        if method.map is not None:
+            weights = np.empty(grid.fine, np.uint8) if weights is None else weights
+            tile.paste(np.rint(255 * method.map), weights)
+        observer.advance()
+    return replace(first, pixels=pixels), weights
+
+
+def _frame(shot: Shot, region: Region) -> Frame:
+    """The part of a shot that shows that region of the first one."""
+    assert shot.motion
+    flow, back = shot.motion
+    moves, own = np.median(back[region][::8, ::8], (0, 1)), []
+    for span, size, move in zip(region, shot.picture.shape, moves[::-1], strict=True):
+        start, stop, _ = span.indices(size)
+        step = int(np.clip(round(float(move)), -start, size - stop))
+        own.append((slice(start + step, stop + step), step))
+    (rows, down), (columns, right) = own
+    steps = floats([right, down])
+    planes = shot.picture.planes((rows, columns))[: shot.picture.layout.channels]
+    return Frame(planes, False, (flow[rows, columns] + steps, back[region] - steps))

@@ -1,0 +1,155 @@
+"""Find the inputs, and name an output for each."""
+
+import os
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+from vsr_cli.errors import SrError, UsageError, reason
+from vsr_cli.jobs.request import PIPE, Outcome, Request
+from vsr_cli.jobs.video.run import container_for
+from vsr_cli.media import sequences
+from vsr_cli.media.images.kernel_file import check_kernel_name
+from vsr_cli.media.images.write import format_of
+from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY
+
+_VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)}
+_PICTURES = set(sequences.PICTURE_SUFFIXES)
+SUFFIXES = {"video": _VIDEO, "image": _PICTURES, "denoise": _VIDEO | _PICTURES, "blind": _VIDEO | _PICTURES}
+
+
+def is_picture(name: str) -> bool:
+    return Path(name).suffix.lower() in _PICTURES and (os.path.lexists(name) or not sequences.is_pattern(name))
+
+
+def makes_picture(name: str, request: Request) -> bool:
+    return request.command == "image" or (request.command != "video" and is_picture(name))
+
+
+def is_folder(output: str) -> bool:
+    return output != PIPE and (output.endswith(("/", os.sep)) or os.path.isdir(output))
+
+
+def find_inputs(
+    names: Sequence[str], suffixes: set[str], recursive: bool, outside: str | None = None
+) -> list[tuple[str, Path]]:
+    """Each file, with its path below the folder it was found in. Hidden files and `outside` are passed over."""
+
+    def unreadable(error: OSError) -> None:
+        raise SrError(f"{error.filename}: cannot be read: {reason(error)}")
+
+    found = []
+    for name in dict.fromkeys(names):
+        if name == PIPE or not os.path.isdir(name):
+            found.append((name, Path(Path(name).name)))
+            continue
+        before = len(found)
+        for folder, below, files in os.walk(name, onerror=unreadable):
+            below[:] = sorted(
+                b
+                for b in below
+                if recursive and b[0] != "." and not (outside and same_file(os.path.join(folder, b), outside))
+            )
+            paths = [
+                Path(folder, file) for file in sorted(files) if file[0] != "." and Path(file).suffix.lower() in suffixes
+            ]
+            found += [(str(path), path.relative_to(name)) for path in paths]
+        if len(found) == before:
+            raise SrError(
+                f"{name}: holds no files of a kind this command reads"
+                + "; --recursive looks in its folders" * (not recursive)
+            )
+    return found
+
+
+def same_file(a: str | Path, b: str | Path) -> bool:
+    try:
+        return os.path.samefile(a, b)
+    except OSError:
+        return False
+
+
+def pair_up(names: Sequence[str], output: str, request: Request) -> list[Outcome]:
+    """What is to be written from what. Clashes are caught here, before any work."""
+    several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]))
+    suffixes = _VIDEO if request.at is not None else SUFFIXES[request.command]
+    if not output:
+        outcomes = [Outcome(name, "") for name, _ in find_inputs(names, suffixes, request.recursive)]
+    elif request.burst:
+        shots = [
+            name
+            for name, _ in find_inputs(names, suffixes, request.recursive)
+            if name in names or not same_file(name, output)
+        ]
+        target = (
+            str(Path(output, _output_name(shots[0], Path(Path(shots[0]).name), request)))
+            if is_folder(output)
+            else output
+        )
+        outcomes = [Outcome(shots[0], target, shots=shots)]
+    elif not several and not is_folder(output):
+        if request.format and output != PIPE and request.format != Path(output).suffix[1:].lower():
+            raise UsageError(f"{output}: its extension decides its format; --format is for folders and pipes")
+        outcomes = [Outcome(names[0], output)]
+    elif PIPE in (*names, output):
+        raise UsageError("a pipe carries one video: give one input, and a file or - as the output")
+    elif not is_folder(output) and (os.path.lexists(output) or Path(output).suffix.lower() in _VIDEO | _PICTURES):
+        raise UsageError(f"{output}: several inputs need a folder as the output; end its name with /")
+    else:
+        found = find_inputs(names, suffixes, request.recursive, output)
+        outcomes = [Outcome(name, str(Path(output, _output_name(name, relative, request)))) for name, relative in found]
+    extras = [name for name in (request.save_blur, request.save_map) if name]
+    if extras and len(outcomes) > 1:
+        raise UsageError(f"{extras[0]}: can hold what is found in one input, and there are {len(outcomes)}")
+    _check_clashes([*outcomes, *(Outcome(outcomes[0].input, name) for name in extras)])
+    for outcome in () if request.estimate_only else outcomes:
+        if makes_picture(outcome.input, request):
+            format_of(outcome.output)
+        else:
+            container_for(outcome.output, request)
+    if request.save_map:
+        format_of(request.save_map)
+    if request.save_blur:
+        check_kernel_name(Path(request.save_blur))
+    return outcomes
+
+
+def _output_name(name: str, relative: Path, request: Request) -> Path:
+    """The input's own name, if that is a format that can be written."""
+    suffix = relative.suffix.lower()
+    if makes_picture(name, request):
+        writable, fallback = suffix in _PICTURES, ".png"
+    else:
+        writable, fallback = suffix[1:] in CONTAINERS or sequences.is_pattern(relative), ".mkv"
+    return relative.with_suffix(f".{request.format}" if request.format else relative.suffix if writable else fallback)
+
+
+def _identity(name: str) -> object:
+    try:
+        status = os.stat(name)
+    except OSError:
+        return os.path.realpath(name)
+    return status.st_dev, status.st_ino
+
+
+def _check_clashes(outcomes: list[Outcome]) -> None:
+    inputs = {_identity(name): name for o in outcomes for name in o.shots or [o.input] if name != PIPE}
+    taken: dict[str, str] = {}
+    for outcome in outcomes:
+        if outcome.output not in (PIPE, "") and (source := inputs.get(_identity(outcome.output))):
+            raise SrError(f"{outcome.output}: is the input {source}, which is never replaced; choose another output")
+        # Names that differ only in case are one name on most laptops and network shares.
+        name = unicodedata.normalize("NFC", outcome.output).casefold()
+        if name in taken and name:
+            raise UsageError(f"{taken[name]} and {outcome.input} would both be written to {outcome.output}; rename one")
+        taken[name] = outcome.input
+
+
+def check_side_output(name: str, inputs: Sequence[str], overwrite: bool) -> None:
+    """For a command whose one output is about its inputs, rather than made of them."""
+    for source in inputs:
+        _check_clashes([Outcome(source, name)])
+    if os.path.lexists(name) and not overwrite:
+        raise SrError(f"{name}: already exists; pass --overwrite to replace it")
+    if not os.access(Path(name).parent, os.W_OK) or (os.path.exists(name) and not os.path.isfile(name)):
+        raise SrError(f"{name}: cannot be written: its folder is missing or read-only, or it is no ordinary file")

@@ -1,0 +1,1 @@
+"""A video job: scan, plan, render the segments, join them."""

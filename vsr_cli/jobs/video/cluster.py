@@ -1,0 +1,120 @@
+"""Run segments on a Dask cluster whose workers share the input and the work folder."""
+
+import contextlib
+import logging
+import os
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from vsr_cli import __version__
+from vsr_cli.errors import SrError, UsageError
+from vsr_cli.jobs.request import Observer
+from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.local import encoder_threads, segments_at_once
+from vsr_cli.jobs.video.segment import Segment, render
+
+_PATIENCE = 10  # seconds to wait for the scheduler, and then for a first worker
+_REPLACEMENT = 60  # seconds to wait when the last worker is lost; enough for one to restart
+
+
+def run_on_cluster(address: str, job: Job, segments: Sequence[Segment], observer: Observer) -> None:
+    try:
+        import distributed
+    except ImportError as error:
+        raise UsageError('--scheduler needs Dask: install sr with its "cluster" extra') from error
+    if not segments:
+        return
+    for library in "distributed", "distributed.client", "tornado", "tornado.application", "asyncio":
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SrError(f"{address}: no Dask scheduler answers there; start one with `dask scheduler`") from error
+    gone = SrError(f"{address}: the scheduler went away; run the command again to carry on")
+    try:
+        try:
+            client.wait_for_workers(1, _PATIENCE)
+        except TimeoutError as error:
+            raise SrError(f"{address}: the scheduler has no workers; start one with `dask worker {address}`") from error
+        _check_workers(client, job, segments[0])
+        # x264's frames depend on its thread count, so workers use the count that a run here would.
+        threads = encoder_threads(segments_at_once(job))
+        futures = {client.submit(_work, __version__, job, s, threads, pure=False): s for s in segments}
+        _wait(client, address, futures, observer)
+    except distributed.KilledWorker as error:
+        raise SrError(f"{address}: a segment killed every worker it was given to; they may lack memory") from error
+    except SrError:
+        raise
+    except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        raise gone from error
+    except Exception as error:  # a client without its scheduler fails in many ways
+        if client.status == "running" and client.scheduler and not _is_lost(client):
+            raise
+        raise gone from error
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(_PATIENCE)
+
+
+def _is_lost(client: Any) -> bool:
+    try:
+        client.nthreads()
+    except (OSError, AttributeError):
+        return True
+    return False
+
+
+def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Observer) -> None:
+    """Dask itself would wait for ever for a worker."""
+    deserted: float | None = None
+    while futures:
+        time.sleep(0.1)
+        for future in [future for future in futures if future.done()]:
+            future.result()
+            observer.advance(len(futures.pop(future).times))
+        if not futures or client.nthreads():
+            deserted = None
+        elif deserted is None:
+            deserted = time.monotonic()
+            observer.warn(f"{address}: no worker is left; waiting {_REPLACEMENT:g} s for another")
+        elif time.monotonic() - deserted > _REPLACEMENT:
+            raise SrError(f"{address}: no worker came back; start one, and run the command again to carry on")
+
+
+def _check_workers(client: Any, job: Job, segment: Segment) -> None:
+    def version() -> str:  # a local function travels whole, so it runs even where sr is missing
+        try:
+            import vsr_cli
+        except ImportError:
+            return "not installed"
+        return vsr_cli.__version__
+
+    for worker, theirs in client.run(version).items():
+        if theirs != __version__:
+            raise SrError(f"worker {worker}: sr is {theirs} there and {__version__} here; install the same version")
+    for worker, problem in client.run(_problem, job, segment).items():
+        if problem:
+            raise SrError(f"worker {worker}: {problem}")
+
+
+def _problem(job: Job, segment: Segment) -> str | None:
+    source = job.source.location.url.removeprefix("file:")
+    source = os.path.dirname(source).replace("%%", "%") if job.source.location.format else source
+    for path, access in (source, os.R_OK), (segment.path.parent, os.W_OK):
+        if not os.access(path, access):
+            return f"cannot reach {path}; every worker needs the input and the output's folder at the same path"
+    return None
+
+
+def _work(version: str, job: Job, segment: Segment, threads: int) -> None:
+    """On a worker, which may have joined after the others were checked."""
+    import distributed
+
+    worker = distributed.get_worker()
+    if problem := (
+        f"sr is {__version__} there and {version} here" if version != __version__ else _problem(job, segment)
+    ):
+        raise SrError(f"worker {worker.address}: {problem}")
+    if not segment.is_finished():  # Dask runs a task again when the worker that held its result is lost
+        render(job, segment, threads)

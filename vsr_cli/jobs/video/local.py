@@ -1,0 +1,60 @@
+"""Run segments on this machine, several at once where cores and memory allow."""
+
+import math
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from vsr_cli import machine, parallel
+from vsr_cli.jobs import limits
+from vsr_cli.jobs.request import Observer
+from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.segment import Segment, render
+
+_MODEST = 300_000, 2_200_000  # output pixels: enough for the encoder's last frames to take a while
+
+
+class _Abandoned(Exception):
+    """Another segment has failed."""
+
+
+def segments_at_once(job: Job) -> int:
+    return limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), machine.memory())
+
+
+def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
+    at_once = segments_at_once(job)
+    failed, turns = threading.Event(), threading.Semaphore(at_once)
+
+    def run(segment: Segment) -> None:
+        left = len(segment.times)
+
+        def advance() -> None:
+            nonlocal left
+            if failed.is_set():
+                raise _Abandoned
+            observer.advance()
+            if (left := left - 1) == 0:  # only the encoder is still busy, so the next segment may start
+                turns.release()
+
+        turns.acquire()
+        try:
+            if not failed.is_set():
+                render(job, segment, encoder_threads(at_once), advance)
+        except _Abandoned:
+            pass
+        except BaseException:
+            failed.set()
+            raise
+        finally:
+            if left:
+                turns.release()
+
+    # A second encoder's look-ahead is affordable only for modest frames.
+    with ThreadPoolExecutor(at_once + (_MODEST[0] < math.prod(job.shape) < _MODEST[1])) as pool:
+        list(pool.map(run, segments))
+
+
+def encoder_threads(at_once: int = 1) -> int:
+    """Half as many again as cores, which is what x264 would choose."""
+    return min(max(3 * parallel.threads() // (2 * at_once), 1), 16)

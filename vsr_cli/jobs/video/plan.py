@@ -1,0 +1,94 @@
+"""The plan of a video job: what was found in the input, and the segments it is cut into. It is kept for resuming."""
+
+import hashlib
+import os
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from vsr_cli.errors import SrError
+from vsr_cli.estimate.noise import Noise
+from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.request import Request
+from vsr_cli.jobs.video.scan import Survey
+from vsr_cli.jobs.workspace import write_whole
+from vsr_cli.media.input.probe import Source
+from vsr_cli.methods.base import Method
+
+VERSION = 1
+_SEGMENT_CORE_SECONDS = 100  # about a minute on two cores: the most that a crash should cost
+_LONGEST = 250  # frames; x264 starts a new group of pictures this often anyway
+
+
+class Knot(msgspec.Struct):
+    """The blur found at one frame of a scene; None where there was too little to go on."""
+
+    scene: tuple[int, int]
+    frame: int
+    kernel: list[list[float]] | None
+
+
+class Plan(msgspec.Struct):
+    version: int
+    stamp: str  # of the input file; if it is unchanged, so is the survey
+    survey: Survey
+    noise: tuple[Noise, ...]
+    segments: list[tuple[int, int]]  # half-open ranges of the survey's frames
+    blurs: list[Knot] = []  # for sr blind
+
+
+def split(start: int, stop: int, method: Method[Any], fields: int) -> list[tuple[int, int]]:
+    """Near-equal ranges. Their length depends on the input and the settings, never on the machine."""
+    height, width = method.task.grids[0].coarse
+    affordable = _SEGMENT_CORE_SECONDS / (method.cost * height * width / 1e6)
+    # However slow the method, context frames should not be most of the work.
+    length = max(int(min(max(affordable, 2 * sum(method.context)), _LONGEST)) // fields, 1)
+    count = -(-(stop - start) // length)
+    return list(pairwise(start + (stop - start) * i // count for i in range(count + 1)))
+
+
+def short_hash(*parts: object) -> str:
+    return hashlib.sha256(msgspec.json.encode(parts, order="sorted")).hexdigest()[:16]
+
+
+def settings_key(request: Request, recipe: Recipe) -> str:
+    """Names a plan. Settings at their defaults are left out, so a release that adds one still finds its old jobs."""
+    settings = msgspec.structs.replace(recipe.settings, method=recipe.name, blur="auto")
+    kernel = None if recipe.blur is None else recipe.blur.round(6).tolist()
+    times = [str(time) for time in (request.start, request.duration, request.fps)]
+    program = request.ffmpeg and os.fsencode(request.ffmpeg)
+    return short_hash(
+        request.command == "blind" and (request.kernel_size or 0) + 1, settings, kernel, times, request.salvage, program
+    )
+
+
+def stamp(source: Source) -> str:
+    """Changes whenever the file is written to or replaced. Empty for inputs made of several files."""
+    if source.location.format or source.container in ("hls", "concat", "dash", "imf"):
+        return ""
+    with open(source.location.url.removeprefix("file:"), "rb") as file:
+        status = os.fstat(file.fileno())
+        # Windows has no time of last change that a program cannot set back, so some of the content counts too.
+        file.seek(status.st_size // 2)
+        return short_hash(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, file.read(1 << 16))
+
+
+def load(path: Path) -> Plan | None:
+    """None if there is no plan, or only a damaged one."""
+    try:
+        data = path.read_bytes()
+        version = msgspec.json.decode(data)["version"]
+        if version != VERSION:
+            raise SrError(
+                f"{path.parent}: this unfinished job is in format {version}, and this sr reads {VERSION}; "
+                "upgrade sr or delete the folder"
+            )
+        return msgspec.json.decode(data, type=Plan)
+    except (OSError, msgspec.DecodeError, KeyError, TypeError):
+        return None
+
+
+def save(plan: Plan, path: Path) -> None:
+    write_whole(path, msgspec.json.encode(plan), overwrite=True)

@@ -1,0 +1,102 @@
+"""A still picture in memory, and the passage between its pixels and the planes that methods see."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.media.pixel_format import Layout
+from vsr_cli.operators.colour import to_luma_chroma, to_rgb
+
+_FAINT = 16  # alpha below which a pixel's own colour is not believed
+
+
+@dataclass(frozen=True)
+class Metadata:
+    exif: bytes | None = None
+    icc: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    text: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The stored values that stand for 0 and 255."""
+
+    black: float
+    white: float
+
+    @classmethod
+    def of(cls, *pictures: Array) -> "Levels":
+        """Detectors write 10, 12 or 14 bits into grey 16-bit files, and floats may have any range."""
+        kind = pictures[0].dtype
+        if kind == np.uint8:
+            return cls(0, 255)
+        low, high = min(float(p.min()) for p in pictures), max(float(p.max()) for p in pictures)
+        if kind == np.uint16:
+            depths = (10, 12, 14, 16) if pictures[0].shape[2] == 1 else (16,)
+            return cls(0, next(2**depth - 1 for depth in depths if high < 2**depth))
+        if kind.kind == "f" and low > -0.5 and 0.05 < high < 1.5:
+            return cls(0, 1)
+        return cls(min(low, 0), high if high > min(low, 0) else min(low, 0) + 1)
+
+    @property
+    def unit(self) -> float:
+        return (self.white - self.black) / 255
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`pixels` is upright and (height, width, channels): grey or RGB, then alpha if there is any."""
+
+    pixels: Array
+    levels: Levels
+    metadata: Metadata = Metadata()
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape[0], self.pixels.shape[1]
+
+    @property
+    def layout(self) -> Layout:
+        count = self.pixels.shape[2]
+        return Layout("rgb" if count > 2 else "grey", 8 if self.pixels.dtype == np.uint8 else 16, alpha=count % 2 == 0)
+
+    def planes(self, region: tuple[slice, slice] = (slice(None), slice(None))) -> list[Array]:
+        """Luma, chroma and alpha. Hidden colours are replaced, so that none can bleed into what is seen."""
+        levels, part = self.levels, self.pixels[region]
+        planes = [floats((part[..., c] - levels.black) / levels.unit) for c in range(self.layout.channels)]
+        alpha = [floats(part[..., -1] * (255 / opaque(part.dtype)))] if self.layout.alpha else []
+        if alpha and alpha[0].min() < _FAINT:
+            planes = [_fill(plane, np.clip(alpha[0] / _FAINT, 0, 1)) for plane in planes]
+        return (to_luma_chroma(planes) if len(planes) == 3 else planes) + alpha
+
+    def pixels_from(self, planes: list[Array]) -> Array:
+        """The inverse, in this picture's number type."""
+        kind, levels, count = self.pixels.dtype, self.levels, self.layout.channels
+        colour = to_rgb(planes[:3]) if count == 3 else planes[:1]
+        channels = [plane * np.float32(levels.unit) + np.float32(levels.black) for plane in colour]
+        if kind.kind == "u" and kind.itemsize <= 2:
+            channels = [np.clip(channel, 0, levels.white) for channel in channels]
+        channels += [np.clip(alpha, 0, 255) * np.float32(opaque(kind) / 255) for alpha in planes[count:]]
+        if kind.kind != "f":
+            channels = [
+                np.rint(c).clip(np.iinfo(kind).min, np.iinfo(kind).max * (1 - 1e-7 * (kind.itemsize > 2)))
+                for c in channels
+            ]
+        return np.stack([channel.astype(kind) for channel in channels], -1)
+
+
+def opaque(kind: np.dtype[np.generic]) -> float:
+    return 1.0 if kind.kind == "f" else float(np.iinfo(kind.name).max)
+
+
+def _fill(plane: Array, known: Array) -> Array:
+    """Spread the known values into the rest, through ever smaller copies."""
+    if plane.size == 1 or known.min() >= 1:
+        return plane
+    weights = cv2.pyrDown(known)
+    smaller = _fill(cv2.pyrDown(plane * known) / np.maximum(weights, 1e-9), np.minimum(weights * 8, 1))
+    return known * plane + (1 - known) * cv2.resize(smaller, plane.shape[::-1])

@@ -1,0 +1,248 @@
+"""Decode an input's video: in order with its times made sound, or again from a known frame."""
+
+import io
+import threading
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain, islice
+from typing import Any, Self, TypeAlias
+
+import av
+import numpy as np
+
+from vsr_cli.errors import SrError, reason
+from vsr_cli.media.input.probe import Location, Pipe, Source, describe_source, main_stream, open_container
+from vsr_cli.media.pixel_format import rows_of
+from vsr_cli.media.pyav import rational
+from vsr_cli.parallel import threads
+
+Decoded: TypeAlias = av.VideoFrame
+CodecError: TypeAlias = av.FFmpegError
+
+_JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
+
+
+@dataclass(frozen=True)
+class Mark:
+    """How to get back to a frame: seek to a key frame, recognise it, and count on."""
+
+    key_pts: int | None
+    key_checksum: int
+    key_index: int
+
+
+def checksum(frame: av.VideoFrame, running: int = 0) -> int:
+    """Of the picture alone: a row's padding holds leftovers."""
+    planes = frame.planes[:1] if frame.format.has_palette else frame.planes
+    bits = frame.format.components[0].bits
+    step = (bits + 7) // 8 if frame.format.is_planar else frame.format.padded_bits_per_pixel / 8
+    for plane in planes:
+        running = zlib.crc32(np.ascontiguousarray(rows_of(plane)[:, : int(plane.width * step)]).data, running)
+    return running
+
+
+class Reader:
+    """An open input. Damage is an error unless `salvage` is set; it is then counted in `damaged`."""
+
+    def __init__(self, location: Location, salvage: bool = False) -> None:
+        self.location, self.salvage, self.damaged = location, salvage, 0
+        self.pipe = Pipe(location) if location.url.startswith("pipe:") else None
+        self.container = open_container(location, self.pipe)
+        self.others: deque[av.Packet[Any]] = deque()
+        """A pipe's other packets, which cannot be read a second time. Whoever passes them on takes them from here."""
+        self.keep_others = self.pipe is not None
+        self._reached, self._whole = Fraction(0), True
+        self._decoding, self._interrupted = threading.Lock(), False
+        try:
+            self.stream = main_stream(self.container, location.name)
+        except SrError:
+            self.container.close()
+            raise
+        # Threads would conceal damage differently on each run.
+        decoder = self.stream.codec_context
+        decoder.thread_type, decoder.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
+        self._frames = self._decode()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.interrupt()
+        with self._decoding:
+            self.container.close()
+
+    def interrupt(self) -> None:
+        """End the frames early. A thread that is waiting for a stalled pipe stops waiting."""
+        self._interrupted = True
+        if self.pipe:
+            self.pipe.interrupted = True
+
+    def __iter__(self) -> Iterator[av.VideoFrame]:
+        return self._frames
+
+    def describe(self) -> Source:
+        first = next(self._frames, None)
+        if first is None:
+            raise SrError(f"{self.location.name}: none of its video can be decoded")
+        self._frames = chain([first], self._frames)
+        return describe_source(self.location, self.container, first, self.pipe)
+
+    def seek(self, pts: int) -> None:
+        """Go to a key frame at or, with most formats, before that time."""
+        self.container.seek(pts, stream=self.stream)
+        self._frames, self._whole = self._decode(), False
+
+    def _decode(self) -> Iterator[av.VideoFrame]:
+        frames = self._decode_unguarded()
+        while True:
+            with self._decoding:
+                frame = None if self._interrupted else next(frames, None)
+            if frame is None:
+                return
+            yield frame
+
+    def _decode_unguarded(self) -> Iterator[av.VideoFrame]:
+        begun = False
+        packets = self.container.demux()
+        while True:
+            try:
+                packet = next(packets, None)
+            except (av.FFmpegError, IndexError) as error:
+                self._damage(reason(error))
+                packet = None
+            if packet is not None and not self._note(packet):
+                continue
+            try:
+                frames = self.stream.decode(packet)
+            except av.FFmpegError as error:
+                frames = []
+                if begun:  # a capture may well begin in the middle of a group of pictures
+                    self._damage(reason(error))
+            for frame in frames:
+                if frame.is_corrupt and begun:
+                    self._damage("a frame has errors")
+                begun, frame.time_base = True, self.stream.time_base
+                yield frame
+            if packet is None:
+                break
+        self._check_length()
+
+    def _note(self, packet: "av.Packet[Any]") -> bool:
+        """Keep track of how far the file goes, and say whether the packet is for the decoder."""
+        if not packet.size:
+            return False
+        if (stamp := packet.pts if packet.pts is not None else packet.dts) is not None:
+            self._reached = max(
+                self._reached, (stamp + (packet.duration or 0)) * (rational(packet.time_base) or Fraction(0))
+            )
+        if packet.stream_index == self.stream.index:
+            return True
+        if self.keep_others:
+            self.others.append(packet)
+        return False
+
+    def _check_length(self) -> None:
+        """A cut-off file often just ends; only its header shows that there should be more."""
+        kind, promised = self.container.format.name, Fraction(self.container.duration or 0, av.time_base)
+        if self.pipe and kind != "yuv4mpegpipe":
+            return
+        if kind == "avi":
+            promised = self.stream.frames * (rational(self.stream.time_base) or Fraction(0))
+        elif kind == "yuv4mpegpipe":
+            self._check_y4m()
+        elif "mp4" in kind and any(e.pos + e.size > self._size() for e in self.stream.index_entries[-2:]):
+            self._damage("it is cut off")
+        if kind.split(",")[0] in ("avi", "matroska", "flv", "mxf") and self._reached < promised - Fraction(1, 4) - 2 / (
+            rational(self.stream.guessed_rate) or 25
+        ):
+            self._damage(f"it should last {float(promised):.1f} s")
+
+    def _size(self) -> int:
+        return self.pipe.count if self.pipe else self.container.size or 0
+
+    def _check_y4m(self) -> None:
+        """The demuxer takes half a frame for the end."""
+        with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.url.removeprefix("file:"), "rb") as file:
+            header, marker = len(file.readline()), len(file.readline())
+        form = self.stream.codec_context.format
+        assert form
+        size = sum(c.width * c.height * ((c.bits + 7) // 8) for c in form.components) + marker
+        if self._whole and (self._size() - header) % size:
+            self._damage("its last frame is cut off")
+
+    def _damage(self, cause: str) -> None:
+        self.damaged += 1
+        if not self.salvage:
+            raise SrError(
+                f"{self.location.name}: damaged or cut off near {float(self._reached):.1f} s ({cause}); "
+                "--salvage keeps what can be decoded"
+            )
+
+
+class Clock:
+    """Gives each frame a time in the stream's units: its own where that is usable, and always a later one."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._period = source, 1 / (source.rate * source.time_base)
+        self._shift = 0
+        self._last: int | None = None
+        self._last_dts: int | None = None
+        self.spliced = self._rewound = False
+        self._expected = source.start / source.time_base
+        # AVI stores no presentation times; what a demuxer makes up for reordered frames is out of order.
+        self._by_dts = source.container == "avi" and source.reorders
+
+    @property
+    def end(self) -> int:
+        """When the last frame stops being shown."""
+        return max(round(self._expected), (self._last or 0) + 1)
+
+    def time(self, frame: av.VideoFrame) -> int:
+        stamp = frame.dts if self._by_dts or frame.pts is None else frame.pts
+        time = round(self._expected) if stamp is None else stamp + self._shift
+        # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
+        self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
+        self._last_dts = frame.dts
+        if self._last is not None:
+            step = (time - self._last) * self._source.time_base
+            if stamp is not None and ((step < -0.1 and self._rewound) or (self._source.free_clock and step > _JUMP)):
+                self._shift += self.end - time
+                time, self.spliced, self._rewound = self.end, True, False
+            time = max(time, self._last + 1)
+        base = self._expected if stamp is None else Fraction(time)
+        self._last, self._expected = (
+            time,
+            base + (frame.duration if stamp is not None and frame.duration and not self._by_dts else self._period),
+        )
+        return time
+
+
+def frames_from(
+    source: Source, salvage: bool, begin: int | None, mark: Mark, first: int, count: int
+) -> Iterator[av.VideoFrame]:
+    """`count` frames from number `first`, numbered as in a reading that began with a seek to `begin`."""
+    # Transport streams and the like land after the place asked for, so try from further back too.
+    leads = (0, 2, 20) if mark.key_pts is not None and mark.key_index > 0 else ()
+    for lead in leads:
+        assert mark.key_pts is not None
+        with Reader(source.location, True) as reader:
+            reader.stream.codec_context.thread_count = 1 if salvage else min(threads(), 4)
+            try:
+                reader.seek(mark.key_pts - round(lead / source.time_base))
+            except av.FFmpegError:
+                continue
+            frames = iter(reader)
+            for frame in frames:
+                if frame.pts is None or frame.pts > mark.key_pts:
+                    break
+                if frame.pts == mark.key_pts and checksum(frame) == mark.key_checksum:
+                    skip = first - mark.key_index
+                    yield from islice(chain([frame], frames), skip, skip + count)
+                    return
+    with Reader(source.location, salvage) as reader:
+        if begin is not None:
+            reader.seek(begin)
+        yield from islice(reader, first, first + count)

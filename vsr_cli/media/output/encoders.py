@@ -1,0 +1,118 @@
+"""What one of ffmpeg's encoders accepts, and the options that give it high quality."""
+
+import io
+import re
+from dataclasses import dataclass
+
+import av
+
+from vsr_cli.errors import UsageError
+from vsr_cli.media import ffmpeg
+from vsr_cli.media.pixel_format import Layout, describe_format
+from vsr_cli.spelling import suggest
+
+_ALIASES = {
+    "h264": "libx264",
+    "x264": "libx264",
+    "hevc": "libx265",
+    "h265": "libx265",
+    "x265": "libx265",
+    "vp9": "libvpx-vp9",
+    "av1": "libsvtav1",
+    "prores": "prores_ks",
+}
+_QUALITY = {
+    "libx264": {"crf": "18"},
+    "libx264rgb": {"crf": "18"},
+    "libx265": {"crf": "20"},
+    "libvpx": {"crf": "8", "b": "40M"},
+    "libvpx-vp9": {"crf": "22", "b": "0", "row-mt": "1", "cpu-used": "2"},
+    "libsvtav1": {"crf": "24"},
+    "libaom-av1": {"crf": "22", "cpu-used": "5"},
+    "libtheora": {"q": "9"},
+    "libwebp": {"lossless": "1"},
+    "ffv1": {"level": "3"},
+} | {name: {"q": "2"} for name in ("mpeg1video", "mpeg2video", "mpeg4", "libxvid", "mjpeg", "wmv2")}
+_RATE_CONTROL = {"crf", "b", "q", "qscale", "qp", "cq", "global_quality"}
+
+
+@dataclass(frozen=True)
+class Encoder:
+    name: str
+    formats: tuple[str, ...]  # none listed means any
+    own_options: frozenset[str]
+    codec: str
+
+    @classmethod
+    def find(cls, program: str | None, codec: str) -> "Encoder":
+        name = _ALIASES.get(codec.lower(), codec.lower())
+        known = re.findall(r"^ V\S{5} (\w\S*)", ffmpeg.ask(program, "-encoders"), re.MULTILINE)
+        if name not in known:
+            hint = suggest(name, [*known, *_ALIASES])
+            raise UsageError(
+                f"unknown codec {codec!r}; " + (hint if len(hint) < 60 else "try libx264, libx265 or ffv1")
+            )
+        text = ffmpeg.ask(program, "-h", f"encoder={name}")
+        formats = re.search(r"Supported pixel formats: (.*)", text)
+        family = re.search(rf"^ V\S{{5}} {re.escape(name)} .*\(codec (\w+)\)", ffmpeg.ask(program, "-encoders"), re.M)
+        return cls(
+            name,
+            tuple(formats[1].split()) if formats else (),
+            frozenset(re.findall(r"^  -(\S+)", text, re.MULTILINE)),
+            family[1] if family else name,
+        )
+
+    @property
+    def joinable(self) -> bool:
+        """Whether its packets can pass through NUT, as joining segments without re-encoding requires."""
+        with av.open(io.BytesIO(), "w", "nut") as carrier:
+            return self.codec in carrier.supported_codecs
+
+    def arguments(self, program: str | None, crf: float | None, options: dict[str, str]) -> list[str]:
+        for key in options.keys() - self.own_options - {"q", "qscale", "tag"}:
+            # Only a codec's options pass: another of ffmpeg's could add an input, an output or a filter.
+            general = ffmpeg.ask(program, "-h", "full").partition("AVCodecContext AVOptions:")[2].partition("\n\n")[0]
+            allowed = [*self.own_options, *re.findall(r"^  -(\S+) +\S+ +E..V", general, re.MULTILINE)]
+            if key not in allowed:
+                hint = suggest(key, sorted(allowed))
+                raise UsageError(f"{self.name} has no option {key!r}" + (f"; {hint}" if len(hint) < 60 else ""))
+        chosen = dict(_QUALITY.get(self.name, {}))
+        if _RATE_CONTROL & options.keys():
+            chosen = {key: value for key, value in chosen.items() if key not in _RATE_CONTROL}
+        if crf is not None:
+            knob = next((key for key in ("crf", "cq") if key in self.own_options), None)
+            if knob is None:
+                raise UsageError(f"{self.name} has no --crf; set its quality with --encoder-option")
+            chosen[knob] = f"{crf:g}"
+        return [
+            "-c:v:0",
+            self.name,
+            *(word for key, value in (chosen | options).items() for word in (f"-{key}:v:0", value)),
+        ]
+
+    def nearest_format(self, layout: Layout, allowed: tuple[str, ...] = ()) -> str:
+        """The pixel format that loses least of `layout`. RGB that must be YUV takes 4:2:0, which all players read."""
+        formats = allowed or self.formats or (layout.planar,)
+        steps = (2, 2) if layout.family != "yuv" else layout.steps
+
+        def loss(name: str) -> tuple[int, ...]:
+            other = describe_format(name)
+            if other is None or name.startswith(("pal", "mono", "xyz", "bayer")):
+                return (9,)
+            coarser = sum(a > b for a, b in zip(other.steps, steps, strict=True))
+            return (
+                other.family == "grey" and layout.family != "grey",
+                other.family != layout.family,
+                max(layout.depth - other.depth, 0),
+                layout.alpha != other.alpha,
+                coarser,
+                other.depth,
+                -other.steps[0] * other.steps[1],
+                name.startswith("yuvj") != (self.name == "mjpeg"),
+                name != layout.planar,
+                bool(re.search(r"(4|5|8|444|555|565)(le|be|_byte)?$", name))
+                and other.family == "rgb"
+                and not re.search("24|48|64", name),
+            )
+
+        return min(formats, key=loss)

@@ -1,0 +1,96 @@
+"""NUT, the carrier between this process and ffmpeg and the format of segments: unlike raw video, it has timestamps."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import IO, Any
+
+import av
+from av.container import OutputContainer
+
+from vsr_cli.arrays import Array
+from vsr_cli.media import ffmpeg
+from vsr_cli.media.output.encode_plan import Encoding
+from vsr_cli.media.pixel_format import from_code_values
+from vsr_cli.media.pyav import open_input, open_nut
+
+INPUT = "-protocol_whitelist", "pipe", "-f", "nut", "-i", "pipe:0"
+
+
+class _Sink:
+    """PyAV writes through Python: on Windows its libraries use another C runtime, which lacks our descriptors."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe, self._broken = pipe, False
+
+    def write(self, data: bytes) -> int:
+        try:
+            if not self._broken:
+                self._pipe.write(data)
+                self._pipe.flush()
+        except OSError as error:  # Windows reports a closed pipe as an invalid argument
+            self._broken = True  # PyAV would print a second error itself
+            raise BrokenPipeError from error
+        return len(data)
+
+
+@contextlib.contextmanager
+def writing(pipe: IO[bytes]) -> Iterator[OutputContainer]:
+    container = open_nut(_Sink(pipe))
+    try:
+        yield container
+    except BaseException:
+        with contextlib.suppress(av.FFmpegError, ValueError, OSError):
+            container.close()
+        raise
+    container.close()
+
+
+class FrameWriter:
+    """Sends raw frames."""
+
+    def __init__(self, container: OutputContainer, encoding: Encoding, time_base: Fraction, rate: Fraction) -> None:
+        self._container, self._encoding, self._time_base = container, encoding, time_base
+        self._stream: Any = container.add_stream("rawvideo", rate, time_base=time_base)
+        encoder = self._stream.codec_context
+        (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.layout.planar
+        encoder.time_base = time_base
+
+    def write(self, values: list[Array], time: int) -> None:
+        frame = from_code_values(values, self._encoding.layout, self._encoding.shape)
+        frame.pts, frame.time_base = time, self._time_base
+        self._container.mux(self._stream.encode(frame))
+
+
+def count_packets(path: Path) -> int:
+    """The video packets in a file; -1 if it cannot be read."""
+    try:
+        with open_input(ffmpeg.url(path)) as container:
+            return sum(packet.size > 0 for packet in container.demux(video=0))
+    except (av.FFmpegError, IndexError):
+        return -1
+
+
+def splice(
+    out: OutputContainer, segments: Iterable[tuple[Path, Sequence[int]]], time_base: Fraction, rate: Fraction
+) -> None:
+    """Copy the segments' packets into one stream, giving each segment's frames the times listed with it."""
+    stream, waiting = None, []
+    for path, times in segments:
+        with open_input(ffmpeg.url(path), "nut") as segment:
+            stamps = sorted(packet.pts or 0 for packet in segment.demux() if packet.size)
+        planned = dict(zip(stamps, times, strict=True))
+        with open_input(ffmpeg.url(path), "nut") as segment:
+            if stream is None:
+                template = segment.streams.video[0]
+                stream = out.add_stream_from_template(template, opaque=True, time_base=time_base)
+                stream.codec_context.framerate, stream.codec_context.codec_tag = rate, template.codec_context.codec_tag
+                # Frames are decoded this far ahead of being shown. One ladder of times serves all the segments.
+                waiting = list(range(times[0] - template.codec_context.reorder_depth, times[0]))
+            waiting += times
+            for packet, decoded in zip((p for p in segment.demux() if p.size), waiting[: len(times)], strict=True):
+                packet.stream, packet.time_base = stream, time_base
+                packet.pts, packet.dts, packet.duration = planned[packet.pts or 0], decoded, 0
+                out.mux(packet)
+            del waiting[: len(times)]

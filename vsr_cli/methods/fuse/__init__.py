@@ -1,0 +1,1 @@
+"""Learned multi-frame fusion."""

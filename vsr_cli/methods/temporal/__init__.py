@@ -1,0 +1,1 @@
+"""What several methods share: scene cuts, windows of frames, and their motion."""

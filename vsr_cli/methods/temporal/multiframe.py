@@ -1,0 +1,201 @@
+"""What the variational methods share: each frame is solved from a window of frames, plane by plane, tile by tile."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+
+import cv2
+import numpy as np
+from msgspec import Meta
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.confidence import trust
+from vsr_cli.estimate.motion import resize_flow
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.methods.temporal import windows
+from vsr_cli.methods.temporal.windows import Neighbour, Window
+from vsr_cli.operators.base import Chain, Flatten, Operator
+from vsr_cli.operators.blur import Blur, lens
+from vsr_cli.operators.camera import camera
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.operators.tiles import Tile, tiles
+from vsr_cli.operators.warp import Warp
+from vsr_cli.parallel import ordered_map
+
+_TILE = 400  # output pixels a side: the solver's arrays then stay in the cache
+_NEGLIGIBLE = 0.03
+
+
+@dataclass(frozen=True)
+class View:
+    """One plane of a neighbour, with its motion to and from the frame being restored."""
+
+    values: Array
+    flow: Array
+    back: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Every input pixel, of any frame of the window, that saw one tile: observed ≈ operator(tile).
+
+    The tile's own frame comes first, whole and in raster order.
+    """
+
+    plane: int
+    grid: Grid
+    reference: Array
+    operator: Operator
+    observed: Array
+    weights: Array
+    taken: list[Array]  # for each frame, which pixels of a rectangle of it are here
+
+    def interpolated(self) -> Array:
+        return interpolation(self.grid)(self.reference)
+
+    def patch_means(self, values: Array, side: int) -> Iterator[Array]:
+        """For each frame in turn, the mean of `values` over the patch round each of its pixels."""
+        at = 0
+        for taken in self.taken:
+            if count := int(taken.sum()):
+                plane = np.zeros(taken.shape, np.float32)
+                plane[taken], at = values[at : at + count], at + count
+                yield cv2.blur(plane, (side, side))[taken] / cv2.blur(floats(taken), (side, side))[taken]
+
+
+Radius = Annotated[int, Meta(ge=0, le=30, description="Video frames used on each side.")]
+Smoothness = Annotated[float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")]
+
+
+class WindowParameters(Parameters, frozen=True):
+    radius: Radius = 2
+    smoothness: Smoothness = 0
+
+
+P = TypeVar("P", bound=WindowParameters)
+
+
+class Multiframe(Method[P]):
+    margin = 8  # input pixels beyond a tile that can sway it, blur apart
+
+    @abstractmethod
+    def solve(self, evidence: Evidence) -> Array:
+        """The tile at the output's size; stacked on its map, for a method that has one."""
+
+    @property
+    @abstractmethod
+    def passes(self) -> int:
+        """About how often a solve applies the operator and its adjoint."""
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return self.settings.radius, self.settings.radius
+
+    @property
+    def cost(self) -> float:
+        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
+        return 0.1 * frames + self.passes * (0.008 * frames * zoom + 0.008 * zoom**2)
+
+    def restores(self, plane: int) -> bool:
+        """Other planes are interpolated."""
+        return True
+
+    def frames_worked(self, before: int, wanted: int, after: int) -> float:
+        return wanted
+
+    def default_blur(self) -> Array:
+        return lens(self.task.grids[0].zoom)
+
+    def guide(self, luma: Array) -> Array:
+        """The picture that motion is measured on."""
+        return luma
+
+    def weigh(self, middle: Frame, other: Neighbour) -> Array:
+        """How much each of a neighbour's luma pixels counts."""
+        frame, reference = self.guide(other.frame.planes[0]), self.guide(middle.planes[0])
+        return trust(frame, reference, other.flow, other.back, self.task.noise[0].sigma)
+
+    def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
+        return windows.sliding(scene, self.settings.radius, self.guide)
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        found = iter([windows.burst(list(scene))]) if self.task.burst else self.windows(scene)
+        pieces = [(plane, tile) for plane, grid in enumerate(self.task.grids) for tile in self._tiles(grid)]
+        # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
+        jobs = ((*views[plane], plane, tile) for views in map(self._views, found) for plane, tile in pieces)
+        for index, solved in enumerate(ordered_map(lambda job: self._solve_tile(*job), jobs)):
+            if index % len(pieces) == 0:
+                result = [np.empty(grid.fine, np.float32) for grid in self.task.grids]
+                self.map = np.empty_like(result[0]) if self.has_map else None
+            plane, tile = pieces[index % len(pieces)]
+            tile.paste(solved[0] if self.has_map else solved, result[plane])
+            if self.map is not None and plane == 0:
+                tile.paste(solved[1], self.map)
+            if (index + 1) % len(pieces) == 0:
+                yield result
+
+    def _solve_tile(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Array:
+        if not self.restores(plane):
+            return interpolation(tile.grid)(whole[tile.source])
+        return self.solve(self._evidence(whole, views, plane, tile))
+
+    def _tiles(self, grid: Grid) -> Iterator[Tile]:
+        margin = self.margin + math.ceil(max(self.task.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)
+        return tiles(grid, max(round(_TILE / grid.zoom), 10 * margin), margin)
+
+    def _views(self, window: Window) -> list[tuple[Array, list[View]]]:
+        middle, others = window
+
+        def look(other: Neighbour) -> list[View]:
+            weights, views = self.weigh(middle, other), []
+            flow, back = other.flow, other.back
+            for values in (p for i, p in enumerate(other.frame.planes) if self.restores(i)):
+                flow, back = resize_flow(flow, values.shape), resize_flow(back, values.shape)
+                if weights.shape != values.shape:
+                    weights = cv2.resize(weights, values.shape[::-1], interpolation=cv2.INTER_AREA)
+                views.append(View(values, flow, back, weights))
+            return views
+
+        seen = list(ordered_map(look, others))
+        return [
+            (values, [views[plane] for views in seen if plane < len(views)])
+            for plane, values in enumerate(middle.planes)
+        ]
+
+    def _evidence(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Evidence:
+        grid, reference = tile.grid, floats(whole[tile.source])
+        y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
+        parts = [
+            (y, x, reference.ravel(), np.ones_like(y), np.ones(grid.coarse, bool)),
+            *(_landing_in(tile, view) for view in views),
+        ]
+        *columns, taken = zip(*parts, strict=True)
+        y, x, observed, weights = map(np.concatenate, columns)
+        places = np.stack([grid.to_fine(0, y), grid.to_fine(1, x)])
+        kernel = self.task.blur_for(plane, self.default_blur())
+        if views:
+            operator: Operator = Warp(grid.fine, places, grid.scale if grid.area else (1, 1))
+            operator = Chain(operator, Blur(kernel)) if kernel.size > 1 else operator
+        else:
+            operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
+        return Evidence(plane, grid, reference, operator, observed, weights, list(taken))
+
+
+def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:
+    """The neighbour's pixels that the flow takes into the tile: where they land, values, weights, and which."""
+    back, region = view.back[tile.source][::4, ::4], []
+    for axis, span in enumerate(tile.source):
+        moves = back[..., 1 - axis]
+        ends = np.clip([span.start + moves.min() - 1, span.stop + moves.max() + 2], 0, view.values.shape[axis])
+        region.append(slice(*ends.astype(int)))
+    rows, columns = region
+    flow, weights = view.flow[rows, columns], view.weights[rows, columns]
+    y = flow[..., 1] + floats(np.arange(rows.start, rows.stop) - tile.source[0].start)[:, None]
+    x = flow[..., 0] + floats(np.arange(columns.start, columns.stop) - tile.source[1].start)
+    height, width = tile.grid.coarse
+    keep = (weights > _NEGLIGIBLE) & (y > -0.25) & (y < height - 0.75) & (x > -0.25) & (x < width - 0.75)
+    return y[keep], x[keep], view.values[rows, columns][keep], weights[keep], keep

@@ -1,0 +1,81 @@
+"""Into and out of an 8-bit fusion network, each in one pass where the graph would take a dozen.
+
+A word is four channels of a byte each, 128 standing for zero. Planes that have a single row repeat it.
+"""
+
+from vsr_cli.arrays import Array
+from vsr_cli.native.toolchain.language import Floats1, Floats3, Ints2, Ints3, f32, i32, inline, kernel
+
+_ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
+
+
+@inline
+def _value(word: int, byte: int, step: float) -> float:
+    return f32(i32((i32(word >> 8 * byte) & 255) - 128)) * step
+
+
+@inline
+def _gate(word: int, byte: int, step: float) -> float:
+    """The logistic function, to within 0.0001, by Lambert's continued fraction for tanh."""
+    x = min(max(f32(0.5) * _value(word, byte, step), f32(-4.97)), f32(4.97))
+    s = x * x
+    above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
+    return f32(0.5) + f32(0.5) * above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
+
+
+@inline
+def _code(value: float, gain: float) -> int:
+    return i32(min(max(value * gain + f32(128.5), f32(0)), f32(255)))
+
+
+@inline
+def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
+    at = min(y, planes.shape[1] - 1)
+    a, b, c, d = planes[0, at], planes[1, at], planes[2, at], planes[3, at]
+    for x in range(len(words)):
+        words[x] = _code(a[x], gain) | _code(b[x], gain) << 8 | _code(c[x], gain) << 16 | _code(d[x], gain) << 24
+
+
+@kernel
+def pack(
+    own: Floats3, noise: float, blur: float, ahead: Floats3, past: Floats3, memory: Ints2, step: float, out: Ints3
+) -> None:
+    """`step` is what one code is worth."""
+    gain = f32(1 / step)
+    hints = _code(f32(noise), gain) << 16 | _code(f32(blur), gain) << 24
+    for y in range(out.shape[1]):
+        detail, level, kept, first, last = own[0, y], own[1, y], memory[min(y, len(memory) - 1)], out[0, y], out[3, y]
+        for x in range(len(first)):
+            first[x] = _code(detail[x], gain) | _code(level[x], gain) << 8 | hints
+        _pack_row(ahead, y, gain, out[1, y])
+        _pack_row(past, y, gain, out[2, y])
+        for x in range(len(last)):
+            last[x] = kept[x] ^ _ZEROS
+
+
+@kernel
+def unpack(
+    codes: Ints3, steps: Floats1, ahead: Floats3, past: Floats3, step: float, memory: Ints2, out: Floats3
+) -> None:
+    """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack` takes it.
+
+    The words are detail, memory, and the gates with the correction. `steps` are their channels' own.
+    """
+    gain, first, second, third, fourth = f32(1 / step), steps[8], steps[9], steps[10], steps[11]
+    for y in range(codes.shape[1]):
+        details, memories, gates = codes[0, y], codes[1, y], codes[2, y]
+        kept, mean, correction = memory[y], out[4, y], out[5, y]
+        from_ahead, from_past = mean, correction  # borrowed
+        for x in range(len(mean)):
+            from_ahead[x], from_past[x], kept[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), _ZEROS
+        for k in range(4):
+            detail, own, other = out[k, y], steps[k], steps[4 + k]
+            before, after = past[k, min(y, past.shape[1] - 1)], ahead[k, min(y, ahead.shape[1] - 1)]
+            for x in range(len(mean)):
+                detail[x] = _value(details[x], k, own) + from_past[x] * before[x] + from_ahead[x] * after[x]
+            for x in range(len(mean)):
+                kept[x] ^= i32(_code(min(max(_value(memories[x], k, other), f32(-1)), f32(1)), gain) << 8 * k)
+        for x in range(len(mean)):
+            mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
+        for x in range(len(mean)):
+            correction[x] = _value(gates[x], 3, fourth) + _gate(gates[x], 2, third) * mean[x]
