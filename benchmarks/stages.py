@@ -15,7 +15,7 @@ from typing import Any
 import click
 
 STAGES = {  # a stage's time leaves out that of any other within it
-    "survey and noise": ["jobs.video.run._plan"],
+    "scan and noise": ["jobs.video.run._plan"],
     "scene cuts": ["methods.temporal.scenes.is_cut", "methods.temporal.scenes.thumbnail"],
     "motion": [
         "methods.fuse.traversal.pyramid",
@@ -23,7 +23,11 @@ STAGES = {  # a stage's time leaves out that of any other within it
         "methods.fuse.traversal.invert",
         "denoisers.bm3d.pipeline.estimate_flow",
     ],
-    "warps": ["methods.fuse.traversal.Visit.prepared", "networks.recurrence.Recurrence.step", "methods.fuse.method.Fuse._finish"],
+    "warps": [
+        "methods.fuse.traversal.Step.prepared",
+        "networks.recurrence.Recurrence.step",
+        "methods.fuse.method.Fuse._resample",
+    ],
     "network": ["networks.runtime.Network.__call__"],
     "block matching": ["denoisers.bm3d.stage._find_groups"],
     "filtering": ["denoisers.bm3d.stage._process"],

@@ -3,9 +3,9 @@
 import numpy as np
 
 from vsr_cli.estimate.alignment import align
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.media.colour import Colour
-from vsr_cli.media.pixel_format import Layout
+from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Frame
 from vsr_cli.methods.temporal.scenes import restore_all
 from vsr_cli.settings import presets
@@ -18,12 +18,12 @@ def restore(frames, method=None, wanted=None, preset=None, burst=False, **option
     given |= {"parameters": {key: str(value) for key, value in options.items()}} | (
         {"method": method} if method else {}
     )
-    recipe = Recipe.of((presets.load(preset, Settings()) if preset else Settings()).overridden(given))
-    frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], Layout("grey", 8)
-    shapes = frames[0].shape, recipe.output_shape(frames[0].shape, "frames")
-    task = recipe.task(grey, Colour(), *shapes, recipe.noise(grey, [[[f] for f in frames[:2]]]), burst)
+    config = MethodConfig.of((presets.load(preset, Settings()) if preset else Settings()).overridden(given))
+    frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], PixelFormat("grey", 8)
+    shapes = frames[0].shape, config.output_shape(frames[0].shape, "frames")
+    degradation = config.degradation(grey, Colour(), *shapes, config.noise(grey, [[[f] for f in frames[:2]]]), burst)
     stream = (
         Frame([f], wanted is None or i in wanted, align(f, frames[0]) if burst and i else None)
         for i, f in enumerate(frames)
     )
-    return np.array([planes[0] for planes in restore_all(recipe.build(task), stream)])
+    return np.array([planes[0] for planes in restore_all(config.build(degradation), stream)])

@@ -16,7 +16,7 @@ from vsr_cli import machine, parallel
 from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.probe import Location
 from vsr_cli.media.output.containers import CONTAINERS
-from vsr_cli.native.toolchain import loading
+from vsr_cli.native.toolchain import loading, targets
 
 pytestmark = pytest.mark.end_to_end
 
@@ -46,6 +46,7 @@ def test_a_containers_limits_are_respected(monkeypatch, membership, files, cores
 FORKED = """
 import multiprocessing, numpy as np, vsr_cli
 from vsr_cli import parallel
+from vsr_cli.native.toolchain import targets
 parallel.set_threads(3)
 frames = np.random.default_rng(0).integers(0, 65535, (3, 200, 300), dtype="u2")
 def work():
@@ -94,7 +95,7 @@ def test_a_reader_closes_while_another_thread_waits_for_its_stalled_pipe():
 
 @pytest.mark.parametrize("processor", ["generic", "x86-64-v3"])
 def test_older_processors_give_nearly_the_same_video(sr, processor):
-    if processor != "generic" and loading.host() == "generic":
+    if processor != "generic" and targets.host() == "generic":
         pytest.skip("this processor cannot run it")
     ffmpeg(*bars(0.2), "in.mp4")
     sr("video", "in.mp4", "-o", "own.y4m")

@@ -1,12 +1,14 @@
 """The layout of the source, the man pages and the wheel."""
 
 import ast
+import graphlib
 import os
 import platform
 import subprocess
 import sys
 import tarfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -15,7 +17,7 @@ from tests.clips import SR, decode, packets
 from tools.manpages import pages
 
 ROOT = Path(__file__).parent.parent
-BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "__version__"}
+BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "cleanup", "__version__"}
 NUMERICAL = {"native", "operators", "solvers", "estimate", "networks", "denoisers"}
 MAY_IMPORT = {
     "native": set(),
@@ -101,3 +103,24 @@ def test_the_wheel_enlarges_the_example_away_from_the_checkout():
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
     assert not Path("cache/sr").exists(), "the first run had to compile"
     assert decode("large.mp4")[0].width == 640 and packets("large.mp4", "audio") == packets("small.mp4", "audio")
+
+
+def test_no_module_imports_itself_through_others():
+    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in (ROOT / "vsr_cli").rglob("[!_]*.py")}
+    graph = {
+        name: {".".join(parts[:n]) for parts in imports(path) for n in (len(parts), len(parts) - 1)} & paths.keys()
+        for name, path in paths.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(paths)
+
+
+def test_clean_up_functions_register_themselves_in_order(monkeypatch):
+    from vsr_cli import cleanup
+    from vsr_cli.cli import progress
+    from vsr_cli.jobs import workspace
+    from vsr_cli.media import ffmpeg
+
+    called = []
+    monkeypatch.setattr(cleanup, "_handlers", [(order, partial(called.append, f)) for order, f in cleanup._handlers])
+    cleanup.run()
+    assert called == [ffmpeg.stop_all, workspace.abandon_all, progress.clear]

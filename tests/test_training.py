@@ -38,7 +38,7 @@ def test_synthesis_is_seeded_and_streams_stay_aligned():
         first, second = stream.advance(), stream.advance()
         pair = []
         for flow in second.flow, 0 * second.flow:
-            moved = subpixel.align(subpixel.unfold(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT)
+            moved = subpixel.align(subpixel.pixel_shuffle(first.base, first.detail, UNIT), flow, second.base, 1 / UNIT)
             pair.append(np.abs(moved - second.detail)[:, 8:-8, 8:-8].mean())
         errors.append(pair)
     along_the_flow, in_place = np.sum(errors, 0)

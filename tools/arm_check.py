@@ -60,7 +60,7 @@ def _pixels(path: Path) -> Array:
 @click.argument("folder", type=click.Path(file_okay=False, resolve_path=True, path_type=Path))
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    machines = {"here": ([sys.executable], dict(os.environ)), "arm": _emulated(folder)}
+    machines = {"here": ([sys.executable], os.environ | {"PYTHONPATH": str(ROOT)}), "arm": _emulated(folder)}
     for options in ["-c:v", "ffv1", "in.mkv"], ["-frames:v", "1", "in.png"]:
         make = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", "-f", "lavfi", "-i", _SOURCE, *options]
         subprocess.run(make, cwd=folder, check=True)

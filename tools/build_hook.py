@@ -14,7 +14,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 class CompileKernels(BuildHookInterface[Any]):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         def build(processor: str) -> int:  # Numba serves one kind of processor a process
-            return subprocess.call([sys.executable, "-m", "vsr_cli.native.toolchain.compiler", processor], cwd=self.root)
+            return subprocess.call([sys.executable, "-m", "vsr_cli.native.toolchain.build", processor], cwd=self.root)
 
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         with ThreadPoolExecutor() as pool:

@@ -9,15 +9,17 @@ from torch import Tensor, nn
 
 from training.streams import Clips
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import UNIT, doubling_features
+from vsr_cli.networks.features import UNIT, high_pass
 from vsr_cli.operators import subpixel
 
 CROP, BATCH = 48, 16
 
 
 def _errors(network: nn.Module, pairs: list[tuple[Array, Array]]) -> Tensor:
-    features = np.stack([doubling_features(floats(double)) for double, _ in pairs])
-    wanted = np.stack([subpixel.fold(floats(truth)) - subpixel.enlarge(floats(double)) for double, truth in pairs])
+    features = np.stack([high_pass(floats(double)) for double, _ in pairs])
+    wanted = np.stack(
+        [subpixel.pixel_unshuffle(floats(truth)) - subpixel.upsample(floats(double)) for double, truth in pairs]
+    )
     return (network(torch.from_numpy(features)) * UNIT - torch.from_numpy(wanted)).square().mean((1, 2, 3))
 
 

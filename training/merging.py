@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from training.streams import Clips, Stream
 from vsr_cli.arrays import Array
-from vsr_cli.networks.features import UNIT, Features, beyond
+from vsr_cli.networks.features import UNIT, Features, residual
 from vsr_cli.networks.recurrence import Recurrence, prepare
 from vsr_cli.networks.runtime import network as exported
 from vsr_cli.operators import subpixel
@@ -23,8 +23,8 @@ def _sample(stream: Stream, lone: bool = False) -> tuple[Array, Array, Array]:
     passes = [stream.here(name, 2) for name in ("forward", "backward")[:: stream.step]]
     if lone:
         passes = [Recurrence(exported("guide")).step(prepare(low, stream.hints, None, None)).double] * 2
-    base = subpixel.enlarge(low)
-    past, ahead, detail = (beyond(base, double) for double in (*passes, stream.here("truth2", 2)))
+    base = subpixel.upsample(low)
+    past, ahead, detail = (residual(base, double) for double in (*passes, stream.here("truth2", 2)))
     return Features.of(low, stream.hints, ahead, past).stacked(), detail, (clean - low)[None] / UNIT
 
 

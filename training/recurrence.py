@@ -28,7 +28,11 @@ class _Align(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
         pairs = zip(floats(gradients[0].numpy()), context.flows, strict=True)
-        return torch.from_numpy(np.stack([subpixel.fold(subpixel.align_adjoint(g, f, 2)) for g, f in pairs])), None, None
+        return (
+            torch.from_numpy(np.stack([subpixel.pixel_unshuffle(subpixel.align_adjoint(g, f, 2)) for g, f in pairs])),
+            None,
+            None,
+        )
 
 
 def _carry(memory: Tensor, flow: Tensor) -> Tensor:
@@ -53,6 +57,9 @@ def unroll(network: nn.Module, streams: Sequence[Stream], frames: int) -> Iterat
         past = _Align.apply(detail, streams, samples)  # type: ignore[no-untyped-call]
         detail, correction, memory = network(torch.cat([known[:, : PAST.start], past, _carry(memory, flow)], 1))
         for stream, sample, found, kept in zip(streams, samples, detail.detach(), memory.detach(), strict=True):
-            stream.result, stream.memory = subpixel.unfold(sample.base, floats(found.numpy()), UNIT), kept.numpy()
+            stream.result, stream.memory = (
+                subpixel.pixel_shuffle(sample.base, floats(found.numpy()), UNIT),
+                kept.numpy(),
+            )
         errors = detail - wanted, correction - wanted_correction
         yield errors[0].square().mean((1, 2, 3)) * UNIT**2, errors[1].square().mean((1, 2, 3)) * UNIT**2

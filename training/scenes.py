@@ -135,14 +135,14 @@ class Scenes:
                 cv2.line(np.zeros((2 * reach + 1,) * 2, np.uint8), ends[0], ends[1], 255, 1, cv2.LINE_AA, 4)
             )
             texture = cv2.filter2D(texture, -1, streak / streak.sum())
-        knots = int(rng.integers(3, 15))
+        estimates = int(rng.integers(3, 15))
         line = np.linspace(-0.5, 0.5, 33) * self.side
         grid = line + 1j * line[:, None]
         growth = complex(*rng.normal(0, 0.003 * pace, 2))
         tilt = np.exp(1j * rng.normal(0, 0.3)) if rng.random() < 0.6 else 1
         shake, elastic = (rng.uniform(0, most) * pace * (rng.random() < 0.6) for most in (1.2, 1.6))
         place = complex(*texture.shape[::-1]) / 2 - velocity * self.length / 2
-        wobble, drift = np.zeros((2, knots, knots, 2))
+        wobble, drift = np.zeros((2, estimates, estimates, 2))
         for t in range(self.length):
             place += velocity + shake * complex(*rng.normal(size=2))
             drift = 0.85 * drift + 0.5 * rng.normal(0, 1, drift.shape)

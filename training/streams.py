@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import MEMORY, UNIT, Features, Hints, beyond
+from vsr_cli.networks.features import MEMORY, UNIT, Features, Hints, residual
 from vsr_cli.operators import subpixel
 
 Clips = dict[str, Array]
@@ -69,9 +69,9 @@ class Stream:
     def advance(self) -> Sample:
         """The next frame's features, all but those that depend on the network's state."""
         low = self.here("low")
-        base, ahead = subpixel.enlarge(low), None
+        base, ahead = subpixel.upsample(low), None
         flow = self._flow(-self.step, -self.moved)
-        detail = beyond(base, self.here("truth2", 2))
+        detail = residual(base, self.here("truth2", 2))
         correction = (self.here("clean") - low) / UNIT
         at_end = not 0 <= self.time + self.step < self.length
         if at_end:

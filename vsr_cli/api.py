@@ -18,9 +18,9 @@ from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.estimate_noise import measure_channels
 from vsr_cli.jobs.image import burst
-from vsr_cli.jobs.image.restore import restore_still, still_task
+from vsr_cli.jobs.image.restore import picture_degradation, restore_picture
 from vsr_cli.jobs.image.run import check_options
-from vsr_cli.jobs.method_config import Recipe, with_defaults
+from vsr_cli.jobs.method_config import MethodConfig, with_defaults
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.picture import Levels, Picture
@@ -70,7 +70,7 @@ def enlarge_video(
     >>> [frame.shape for frame in enlarge_video(frames, preset="fast")]
     [(40, 60), (40, 60), (40, 60)]
     """
-    return _stream(frames, Recipe.of(with_defaults(_request("video", scale, preset, options), False)))
+    return _stream(frames, MethodConfig.of(with_defaults(_request("video", scale, preset, options), False)))
 
 
 def denoise(picture: Array, *, preset: str | None = None, **options: Any) -> Array:
@@ -90,7 +90,7 @@ def denoise_video(frames: Iterable[Array], *, preset: str | None = None, **optio
     >>> bool(np.std(list(denoise_video(frames, noise=8))) < 2)
     True
     """
-    return _stream(frames, Recipe.of(with_defaults(_request("denoise", 1, preset, options), False)))
+    return _stream(frames, MethodConfig.of(with_defaults(_request("denoise", 1, preset, options), False)))
 
 
 def estimate_noise(*frames: Array) -> list[Noise]:
@@ -102,7 +102,7 @@ def estimate_noise(*frames: Array) -> list[Noise]:
     """
     pictures = _pictures(frames[:_HEAD])
     runs = [[picture.planes() for picture in pictures[at : at + 2]] for at in range(0, len(pictures), 2)]
-    return list(measure_channels(pictures[0].layout, runs).values())
+    return list(measure_channels(pictures[0].pix_fmt, runs).values())
 
 
 def _request(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
@@ -138,36 +138,38 @@ def _pictures(frames: Sequence[Array]) -> list[Picture]:
 
 
 def _still(arrays: Sequence[Array], request: Request) -> Array:
-    recipe = Recipe.of(with_defaults(request, True))
-    check_options(request, recipe)
+    config = MethodConfig.of(with_defaults(request, True))
+    check_options(request, config)
     shots, dropped = burst.aligned([f"shot {i}" for i in range(len(arrays))], _pictures(arrays), request.shifts)
     for message in dropped:
         warnings.warn(f"shot 0: {message}", stacklevel=3)
-    task = still_task(recipe, shots, recipe.output_shape(shots[0].picture.shape, "the picture"))
-    pixels = restore_still(recipe, task, shots, Observer())[0].pixels
+    degradation = picture_degradation(config, shots, config.output_shape(shots[0].picture.shape, "the picture"))
+    pixels = restore_picture(config, degradation, shots, Observer())[0].pixels
     return pixels if arrays[0].ndim == 3 else pixels[..., 0]
 
 
-def _stream(frames: Iterable[Array], recipe: Recipe) -> Iterator[Array]:
+def _stream(frames: Iterable[Array], config: MethodConfig) -> Iterator[Array]:
     rest = iter(frames)
     if not (head := [np.array(frame) for frame in islice(rest, _HEAD)]):  # copies: a camera may reuse its buffer
         return
     first, *_ = pictures = _pictures(head)
     if first.pixels.dtype == np.uint16:  # later frames may be brighter than the first
         first, *_ = pictures = [replace(picture, levels=Levels(0, 65535)) for picture in pictures]
-    layout = replace(first.layout, alpha=False)
-    noise = recipe.noise(layout, [[p.planes() for p in pictures[at : at + 2]] for at in range(0, len(pictures), 2)])
-    task = recipe.task(layout, Colour(), first.shape, recipe.output_shape(first.shape, "the frames"), noise)
+    pix_fmt = replace(first.pix_fmt, alpha=False)
+    noise = config.noise(pix_fmt, [[p.planes() for p in pictures[at : at + 2]] for at in range(0, len(pictures), 2)])
+    degradation = config.degradation(
+        pix_fmt, Colour(), first.shape, config.output_shape(first.shape, "the frames"), noise
+    )
     alphas: deque[list[Array]] = deque()
 
     def prepared() -> Iterator[Frame]:
         for frame in chain(head, rest):
             planes = replace(first, pixels=_pixels(frame, first.pixels)).planes()
-            alphas.append(planes[layout.channels :])
-            yield Frame(planes[: layout.channels])
+            alphas.append(planes[pix_fmt.channels :])
+            yield Frame(planes[: pix_fmt.channels])
 
-    for planes in restore_all(recipe.build(task), prepared()):
+    for planes in restore_all(config.build(degradation), prepared()):
         pixels = first.pixels_from(
-            planes + [interpolation(task.grids[0], "bicubic")(alpha) for alpha in alphas.popleft()]
+            planes + [interpolation(degradation.grids[0], "bicubic")(alpha) for alpha in alphas.popleft()]
         )
         yield pixels if head[0].ndim == 3 else pixels[..., 0]

@@ -1,4 +1,4 @@
-"""Failures that are the user's to hear about, in a line or two, rather than bugs."""
+"""Errors that are reported to the user in one line, without a traceback."""
 
 
 class SrError(Exception):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.scenes import noisy, pan, picture, shifted
-from vsr_cli.estimate.confidence import trust
+from vsr_cli.estimate.confidence import confidence
 from vsr_cli.estimate.cuts import is_cut, thumbnail
 from vsr_cli.estimate.motion import chain, estimate_flow, invert, resize_flow
 
@@ -34,7 +34,7 @@ def test_flows_compose_invert_and_resize():
 def test_an_intruder_is_not_trusted():
     other = shifted(SCENE, 0.5, 1.5)
     other[40:70, 60:100] = picture(seed=5)[:30, :40]
-    weights = trust(other, SCENE, estimate_flow(other, SCENE), estimate_flow(SCENE, other), 1)
+    weights = confidence(other, SCENE, estimate_flow(other, SCENE), estimate_flow(SCENE, other), 1)
     assert weights[45:65, 65:95].mean() < 0.15 and weights[90:120, 10:150].mean() > 0.85
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from tests.clips import plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.jobs.blind import scenes as scene_blurs
-from vsr_cli.jobs.video.plan import Knot
+from vsr_cli.jobs.video.plan import BlurEstimate
 from vsr_cli.media.images.kernel_file import read_kernel
 from vsr_cli.operators import blur
 
@@ -91,9 +91,9 @@ def test_the_size_and_shape_are_found_closely(sr, kernel, most):
 
 
 @pytest.mark.parametrize("mark", [np.ones((7, 7)), blur.disk(4) > 0], ids=["squares", "dots"])
-def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
+def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, seek_point):
     spots = np.random.default_rng(1).random((1, 192, 192)) < 0.003
-    scene = 60 + 130 * np.minimum(blurred(spots.astype(float), mark.astype(float)), 1)
+    scene = 60 + 130 * np.minimum(blurred(spots.astype(float), seek_point.astype(float)), 1)
     assert difference(found_in(sr, noisy(scene, 1)[0]), blur.POINT) < 0.05
 
 
@@ -127,14 +127,16 @@ def test_each_scene_has_its_own_blur(sr):
 
 
 def test_a_changing_blur_is_followed_and_a_steady_one_is_pooled():
-    def knots(*sigmas):
-        return [Knot((0, 200), 40 + 60 * i, blur.gaussian(sigma, 15).tolist()) for i, sigma in enumerate(sigmas)]
+    def estimates(*sigmas):
+        return [
+            BlurEstimate((0, 200), 40 + 60 * i, blur.gaussian(sigma, 15).tolist()) for i, sigma in enumerate(sigmas)
+        ]
 
-    changing = knots(1, 1.5, 2.2)
+    changing = estimates(1, 1.5, 2.2)
     spans = scene_blurs.steady_spans(changing)
     widths = [blur.moments(scene_blurs.kernel_at(changing, sum(span) // 2))[1][0, 0] ** 0.5 for span in spans]
     assert len(spans) > 8 and widths == sorted(widths) and (widths[0], widths[-1]) == pytest.approx((1, 2.2), abs=0.02)
-    assert scene_blurs.steady_spans(knots(1.5, 1.55, 1.5)) == [(0, 200)]
+    assert scene_blurs.steady_spans(estimates(1.5, 1.55, 1.5)) == [(0, 200)]
 
 
 def test_fog_gets_the_default_blur(sr):

@@ -73,7 +73,7 @@ def test_previews_are_what_a_player_shows(turn):
     ffmpeg("-display_rotation", *turn.split(), "-i", "flat.mp4", "-c", "copy", "in.mp4")
     ffmpeg("-i", "in.mp4", "shown.png")
     with Reader(locate("in.mp4")) as reader:
-        source = reader.describe()
+        source = reader.probe()
         planes = to_planes(code_values(next(iter(reader)), source.layout, source.shape), source.layout, Colour())
     shown = to_screen(planes, source.layout, source.colour, source.shape, source.orientation)
     assert np.median(np.abs(shown.astype(int) - cv2.imread("shown.png")[..., ::-1])) <= 1

@@ -69,7 +69,7 @@ def finish(sr, *more):
         ("jobs.video.plan.save", 1, 0),
         ("media.output.nut.FrameWriter.write", 9, 1),
         ("jobs.video.segment.publish", 3, 2),
-        ("media.output.nut.splice", 1, 4),
+        ("media.output.nut.concatenate", 1, 4),
         ("jobs.video.join.publish", 1, 4),
     ],
 )

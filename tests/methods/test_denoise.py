@@ -9,7 +9,7 @@ from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from tests.test_noise import blotches
 from vsr_cli.denoisers import DENOISERS
-from vsr_cli.denoisers.bm3d.stage import Sheet, Stage, run_stage
+from vsr_cli.denoisers.bm3d.stage import Stage, StageFrame, run_stage
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.video import plan
 from vsr_cli.solvers.plug_and_play import Schedule, admm
@@ -33,7 +33,7 @@ def test_a_stage_is_what_numpy_says():
             sums[place] += weight * window * block
             weights[place] += weight * window
     stage = Stage(True, 1.0, step=4, group=2, reach=30, likeness=1e6)
-    (sheet,) = run_stage(stage, [Sheet([frame], estimate=[pilot])], [Noise.white(10)])
+    (sheet,) = run_stage(stage, [StageFrame([frame], estimate=[pilot])], [Noise.white(10)])
     np.testing.assert_allclose(sheet.estimate[0], sums / weights, atol=0.02)
 
 

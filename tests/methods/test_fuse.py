@@ -110,7 +110,7 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
     np.testing.assert_array_equal(restore(low, "fuse", network=network, precision="int8"), rough)
 
 
-@pytest.mark.skipif(not runtime.byte_host(), reason="this processor cannot run it")
+@pytest.mark.skipif(not runtime.int8_host(), reason="this processor cannot run it")
 @pytest.mark.parametrize("name", ["small", "medium", "guide", "large"])
 def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
     own = runtime.Network(f"{name}-int8")

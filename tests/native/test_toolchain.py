@@ -5,7 +5,7 @@ import pytest
 
 from vsr_cli.errors import SlowKernelWarning
 from vsr_cli.native.kernels import gradient
-from vsr_cli.native.toolchain import compiler, loading
+from vsr_cli.native.toolchain import compiler, loading, targets
 
 
 def differences():
@@ -50,7 +50,7 @@ def test_it_runs_with_nowhere_to_keep_a_kernel(cache):
 
 @pytest.mark.parametrize("processor", ["generic", "x86-64-v3"])
 def test_code_for_older_processors_gives_the_same(cache, monkeypatch, processor):
-    if processor != "generic" and loading.host() == "generic":
+    if processor != "generic" and targets.host() == "generic":
         pytest.skip("this processor cannot run it")
     monkeypatch.setattr(loading, "host", lambda: processor)
     check(differences())
@@ -65,12 +65,12 @@ def test_an_array_of_the_wrong_kind_is_refused(plane):
 
 def test_other_releases_of_the_compiler_have_other_files_but_other_releases_of_macos_do_not(monkeypatch):
     def name(triple, release):
-        monkeypatch.setattr(loading.llvm, "get_process_triple", lambda: triple)
-        monkeypatch.setattr(loading.metadata, "version", lambda _: release)
+        monkeypatch.setattr(targets.llvm, "get_process_triple", lambda: triple)
+        monkeypatch.setattr(targets.metadata, "version", lambda _: release)
         monkeypatch.setattr(loading, "toolchain", toolchain)
         return differences().file_name("generic")
 
-    toolchain = loading.toolchain.__wrapped__
+    toolchain = targets.toolchain.__wrapped__
     assert name("arm64-apple-darwin23.1.0", "1") == name("arm64-apple-darwin24.0.0", "1")
     assert name("arm64-apple-darwin23.1.0", "1") != name("arm64-apple-darwin23.1.0", "2")
     assert name("arm64-apple-darwin23.1.0", "1") != name("x86_64-apple-darwin23.1.0", "1")

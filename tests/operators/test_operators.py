@@ -72,9 +72,9 @@ def test_cell_warp_adjoint(shape, zoom, seed):
 
 def test_cells_are_lanczos_and_follow_the_flow():
     plane = picture(24, 32)
-    double, base = interpolation(grid_of((24, 32), 2))(plane), subpixel.enlarge(plane)
-    np.testing.assert_allclose(base, subpixel.fold(double), atol=1e-3)
-    np.testing.assert_allclose(subpixel.unfold(base, base, 1.0), 2 * double, atol=1e-3)
+    double, base = interpolation(grid_of((24, 32), 2))(plane), subpixel.upsample(plane)
+    np.testing.assert_allclose(base, subpixel.pixel_unshuffle(double), atol=1e-3)
+    np.testing.assert_allclose(subpixel.pixel_shuffle(base, base, 1.0), 2 * double, atol=1e-3)
     flow = np.tile(np.float32([2, -1]), (24, 32, 1))
     for source in plane, double:
         out = subpixel.align(source, flow, np.zeros_like(base), 1.0)

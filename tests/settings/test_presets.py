@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.clips import bars, decode, ffmpeg
 from vsr_cli.cli.request import settings_from
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.settings import presets, values
 from vsr_cli.settings.model import Settings
 
@@ -23,7 +23,7 @@ def load(text, name="mine.yaml"):
 def test_built_in_presets_are_valid_and_listed(sr):
     listing = sr("presets").out
     for name in presets.available():
-        assert Recipe.of(presets.load(name, Settings())).name in next(
+        assert MethodConfig.of(presets.load(name, Settings())).name in next(
             line for line in listing.splitlines() if line.startswith(name)
         )
         assert load(sr("presets", name).out) == presets.load(name, Settings())
@@ -36,7 +36,7 @@ def test_as_editors_save_it(encoding, newline):
         "# naïve\nMethod: Huber \nscale:\t2.5\ndeinterlace: Off\nsize:\nparameters:\n\tdata-knee: .5\n\tmasks: No\n\n"
     )
     settings = load(text.replace("\n", newline).encode(encoding))
-    parameters = Recipe.of(settings).parameters
+    parameters = MethodConfig.of(settings).parameters
     assert (settings.scale, settings.deinterlace, parameters.data_knee, parameters.masks) == (2.5, "off", 0.5, False)
 
 

@@ -18,15 +18,13 @@ Examples:
 @options.inputs
 @click.option("-o", "--output", type=options.ANY_PATH, help="A file, or a folder for several inputs.")
 @options.group(options.size, options.method, options.sampling)
-@click.option(
-    "--save-blur", metavar="FILE", type=options.ANY_PATH, help="Write the kernel as .npy or .png, for --blur."
-)
-@click.option("--estimate-only", is_flag=True, help="Stop once the blur is found. Unless it is saved, print its size.")
-@click.option(
+@options.valued("--save-blur", "FILE", "Write the kernel as .npy or .png, for --blur.", type=options.ANY_PATH)
+@options.flag("--estimate-only", "Stop once the blur is found. Unless it is saved, print its size.")
+@options.valued(
     "--kernel-size",
-    metavar="N",
+    "N",
+    "The widest blur looked for, in output pixels.  [default: 19, or 8 times the scale]",
     type=click.IntRange(3, 61),
-    help="The widest blur looked for, in output pixels.  [default: 19, or 8 times the scale]",
 )
 @options.group(options.video, options.pictures, options.files)
 def command(**flags: Any) -> int:

@@ -25,35 +25,23 @@ Examples:
 @click.option(
     "-o", "--output", type=options.ANY_PATH, help="A picture, for a sheet of crops; or a video, for a split screen."
 )
-@click.option(
-    "-p",
-    "--preset",
-    "presets",
-    metavar="NAME|FILE",
+@options.valued(
+    "-p --preset presets",
+    "NAME|FILE",
+    "A preset to try.  [default: fast, default and best]",
     multiple=True,
     shell_complete=options.complete_preset,
-    help="A preset to try.  [default: fast, default and best]",
 )
-@click.option(
-    "-m",
-    "--method",
-    "methods",
-    metavar="NAME",
-    multiple=True,
-    shell_complete=options.complete_method,
-    help="A method to try.",
+@options.valued(
+    "-m --method methods", "NAME", "A method to try.", multiple=True, shell_complete=options.complete_method
 )
 @options.size
-@click.option("--at", metavar="TIME", help="Where to take the sample.  [default: the middle]")
-@click.option(
-    "--frames", metavar="N", type=click.IntRange(1, 1000), help="Its length.  [default: 8, or 50 for a video]"
-)
-@click.option("--crop", metavar="WxH+X+Y", help="The part of the input to show.  [default: the most detailed]")
-@click.option(
-    "--reference", metavar="FILE", type=options.ANY_PATH, help="The true result: print luma PSNR and SSIM against it."
-)
-@click.option("--self-test", is_flag=True, help="Shrink the input, restore it with each candidate, and rank them.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@options.valued("--at", "TIME", "Where to take the sample.  [default: the middle]")
+@options.valued("--frames", "N", "Its length.  [default: 8, or 50 for a video]", type=click.IntRange(1, 1000))
+@options.valued("--crop", "WxH+X+Y", "The part of the input to show.  [default: the most detailed]")
+@options.valued("--reference", "FILE", "The true result: print luma PSNR and SSIM against it.", type=options.ANY_PATH)
+@options.flag("--self-test", "Shrink the input, restore it with each candidate, and rank them.")
+@options.flag("--json as_json", "Print JSON instead of a table.")
 @options.group(options.reading, options.overwrite, options.threads)
 def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     """Try presets and methods on a short sample, beside Lanczos.
@@ -81,10 +69,12 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
         click.echo(json.dumps({"path": name, "results": rows}))
         return
     scored = rows[0]["psnr"] is not None
-    print_table(["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_cells(row, scored) for row in rows])
+    print_table(
+        ["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_subpixel(row, scored) for row in rows]
+    )
 
 
-def _cells(row: dict[str, Any], scored: bool) -> list[str]:
+def _subpixel(row: dict[str, Any], scored: bool) -> list[str]:
     scores = [f"{row['psnr']:.2f}", f"{row['ssim']:.4f}"] if scored else []
     return [
         row["name"],

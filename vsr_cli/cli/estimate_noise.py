@@ -19,8 +19,8 @@ Examples:
 
 @click.command("estimate-noise", epilog=EXAMPLES)
 @options.inputs
-@click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each input.")
-@click.option("--plot", metavar="FILE", type=options.ANY_PATH, help="Draw one input's variance against brightness.")
+@options.flag("--json as_json", "Print a line of JSON for each input.")
+@options.valued("--plot", "FILE", "Draw one input's variance against brightness.", type=options.ANY_PATH)
 @options.group(options.part, options.salvage, options.recursive, options.overwrite, options.threads)
 def command(inputs: tuple[str, ...], as_json: bool, plot: str | None, **flags: Any) -> int:
     """Measure the noise of video or pictures.
@@ -38,7 +38,7 @@ def command(inputs: tuple[str, ...], as_json: bool, plot: str | None, **flags: A
             with Display(quiet=False, verbose=False) as display:
                 channels = noise_entries(name, request, plot, display)
         except SrError as error:
-            messages.complain(str(error))
+            messages.print_error(str(error))
             code = 1
             continue
         if as_json:

@@ -17,13 +17,13 @@ Examples:
 
 @click.command("image", epilog=EXAMPLES)
 @options.group(options.inputs, options.output, options.size, options.method, options.blur, options.sampling)
-@click.option("--burst", is_flag=True, help="Fuse all the inputs into one picture, on the first one's grid.")
-@click.option(
+@options.flag("--burst", "Fuse all the inputs into one picture, on the first one's grid.")
+@options.valued(
     "--shifts",
-    metavar="'X,Y ...'|FILE",
-    help="A burst with known offsets: for each shot, how many input pixels right and down the sensor had moved.",
+    "'X,Y ...'|FILE",
+    "A burst with known offsets: for each shot, how many input pixels right and down the sensor had moved.",
 )
-@click.option("--at", metavar="TIME", help="Make a still from the frames of a video round this moment.")
+@options.valued("--at", "TIME", "Make a still from the frames of a video round this moment.")
 @options.group(options.pictures, options.reading, options.files)
 def command(**flags: Any) -> int:
     """Enlarge pictures, a burst, or a moment of a video.

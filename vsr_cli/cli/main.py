@@ -1,7 +1,6 @@
 """The `sr` command."""
 
 import ctypes
-import gc
 import os
 import sys
 
@@ -9,7 +8,7 @@ import click
 
 from vsr_cli import __version__
 from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
-from vsr_cli.cli.messages import complain
+from vsr_cli.cli.messages import print_error
 from vsr_cli.cli.supervise import supervise
 from vsr_cli.errors import SrError, reason
 
@@ -43,13 +42,13 @@ def run(arguments: list[str] | None = None) -> int:
         return 2
     except click.ClickException as error:
         context = getattr(error, "ctx", None)
-        complain(f"{error.format_message()} See `{context.command_path if context else 'sr'} --help`.")
+        print_error(f"{error.format_message()} See `{context.command_path if context else 'sr'} --help`.")
         return 2
     except SrError as error:
-        complain(str(error))
+        print_error(str(error))
         return error.exit_code
     except (OSError, MemoryError) as error:
-        complain(f"{getattr(error, 'filename', None) or 'failed'}: {reason(error)}")
+        print_error(f"{getattr(error, 'filename', None) or 'failed'}: {reason(error)}")
         return 1
     except SystemExit as error:  # shell completion ends this way
         return int(error.code or 0)
@@ -70,5 +69,4 @@ def main() -> None:
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     _keep_freed_memory()
-    gc.disable()  # while the heavy modules load; making a request turns it on again
     supervise(run)

@@ -15,13 +15,13 @@ def plain(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
-def say(message: str) -> None:
+def info(message: str) -> None:
     if not stopping.is_set() and sys.stderr:
         print(plain(message), file=sys.stderr, flush=True)
 
 
-def complain(message: str) -> None:
-    say(f"sr: {message}")
+def print_error(message: str) -> None:
+    info(f"sr: {message}")
 
 
 def on_terminal() -> bool:

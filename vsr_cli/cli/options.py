@@ -20,6 +20,14 @@ def group(*decorators: Decorator) -> Callable[[F], F]:
     return apply
 
 
+def valued(names: str, metavar: str, text: str, **more: Any) -> Decorator:
+    return click.option(*names.split(), metavar=metavar, help=text, **more)
+
+
+def flag(names: str, text: str) -> Decorator:
+    return click.option(*names.split(), is_flag=True, help=text)
+
+
 def complete_method(_context: click.Context, _option: click.Parameter, typed: str) -> list[str]:
     return [name for name in REGISTRY if name.startswith(typed)]
 
@@ -38,109 +46,81 @@ inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, t
 output = click.option("-o", "--output", required=True, type=ANY_PATH, help="A file, or a folder for several inputs.")
 
 size = group(
-    click.option("-s", "--scale", metavar="X", help="Any factor from 1 to 8.  [default: 2]"),
-    click.option("--size", metavar="WxH", help="The output's size instead; one side may be -1."),
+    valued("-s --scale", "X", "Any factor from 1 to 8.  [default: 2]"),
+    valued("--size", "WxH", "The output's size instead; one side may be -1."),
 )
 method = group(
-    click.option(
-        "-p",
-        "--preset",
-        metavar="NAME|FILE",
+    valued(
+        "-p --preset",
+        "NAME|FILE",
+        "Settings from a YAML preset; see `sr presets`. Flags beat it.",
         shell_complete=complete_preset,
-        help="Settings from a YAML preset; see `sr presets`. Flags beat it.",
     ),
-    click.option("-m", "--method", metavar="NAME", shell_complete=complete_method, help="See `sr methods`."),
-    click.option(
-        "--set",
-        "parameters",
-        metavar="KEY=VALUE",
-        multiple=True,
-        help="A parameter of the method; see `sr methods NAME`.",
+    valued("-m --method", "NAME", "See `sr methods`.", shell_complete=complete_method),
+    valued("--set parameters", "KEY=VALUE", "A parameter of the method; see `sr methods NAME`.", multiple=True),
+    valued(
+        "--noise", "auto|SIGMA|READ,ALPHA", "On the 0-255 scale. Variance is READ^2 + ALPHA * value.  [default: auto]"
     ),
-    click.option(
-        "--noise",
-        metavar="auto|SIGMA|READ,ALPHA",
-        help="On the 0-255 scale. Variance is READ^2 + ALPHA * value.  [default: auto]",
-    ),
-    click.option("--strength", metavar="X", help="Scales the smoothing; 0 keeps the grain.  [default: 1]"),
+    valued("--strength", "X", "Scales the smoothing; 0 keeps the grain.  [default: 1]"),
 )
-sampling = click.option(
+sampling = valued(
     "--sampling",
-    metavar="area|point",
-    help="An input pixel is the mean of its footprint, or the top-left output pixel of its cell.  [default: area]",
+    "area|point",
+    "An input pixel is the mean of its footprint, or the top-left output pixel of its cell.  [default: area]",
 )
-blur = click.option(
+blur = valued(
     "--blur",
-    metavar="KERNEL",
-    help="The blur to undo, in output pixels: auto, none, gaussian:SIGMA[:SIZE], box:N, disk:RADIUS, "
+    "KERNEL",
+    "The blur to undo, in output pixels: auto, none, gaussian:SIGMA[:SIZE], box:N, disk:RADIUS, "
     "motion:LENGTH:DEGREES, or a .npy or picture file.  [default: auto]",
 )
 part = group(
-    click.option("--start", metavar="TIME", help="Begin here: seconds or MM:SS. Other streams are cut to match."),
-    click.option("--duration", metavar="TIME", help="Stop after this long."),
+    valued("--start", "TIME", "Begin here: seconds or MM:SS. Other streams are cut to match."),
+    valued("--duration", "TIME", "Stop after this long."),
 )
-salvage = click.option(
-    "--salvage", is_flag=True, help="Keep what can be decoded of a damaged input, instead of failing."
-)
+salvage = flag("--salvage", "Keep what can be decoded of a damaged input, instead of failing.")
 reading = group(
-    click.option(
-        "--deinterlace",
-        metavar="auto|on|off",
-        help="Turn each field into a frame; auto looks at the pictures.  [default: auto]",
+    valued(
+        "--deinterlace", "auto|on|off", "Turn each field into a frame; auto looks at the pictures.  [default: auto]"
     ),
-    click.option("--fps", metavar="RATE", help="The frame rate of an input like frame%04d.png.  [default: 25]"),
+    valued("--fps", "RATE", "The frame rate of an input like frame%04d.png.  [default: 25]"),
     salvage,
 )
 encoding = group(
-    click.option(
-        "--codec", metavar="NAME", help="An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"
+    valued("--codec", "NAME", "An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"),
+    valued("--crf", "N", "The encoder's quality; lower is better.  [default: 18 for libx264]"),
+    valued("--pixel-format", "NAME", "Such as yuv420p.  [default: the nearest to the source's]"),
+    valued(
+        "--encoder-option encoder_options", "KEY=VALUE", "Passed to the encoder, such as preset=slow.", multiple=True
     ),
-    click.option("--crf", metavar="N", help="The encoder's quality; lower is better.  [default: 18 for libx264]"),
-    click.option("--pixel-format", metavar="NAME", help="Such as yuv420p.  [default: the nearest to the source's]"),
-    click.option(
-        "--encoder-option",
-        "encoder_options",
-        metavar="KEY=VALUE",
-        multiple=True,
-        help="Passed to the encoder, such as preset=slow.",
-    ),
-    click.option(
+    valued(
         "--ffmpeg",
-        metavar="PROGRAM",
+        "PROGRAM",
+        "Encode with your own ffmpeg, for hardware encoders.",
         envvar="SR_FFMPEG",
         show_envvar=True,
-        help="Encode with your own ffmpeg, for hardware encoders.",
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Render the segments on this Dask cluster."),
+    valued("--scheduler", "ADDRESS", "Render the segments on this Dask cluster."),
 )
 video = group(part, reading, encoding)
 pictures = group(
-    click.option(
-        "--quality",
-        metavar="N",
-        type=click.IntRange(1, 100),
-        help="Of JPEG and WebP output.  [default: 95, and lossless]",
-    ),
-    click.option(
-        "--strip-metadata", is_flag=True, help="Write pictures without EXIF, XMP, resolution or colour profile."
-    ),
-    click.option("--save-map", metavar="FILE", type=ANY_PATH, help="Save bswtv's weighting map as a picture."),
+    valued("--quality", "N", "Of JPEG and WebP output.  [default: 95, and lossless]", type=click.IntRange(1, 100)),
+    flag("--strip-metadata", "Write pictures without EXIF, XMP, resolution or colour profile."),
+    valued("--save-map", "FILE", "Save bswtv's weighting map as a picture.", type=ANY_PATH),
 )
-recursive = click.option("-r", "--recursive", is_flag=True, help="Look in the folders within an input folder too.")
-overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
-threads = click.option("--threads", metavar="N", type=click.IntRange(1, 1024), help="Cores to use.  [default: all]")
+recursive = flag("-r --recursive", "Look in the folders within an input folder too.")
+overwrite = flag("--overwrite", "Replace outputs that exist.")
+threads = valued("--threads", "N", "Cores to use.  [default: all]", type=click.IntRange(1, 1024))
 files = group(
-    click.option(
-        "--format",
-        metavar="EXT",
-        help="The format of what goes into a folder or a pipe.  [default: the input's; y4m for a pipe]",
+    valued(
+        "--format", "EXT", "The format of what goes into a folder or a pipe.  [default: the input's; y4m for a pipe]"
     ),
     recursive,
     overwrite,
-    click.option("--skip-existing", is_flag=True, help="Leave outputs that exist, and go on."),
-    click.option("--dry-run", is_flag=True, help="Show what would be done, and write nothing."),
-    click.option("--report", metavar="FILE", type=ANY_PATH, help="Write a JSON record of the run."),
+    flag("--skip-existing", "Leave outputs that exist, and go on."),
+    flag("--dry-run", "Show what would be done, and write nothing."),
+    valued("--report", "FILE", "Write a JSON record of the run.", type=ANY_PATH),
     threads,
-    click.option("-q", "--quiet", is_flag=True, help="No progress bar and no warnings."),
-    click.option("-v", "--verbose", is_flag=True, help="Say what was found and done."),
+    flag("-q --quiet", "No progress bar and no warnings."),
+    flag("-v --verbose", "Say what was found and done."),
 )

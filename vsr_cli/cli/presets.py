@@ -17,13 +17,13 @@ def command(name: str | None) -> None:
     import msgspec
     import yaml
 
-    from vsr_cli.jobs.method_config import Recipe
+    from vsr_cli.jobs.method_config import MethodConfig
     from vsr_cli.settings import presets
     from vsr_cli.settings.model import Settings
 
     if name is not None:
         settings = presets.load(name, Settings())
-        Recipe.of(settings)
+        MethodConfig.of(settings)
         text = yaml.dump(
             {"version": presets.VERSION, **msgspec.to_builtins(settings)}, sort_keys=False, allow_unicode=True
         )

@@ -5,6 +5,7 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Self
 
+from vsr_cli import cleanup
 from vsr_cli.cli import messages
 from vsr_cli.jobs.request import Observer
 
@@ -53,17 +54,17 @@ class Display(Observer):
 
     def warn(self, message: str) -> None:
         if not self.quiet:
-            messages.complain(f"warning: {message}")
+            messages.print_error(f"warning: {message}")
 
     def kernel(self, title: str, rows: list[list[float]]) -> None:
         if self.verbose or (messages.on_terminal() and not self.quiet):
-            messages.say(title)
+            messages.info(title)
             for line in draw_kernel(rows):
-                messages.say(line)
+                messages.info(line)
 
     def detail(self, message: str) -> None:
         if self.verbose:
-            messages.say(message)
+            messages.info(message)
 
 
 def draw_kernel(rows: list[list[float]]) -> list[str]:
@@ -89,3 +90,6 @@ def _make_bar() -> "Progress":
         refresh_per_second=4,
         speed_estimate_period=300,
     )
+
+
+cleanup.register(cleanup.TERMINAL, clear)

@@ -1,13 +1,13 @@
 """From a command's flags to a job's request."""
 
 import dataclasses
-import gc
 from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
 from vsr_cli import parallel
+from vsr_cli.cli.supervise import finish_start_up
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.request import Request
 from vsr_cli.settings import presets
@@ -35,9 +35,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
 
 
 def request_from(command: Any, flags: dict[str, Any]) -> Request:
-    if not gc.isenabled():
-        gc.freeze()
-        gc.enable()
+    finish_start_up()
     parallel.set_threads(flags.get("threads"))
     settings = settings_from(flags)
     if command == "denoise":

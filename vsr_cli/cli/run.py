@@ -1,4 +1,4 @@
-"""Run a request from the command line, and tell of each file's fate."""
+"""Run a request from the command line, and print each file's result."""
 
 import json
 import sys
@@ -11,7 +11,7 @@ from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.batch import run_batch
-from vsr_cli.jobs.paths import pair_up
+from vsr_cli.jobs.paths import pair_outputs
 from vsr_cli.jobs.report import Report
 from vsr_cli.jobs.request import PIPE, Outcome, Request
 
@@ -22,21 +22,21 @@ def execute(command: str, flags: dict[str, Any]) -> int:
         raise UsageError("video is not written to a terminal; pipe it to another program, or give -o a file")
     if PIPE in flags["inputs"] and sys.stdin.isatty():
         raise UsageError("- reads video from a pipe, and standard input is a terminal")
-    outcomes = pair_up(flags["inputs"], output, request)
+    outcomes = pair_outputs(flags["inputs"], output, request)
     report = Report(flags["report"], request, outcomes)
     try:
         with Display(flags["quiet"], flags["verbose"]) as display:
             for outcome in run_batch(outcomes, output, request, display):
-                _tell(outcome, request, display)
+                _report(outcome, request, display)
                 report.add(outcome)
     except BrokenPipeError:  # the reader has all it wants
         return 0
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _tell(outcome: Outcome, request: Request, display: Display) -> None:
+def _report(outcome: Outcome, request: Request, display: Display) -> None:
     if outcome.error:
-        messages.complain(outcome.error)
+        messages.print_error(outcome.error)
         return
     facts = ["exists, skipped"] if outcome.status == "skipped" else [str(outcome.method)]
     if outcome.size:
@@ -53,4 +53,4 @@ def _tell(outcome: Outcome, request: Request, display: Display) -> None:
     if request.dry_run:
         click.echo(messages.plain(line))
     elif display.verbose or (messages.on_terminal() and not display.quiet):
-        messages.say(line)
+        messages.info(line)

@@ -1,6 +1,7 @@
 """Run a command so that a signal stops it at once, whatever it is doing."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ import traceback
 from collections.abc import Callable
 from typing import NoReturn
 
+from vsr_cli import cleanup
 from vsr_cli.cli import messages
 
 
@@ -28,6 +30,7 @@ def supervise(command: Callable[[], int]) -> NoReturn:
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # as under nohup
             signal.signal(number, _stop)
+    gc.disable()  # collecting while the heavy modules load would only slow the start
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     while thread.is_alive():
@@ -35,13 +38,18 @@ def supervise(command: Callable[[], int]) -> NoReturn:
     _leave(code)
 
 
+def finish_start_up() -> None:
+    """Turn the garbage collector on again, leaving out all that has been loaded."""
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+
+
 def _stop(number: int, _: object) -> None:
     if messages.stopping.is_set():
         return
     messages.stopping.set()
-    # Only what has been loaded can have left anything to tidy.
-    for module, tidy in ("media.ffmpeg", "stop_all"), ("jobs.workspace", "abandon_all"), ("cli.progress", "clear"):
-        getattr(sys.modules.get(f"vsr_cli.{module}"), tidy, lambda: None)()
+    cleanup.run()
     os._exit(128 + number)
 
 

@@ -1,4 +1,4 @@
-"""What real noise needs beyond a denoiser for white noise: clipping undone, and blotches removed at half size."""
+"""Adapt a white-noise denoiser to camera noise: undo clipping, and remove blotches at half size."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,8 +16,8 @@ _CHROMA_SHAPE = np.array([1, 0.5, 0.25, 0.12, 0.08, 0.05])
 _TYPICAL = 2.8  # σ of a camera's luma noise
 
 
-def as_it_acts(noise: Sequence[Noise], lone: bool) -> list[Noise]:
-    """The noise to filter for, from the noise that was measured. White noise is taken at its word.
+def effective_noise(noise: Sequence[Noise], lone: bool) -> list[Noise]:
+    """The noise to filter for, from the noise that was measured. White noise is unchanged.
 
     Correlated noise in a lone picture needs more: a group's blocks overlap and share it, and JPEG hides faint noise
     in just the flat blocks where it is measured. Chroma that JPEG has flattened still has blotches between blocks.
@@ -41,7 +41,7 @@ def _at_half_size(noise: Noise, share: float) -> Noise:
     return replace(Noise.coloured(share * np.array([a, a, a, b, (b + c) / 2, c])), curve=noise.curve)
 
 
-def in_two_scales(
+def at_two_scales(
     denoise: Callable[[Stream, Sequence[Noise]], Iterator[list[Array]]], frames: Stream, noise: Sequence[Noise]
 ) -> Iterator[list[Array]]:
     """Correlated noise has blotches wider than a block. Take the lowest frequencies from a run at half size."""

@@ -10,8 +10,8 @@ from vsr_cli.native.kernels.patches import SIDE, find_alike, transfer
 from vsr_cli.solvers.low_rank import recover, through_basis
 
 _LANES = floats([1] * SIDE + [0, 0])
-_BATCH = 256
-_ZOOM = 0.8
+_BATCH = 256  # groups solved at once; they then stay in the cache
+_ZOOM = 0.8  # between scales, as in the paper
 _FROM_EACH_SCALE = 3
 
 

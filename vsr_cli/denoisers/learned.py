@@ -1,4 +1,4 @@
-"""The fusion network, at its input's own size."""
+"""The fusion network as a denoiser."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Move a kernel of any shape to where the pictures' spectrum has it. The start gives what that lacks: the phase."""
+"""Fit a free-form kernel to the power spectrum. The starting kernel supplies the phase."""
 
 import cv2
 import numpy as np
@@ -7,9 +7,9 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.blur_spectrum import Fit, Spectrum
 from vsr_cli.operators.blur import without_specks
 
-_STEPS = 8
+_STEPS = 8  # of Gauss-Newton
 _ANCHOR, _COARSE = 3000, 0.08  # how hard the start's outline is held, and the frequency beyond which it is let go
-_ROUGHNESS, _SPARSITY, _DAMPING, _UNIT_SUM = 10, 3, 100, 1e5
+_ROUGHNESS, _SPARSITY, _DAMPING, _UNIT_SUM = 10, 3, 100, 1e5  # penalty weights, fitted on benchmarks.blind
 
 
 def refine(spectrum: Spectrum, start: Array, near: Fit, softness: float) -> tuple[Array, Fit]:

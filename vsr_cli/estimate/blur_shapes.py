@@ -1,4 +1,4 @@
-"""Settle the kernel that the edges gave.
+"""Refine the edge-based kernel by fitting disks, streaks and Gaussians to the power spectrum.
 
 Real edges are never perfect steps, so their own softness ends up in the kernel, and few edges fix its size poorly.
 Defocus and motion also mark the spectrum, and are measured there. A blur that leaves no marks is left to the edges.
@@ -27,7 +27,7 @@ _LEAST_BLUR = 0.9  # the least σ of a streak or disk, or on top of one, that is
 # A Gaussian's σ as it is fitted, and as it is taken: unblurred footage fits at about 0.7, and wide blurs 8% short.
 _FITTED, _TAKEN = (0.72, 0.83, 1.05, 20), (0, 0.7, 1.11, 21.6)
 # Ratios of the spectrum's costs. A free kernel always fits better, by taking up some of the scene.
-_SHAPE_TO_BELL, _SHAPE_TO_FREE, _FREE_TO_OVAL, _ARC_TO_EDGES = 0.93, 1.6, 0.78, 0.95
+_SHAPE_TO_GAUSSIAN, _SHAPE_TO_FREE, _FREE_TO_OVAL, _ARC_TO_EDGES = 0.93, 1.6, 0.78, 0.95
 _ASTRAY = 1.15  # the edges' kernel to an oval, beyond which the edges have misled
 _AS_GOOD = 0.94  # of what the edges' own kernel explains of them, the share that a Gaussian must
 
@@ -64,7 +64,7 @@ def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Ar
     # Shake is often nearly straight, so a streak must also gain half of what the free kernel does.
     straight = shape is defocus or streak.cost < (bell.cost + free.cost) / 2
     plausible = straight and axes(shape.kernel)[1] > _LEAST_BLUR
-    if plausible and shape.cost < min(_SHAPE_TO_BELL * bell.cost, oval.cost, _SHAPE_TO_FREE * free.cost):
+    if plausible and shape.cost < min(_SHAPE_TO_GAUSSIAN * bell.cost, oval.cost, _SHAPE_TO_FREE * free.cost):
         # The spectrum cannot tell a soft lens from a soft scene, but the edges can.
         thicker = across > math.hypot(axes(shape.kernel)[0], _SOFT_EDGE)
         lens = _softness(shape.kernel, _SOFT_EDGE, equations_for, size) if thicker else 0

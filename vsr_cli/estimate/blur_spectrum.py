@@ -17,8 +17,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from vsr_cli.arrays import Array, floats
 
 _REACH = 0.64  # the highest frequency used, in cycles an input pixel; aligned frames see past 0.5
-_DIRECTIONS = 36
-_TYPICAL_SLOPE = -2.6
+_DIRECTIONS = 36  # five degrees apart
+_TYPICAL_SLOPE = -2.6  # of a natural scene's log power against log frequency
 
 
 @dataclass(frozen=True)
@@ -109,15 +109,15 @@ class Spectrum:
             scene, floor = np.exp(np.clip(logs, -40, 40))
             total = scene * gain + floor
             errors = (self._observed - np.log(total)) / self._tolerance
-            trust = 1 / np.sqrt(1 + errors**2 / 4)
-            weights = trust / self._tolerance
+            confidence = 1 / np.sqrt(1 + errors**2 / 4)
+            weights = confidence / self._tolerance
             slopes = np.hstack([self._scene * (scene * gain)[:, None], self._floor * floor[:, None]])
             slopes *= (weights / total)[:, None]
             if left:
                 damped = slopes.T @ slopes + 1.3 * np.eye(len(terms))
-                terms = terms + np.linalg.solve(damped, slopes.T @ (errors * trust) - terms)
-        cost = float(-8 * np.log(trust).sum() + terms @ terms)
-        return Fit(cost, terms, scene, floor, weights, errors * trust, slopes)
+                terms = terms + np.linalg.solve(damped, slopes.T @ (errors * confidence) - terms)
+        cost = float(-8 * np.log(confidence).sum() + terms @ terms)
+        return Fit(cost, terms, scene, floor, weights, errors * confidence, slopes)
 
     def rough_costs(self, kernels: Sequence[Array], near: Fit) -> Array:
         """For ranking many kernels at once: the terms are refitted only to first order."""

@@ -1,4 +1,4 @@
-"""How far each pixel of another frame can be believed, given its motion."""
+"""Occlusion and motion-error weights for another frame's pixels, by a forward-backward check."""
 
 import cv2
 import numpy as np
@@ -6,12 +6,12 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import chain, follow
 
-_LOW_PASS = 0.9
+_LOW_PASS = 0.9  # σ in pixels; enough to remove aliasing from a difference
 _ROUND_TRIP = 0.8  # pixels
 _FLOOR, _NOISE, _SLOPE = 7.0, 0.8, 0.04  # the squared difference allowed: outright, per σ², and per unit of detail
 
 
-def trust(frame: Array, reference: Array, flow: Array, back: Array, sigma: float) -> Array:
+def confidence(frame: Array, reference: Array, flow: Array, back: Array, sigma: float) -> Array:
     """Weights from 0 to 1 on `frame`'s grid; `flow` leads from it to `reference`, and `back` returns.
 
     Occlusion shows as a flow that does not come back to its start, and wrong motion as a difference in the low

@@ -1,4 +1,4 @@
-"""Scene cuts. The verdict rests on the two frames alone, so every segment of a job reaches the same one."""
+"""Detect scene cuts. Only two frames are compared, so every segment of a job finds the same cuts."""
 
 import cv2
 import numpy as np
@@ -6,8 +6,8 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import estimate_flow, follow
 
-_SIDE = 56
-_UNEXPLAINED = 0.5
+_SIDE = 56  # pixels; at this size noise averages out and fast motion is still tracked
+_UNEXPLAINED = 0.5  # midway between the same picture, 0, and an unrelated one, 1
 _ALIKE = 0.15  # thumbnails that differ less than this as they stand need no motion found
 _FLAT = 4.0  # detail of less energy than this is noise, and says nothing either way
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 
-_MARGIN = 1.6
+_MARGIN = 1.6  # ratios of combing below this arise from noise alone
 
 
 def _combing(top: Array, bottom: Array) -> float:
@@ -19,7 +19,7 @@ def _combing(top: Array, bottom: Array) -> float:
     return float(np.mean(np.square(teeth))) + 0.05
 
 
-def judge_pair(first: Array, second: Array) -> str:
+def classify_pair(first: Array, second: Array) -> str:
     """What two frames show: progressive, tff, bff, mismatched (combed, yet a field fits next door) or still."""
     if len(first) < 8:
         return "still"
@@ -36,9 +36,9 @@ def judge_pair(first: Array, second: Array) -> str:
     return "still"
 
 
-def judge(verdicts: Iterable[str], flagged: str | None) -> str:
+def classify(classes: Iterable[str], flagged: str | None) -> str:
     """progressive, tff, bff or telecine. Without clear evidence the file's flag stands."""
-    votes = Counter(verdicts)
+    votes = Counter(classes)
     order, other = sorted(("tff", "bff"), key=lambda name: (votes[name], name == flagged), reverse=True)
     moving = votes.total() - votes["still"]
     if votes["mismatched"] >= max(2, 0.2 * moving):

@@ -13,14 +13,14 @@ from vsr_cli.native.kernels import flow as _flow
 
 _COARSEST = 12  # pixels on the short side
 _SMOOTHING = 0.55  # aliasing pulls a match towards whole pixels; this much blur frees it
-_STIFFNESS = 0.4
-_STEPS = 2
-_STRIDE = 4
+_STIFFNESS = 0.4  # ties a patch to the coarser level, so that flat ones do not follow noise
+_STEPS = 2  # of Gauss-Newton on the finest level, where the guess is already close
+_STRIDE = 4  # half a patch, so that each pixel has four estimates
 _ROOMY = 100  # pixels on the short side, from which a level has patches to spare
 
 
 def estimate_flow(first: Array, second: Array) -> Array:
-    """The flow from `first` to `second`, by coarse-to-fine inverse search of overlapping patches."""
+    """The flow from `first` to `second`, by dense inverse search (Kroeger et al., 2016)."""
     return match_pyramids(pyramid(first), pyramid(second))
 
 

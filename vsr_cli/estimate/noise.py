@@ -20,8 +20,8 @@ from vsr_cli.operators.dct import dct_matrix
 from vsr_cli.parallel import ordered_map
 
 _SIDE = 8
-_MOST_BLOCKS = 48_000
-_LEVELS = 10
+_MOST_BLOCKS = 48_000  # more add time and no accuracy
+_LEVELS = 10  # groups of brightness
 _ROW, _COLUMN = np.indices((_SIDE, _SIDE)).reshape(2, -1)
 _RADIUS = np.hypot(_ROW, _COLUMN)
 _FINE = _RADIUS > 5.5

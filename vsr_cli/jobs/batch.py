@@ -1,4 +1,4 @@
-"""Run files one after another, whatever becomes of each."""
+"""Process a batch of files. A failure does not stop the others."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from pathlib import Path
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.image.run import run_image
-from vsr_cli.jobs.method_config import Recipe, with_defaults
+from vsr_cli.jobs.method_config import MethodConfig, with_defaults
 from vsr_cli.jobs.paths import check_side_output, makes_picture
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.run import run_video
@@ -19,26 +19,21 @@ from vsr_cli.methods import find_method
 
 def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: Observer) -> Iterator[Outcome]:
     """Yields each file's outcome as it ends. One that fails does not stop the rest."""
-    recipes = {
-        picture: Recipe.of(with_defaults(request, picture))
+    configs = {
+        picture: MethodConfig.of(with_defaults(request, picture))
         for picture in {makes_picture(outcome.input, request) for outcome in outcomes}
     }
-    for recipe in recipes.values():
-        if request.command == "blind" and ("blur" not in find_method(recipe.name).honours or recipe.blur is not None):
+    for config in configs.values():
+        if request.command == "blind" and ("blur" not in find_method(config.name).honours or config.blur is not None):
             raise UsageError(
                 "sr blind finds the blur, so it needs a method that takes one and a preset that gives none"
             )
     for outcome in outcomes:
         picture = makes_picture(outcome.input, request)
-        work = partial(run_image if picture else run_video, request, recipes[picture], outcome, observer)
+        work = partial(run_image if picture else run_video, request, configs[picture], outcome, observer)
         first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
-        _attempt(
-            outcome,
-            request,
-            sequences.Sequence.of(first).path(1) if numbered else first,
-            numbered or outcome.output != output,
-            work,
-        )
+        first = sequences.Sequence.of(first).path(1) if numbered else first
+        _attempt(outcome, request, first, numbered or outcome.output != output, work)
         yield outcome
 
 

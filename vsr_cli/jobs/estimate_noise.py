@@ -10,14 +10,14 @@ from vsr_cli.jobs.image.restore import sample_regions
 from vsr_cli.jobs.method_config import measure_channel
 from vsr_cli.jobs.paths import SUFFIXES, check_side_output, find_inputs, is_picture
 from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.jobs.video.scan import Inspection, survey
+from vsr_cli.jobs.video.scan import FrameSampler, scan
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.images import drawing
 from vsr_cli.media.images.read import read_picture
 from vsr_cli.media.images.write import format_of
 from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.probe import locate
-from vsr_cli.media.pixel_format import Layout
+from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Planes
 from vsr_cli.operators.colour import to_rgb
 
@@ -28,23 +28,23 @@ def measure_file(name: str, request: Request, observer: Observer) -> dict[str, N
     """By channel, as the file stores them. Video is sampled just as `--noise auto` samples it."""
     if is_picture(name):
         picture = read_picture(name)
-        layout, runs = picture.layout, [[picture.planes(region)] for region in sample_regions(picture.shape)]
+        pix_fmt, runs = picture.pix_fmt, [[picture.planes(region)] for region in sample_regions(picture.shape)]
     else:
         with Reader(locate(name), request.salvage) as reader:
-            source = reader.describe()
-            inspection, reader.keep_others = Inspection(source), False
+            source = reader.probe()
+            sampler, reader.keep_others = FrameSampler(source), False
             for frame in reader if reader.pipe else ():
-                inspection.see(frame)
-        layout, runs = source.layout, (inspection if reader.pipe else survey(source, request, observer)[1]).runs()
-    return measure_channels(layout, runs)
+                sampler.see(frame)
+        pix_fmt, runs = source.pix_fmt, (sampler if reader.pipe else scan(source, request, observer)[1]).runs()
+    return measure_channels(pix_fmt, runs)
 
 
-def measure_channels(layout: Layout, runs: Sequence[Sequence[Planes]]) -> dict[str, Noise]:
-    if layout.family == "rgb":
+def measure_channels(pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> dict[str, Noise]:
+    if pix_fmt.family == "rgb":
         runs = [[to_rgb(planes[:3]) for planes in run] for run in runs]
     return {
-        channel: measure_channel(runs, i, i > 0 and layout.family == "yuv")
-        for i, channel in enumerate(_NAMES[layout.family])
+        channel: measure_channel(runs, i, i > 0 and pix_fmt.family == "yuv")
+        for i, channel in enumerate(_NAMES[pix_fmt.family])
     }
 
 

@@ -14,9 +14,10 @@ from vsr_cli.estimate.noise import Noise, estimate_noise
 from vsr_cli.jobs.request import Request
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.kernel_file import read_kernel
-from vsr_cli.media.pixel_format import Layout
+from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods import DEFAULT, REGISTRY, find_method
-from vsr_cli.methods.base import Method, Parameters, Planes, Task
+from vsr_cli.methods.base import Degradation, Method, Parameters, Planes
+from vsr_cli.methods.options import MethodOptions
 from vsr_cli.operators import blur
 from vsr_cli.operators.colour import NOISE_GAINS
 from vsr_cli.operators.grid import Grid
@@ -28,8 +29,8 @@ _NOISE_PIXELS = 600_000  # of each sampled frame; more adds time and no accuracy
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """A method and what the user told it: all that is known before an input is opened."""
+class MethodConfig:
+    """A method with its settings checked: all that is known before an input is opened."""
 
     settings: Settings
     name: str
@@ -37,10 +38,10 @@ class Recipe:
     blur: Array | None
 
     @classmethod
-    def of(cls, settings: Settings) -> "Recipe":
+    def of(cls, settings: Settings) -> "MethodConfig":
         name = settings.method or DEFAULT
         method, plain = find_method(name), Settings()
-        for option in "blur", "noise", "sampling", "strength":
+        for option in MethodOptions.__struct_fields__:
             if option not in method.honours and getattr(settings, option) != getattr(plain, option):
                 able = ", ".join(other for other in REGISTRY if option in find_method(other).honours)
                 raise UsageError(f"method {name} cannot use --{option}; these can: {able}")
@@ -51,11 +52,11 @@ class Recipe:
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
         return cls(settings, name, parameters, _kernel(settings.blur))
 
-    def having(self, **settings: Any) -> "Recipe":
+    def having(self, **settings: Any) -> "MethodConfig":
         return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
-    def build(self, task: Task) -> Method[Any]:
-        return find_method(self.name)(self.parameters, task)
+    def build(self, degradation: Degradation) -> Method[Any]:
+        return find_method(self.name)(self.parameters, degradation)
 
     def output_shape(self, shape: Shape, name: str, sideways: bool = False) -> Shape:
         """A size is that of the picture as it is shown."""
@@ -79,33 +80,39 @@ class Recipe:
             raise SrError(f"{name}: --sampling point needs a whole scale, and {width}x{height} is not one")
         return height, width
 
-    def _grids(self, layout: Layout, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
+    def _grids(self, pix_fmt: PixelFormat, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
         """One for each plane. Chroma keeps its siting, so its samples are not centred on their cells."""
         luma = Grid.between(shape, result, self.settings.sampling == "point")
-        shift = layout.chroma_shift(colour) if luma.area else (-0.5, -0.5)
+        shift = pix_fmt.chroma_shift(colour) if luma.area else (-0.5, -0.5)
         offset = shift[0] * (luma.scale[0] - 1), shift[1] * (luma.scale[1] - 1)
-        pairs = list(zip(layout.shapes(shape), layout.shapes(result), strict=True))[1 : layout.channels]
+        pairs = list(zip(pix_fmt.shapes(shape), pix_fmt.shapes(result), strict=True))[1 : pix_fmt.channels]
         return luma, *(Grid(coarse, fine, luma.scale, offset, luma.area) for coarse, fine in pairs)
 
-    def noise(self, layout: Layout, runs: Sequence[Sequence[Planes]]) -> tuple[Noise, ...]:
+    def noise(self, pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> tuple[Noise, ...]:
         """As given, or measured on runs of consecutive frames."""
         if "noise" not in find_method(self.name).honours:
-            return (Noise.white(0.0),) * layout.channels
+            return (Noise.white(0.0),) * pix_fmt.channels
         given = parse_noise(self.settings.noise)
         if given is None:
-            return tuple(measure_channel(runs, channel, channel > 0) for channel in range(layout.channels))
+            return tuple(measure_channel(runs, channel, channel > 0) for channel in range(pix_fmt.channels))
         read, alpha = given
         level = sum(float(run[0][0].mean()) for run in runs) / len(runs)
         luma = Noise(math.sqrt(read**2 + alpha * max(level, 0)), read, alpha)
         # Chroma's values say nothing of how much light there was.
-        planes = [luma, Noise.white(luma.sigma), Noise.white(luma.sigma)][: layout.channels]
-        return tuple(n.scaled(NOISE_GAINS[i]) if layout.family == "rgb" else n for i, n in enumerate(planes))
+        planes = [luma, Noise.white(luma.sigma), Noise.white(luma.sigma)][: pix_fmt.channels]
+        return tuple(n.scaled(NOISE_GAINS[i]) if pix_fmt.family == "rgb" else n for i, n in enumerate(planes))
 
-    def task(
-        self, layout: Layout, colour: Colour, shape: Shape, result: Shape, noise: tuple[Noise, ...], burst: bool = False
-    ) -> Task:
-        grids = self._grids(layout, colour, shape, result)
-        return Task(grids, noise, self.settings.noise != "auto", self.blur, self.settings.strength, layout.depth, burst)
+    def degradation(
+        self,
+        pix_fmt: PixelFormat,
+        colour: Colour,
+        shape: Shape,
+        result: Shape,
+        noise: tuple[Noise, ...],
+        burst: bool = False,
+    ) -> Degradation:
+        grids = self._grids(pix_fmt, colour, shape, result)
+        return Degradation(grids, noise, self.settings, self.blur, pix_fmt.depth, burst)
 
 
 def with_defaults(request: Request, picture: bool) -> Settings:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.request import PIPE, Outcome, Request
-from vsr_cli.jobs.video.run import container_for
 from vsr_cli.media import sequences
 from vsr_cli.media.images.kernel_file import check_kernel_name
 from vsr_cli.media.images.write import format_of
-from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY
+from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY, SEQUENCES, Container
 
 _VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)}
 _PICTURES = set(sequences.PICTURE_SUFFIXES)
@@ -28,6 +27,24 @@ def makes_picture(name: str, request: Request) -> bool:
 
 def is_folder(output: str) -> bool:
     return output != PIPE and (output.endswith(("/", os.sep)) or os.path.isdir(output))
+
+
+def container_for(output: str, request: Request) -> Container:
+    if request.estimate_only:
+        return CONTAINERS["y4m"]
+    suffix = (request.format or "y4m" if output == PIPE else Path(output).suffix[1:]).lower()
+    if sequences.is_pattern(output):
+        return SEQUENCES[suffix]
+    if suffix in SEQUENCES:
+        raise UsageError(
+            f"{output}: a video needs a numbered name such as frame%05d.{suffix} to be written as pictures"
+        )
+    if suffix not in CONTAINERS:
+        raise UsageError(
+            f"{output}: not a video format that sr writes; use one of {', '.join(CONTAINERS)}, "
+            "or end a folder's name with /"
+        )
+    return CONTAINERS[suffix]
 
 
 def find_inputs(
@@ -69,7 +86,7 @@ def same_file(a: str | Path, b: str | Path) -> bool:
         return False
 
 
-def pair_up(names: Sequence[str], output: str, request: Request) -> list[Outcome]:
+def pair_outputs(names: Sequence[str], output: str, request: Request) -> list[Outcome]:
     """What is to be written from what. Clashes are caught here, before any work."""
     several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]))
     suffixes = _VIDEO if request.at is not None else SUFFIXES[request.command]

@@ -1,4 +1,4 @@
-"""What a command asks of a job, what the job tells on the way, and what it reports at the end."""
+"""A command's flags, the progress callbacks, and each file's result."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -38,7 +38,7 @@ class Request:
 
 
 class Observer:
-    """Hears how a job is going, from any thread. This one says nothing."""
+    """Progress callbacks, called from any thread. These do nothing."""
 
     def stage(self, title: str, total: int | None = None, done: int = 0) -> None:
         """A part of the work begins, of `total` frames."""
@@ -53,7 +53,7 @@ class Observer:
         """A blur has been found."""
 
     def detail(self, message: str) -> None:
-        """Something to say only under --verbose."""
+        """A message shown only with --verbose."""
 
 
 class Outcome(msgspec.Struct):

@@ -1,4 +1,4 @@
-"""The hidden folder beside an output where its unfinished work is kept, and the step that gives a result its name."""
+"""The hidden work folder beside an output, and the atomic rename that publishes a result."""
 
 import contextlib
 import hashlib
@@ -11,6 +11,7 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
+from vsr_cli import cleanup
 from vsr_cli.errors import SrError, reason
 from vsr_cli.jobs.request import PIPE
 from vsr_cli.media.ffmpeg import FfmpegError
@@ -34,7 +35,7 @@ def unwritable(output: Path | str, error: BaseException) -> SrError:
 
 @contextlib.contextmanager
 def writing(output: str) -> Iterator[None]:
-    """Failures of ffmpeg and of the disk, as failures of that output."""
+    """Report errors of ffmpeg and of the disk under the name of that output."""
     try:
         yield
     except BrokenPipeError:
@@ -57,7 +58,7 @@ def flush(path: Path) -> None:
 
 
 def publish(partial: Path, output: Path, overwrite: bool) -> None:
-    """Give a whole file its name in one step, even if another has taken that name meanwhile."""
+    """Rename atomically. Without `overwrite`, a file that has appeared meanwhile is not replaced."""
     flush(partial)
     if not overwrite:
         try:
@@ -153,3 +154,6 @@ def abandon_all() -> None:
     """Tidy up for a process that is about to exit, keeping finished segments."""
     for workspace in list(_open):
         workspace.close(succeeded=False)
+
+
+cleanup.register(cleanup.FILES, abandon_all)

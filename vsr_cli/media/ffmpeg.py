@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO
 
+from vsr_cli import cleanup
 from vsr_cli.errors import SrError, reason
 
 _OLDEST, SETS_ROTATION = (59, 27), (60, 0)  # libavformat in FFmpeg 5.1 and 6.0
@@ -147,3 +148,6 @@ def _cause(complaints: list[str], code: int) -> str:
     if code == -25:
         return "File too large"
     return complaints[0].rstrip(".") if complaints else f"ffmpeg ended with status {code}"
+
+
+cleanup.register(cleanup.PROCESSES, stop_all)

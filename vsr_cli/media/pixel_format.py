@@ -1,4 +1,4 @@
-"""Pixel formats, and the passage between a decoded frame and float planes on the 0-255 scale."""
+"""Pixel formats, and conversion between decoded frames and float planes on the 0-255 scale."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -17,19 +17,19 @@ _SUBSAMPLING = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (2, 1): "440", (1, 
 
 
 @dataclass(frozen=True)
-class Layout:
+class PixelFormat:
     """What a pixel format holds, however it is packed."""
 
     family: str  # yuv, rgb or grey
     depth: int
-    steps: tuple[int, int] = (1, 1)  # luma pixels to a chroma pixel, vertical first
+    subsampling: tuple[int, int] = (1, 1)  # luma pixels to a chroma pixel, vertical first
     alpha: bool = False
 
     @property
     def planar(self) -> str:
         """The planar format that holds the same."""
         if self.family == "yuv":
-            stem = f"yuv{'a' * self.alpha}{_SUBSAMPLING[self.steps]}p"
+            stem = f"yuv{'a' * self.alpha}{_SUBSAMPLING[self.subsampling]}p"
         else:
             stem = "gray" if self.family == "grey" else f"gbr{'a' * self.alpha}p"
         return next(
@@ -42,13 +42,13 @@ class Layout:
         return 1 if self.family == "grey" else 3
 
     def shapes(self, shape: Shape) -> list[Shape]:
-        chroma = -(-shape[0] // self.steps[0]), -(-shape[1] // self.steps[1])
+        chroma = -(-shape[0] // self.subsampling[0]), -(-shape[1] // self.subsampling[1])
         return [shape, chroma, chroma][: self.channels] + [shape] * self.alpha
 
     def chroma_shift(self, colour: Colour) -> tuple[float, float]:
         """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
-        down, across = SITINGS[colour.siting or ("left" if self.steps[1] == 2 else "center")]
-        return (down - 0.5) * (1 - 1 / self.steps[0]), (across - 0.5) * (1 - 1 / self.steps[1])
+        down, across = SITINGS[colour.siting or ("left" if self.subsampling[1] == 2 else "center")]
+        return (down - 0.5) * (1 - 1 / self.subsampling[0]), (across - 0.5) * (1 - 1 / self.subsampling[1])
 
     def unit(self, colour: Colour) -> float:
         """Code values to a level. Video range grows by powers of two; full range fills every depth."""
@@ -65,26 +65,26 @@ def _exists(name: str) -> bool:
 
 
 @cache
-def describe_format(name: str) -> Layout | None:
-    """The layout of one of ffmpeg's pixel formats; None for hardware surfaces and unknown names."""
+def describe_format(name: str) -> PixelFormat | None:
+    """One of ffmpeg's pixel formats, by name; None for hardware surfaces and unknown names."""
     if not _exists(name) or not (form := av.VideoFormat(name, 16, 16)).components:
         return None
     if form.has_palette:
-        return Layout("rgb", 8, alpha=True)
+        return PixelFormat("rgb", 8, alpha=True)
     count, depth = len(form.components), min(max(8, *(c.bits for c in form.components)), 16)
     if form.is_rgb or form.is_bayer or name.startswith("xyz"):
-        return Layout("rgb", depth, alpha=count == 4)
+        return PixelFormat("rgb", depth, alpha=count == 4)
     if count < 3:
-        return Layout("grey", depth, alpha=count == 2)
-    return Layout("yuv", depth, (16 // form.chroma_height(16), 16 // form.chroma_width(16)), count == 4)
+        return PixelFormat("grey", depth, alpha=count == 2)
+    return PixelFormat("yuv", depth, (16 // form.chroma_height(16), 16 // form.chroma_width(16)), count == 4)
 
 
-def working_layout(name: str) -> Layout:
-    """The nearest layout that is planar, and loses nothing of that format."""
+def working_format(name: str) -> PixelFormat:
+    """The nearest pixel format that is planar, and loses nothing of that format."""
     found = describe_format(name)
     assert found, f"a decoder gave {name}"
     if found.family == "grey" and found.alpha:
-        found = Layout("rgb", found.depth, alpha=True)
+        found = PixelFormat("rgb", found.depth, alpha=True)
     planar = describe_format(found.planar)
     assert planar
     return planar
@@ -96,36 +96,36 @@ def rows_of(plane: VideoPlane) -> Array:
     return rows if plane.line_size > 0 else rows[::-1]
 
 
-def _views(frame: av.VideoFrame, layout: Layout) -> list[Array]:
-    kind = np.dtype("<u2" if layout.depth > 8 else "u1")
+def _views(frame: av.VideoFrame, pix_fmt: PixelFormat) -> list[Array]:
+    kind = np.dtype("<u2" if pix_fmt.depth > 8 else "u1")
     views = [rows_of(plane)[:, : plane.width * kind.itemsize].view(kind) for plane in frame.planes]
-    return [views[2], views[0], views[1], *views[3:]] if layout.family == "rgb" else views
+    return [views[2], views[0], views[1], *views[3:]] if pix_fmt.family == "rgb" else views
 
 
-def code_values(frame: av.VideoFrame, layout: Layout, shape: Shape) -> list[Array]:
-    """The frame's integer planes in that layout and size. RGB comes red first."""
+def code_values(frame: av.VideoFrame, pix_fmt: PixelFormat, shape: Shape) -> list[Array]:
+    """The frame's integer planes in that pixel format and size. RGB comes red first."""
     # The "j" formats differ only in a range that the tags already carry.
-    name = frame.format.name if frame.format.name.replace("yuvj", "yuv") == layout.planar else layout.planar
-    return _views(frame.reformat(shape[1], shape[0], name, interpolation="LANCZOS", threads=1), layout)
+    name = frame.format.name if frame.format.name.replace("yuvj", "yuv") == pix_fmt.planar else pix_fmt.planar
+    return _views(frame.reformat(shape[1], shape[0], name, interpolation="LANCZOS", threads=1), pix_fmt)
 
 
-def to_planes(values: list[Array], layout: Layout, colour: Colour) -> list[Array]:
+def to_planes(values: list[Array], pix_fmt: PixelFormat, colour: Colour) -> list[Array]:
     """Luma, chroma and alpha on the 0-255 scale."""
-    planes = [np.multiply(plane, 1 / layout.unit(colour), dtype=np.float32) for plane in values]
-    return to_luma_chroma(planes[:3]) + planes[3:] if layout.family == "rgb" else planes
+    planes = [np.multiply(plane, 1 / pix_fmt.unit(colour), dtype=np.float32) for plane in values]
+    return to_luma_chroma(planes[:3]) + planes[3:] if pix_fmt.family == "rgb" else planes
 
 
-def to_code_values(planes: list[Array], layout: Layout, colour: Colour) -> list[Array]:
-    planes = to_rgb(planes[:3]) + planes[3:] if layout.family == "rgb" else planes
-    kind = cv2.CV_16U if layout.depth > 8 else cv2.CV_8U
-    values = [cv2.addWeighted(plane, layout.unit(colour), plane, 0, 0, dtype=kind) for plane in planes]
-    return [np.minimum(plane, 2**layout.depth - 1) for plane in values] if 8 < layout.depth < 16 else values
+def to_code_values(planes: list[Array], pix_fmt: PixelFormat, colour: Colour) -> list[Array]:
+    planes = to_rgb(planes[:3]) + planes[3:] if pix_fmt.family == "rgb" else planes
+    kind = cv2.CV_16U if pix_fmt.depth > 8 else cv2.CV_8U
+    values = [cv2.addWeighted(plane, pix_fmt.unit(colour), plane, 0, 0, dtype=kind) for plane in planes]
+    return [np.minimum(plane, 2**pix_fmt.depth - 1) for plane in values] if 8 < pix_fmt.depth < 16 else values
 
 
-def from_code_values(values: list[Array], layout: Layout, shape: Shape) -> av.VideoFrame:
+def from_code_values(values: list[Array], pix_fmt: PixelFormat, shape: Shape) -> av.VideoFrame:
     """A frame of that size. Smaller planes are padded by repeating their edge."""
-    frame = av.VideoFrame(shape[1], shape[0], layout.planar)
-    for plane, view in zip(values, _views(frame, layout), strict=True):
+    frame = av.VideoFrame(shape[1], shape[0], pix_fmt.planar)
+    for plane, view in zip(values, _views(frame, pix_fmt), strict=True):
         height, width = plane.shape
         view[:height, :width] = plane
         view[:height, width:] = plane[:, -1:]

@@ -9,6 +9,7 @@ import msgspec
 
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.methods.options import MethodOptions
 from vsr_cli.operators.blur import normalised
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import sampling
@@ -27,19 +28,22 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Task:
+class Degradation:
     """What is to be undone, in the model y = D·B·W·x + noise."""
 
     grids: tuple[Grid, ...]
     noise: tuple[Noise, ...]
-    noise_given: bool = False
+    options: MethodOptions
     blur: Array | None = None
     """In output luma pixels; None leaves it to the method."""
-    strength: float = 1.0
     depth: int = 8
     """Of the source, in bits."""
     burst: bool = False
     """The frames are shots of one scene, in no order, and only the first is wanted."""
+
+    @property
+    def noise_given(self) -> bool:
+        return self.options.noise != "auto"
 
     def blur_for(self, plane: int, default: Array) -> Array:
         """The blur in that plane's own pixels."""
@@ -54,7 +58,15 @@ class Task:
 
 
 class Parameters(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """A method's own settings. Annotate each with `msgspec.Meta`: its limits are checked and its description shown."""
+    """A method's own settings. Annotate each with `within` or `about`, which give its limits and its help."""
+
+
+def within(least: float, most: float, description: str) -> msgspec.Meta:
+    return msgspec.Meta(ge=least, le=most, description=description)
+
+
+def about(description: str) -> msgspec.Meta:
+    return msgspec.Meta(description=description)
 
 
 P = TypeVar("P", bound=Parameters)
@@ -71,8 +83,9 @@ class Method(ABC, Generic[P]):
     map: Array | None = None
     """If it has one: the weights, from 0 to 1, with which it smoothed the luma of its latest result."""
 
-    def __init__(self, settings: P, task: Task) -> None:
-        self.settings, self.task = settings, task
+    def __init__(self, settings: P, degradation: Degradation) -> None:
+        self.settings, self.degradation, self.options = settings, degradation, degradation.options
+        self.grids, self.noise = degradation.grids, degradation.noise
 
     @property
     def context(self) -> tuple[int, int]:

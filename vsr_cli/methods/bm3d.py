@@ -7,25 +7,20 @@ from itertools import chain, islice
 from typing import Annotated
 
 import numpy as np
-from msgspec import Meta
 
 from vsr_cli.arrays import Array
 from vsr_cli.denoisers import camera_noise
 from vsr_cli.denoisers.bm3d.pipeline import PICTURE, VIDEO, denoise
 from vsr_cli.denoisers.bm3d.stage import Stage
-from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes, within
 
 _SHORT = 4  # a scene of fewer frames than this needs a picture's wide search to fill its groups
 
 
 class Bm3dParameters(Parameters, frozen=True):
-    radius: Annotated[
-        int, Meta(ge=0, le=16, description="Frames searched on each side; 0 treats each as a picture.")
-    ] = 4
-    stages: Annotated[
-        int, Meta(ge=1, le=2, description="1 stops after hard thresholding, without the Wiener stage.")
-    ] = 2
-    step: Annotated[int, Meta(ge=0, le=8, description="Pixels between reference blocks; 0 chooses for each stage.")] = 0
+    radius: Annotated[int, within(0, 16, "Frames searched on each side; 0 treats each as a picture.")] = 4
+    stages: Annotated[int, within(1, 2, "1 stops after hard thresholding, without the Wiener stage.")] = 2
+    step: Annotated[int, within(0, 8, "Pixels between reference blocks; 0 chooses for each stage.")] = 0
 
 
 class Bm3d(Method[Bm3dParameters]):
@@ -54,7 +49,7 @@ class Bm3d(Method[Bm3dParameters]):
         stages = self._stages(len(head))
         lone = len(head) < _SHORT or not self.settings.radius
         frames = chain((head.popleft() for _ in range(len(head))), scene)
-        noise = [model.scaled(self.task.strength) for model in camera_noise.as_it_acts(self.task.noise, lone)]
+        noise = [model.scaled(self.options.strength) for model in camera_noise.effective_noise(self.noise, lone)]
         if max(model.sigma for model in noise) < 0.01:
             yield from (frame.planes for frame in frames if frame.wanted)
             return
@@ -65,7 +60,7 @@ class Bm3d(Method[Bm3dParameters]):
                 waiting.append(frame)
                 yield frame.planes
 
-        for result in camera_noise.in_two_scales(
+        for result in camera_noise.at_two_scales(
             lambda stream, models: denoise(stream, stages, models), planes(), noise
         ):
             frame = waiting.popleft()

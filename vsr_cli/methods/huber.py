@@ -5,37 +5,29 @@ from typing import Annotated
 
 import cv2
 import numpy as np
-from msgspec import Meta
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods.base import Frame
-from vsr_cli.methods.temporal.multiframe import Evidence, Multiframe, WindowParameters
+from vsr_cli.methods.base import Frame, about, within
+from vsr_cli.methods.temporal.multiframe import Multiframe, Observations, WindowParameters
 from vsr_cli.methods.temporal.windows import Neighbour
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.solvers.primal_dual import HuberProblem, solve
 
-_LEAST_ERROR = 3.0  # grey levels: motion, codecs and the lens model are never exact, however little noise there is
+_MODEL_ERROR = 3.0  # grey levels: motion, codecs and the lens model are never exact, however little noise there is
 _IMPULSE = 40  # grey levels from the median; smaller differences are detail, which motion needs
 _FADE = 0.95  # a frame's weight for each step away from the middle one
 
 
 class HuberParameters(WindowParameters, frozen=True):
-    iterations: Annotated[int, Meta(ge=1, le=10_000, description="Primal-dual steps.")] = 14
+    iterations: Annotated[int, within(1, 10_000, "Primal-dual steps.")] = 14
     data_knee: Annotated[
-        float,
-        Meta(
-            ge=0, le=255, description="Grey levels beyond which an error is an outlier, εd; 0 sets it from the noise."
-        ),
+        float, within(0, 255, "Grey levels beyond which an error is an outlier, εd; 0 sets it from the noise.")
     ] = 0
-    prior_knee: Annotated[float, Meta(ge=0, le=255, description="Slope beyond which a step is an edge, εu.")] = 3
-    lens: Annotated[float, Meta(ge=0, le=2, description="With --blur auto, the Gaussian's σ over √(scale² − 1).")] = (
-        0.25
-    )
-    masks: Annotated[bool, Meta(description="Discount occluded and badly matched pixels.")] = True
-    impulses: Annotated[
-        bool, Meta(description="Expect salt-and-pepper noise: find motion on median-filtered frames.")
-    ] = False
+    prior_knee: Annotated[float, within(0, 255, "Slope beyond which a step is an edge, εu.")] = 3
+    lens: Annotated[float, within(0, 2, "With --blur auto, the Gaussian's σ over √(scale² − 1).")] = 0.25
+    masks: Annotated[bool, about("Discount occluded and badly matched pixels.")] = True
+    impulses: Annotated[bool, about("Expect salt-and-pepper noise: find motion on median-filtered frames.")] = False
 
 
 class Huber(Multiframe[HuberParameters]):
@@ -48,7 +40,7 @@ class Huber(Multiframe[HuberParameters]):
         return self.settings.iterations
 
     def default_blur(self) -> Array:
-        return lens(self.task.grids[0].zoom, self.settings.lens)
+        return lens(self.grids[0].zoom, self.settings.lens)
 
     def guide(self, luma: Array) -> Array:
         if not self.settings.impulses:
@@ -61,16 +53,16 @@ class Huber(Multiframe[HuberParameters]):
             return np.ones_like(other.frame.planes[0])
         return super().weigh(middle, other) * _FADE**other.distance
 
-    def solve(self, evidence: Evidence) -> Array:
+    def solve(self, data: Observations) -> Array:
         settings = self.settings
-        error = math.hypot(self.task.noise[evidence.plane].sigma, _LEAST_ERROR)
-        smoothness = settings.smoothness or 0.048 * error**0.7 / evidence.grid.zoom * (1.5 if evidence.plane else 1)
+        error = math.hypot(self.noise[data.plane].sigma, _MODEL_ERROR)
+        smoothness = settings.smoothness or 0.048 * error**0.7 / data.grid.zoom * (1.5 if data.plane else 1)
         problem = HuberProblem(
-            evidence.operator,
-            evidence.observed,
-            evidence.weights,
+            data.operator,
+            data.observed,
+            data.weights,
             data_knee=settings.data_knee or 3 * error,
-            smoothness=smoothness * self.task.strength,
+            smoothness=smoothness * self.options.strength,
             prior_knee=settings.prior_knee,
         )
-        return solve(problem, interpolation(evidence.grid)(self.guide(evidence.reference)), settings.iterations)
+        return solve(problem, interpolation(data.grid)(self.guide(data.reference)), settings.iterations)

@@ -16,13 +16,13 @@ class Lanczos(Method[Parameters]):
 
     @property
     def cost(self) -> float:
-        return 0.005 * self.task.grids[0].zoom ** 2
+        return 0.005 * self.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         return ordered_map(self._enlarge, (frame for frame in scene if frame.wanted))
 
     def _enlarge(self, frame: Frame) -> Planes:
-        return [interpolation(grid, self.kernel)(p) for grid, p in zip(self.task.grids, frame.planes, strict=True)]
+        return [interpolation(grid, self.kernel)(p) for grid, p in zip(self.grids, frame.planes, strict=True)]
 
 
 class Bicubic(Lanczos):

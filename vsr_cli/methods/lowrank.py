@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from msgspec import Meta
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.denoisers.camera_noise import as_it_acts
+from vsr_cli.denoisers.camera_noise import effective_noise
 from vsr_cli.denoisers.groups import Grouping, restore_groups
 from vsr_cli.estimate.noise import estimate_noise
-from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes, about, within
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.colour import to_luma_chroma, to_rgb
@@ -22,8 +21,8 @@ from vsr_cli.operators.tiles import Tile, tiles
 from vsr_cli.parallel import ordered_map
 from vsr_cli.solvers.consistency import Consistency
 
-_LENS = 0.2
-_STIFFNESS = 0.06
+_LENS = 0.2  # a little sharper than the other methods' ¼, fitted on noisy photographs
+_STIFFNESS = 0.06  # of the back-projection; weaker, and it would put noise back
 _MOMENTUM = 0.6  # each round starts this far on along the last one's change
 _ALIASING, _ALIASING_FALL = 11.0, 0.88  # grey levels that interpolation gets wrong, and how that falls each round
 _UNSEEN = 1.8, 0.8, 0.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
@@ -31,25 +30,17 @@ _TILE = 260  # output pixels a side
 
 
 class LowrankParameters(Parameters, frozen=True):
-    rounds: Annotated[
-        int, Meta(ge=1, le=50, description="Times the groups are formed, restored and back-projected.")
-    ] = 9
-    iterations: Annotated[int, Meta(ge=1, le=360, description="ADMM iterations for each group.")] = 2
-    group: Annotated[int, Meta(ge=2, le=64, description="Patches in a group, s.")] = 32
-    reach: Annotated[int, Meta(ge=1, le=40, description="Pixels searched each way.")] = 12
-    step: Annotated[int, Meta(ge=1, le=6, description="Pixels between reference patches.")] = 6
-    scales: Annotated[
-        int, Meta(ge=0, le=10, description="Smaller copies, each 0.8 of the last, that the basis is drawn from.")
-    ] = 6
-    rank_weight: Annotated[
-        float, Meta(ge=0, le=100, description="Of the weighted nuclear norm, C; 0 leaves it out.")
-    ] = 0.5
-    basis_weight: Annotated[float, Meta(ge=0, le=100, description="Of the multi-scale PCA term; 0 leaves it out.")] = (
-        0.1
-    )
-    basis_threshold: Annotated[float, Meta(ge=0, le=100, description="Its soft threshold, α, in σ.")] = 0.8
-    channel_weights: Annotated[bool, Meta(description="Weigh each channel by its own noise, Λ.")] = True
-    channels: Annotated[Literal["rgb", "ycc"], Meta(description="The colour space of the joint groups.")] = "ycc"
+    rounds: Annotated[int, within(1, 50, "Times the groups are formed, restored and back-projected.")] = 9
+    iterations: Annotated[int, within(1, 360, "ADMM iterations for each group.")] = 2
+    group: Annotated[int, within(2, 64, "Patches in a group, s.")] = 32
+    reach: Annotated[int, within(1, 40, "Pixels searched each way.")] = 12
+    step: Annotated[int, within(1, 6, "Pixels between reference patches.")] = 6
+    scales: Annotated[int, within(0, 10, "Smaller copies, each 0.8 of the last, that the basis is drawn from.")] = 6
+    rank_weight: Annotated[float, within(0, 100, "Of the weighted nuclear norm, C; 0 leaves it out.")] = 0.5
+    basis_weight: Annotated[float, within(0, 100, "Of the multi-scale PCA term; 0 leaves it out.")] = 0.1
+    basis_threshold: Annotated[float, within(0, 100, "Its soft threshold, α, in σ.")] = 0.8
+    channel_weights: Annotated[bool, about("Weigh each channel by its own noise, Λ.")] = True
+    channels: Annotated[Literal["rgb", "ycc"], about("The colour space of the joint groups.")] = "ycc"
 
 
 class Lowrank(Method[LowrankParameters]):
@@ -60,13 +51,13 @@ class Lowrank(Method[LowrankParameters]):
 
     @property
     def cost(self) -> float:
-        return 8 * self.settings.rounds * self.task.grids[0].zoom ** 2
+        return 8 * self.settings.rounds * self.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         return (self._restore(frame.planes) for frame in scene if frame.wanted)
 
     def _restore(self, planes: Planes) -> Planes:
-        grid, settings = self.task.grids[0], self.settings
+        grid, settings = self.grids[0], self.settings
         # Groups span the channels, so subsampled chroma is brought to luma's size and back.
         full = [interpolation(Grid.between(p.shape, grid.coarse))(p) for p in planes]
         in_rgb = len(planes) == 3 and settings.channels == "rgb"
@@ -80,28 +71,30 @@ class Lowrank(Method[LowrankParameters]):
         ):
             tile.paste(solved, result)
         done = to_luma_chroma(list(result)) if in_rgb else list(result)
-        return [_to_plane(p, grid, own) for p, own in zip(done, self.task.grids, strict=True)]
+        return [_to_plane(p, grid, own) for p, own in zip(done, self.grids, strict=True)]
 
     @property
     def _blur(self) -> Array:
-        return self.task.blur_for(0, lens(self.task.grids[0].zoom, _LENS))
+        return self.degradation.blur_for(0, lens(self.grids[0].zoom, _LENS))
 
     def _sigmas(self, observed: Array, in_rgb: bool) -> Array:
-        sigmas = np.array([model.sigma for model in self.task.noise])
-        if self.task.grids[0].zoom == 1:
-            sigmas = np.array([model.sigma for model in as_it_acts(self.task.noise, True)])
-        elif not self.task.noise_given:
-            fine = np.array([model.spectrum()[-1, -1] for model in self.task.noise])
+        sigmas = np.array([model.sigma for model in self.noise])
+        if self.grids[0].zoom == 1:
+            sigmas = np.array([model.sigma for model in effective_noise(self.noise, True)])
+        elif not self.degradation.noise_given:
+            fine = np.array([model.spectrum()[-1, -1] for model in self.noise])
             fine = np.hypot(fine, np.minimum(fine, 2.5))  # faint noise reads low
             sigmas = np.hypot(fine, _UNSEEN[: len(fine)])
         if in_rgb:
-            # The task's figures set the overall level; how it is shared among red, green and blue is measured here.
+            # The measured figures set the overall level; how it is shared among red, green and blue is measured here.
             overall = math.sqrt(np.square(sigmas) @ [1, 1.09, 0.83])
-            shares = np.array([1.0 if self.task.noise_given else estimate_noise([[p]]).sigma + 0.3 for p in observed])
+            shares = np.array(
+                [1.0 if self.degradation.noise_given else estimate_noise([[p]]).sigma + 0.3 for p in observed]
+            )
             sigmas = overall * shares / np.sqrt(np.mean(shares**2))
         if not self.settings.channel_weights:
             sigmas[:] = np.sqrt(np.mean(sigmas**2))
-        return np.maximum(sigmas * self.task.strength, 0.02)
+        return np.maximum(sigmas * self.options.strength, 0.02)
 
     def _solve(self, whole: Array, sigmas: Array, tile: Tile) -> Array:
         settings, grid = self.settings, tile.grid
@@ -120,7 +113,7 @@ class Lowrank(Method[LowrankParameters]):
         clean = restore_groups(
             observed, sigmas, replace(grouping, step=min(settings.step, 3), scales=settings.scales * (grid.zoom == 1))
         )
-        if grid.zoom == 1 and self.task.blur is None:
+        if grid.zoom == 1 and self.degradation.blur is None:
             return clean
 
         def back_project(picture: Array) -> Array:

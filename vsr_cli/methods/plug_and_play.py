@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.denoisers import DENOISERS, Denoiser, make_denoiser
-from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes, about, within
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
@@ -22,37 +22,35 @@ from vsr_cli.solvers.consistency import Consistency
 from vsr_cli.solvers.plug_and_play import DataStep, Schedule, admm, fixed_point
 
 _TILE = 1024  # output pixels a side
-_MARGIN = 16
+_MARGIN = 16  # input pixels; past the reach of the denoiser's search
 _OVERLAP = 4  # frames
-_LEAST_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the codec are not in the model
+_MODEL_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the codec are not in the model
 
-Iterations = Annotated[int, Meta(ge=1, le=1000, description="Outer iterations.")]
+Iterations = Annotated[int, within(1, 1000, "Outer iterations.")]
 Penalty = Annotated[float, Meta(ge=1e-8, le=100, description="The first penalty, ρ₀; the denoiser's σ is √(β/ρ).")]
-Growth = Annotated[float, Meta(ge=1, le=10, description="The penalty's factor from one iteration to the next, α.")]
+Growth = Annotated[float, within(1, 10, "The penalty's factor from one iteration to the next, α.")]
 
 
 class PppParameters(Parameters, frozen=True):
-    denoiser: Annotated[Literal[tuple(DENOISERS)], Meta(description="The prior.")] = "bm3d"  # type: ignore[valid-type]
+    denoiser: Annotated[Literal[tuple(DENOISERS)], about("The prior.")] = "bm3d"  # type: ignore[valid-type]
     iterations: Iterations = 40
     prior_weight: Annotated[float, Meta(ge=1e-6, le=100, description="Confidence in the prior, β.")] = 0.2048
     penalty: Penalty = 1e-4
     growth: Growth = 1.2
-    patience: Annotated[
-        int, Meta(ge=1, le=1000, description="Rises of the dual gap in a row that lower the penalty.")
-    ] = 3
+    patience: Annotated[int, within(1, 1000, "Rises of the dual gap in a row that lower the penalty.")] = 3
 
 
 class RedParameters(PppParameters, frozen=True):
     iterations: Iterations = 14
     penalty: Penalty = 2e-4
     growth: Growth = 1.4
-    form: Annotated[
-        Literal["fixed-point", "admm"], Meta(description="The direct fixed point, or the paper's ADMM.")
-    ] = "fixed-point"
-    inner: Annotated[int, Meta(ge=1, le=100, description="ADMM: denoising steps in each iteration.")] = 1
-    momentum: Annotated[
-        float, Meta(ge=0, le=1, description="Fixed point: how far each step overshoots; halved except for bm3d.")
-    ] = 0.85
+    form: Annotated[Literal["fixed-point", "admm"], about("The direct fixed point, or the paper's ADMM.")] = (
+        "fixed-point"
+    )
+    inner: Annotated[int, within(1, 100, "ADMM: denoising steps in each iteration.")] = 1
+    momentum: Annotated[float, within(0, 1, "Fixed point: how far each step overshoots; halved except for bm3d.")] = (
+        0.85
+    )
 
 
 S = TypeVar("S", bound=PppParameters)
@@ -72,17 +70,17 @@ class DenoiserPrior(Method[S]):
 
     @property
     def cost(self) -> float:
-        return 0.12 * self.settings.iterations * self.task.grids[0].zoom ** 2
+        return 0.12 * self.settings.iterations * self.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        length = 32 if math.prod(self.task.grids[0].fine) < 2.5e6 else 8
+        length = 32 if math.prod(self.grids[0].fine) < 2.5e6 else 8
         held, done = list(islice(scene, length + 2 * _OVERLAP + 1)), 0
         while done < len(held):
             # One frame more is held than is solved, which shows whether this chunk is the last.
             chunk = held[: length + 2 * _OVERLAP]
             stop = len(held) if len(held) == len(chunk) else len(chunk) - _OVERLAP
             if wanted := [i for i in range(done, stop) if held[i].wanted]:
-                solved = [self._solve_plane(chunk, wanted, plane) for plane in range(len(self.task.grids))]
+                solved = [self._solve_plane(chunk, wanted, plane) for plane in range(len(self.grids))]
                 yield from map(list, zip(*solved, strict=True))
             if stop == len(held):
                 return
@@ -90,7 +88,7 @@ class DenoiserPrior(Method[S]):
             held += islice(scene, length)
 
     def _solve_plane(self, chunk: list[Frame], wanted: list[int], plane: int) -> Array:
-        grid = self.task.grids[plane]
+        grid = self.grids[plane]
         result = np.empty((len(wanted), *grid.fine), np.float32)
         for tile in tiles(grid, round(_TILE / grid.zoom), _MARGIN):
             observed = [floats(frame.planes[plane][tile.source]) for frame in chunk]
@@ -98,10 +96,10 @@ class DenoiserPrior(Method[S]):
         return result
 
     def _solve_tile(self, observed: list[Array], grid: Grid, plane: int) -> Array:
-        task, settings = self.task, self.settings
-        consistent = Consistency(camera(grid, task.blur_for(plane, lens(grid.zoom))))
-        sigma = math.hypot(task.noise[plane].sigma, 0.3 if task.noise_given else _LEAST_ERROR)
-        variance = (sigma * max(task.strength, 0.02)) ** 2
+        degradation, settings = self.degradation, self.settings
+        consistent = Consistency(camera(grid, degradation.blur_for(plane, lens(grid.zoom))))
+        sigma = math.hypot(degradation.noise[plane].sigma, 0.3 if degradation.noise_given else _MODEL_ERROR)
+        variance = (sigma * max(self.options.strength, 0.02)) ** 2
 
         def data_step(frames: Array, penalty: float) -> Array:
             pairs = zip(observed, frames, strict=True)

@@ -10,9 +10,9 @@ from vsr_cli.operators import subpixel
 
 UNIT = 32.0  # grey levels per unit of a network's inputs and outputs
 CHANNELS = 16
-AHEAD = slice(4, 8)  # the cells of what comes next, less this frame's own
-PAST = slice(8, 12)  # the cells of the last result, likewise
-MEMORY = slice(12, 16)  # whatever the network chose to hand on
+AHEAD = slice(4, 8)  # the next frame, warped, less this one
+PAST = slice(8, 12)  # the last result, likewise
+MEMORY = slice(12, 16)  # the network's hidden state
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ class Features:
         return planes
 
 
-def beyond(base: Array, double: Array) -> Array:
-    """For the large network: what a picture of this very frame at 2x has that `base` lacks."""
-    return (subpixel.fold(double) - base) / np.float32(UNIT)
+def residual(base: Array, double: Array) -> Array:
+    """A 2x picture of this frame less `base`, pixel-unshuffled."""
+    return (subpixel.pixel_unshuffle(double) - base) / np.float32(UNIT)
 
 
 def _level(plane: Array) -> Array:
     return cv2.blur(plane, (5, 5), borderType=cv2.BORDER_REPLICATE)
 
 
-def doubling_features(double: Array) -> Array:
-    """What the network that goes on from 2x to 4x reads: detail alone, so it cannot shift a level."""
+def high_pass(double: Array) -> Array:
+    """The picture less its local mean. A network that reads only this cannot shift a level."""
     return (double - _level(double))[None] / np.float32(UNIT)

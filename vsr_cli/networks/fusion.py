@@ -1,4 +1,4 @@
-"""Run a fusion network once, in floating point or in bytes."""
+"""Run a fusion network once, in floating point or in int8."""
 
 from dataclasses import dataclass
 
@@ -19,16 +19,16 @@ class Outputs:
 
 
 def run_fusion(network: Network, features: Features) -> Outputs:
-    if network.steps is None:
+    if network.scales is None:
         detail, correction, memory = network(features.stacked())
         return Outputs(detail, detail.mean(0), correction[0], memory)
-    (step, steps), (height, width) = network.steps, features.own.shape[1:]
+    (scale_in, scales_out), (height, width) = network.scales, features.own.shape[1:]
     blank = np.zeros((4, 1, width), np.float32)
     ahead, past = (blank if planes is None else planes for planes in (features.ahead, features.past))
     memory = np.zeros((1, width), np.int32) if features.memory is None else features.memory[0]
     words = np.empty((4, height, width), np.int32)
-    pack(features.own, *features.hints.channels, ahead, past, memory, step, words)
+    pack(features.own, *features.hints.channels, ahead, past, memory, scale_in, words)
     (codes,) = network(words)
     memory, out = np.empty((1, height, width), np.int32), np.empty((6, height, width), np.float32)
-    unpack(codes, steps, ahead, past, step, memory[0], out)
+    unpack(codes, scales_out, ahead, past, scale_in, memory[0], out)
     return Outputs(out[:4], out[4], out[5], memory)

@@ -1,4 +1,4 @@
-"""Plan the order in which `native.byte_network` makes a network's rows, and where it keeps them."""
+"""Run an int8 network: schedule its rows, and allocate the buffers that hold them."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def _fit_in_16_bits(weights: Array) -> Array:
     return np.asarray(255 * most.max(1) < 2**15)
 
 
-class RowNetwork:
+class Int8Network:
     """The same bytes as ONNX Runtime gives, from the layers that `training.layers` wrote."""
 
     def __init__(self, stored: Mapping[str, Array]) -> None:

@@ -7,12 +7,12 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.networks.features import UNIT, Features, Hints, beyond, doubling_features
+from vsr_cli.networks.features import UNIT, Features, Hints, high_pass, residual
 from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network, network
 from vsr_cli.operators import subpixel
 
-_WIDE = 65, 65
+_WIDE = 65, 65  # far wider than any detail that the network can see
 _SMOOTH = 0.3  # grey levels of detail; less than one step of 8-bit video makes
 
 
@@ -23,8 +23,8 @@ class Prepared:
     plane: Array
     base: Array
     features: Features
-    behind: Array | None  # the flow to the frame visited before
-    say: Array  # grey levels for each unit of the network's output
+    behind: Array | None  # the flow to the previous frame of the pass
+    gain: Array  # grey levels for each unit of the network's output
 
 
 @dataclass(frozen=True)
@@ -32,24 +32,24 @@ class Fused:
     plane: Array
     double: Array  # the picture at twice the size
     correction: Array
-    say: Array
+    gain: Array
 
     @cached_property
     def clean(self) -> Array:
         """The picture at its own size, without noise."""
-        return self.plane + (self.correction - cv2.blur(self.correction, _WIDE)) * self.say
+        return self.plane + (self.correction - cv2.blur(self.correction, _WIDE)) * self.gain
 
     def quadruple(self) -> Array:
-        base = subpixel.enlarge(self.double)
-        (detail,) = network("double")(doubling_features(self.double))
-        return subpixel.unfold(base, detail, UNIT)
+        base = subpixel.upsample(self.double)
+        (detail,) = network("double")(high_pass(self.double))
+        return subpixel.pixel_shuffle(base, detail, UNIT)
 
 
 def prepare(plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None) -> Prepared:
     """`ahead` is the next frame, and the flow to it."""
-    base = subpixel.enlarge(plane)
+    base = subpixel.upsample(plane)
     features = Features.of(plane, hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
-    # Where the frame is perfectly smooth (bars, title cards, a deep ramp) the network has no say, and leaves no trace.
+    # The gain is zero where the frame is perfectly smooth, so bars, title cards and deep ramps stay untouched.
     activity = cv2.dilate(cv2.convertScaleAbs(features.own[0], alpha=255 * UNIT / _SMOOTH), np.ones((9, 9), np.uint8))
     return Prepared(plane, base, features, behind, np.multiply(activity, UNIT / 255, dtype=np.float32))
 
@@ -73,11 +73,11 @@ class Recurrence:
 def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fused:
     """The large network's picture from the two passes'. It has no state, so nothing can compound."""
     frame = prepare(forward.plane, hints, None, None)
-    features = replace(frame.features, past=beyond(frame.base, forward.double), ahead=beyond(frame.base, backward))
+    features = replace(frame.features, past=residual(frame.base, forward.double), ahead=residual(frame.base, backward))
     return _bounded(frame, run_fusion(large, features))
 
 
 def _bounded(frame: Prepared, outputs: Outputs) -> Fused:
     # Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness.
-    double = subpixel.unfold(frame.base, outputs.detail, frame.say, cv2.blur(outputs.mean, _WIDE))
-    return Fused(frame.plane, double, outputs.correction, frame.say)
+    double = subpixel.pixel_shuffle(frame.base, outputs.detail, frame.gain, cv2.blur(outputs.mean, _WIDE))
+    return Fused(frame.plane, double, outputs.correction, frame.gain)

@@ -12,15 +12,15 @@ import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.errors import SrError, reason
-from vsr_cli.native.toolchain.loading import byte_host
-from vsr_cli.networks.int8 import RowNetwork
+from vsr_cli.native.toolchain.targets import int8_host
+from vsr_cli.networks.int8 import Int8Network
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.tiles import tiles
 from vsr_cli.parallel import after_fork, threads
 
 WEIGHTS = Path(__file__).parent / "weights"
 _REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
-_TILE = 640
+_TILE = 640  # pixels a side; bounds ONNX Runtime's memory
 
 
 def _read(name: str, suffix: str, checksum: str) -> tuple[bytes, int]:
@@ -54,19 +54,19 @@ class Network:
 
     def __init__(self, name: str) -> None:
         model, self.margin = _read(name, ".onnx", "sha256")
-        self.steps: tuple[float, Array] | None = None
-        """What one code is worth, in and out, for an 8-bit network. Its planes are words of four channels."""
-        self._rows: RowNetwork | None = None
+        self.scales: tuple[float, Array] | None = None
+        """An int8 network's quantisation scales, in and out. Its planes are 32-bit words of four channels."""
+        self._int8: Int8Network | None = None
         if name.endswith("-int8"):
             with np.load(io.BytesIO(_read(name, ".npz", "layers_sha256")[0])) as stored:
-                self.steps = float(stored["step_in"]), stored["steps_out"]
-                self._rows = RowNetwork(stored) if byte_host() else None
-        self._session = None if self._rows else _session(model)
+                self.scales = float(stored["step_in"]), stored["steps_out"]
+                self._int8 = Int8Network(stored) if int8_host() else None
+        self._session = None if self._int8 else _session(model)
 
     def __call__(self, features: Array) -> list[Array]:
         """The margin covers all that an output pixel depends on, so tiles give just what one pass would."""
-        if self._rows:
-            return [self._rows(features)]
+        if self._int8:
+            return [self._int8(features)]
         shape = shape_of(features)
         if shape[0] * shape[1] <= _TILE**2:
             return self._run(features)
@@ -83,7 +83,7 @@ class Network:
         height, width = shape_of(features)
         if height % 2 or width % 2:  # the half-size branch needs whole cells
             features = np.pad(features, [(0, 0), (0, height % 2), (0, width % 2)], "edge")
-        if self.steps is None:
+        if self.scales is None:
             outputs = [out[0] for out in self._session.run(None, {"features": np.ascontiguousarray(features[None])})]
         else:  # the graph has its channels last
             pixels = cv2.merge(list(features)).view(np.uint8)

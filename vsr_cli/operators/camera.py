@@ -1,4 +1,4 @@
-"""D·B: what a camera makes of the picture we want."""
+"""The camera model D·B: blur, then sampling."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Pictures at twice the size, folded into four planes at the input's size: a 2x2 cell for each input pixel.
+"""Pixel unshuffle (space to depth): a picture at 2x as four planes, with a 2x2 cell for each input pixel.
 
 The learned method works in this form. A cell moves as one, so its four pixels share their taps and a Lanczos warp
 costs less than a general bilinear one.
@@ -10,12 +10,12 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, aligned, floats
-from vsr_cli.native.kernels import subpixel as _cells
-from vsr_cli.native.toolchain.language import LANES
+from vsr_cli.native.kernels import subpixel as _subpixel
+from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.operators.resample import lanczos
-from vsr_cli.operators.warp import fold_margins
+from vsr_cli.operators.warp import unpad_adjoint
 
-_PADDING = _cells.MARGIN, _cells.MARGIN + LANES, _cells.MARGIN, _cells.MARGIN + LANES
+_PADDING = _subpixel.MARGIN, _subpixel.MARGIN + LANES, _subpixel.MARGIN, _subpixel.MARGIN + LANES
 
 
 def _lanczos(offsets: Array) -> Array:
@@ -29,23 +29,23 @@ _HALVES = _lanczos(np.arange(-3, 4) - np.array([[-0.25], [0.25]]))
 @cache
 def _table(zoom: int) -> Array:
     """For each sub-pixel phase, the taps of a cell's first and second pixel."""
-    centres = 2 + np.arange(_cells.PHASES)[:, None] / _cells.PHASES + np.array([0, zoom / 2])
+    centres = 2 + np.arange(_subpixel.PHASES)[:, None] / _subpixel.PHASES + np.array([0, zoom / 2])
     return _lanczos(np.arange(LANES) - centres[..., None]).ravel()
 
 
 @cache
 def _spread(zoom: int) -> Array:
     """For each phase and row, its two taps, each in every lane; starting on a cache line."""
-    taps = _table(zoom).reshape(_cells.PHASES, 2, LANES)[..., : _cells.ROWS].swapaxes(1, 2)
+    taps = _table(zoom).reshape(_subpixel.PHASES, 2, LANES)[..., : _subpixel.ROWS].swapaxes(1, 2)
     spread = aligned(taps.size * LANES, np.float32)
     spread[:] = taps.repeat(LANES)
     return spread
 
 
-def enlarge(plane: Array) -> Array:
+def upsample(plane: Array) -> Array:
     """The cells of `plane` enlarged by Lanczos."""
     cells = np.empty((4, *plane.shape), np.float32)
-    _cells.enlarge(floats(plane), _HALVES, np.empty(plane.shape[1] + 6, np.float32), cells)
+    _subpixel.upsample(floats(plane), _HALVES, np.empty(plane.shape[1] + 6, np.float32), cells)
     return cells
 
 
@@ -59,7 +59,7 @@ def align(plane: Array, flow: Array, base: Array, gain: float, fade: bool = Fals
     padded = cv2.copyMakeBorder(plane, *_PADDING, cv2.BORDER_REPLICATE)
     count = flow.shape[1] + -flow.shape[1] % 4
     scratch = np.zeros((3, count), np.int32), np.empty((3, 2 * count), np.float32)
-    _cells.gather(padded, floats(flow), zoom, _table(zoom), _spread(zoom), base, gain, fade, *scratch, out)
+    _subpixel.gather(padded, floats(flow), zoom, _table(zoom), _spread(zoom), base, gain, fade, *scratch, out)
     return out
 
 
@@ -67,27 +67,27 @@ def align_adjoint(cells: Array, flow: Array, zoom: int) -> Array:
     """The adjoint of `align` as a function of its plane, at a gain of 1."""
     height, width = zoom * flow.shape[0], zoom * flow.shape[1]
     padded = np.zeros((height + sum(_PADDING[:2]), width + sum(_PADDING[2:])), np.float32)
-    _cells.scatter(floats(cells), floats(flow), zoom, _table(zoom), np.empty((3, flow.shape[1]), np.int32), padded)
-    return fold_margins(padded, _cells.MARGIN, _cells.MARGIN, (height, width))
+    _subpixel.scatter(floats(cells), floats(flow), zoom, _table(zoom), np.empty((3, flow.shape[1]), np.int32), padded)
+    return unpad_adjoint(padded, _subpixel.MARGIN, _subpixel.MARGIN, (height, width))
 
 
 def carry(planes: Array, flow: Array) -> Array:
     """The nearest pixels where `flow` points, and 0 where it points outside. Any 32-bit type is copied as it is."""
     source = np.ascontiguousarray(planes).view(np.float32)
     out = np.empty_like(source)
-    _cells.carry(source, floats(flow), np.empty(flow.shape[1], np.int32), out)
+    _subpixel.carry(source, floats(flow), np.empty(flow.shape[1], np.int32), out)
     return out.view(planes.dtype)
 
 
-def unfold(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
+def pixel_shuffle(base: Array, detail: Array, gain: Array | float, offset: Array | float = 0) -> Array:
     """The picture whose cells are `base` + gain · (`detail` − offset). Gain and offset may vary from cell to cell."""
     out = np.empty((2 * base.shape[1], 2 * base.shape[2]), np.float32)
     planes = (floats(v) if np.ndim(v) else np.full((1, base.shape[2]), v, np.float32) for v in (offset, gain))
-    _cells.unfold(base, floats(detail), *planes, out)
+    _subpixel.pixel_shuffle(base, floats(detail), *planes, out)
     return out
 
 
-def fold(picture: Array) -> Array:
+def pixel_unshuffle(picture: Array) -> Array:
     """The cells of a picture with even sides."""
     height, width = picture.shape
     return floats(picture.reshape(height // 2, 2, width // 2, 2).transpose(1, 3, 0, 2)).reshape(4, height // 2, -1)

@@ -1,4 +1,4 @@
-"""The warp W, fused with the sampling D: what the pixels of other frames saw of the picture being restored."""
+"""The warp W, fused with the sampling D: predicts the pixels of other frames from the one being restored."""
 
 import math
 from functools import lru_cache
@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.native.kernels import warp as _warp
-from vsr_cli.native.toolchain.language import LANES
+from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.operators.resample import cubic
 
 
@@ -50,10 +50,10 @@ class Warp:
     def adjoint(self, y: Array) -> Array:
         padded = np.zeros(self._padded_shape, np.float32)
         _warp.scatter(floats(y).ravel(), self._taps, self._down, self._across, padded)
-        return fold_margins(padded, self._padding[0], self._padding[2], self.shape)
+        return unpad_adjoint(padded, self._padding[0], self._padding[2], self.shape)
 
 
-def fold_margins(padded: Array, above: int, left: int, shape: Shape) -> Array:
+def unpad_adjoint(padded: Array, above: int, left: int, shape: Shape) -> Array:
     """The adjoint of padding by repeating the edge. `padded` is spoilt."""
     for lines, margin, size in (padded, above, shape[0]), (padded.T, left, shape[1]):
         lines[margin] += lines[:margin].sum(0)

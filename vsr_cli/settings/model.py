@@ -7,21 +7,18 @@ import msgspec
 from msgspec import Meta
 
 from vsr_cli.errors import UsageError
+from vsr_cli.methods.options import MethodOptions
 from vsr_cli.settings.typed import convert
 from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
 
 
-class Settings(msgspec.Struct, frozen=True, omit_defaults=True):
+class Settings(MethodOptions, frozen=True, omit_defaults=True):
     """The keys of a preset, and the flags of the same names."""
 
     method: str | None = None
     parameters: dict[str, str] = {}
     scale: Annotated[float, Meta(ge=1, le=8)] | None = None
     size: str | None = None
-    blur: str = "auto"
-    sampling: Literal["area", "point"] = "area"
-    noise: str = "auto"
-    strength: Annotated[float, Meta(ge=0, le=10)] = 1.0
     deinterlace: Literal["auto", "on", "off"] = "auto"
     codec: str | None = None
     crf: Annotated[float, Meta(ge=0, le=63)] | None = None

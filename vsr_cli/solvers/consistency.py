@@ -1,4 +1,4 @@
-"""Pull an estimate towards agreeing with what was observed."""
+"""Back-projection: pull an estimate towards agreeing with the observed picture."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Smoothing that counts edges rather than measuring them (Xu, Lu, Xu and Jia, 2011)."""
+"""L0 gradient minimisation (Xu, Lu, Xu and Jia, 2011)."""
 
 import cv2
 import numpy as np

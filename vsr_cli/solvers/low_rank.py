@@ -9,10 +9,10 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.native.kernels.jacobi import orthogonalise
-from vsr_cli.native.toolchain.language import LANES
+from vsr_cli.native.toolchain.declarations import LANES
 
 _GROWTH = 1.5  # η
-_SWEEPS = 5
+_SWEEPS = 5  # of Jacobi rotations, which converge quadratically
 _ROUNDING = 1e-5  # of the trace: added to the diagonal, it keeps a Gram matrix positive in float32
 
 

@@ -10,8 +10,8 @@ from vsr_cli.operators.base import Operator
 from vsr_cli.operators.gradient import GRADIENT, Differences
 
 # Dual steps per grey level. The duals span ±1 times their weight and pixels move by some ten levels.
-_DATA_STEP = 0.15
-_PRIOR_STEP = 0.1
+_DATA_STEP = 0.15  # the duals' step sizes; the primal's follows from them
+_PRIOR_STEP = 0.1  # smaller, since the gradient has the larger norm
 # Bounds AᵀWA by this times diag(Aᵀw). It would be 1 but for the negative lobes of cubic interpolation.
 _OVERSHOOT = 1.3
 

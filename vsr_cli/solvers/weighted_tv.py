@@ -16,7 +16,7 @@ from vsr_cli.operators.base import Operator
 from vsr_cli.solvers.conjugate_gradients import conjugate_gradients, dot
 
 _IMBALANCE, _FACTOR = 10, 2  # c, and c₁ = c₂
-_INNER = 3
+_INNER = 3  # conjugate-gradient steps; each solve starts from the last, so few are needed
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.denoisers.bm3d.stage import SIDE, Sheet, Stage, run_stage
+from vsr_cli.denoisers.bm3d.stage import SIDE, Stage, StageFrame, run_stage
 from vsr_cli.denoisers.camera_noise import halve
 from vsr_cli.estimate.motion import estimate_flow, invert
 from vsr_cli.estimate.noise import Noise
@@ -24,30 +24,30 @@ def padded(plane: Array, side: int) -> Array:
     return np.pad(plane, [(0, below), (0, beside)], "symmetric") if below or beside else floats(plane)
 
 
-def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[Sheet]:
-    """Sheets with the coarse flow that steers the search. Found at half size, it is not swayed by the noise."""
+def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[StageFrame]:
+    """Frames with the coarse flow that steers the search. Found at half size, it is not swayed by the noise."""
 
-    def link(pair: tuple[Sheet | None, Sheet]) -> Sheet:
+    def link(pair: tuple[StageFrame | None, StageFrame]) -> StageFrame:
         if previous := pair[0]:
-            pair[1].back = estimate_flow(*(halve(sheet.noisy[0]) for sheet in (pair[1], previous)))
+            pair[1].back = estimate_flow(*(halve(item.noisy[0]) for item in (pair[1], previous)))
             previous.ahead = invert(pair[1].back)
         return pair[1]
 
-    def pairs() -> Iterator[tuple[Sheet | None, Sheet]]:
+    def pairs() -> Iterator[tuple[StageFrame | None, StageFrame]]:
         previous = None
         for planes in frames:
-            sheet = Sheet([padded(plane, SIDE) for plane in planes])
-            yield previous, sheet
-            previous = sheet
+            item = StageFrame([padded(plane, SIDE) for plane in planes])
+            yield previous, item
+            previous = item
 
-    # A sheet's `ahead` is set with the next one; a stage never follows it before it has that next one.
+    # A frame's `ahead` is set with the next one; a stage never follows it before it has that next one.
     return ordered_map(link, pairs())
 
 
-def run_stages(sheets: Iterable[Sheet], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
+def run_stages(items: Iterable[StageFrame], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
     for stage in stages:
-        sheets = prefetch(run_stage(stage, sheets, noise), 1)  # one stage fills the gaps that the other leaves
-    return (sheet.estimate or sheet.noisy for sheet in sheets)
+        items = prefetch(run_stage(stage, items, noise), 1)  # one stage fills the gaps that the other leaves
+    return (item.estimate or item.noisy for item in items)
 
 
 def denoise(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.denoisers.bm3d.pipeline import padded, run_stages, with_motion
-from vsr_cli.denoisers.bm3d.stage import SIDE, Sheet, Stage
+from vsr_cli.denoisers.bm3d.stage import SIDE, Stage, StageFrame
 from vsr_cli.estimate.noise import Noise
 
 # Blocks along the motion are favoured even where aliasing makes them differ: a group then spans many sub-pixel
@@ -14,7 +14,7 @@ _VIDEO = (
     Stage(False, 3.0, step=8, group=8, reach=1, radius=6, likeness=1200, bonus=1, pull=10),
     Stage(True, 0.3, step=6, group=8, reach=1, radius=6, bonus=1, pull=10),
 )
-_REMATCH = 4
+_REMATCH = 4  # calls; matches change slowly, and finding them is a third of the work
 _PICTURE = Stage(False, 2.7, step=4, group=16, reach=12, likeness=1200), Stage(True, 1.0, step=4, group=16, reach=12)
 
 
@@ -22,17 +22,17 @@ class RepeatedBm3d:
     """Motion is found once, and blocks are matched anew only every few calls."""
 
     def __init__(self) -> None:
-        self._sheets: list[Sheet] = []
+        self._items: list[StageFrame] = []
         self._calls = 0
 
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
-        self._sheets = self._sheets or list(with_motion([frame] for frame in frames))
-        for sheet, frame in zip(self._sheets, frames, strict=True):
-            sheet.noisy, sheet.keep_groups = [padded(frame, SIDE)], True
+        self._items = self._items or list(with_motion([frame] for frame in frames))
+        for item, frame in zip(self._items, frames, strict=True):
+            item.noisy, item.keep_groups = [padded(frame, SIDE)], True
             if self._calls % _REMATCH == 0:
-                sheet.groups.clear()
+                item.groups.clear()
         self._calls += 1
         height, width = frames[0].shape
         stages = _VIDEO if len(frames) > 4 else [replace(stage, radius=len(frames) - 1) for stage in _PICTURE]
-        results = run_stages(self._sheets, stages, [Noise.white(sigma)])
+        results = run_stages(self._items, stages, [Noise.white(sigma)])
         return [floats(planes[0][:height, :width]) for planes in results]

@@ -36,7 +36,7 @@ class Stage:
 
 
 @dataclass
-class Sheet:
+class StageFrame:
     """A frame on its way through both stages."""
 
     noisy: list[Array]
@@ -47,41 +47,41 @@ class Sheet:
     keep_groups: bool = False
 
 
-class _Ring:
+class _RingBuffer:
     """The frames within reach of the one being filtered, and the sums for each. A frame keeps its slot throughout."""
 
-    def __init__(self, stage: Stage, first: Sheet) -> None:
+    def __init__(self, stage: Stage, first: StageFrame) -> None:
         self._size = 2 * stage.radius + 1
         self.noisy, self.sums, self.weights = (self._stacks(first) for _ in range(3))
         self.pilot = self._stacks(first) if stage.wiener else self.noisy
         half = [(side + 1) // 2 for side in first.noisy[0].shape] if stage.radius else [1, 1]
         self.moves = np.zeros((self._size, 2, half[0], half[1], 2), np.float32)
-        self.held: deque[tuple[int, Sheet]] = deque()
+        self.held: deque[tuple[int, StageFrame]] = deque()
 
-    def _stacks(self, like: Sheet) -> list[Array]:
+    def _stacks(self, like: StageFrame) -> list[Array]:
         return [np.empty((self._size, *plane.shape), np.float32) for plane in like.noisy]
 
-    def add(self, sheet: Sheet) -> None:
+    def add(self, frame: StageFrame) -> None:
         slot = 0
         if self.held:  # the ring empties between frames only if it has one slot
             last, before = self.held[-1]
             slot = (last + 1) % self._size
-            self.moves[slot, 0], self.moves[last, 1] = sheet.back, before.ahead
-        self.held.append((slot, sheet))
-        for plane, values in enumerate(sheet.noisy):
+            self.moves[slot, 0], self.moves[last, 1] = frame.back, before.ahead
+        self.held.append((slot, frame))
+        for plane, values in enumerate(frame.noisy):
             self.noisy[plane][slot], self.sums[plane][slot], self.weights[plane][slot] = values, 0, 0
-            if self.pilot is not self.noisy and sheet.estimate:
-                self.pilot[plane][slot] = sheet.estimate[plane]
+            if self.pilot is not self.noisy and frame.estimate:
+                self.pilot[plane][slot] = frame.estimate[plane]
 
-    def release(self) -> Sheet:
-        slot, sheet = self.held.popleft()
+    def release(self) -> StageFrame:
+        slot, frame = self.held.popleft()
         # Weights were noted at each block's corner only; spread them over the block now.
-        sheet.estimate = [
+        frame.estimate = [
             sums[slot]
             / cv2.sepFilter2D(weights[slot], -1, _KAISER, _KAISER, None, (SIDE - 1,) * 2, 0, cv2.BORDER_CONSTANT)
             for sums, weights in zip(self.sums, self.weights, strict=True)
         ]
-        return sheet
+        return frame
 
 
 @cache
@@ -93,7 +93,7 @@ def _bands(rows: Array, step: int) -> list[slice]:
     return [slice(at, at + _BAND // step) for at in range(0, len(rows), _BAND // step)]
 
 
-def _find_groups(stage: Stage, ring: _Ring, middle: int, sigma: float) -> Array:
+def _find_groups(stage: Stage, ring: _RingBuffer, middle: int, sigma: float) -> Array:
     luma, slots = ring.pilot[0], np.array([slot for slot, _ in ring.held], np.int32)
     rows, columns = (_corners(size, stage.step) for size in luma.shape[1:])
     groups = np.empty((len(rows), len(columns), stage.group), np.int32)
@@ -127,7 +127,7 @@ def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
     return np.where(chosen < 0, -1, (frame * plane.shape[1] + y) * plane.shape[2] + x).astype(np.int32)
 
 
-def _filter_plane(stage: Stage, ring: _Ring, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
+def _filter_plane(stage: Stage, ring: _RingBuffer, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
     """Bands add into the same sums, so one waits for any earlier one that shares rows with it."""
     noisy, sigmas = ring.noisy[plane], floats(np.maximum(noise.spectrum(), 1e-3)).ravel()
     wavelet = WAVELET[: 0 if stage.wiener or noise.bands or len(ring.held) > 1 else None]
@@ -157,13 +157,13 @@ def _filter_plane(stage: Stage, ring: _Ring, plane: int, groups: Array, gains: A
             event.set()
 
 
-def _process(stage: Stage, ring: _Ring, middle: int, noise: Sequence[Noise]) -> None:
-    (slot, sheet), luma = ring.held[middle], ring.pilot[0]
-    groups = sheet.groups.get(stage.wiener)
+def _process(stage: Stage, ring: _RingBuffer, middle: int, noise: Sequence[Noise]) -> None:
+    (slot, frame), luma = ring.held[middle], ring.pilot[0]
+    groups = frame.groups.get(stage.wiener)
     if groups is None:
         groups = _find_groups(stage, ring, middle, noise[0].sigma)
-    if sheet.keep_groups:
-        sheet.groups[stage.wiener] = groups
+    if frame.keep_groups:
+        frame.groups[stage.wiener] = groups
     for plane, model in enumerate(noise):
         if plane == 1:
             groups = _on_plane(groups, luma, ring.noisy[plane], stage.step)
@@ -174,11 +174,11 @@ def _process(stage: Stage, ring: _Ring, middle: int, noise: Sequence[Noise]) -> 
         _filter_plane(stage, ring, plane, groups, gains, model)
 
 
-def run_stage(stage: Stage, sheets: Iterable[Sheet], noise: Sequence[Noise]) -> Iterator[Sheet]:
-    """Each sheet with its new estimate, `2 · radius` frames after it came in."""
+def run_stage(stage: Stage, frames: Iterable[StageFrame], noise: Sequence[Noise]) -> Iterator[StageFrame]:
+    """Each frame with its new estimate, `2 · radius` frames after it came in."""
     ring, middle = None, 0
 
-    def advance(ring: _Ring) -> Iterator[Sheet]:
+    def advance(ring: _RingBuffer) -> Iterator[StageFrame]:
         nonlocal middle
         _process(stage, ring, middle, noise)
         if middle == stage.radius:
@@ -186,9 +186,9 @@ def run_stage(stage: Stage, sheets: Iterable[Sheet], noise: Sequence[Noise]) -> 
         else:
             middle += 1
 
-    for sheet in sheets:
-        ring = ring or _Ring(stage, sheet)
-        ring.add(sheet)
+    for frame in frames:
+        ring = ring or _RingBuffer(stage, frame)
+        ring.add(frame)
         if len(ring.held) - middle > stage.radius:
             yield from advance(ring)
     while ring and middle < len(ring.held):

@@ -1,4 +1,4 @@
-"""The wavelet in which a picture's blocks are thresholded; the DCT leaves its own pattern where it errs."""
+"""The bior1.5 wavelet of BM3D's first stage. In a single picture, the DCT would leave visible patterns."""
 
 import numpy as np
 

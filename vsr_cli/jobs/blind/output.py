@@ -1,4 +1,4 @@
-"""What `sr blind` does with the kernels it finds: show them, report them and save one."""
+"""Show, report and save the kernels that `sr blind` finds."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,28 +8,28 @@ from vsr_cli.errors import SrError
 from vsr_cli.jobs import findings
 from vsr_cli.jobs.blind.scenes import kernel_at
 from vsr_cli.jobs.request import Observer, Outcome, Request
-from vsr_cli.jobs.video.plan import Knot
+from vsr_cli.jobs.video.plan import BlurEstimate
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.images.kernel_file import encode_kernel
-from vsr_cli.methods.base import Task
+from vsr_cli.methods.base import Degradation
 from vsr_cli.methods.temporal.blur_search import RADIUS, find_blur
 from vsr_cli.operators.blur import axes
 
 _SHOWN = 6  # kernels on a terminal; the report has them all
 
 
-def search_size(request: Request, task: Task) -> int:
-    return (request.kernel_size or round(max(19, 8 * task.grids[0].zoom))) | 1
+def search_size(request: Request, degradation: Degradation) -> int:
+    return (request.kernel_size or round(max(19, 8 * degradation.grids[0].zoom))) | 1
 
 
 def of_frames(
-    lumas: Sequence[Array], task: Task, request: Request, outcome: Outcome, observer: Observer
+    lumas: Sequence[Array], degradation: Degradation, request: Request, outcome: Outcome, observer: Observer
 ) -> Array | None:
     """One kernel, for a picture or the head of a pipe."""
     observer.stage("Finding the blur")
     lumas = lumas[: 2 * RADIUS + 1]
-    kernel = find_blur([(lumas, len(lumas) // 2)], task, search_size(request, task))
-    tell([Knot((0, 1), 0, None if kernel is None else kernel.tolist())], request, outcome, observer)
+    kernel = find_blur([(lumas, len(lumas) // 2)], degradation, search_size(request, degradation))
+    tell([BlurEstimate((0, 1), 0, None if kernel is None else kernel.tolist())], request, outcome, observer)
     return kernel
 
 
@@ -38,15 +38,17 @@ def describe(kernel: Array) -> dict[str, float]:
     return {"sigma_along": round(along, 2), "sigma_across": round(across, 2), "degrees": round(degrees, 1)}
 
 
-def tell(knots: Sequence[Knot], request: Request, outcome: Outcome, observer: Observer) -> None:
-    found = [(knot, describe(floats(knot.kernel))) for knot in knots if knot.kernel]
-    outcome.estimates["blur"] = [{"scene": knot.scene, "frame": knot.frame, **shape} for knot, shape in found]
-    for knot, shape in found[:_SHOWN]:
-        where = f", frame {knot.frame}" * (len(knots) > 1)
+def tell(estimates: Sequence[BlurEstimate], request: Request, outcome: Outcome, observer: Observer) -> None:
+    found = [(estimate, describe(floats(estimate.kernel))) for estimate in estimates if estimate.kernel]
+    outcome.estimates["blur"] = [
+        {"scene": estimate.scene, "frame": estimate.frame, **shape} for estimate, shape in found
+    ]
+    for estimate, shape in found[:_SHOWN]:
+        where = f", frame {estimate.frame}" * (len(estimates) > 1)
         sizes = "sigma {sigma_along} by {sigma_across} pixels, at {degrees:.0f} degrees".format(**shape)
-        observer.kernel(f"{outcome.input}{where}: {sizes}", knot.kernel or [])
-    scenes = {knot.scene for knot in knots}
-    if blank := len(scenes - {knot.scene for knot, _ in found}):
+        observer.kernel(f"{outcome.input}{where}: {sizes}", estimate.kernel or [])
+    scenes = {estimate.scene for estimate in estimates}
+    if blank := len(scenes - {estimate.scene for estimate, _ in found}):
         where = f" in {blank} of {len(scenes)} scenes" * (len(scenes) > 1)
         if request.estimate_only and not found:
             raise SrError(f"{outcome.input}: has too few edges to find the blur")
@@ -55,8 +57,8 @@ def tell(knots: Sequence[Knot], request: Request, outcome: Outcome, observer: Ob
             [f"has too few edges to find the blur{where}; the default blur is used{unsaved}"], outcome, observer
         )
     if request.save_blur and found:
-        longest = max((knot.scene for knot, _ in found), key=lambda scene: scene[1] - scene[0])
-        kernel, path = kernel_at(knots, sum(longest) // 2), Path(request.save_blur)
+        longest = max((estimate.scene for estimate, _ in found), key=lambda scene: scene[1] - scene[0])
+        kernel, path = kernel_at(estimates, sum(longest) // 2), Path(request.save_blur)
         assert kernel is not None
         data = encode_kernel(kernel, path.suffix)
         # A job that is resumed finds the kernel that it saved before.

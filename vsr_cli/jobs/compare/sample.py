@@ -8,18 +8,18 @@ import numpy as np
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
 from vsr_cli.jobs import limits
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import is_picture
 from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.jobs.video.order import Order
-from vsr_cli.jobs.video.scan import survey
+from vsr_cli.jobs.video.job import make_job
+from vsr_cli.jobs.video.scan import scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.read import read_picture
 from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.probe import Source, locate
 from vsr_cli.media.output.containers import CONTAINERS
-from vsr_cli.media.pixel_format import Layout
+from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Planes
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import sampling
@@ -34,7 +34,7 @@ class Sample:
     frames: list[Planes]
     wanted: range
     total: int  # frames in the whole input
-    layout: Layout
+    pix_fmt: PixelFormat
     colour: Colour
     source: Source | None = None  # None for a picture
     rate: Fraction = Fraction(25)
@@ -56,7 +56,7 @@ class Sample:
             raise SrError(f"{self.name}: is too small to be shrunk by {scale:g}")
         large = [int(side * scale + 0.5) for side in small]
         shapes = list(
-            zip(self.layout.shapes((small[0], small[1])), self.layout.shapes((large[0], large[1])), strict=True)
+            zip(self.pix_fmt.shapes((small[0], small[1])), self.pix_fmt.shapes((large[0], large[1])), strict=True)
         )
         truth = [
             [np.ascontiguousarray(p[:h, :w]) for p, (_, (h, w)) in zip(f, shapes, strict=True)] for f in self.frames
@@ -70,13 +70,13 @@ def take_sample(name: str, request: Request, count: int, observer: Observer, fir
     if is_picture(name):
         picture = read_picture(name)
         limits.check_memory(name, picture.shape, 150 * picture.shape[0] * picture.shape[1])
-        layout = replace(picture.layout, alpha=False)
-        return Sample(name, [picture.planes()[: layout.channels]], range(1), 1, layout, Colour())
+        pix_fmt = replace(picture.pix_fmt, alpha=False)
+        return Sample(name, [picture.planes()[: pix_fmt.channels]], range(1), 1, pix_fmt, Colour())
     with Reader(locate(name, request.fps), request.salvage) as reader:
-        source = reader.describe()
-    found, _ = survey(source, request, observer)
-    plain = Recipe.of(Settings(method="lanczos", scale=1, deinterlace=request.settings.deinterlace))
-    job = Order(source, request, plain, CONTAINERS["y4m"]).job(found, plain.noise(source.layout, []))
+        source = reader.probe()
+    found, _ = scan(source, request, observer)
+    plain = MethodConfig.of(Settings(method="lanczos", scale=1, deinterlace=request.settings.deinterlace))
+    job = make_job(source, request, plain, CONTAINERS["y4m"], found)
     count = min(-(-count // job.fields), found.frames)
     limits.check_memory(name, found.shape, 100 * (count + _CONTEXT) * job.fields * found.shape[0] * found.shape[1])
     if first is None:
@@ -87,16 +87,7 @@ def take_sample(name: str, request: Request, count: int, observer: Observer, fir
         first = centre - count // 2
     first = min(max(first, 0), found.frames - count)
     segment = Segment.of(job, found, (first, first + count), [], (_CONTEXT, _CONTEXT))
-    layout = replace(source.layout, alpha=False)
-    frames = [frame.planes[: layout.channels] for frame in job.decoded(segment.frames(job), segment.wanted)]
-    return Sample(
-        name,
-        frames,
-        segment.wanted,
-        found.frames * job.fields,
-        layout,
-        source.colour,
-        job.source,
-        job.timing.rate,
-        first,
-    )
+    pix_fmt = replace(source.pix_fmt, alpha=False)
+    frames = [frame.planes[: pix_fmt.channels] for frame in job.decoded(segment.frames(job), segment.wanted)]
+    total, rate = found.frames * job.fields, job.timing.rate
+    return Sample(name, frames, segment.wanted, total, pix_fmt, source.colour, job.source, rate, first)

@@ -1,4 +1,4 @@
-"""Try settings on a sample: what they make of it, how fast, and how close to a reference."""
+"""Run settings on a sample, and measure their speed, PSNR and SSIM."""
 
 import time
 from collections.abc import Sequence
@@ -9,14 +9,14 @@ import numpy as np
 from vsr_cli.errors import SrError
 from vsr_cli.estimate import quality
 from vsr_cli.jobs.compare.sample import Sample
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer
 from vsr_cli.methods.base import Frame, Planes
 from vsr_cli.methods.temporal.scenes import restore_all
 
 
 @dataclass(frozen=True)
-class Trial:
+class Score:
     name: str
     method: str
     frames: list[Planes]
@@ -25,11 +25,11 @@ class Trial:
     ssim: float | None = None
 
 
-def _run(recipe: Recipe, sample: Sample, observer: Observer) -> tuple[list[Planes], float]:
+def _run(config: MethodConfig, sample: Sample, observer: Observer) -> tuple[list[Planes], float]:
     """The wanted frames, and the seconds that each frame of a long input would take."""
-    shape = recipe.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
-    noise = recipe.noise(sample.layout, [sample.frames[i : i + 2] for i in sample.wanted[::4][:3]])
-    method = recipe.build(recipe.task(sample.layout, sample.colour, sample.shape, shape, noise))
+    shape = config.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
+    noise = config.noise(sample.pix_fmt, [sample.frames[i : i + 2] for i in sample.wanted[::4][:3]])
+    method = config.build(config.degradation(sample.pix_fmt, sample.colour, sample.shape, shape, noise))
     (before, after), wanted = method.context, sample.wanted
     used = range(max(wanted.start - before, 0), min(wanted.stop + after, len(sample.frames)))
     began, results = time.perf_counter(), []
@@ -41,32 +41,32 @@ def _run(recipe: Recipe, sample: Sample, observer: Observer) -> tuple[list[Plane
     )
 
 
-def try_out(name: str, recipe: Recipe, sample: Sample, reference: Sample | None, observer: Observer) -> Trial:
+def evaluate(name: str, config: MethodConfig, sample: Sample, reference: Sample | None, observer: Observer) -> Score:
     observer.stage(name, len(sample.wanted))
-    frames, seconds = _run(recipe, sample, observer)
-    trial = Trial(name, recipe.name, frames, 1 / seconds)
+    frames, seconds = _run(config, sample, observer)
+    score = Score(name, config.name, frames, 1 / seconds)
     if reference is None:
-        return trial
+        return score
     pairs = [(result[0], reference.frames[i][0]) for result, i in zip(frames, reference.wanted, strict=True)]
     psnr, ssim = (float(np.mean([measure(*pair) for pair in pairs])) for measure in (quality.psnr, quality.ssim))
-    return replace(trial, psnr=psnr, ssim=ssim)
+    return replace(score, psnr=psnr, ssim=ssim)
 
 
-def check_reference(sample: Sample, reference: Sample, recipes: Sequence[Recipe]) -> None:
+def check_reference(sample: Sample, reference: Sample, configs: Sequence[MethodConfig]) -> None:
     if reference.total != sample.total:
         raise SrError(
             f"{reference.name}: has {reference.total} frames and {sample.name} has {sample.total}; they must match"
         )
-    for recipe in recipes:
+    for config in configs:
         if (
-            shape := recipe.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
+            shape := config.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
         ) != reference.shape:
             sizes = [f"{width}x{height}" for height, width in (reference.shape, shape)]
             raise SrError(
                 f"{reference.name}: is {sizes[0]} and the result would be {sizes[1]}; set --scale or --size to match"
             )
-    if (reference.layout.family == "rgb") != (sample.layout.family == "rgb"):
+    if (reference.pix_fmt.family == "rgb") != (sample.pix_fmt.family == "rgb"):
         raise SrError(
-            f"{reference.name}: is {reference.layout.family} and {sample.name} is {sample.layout.family}, "
+            f"{reference.name}: is {reference.pix_fmt.family} and {sample.name} is {sample.pix_fmt.family}, "
             "so their levels differ"
         )

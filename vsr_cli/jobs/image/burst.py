@@ -22,7 +22,7 @@ def aligned(
         if picture.shape != first.shape:
             sizes = [f"{p.shape[1]}x{p.shape[0]}" for p in (picture, first)]
             raise SrError(f"{name}: is {sizes[0]} and {names[0]} is {sizes[1]}; the shots of a burst must be one size")
-        if (picture.pixels.dtype, picture.layout.channels) != (first.pixels.dtype, first.layout.channels):
+        if (picture.pixels.dtype, picture.pix_fmt.channels) != (first.pixels.dtype, first.pix_fmt.channels):
             raise SrError(f"{name}: differs from {names[0]} in depth or colour; the shots of a burst must be alike")
     levels = replace(
         first.levels, black=min(p.levels.black for p in pictures), white=max(p.levels.white for p in pictures)

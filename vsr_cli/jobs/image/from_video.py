@@ -9,10 +9,10 @@ import numpy as np
 
 from vsr_cli.errors import SrError
 from vsr_cli.jobs import findings
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer, Outcome, Request
-from vsr_cli.jobs.video.order import Order
-from vsr_cli.jobs.video.scan import survey
+from vsr_cli.jobs.video.job import make_job
+from vsr_cli.jobs.video.scan import scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.images.picture import Picture
@@ -26,13 +26,13 @@ from vsr_cli.media.output.mux import output_command
 _REACH = 20  # frames each way: the most that are worth fusing
 
 
-def still_at(
-    request: Request, recipe: Recipe, outcome: Outcome, observer: Observer, scratch: Path | None
+def picture_at(
+    request: Request, config: MethodConfig, outcome: Outcome, observer: Observer, scratch: Path | None
 ) -> Picture | None:
     """Upright, in square pixels and in RGB or grey. Without a scratch file to use, it only describes."""
     assert request.at is not None
     with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
-        source = reader.describe()
+        source = reader.probe()
     if source.duration is not None and request.at > source.duration:
         raise SrError(
             f"{source.name}: lasts {float(source.duration):.2f} s, so it has no frame at {float(request.at):g}"
@@ -40,11 +40,10 @@ def still_at(
     # A screen recording may hold one frame for a long time, so look well back for the one on show.
     start = max(request.at - max(_REACH / source.rate, Fraction(10)), Fraction(0))
     around = replace(request, start=start, duration=request.at - start + (_REACH + 1) / source.rate)
-    found, inspection = survey(source, around, observer)
-    recipe = recipe.having(codec=None, crf=None, pixel_format=None, encoder_options={})
-    order = Order(source, replace(around, start=None), recipe, SEQUENCES["png"])
-    job = order.job(found, order.noise(inspection))
-    findings.record(job, found.scan, outcome, observer)
+    found, sampler = scan(source, around, observer)
+    config = config.having(codec=None, crf=None, pixel_format=None, encoder_options={})
+    job = make_job(source, replace(around, start=None), config, SEQUENCES["png"], sampler)
+    findings.record(job, found.scan_type, outcome, observer)
     if scratch is None:
         return None
     moment = (source.time_at(request.at) + Fraction(1, 2000)) / source.time_base
@@ -52,9 +51,9 @@ def still_at(
     segment = Segment.of(job, found, (index, index + 1), [], (_REACH, _REACH))
     observer.stage(Path(outcome.output).name)
     (values,) = job.restore(segment.frames(job), segment.wanted[:1])
-    command = output_command(source, job.encoding, job.timing, [], 0, False, 1, ["-update", "1", ffmpeg.url(scratch)])
-    with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as carrier:
-        nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate).write(values, 0)
+    command = output_command(job.output(), ["-update", "1", ffmpeg.url(scratch)], 1)
+    with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as muxer:
+        nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate).write(values, 0)
     picture = read_picture(str(scratch))
     pixels, (height, width) = picture.pixels, picture.shape
     if (aspect := job.encoding.aspect) and aspect != Fraction(width, height):

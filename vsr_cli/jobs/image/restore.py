@@ -8,11 +8,11 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.alignment import Motion
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.picture import Picture
-from vsr_cli.methods.base import Frame, Planes, Task
+from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.temporal.scenes import restore_all
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.operators.tiles import Region, tiles
@@ -37,29 +37,29 @@ def sample_regions(shape: Shape, side: int = 768) -> list[Region]:
     return [(rows, columns) for rows in spans[0] for columns in spans[1]]
 
 
-def still_task(recipe: Recipe, shots: Sequence[Shot], shape: Shape) -> Task:
+def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shape) -> Degradation:
     first = shots[0].picture
-    layout = replace(first.layout, alpha=False)
+    pix_fmt = replace(first.pix_fmt, alpha=False)
     regions = sample_regions(first.shape)
     runs = [[first.planes(region), *(_frame(shot, region).planes for shot in shots[1:2])] for region in regions]
-    return recipe.task(layout, Colour(), first.shape, shape, recipe.noise(layout, runs), len(shots) > 1)
+    return config.degradation(pix_fmt, Colour(), first.shape, shape, config.noise(pix_fmt, runs), len(shots) > 1)
 
 
-def restore_still(
-    recipe: Recipe, task: Task, shots: Sequence[Shot], observer: Observer, title: str = ""
+def restore_picture(
+    config: MethodConfig, degradation: Degradation, shots: Sequence[Shot], observer: Observer, title: str = ""
 ) -> tuple[Picture, Array | None]:
     """The result, and the method's weighting map if it has one."""
-    first, grid = shots[0].picture, task.grids[0]
+    first, grid = shots[0].picture, degradation.grids[0]
     pixels, weights = np.empty((*grid.fine, first.pixels.shape[2]), first.pixels.dtype), None
-    margin = _MARGIN + (0 if task.blur is None else 2 * math.ceil(max(task.blur.shape) / grid.zoom))
+    margin = _MARGIN + (0 if degradation.blur is None else 2 * math.ceil(max(degradation.blur.shape) / grid.zoom))
     parts = list(tiles(grid, max(round(_TILE / max(grid.zoom, 2)), 512), margin))
     observer.stage(title, len(parts))
     for tile in parts:
-        method = recipe.build(replace(task, grids=(tile.grid,) * len(task.grids)))
+        method = config.build(replace(degradation, grids=(tile.grid,) * len(degradation.grids)))
         own = first.planes(tile.source)
-        frames = [Frame(own[: len(task.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
+        frames = [Frame(own[: len(degradation.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
         (planes,) = restore_all(method, frames)
-        alpha: Planes = [interpolation(tile.grid, "bicubic")(plane) for plane in own[len(task.grids) :]]
+        alpha: Planes = [interpolation(tile.grid, "bicubic")(plane) for plane in own[len(degradation.grids) :]]
         tile.paste(np.moveaxis(first.pixels_from([*planes, *alpha]), -1, 0), np.moveaxis(pixels, -1, 0))
         if method.map is not None:
             weights = np.empty(grid.fine, np.uint8) if weights is None else weights
@@ -79,5 +79,5 @@ def _frame(shot: Shot, region: Region) -> Frame:
         own.append((slice(start + step, stop + step), step))
     (rows, down), (columns, right) = own
     steps = floats([right, down])
-    planes = shot.picture.planes((rows, columns))[: shot.picture.layout.channels]
+    planes = shot.picture.planes((rows, columns))[: shot.picture.pix_fmt.channels]
     return Frame(planes, False, (flow[rows, columns] + steps, back[region] - steps))

@@ -1,4 +1,4 @@
-"""One picture from start to finish, whether it comes from a file, a burst or a video."""
+"""Run a picture job."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +8,9 @@ from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs import findings, limits
 from vsr_cli.jobs.blind import output as blur_output
 from vsr_cli.jobs.image import burst
-from vsr_cli.jobs.image.from_video import still_at
-from vsr_cli.jobs.image.restore import restore_still, sample_regions, still_task
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.image.from_video import picture_at
+from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, sample_regions
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, writing
 from vsr_cli.media.images import write as picture_writer
@@ -22,12 +22,12 @@ from vsr_cli.methods.temporal.blur_search import edge_score
 MOST_PIXELS = 1_200_000_000
 
 
-def check_options(request: Request, recipe: Recipe) -> None:
-    method = find_method(recipe.name)
+def check_options(request: Request, config: MethodConfig) -> None:
+    method = find_method(config.name)
     for option, given in ("burst", request.burst), ("shifts", request.shifts):
         if given and option not in method.honours:
             able = ", ".join(name for name in REGISTRY if option in find_method(name).honours)
-            raise UsageError(f"method {recipe.name} cannot use --{option}; these can: {able}")
+            raise UsageError(f"method {config.name} cannot use --{option}; these can: {able}")
     if request.save_map and (not method.has_map or request.at is not None):
         raise UsageError("--save-map needs --method bswtv, and pictures as the input")
     for option in "start", "duration", "scheduler":
@@ -35,15 +35,15 @@ def check_options(request: Request, recipe: Recipe) -> None:
             raise UsageError(f"--{option} is for video, not pictures")
 
 
-def run_image(request: Request, recipe: Recipe, outcome: Outcome, observer: Observer) -> None:
-    check_options(request, recipe)
+def run_image(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
+    check_options(request, config)
     if PIPE in (outcome.input, outcome.output):
         raise UsageError("pictures are read and written as files, not pipes")
     if request.dry_run or request.estimate_only:
-        _make(request, recipe, outcome, observer, None)
+        _make(request, config, outcome, observer, None)
         return
     with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
-        result, weights = _make(request, recipe, outcome, observer, partial_in(workspace.folder))
+        result, weights = _make(request, config, outcome, observer, partial_in(workspace.folder))
         assert result
         outcome.size = result.shape[::-1]
         result, warnings = picture_writer.fit(result, outcome.output, request.strip_metadata)
@@ -61,14 +61,14 @@ def _save(picture: Picture, workspace: Workspace, request: Request) -> None:
 
 
 def _make(
-    request: Request, recipe: Recipe, outcome: Outcome, observer: Observer, scratch: Path | None
+    request: Request, config: MethodConfig, outcome: Outcome, observer: Observer, scratch: Path | None
 ) -> tuple[Picture | None, Array | None]:
     """Without a scratch file, it only describes what it would make."""
     if request.at is not None:
-        return still_at(request, recipe, outcome, observer, scratch), None
+        return picture_at(request, config, outcome, observer, scratch), None
     names = outcome.shots or [outcome.input]
     first = read_picture(names[0])
-    shape = recipe.output_shape(first.shape, names[0])
+    shape = config.output_shape(first.shape, names[0])
     if shape[0] * shape[1] > MOST_PIXELS:
         raise SrError(
             f"{names[0]}: an output of {shape[1]}x{shape[0]} is past the limit of {MOST_PIXELS // 10**6} megapixels"
@@ -77,19 +77,21 @@ def _make(
         picture_writer.check_size(outcome.output, shape)
     result_bytes = first.pixels.nbytes * shape[0] * shape[1] // (first.shape[0] * first.shape[1])
     limits.check_memory(names[0], shape, 3 * result_bytes + burst.memory_needed(first, len(names)))
-    outcome.method, outcome.size, outcome.frames = recipe.name, shape[::-1], 1
+    outcome.method, outcome.size, outcome.frames = config.name, shape[::-1], 1
     if request.dry_run:
         return None, None
     with findings.timed(outcome, "survey"):
         shots, warnings = burst.aligned(names, [first, *map(read_picture, names[1:])], request.shifts)
         findings.warn(warnings, outcome, observer)
-        task = still_task(recipe, shots, shape)
-        outcome.estimates["noise"] = [findings.noise_entry(noise) for noise in task.noise]
+        degradation = picture_degradation(config, shots, shape)
+        outcome.estimates["noise"] = [findings.noise_entry(noise) for noise in degradation.noise]
         if request.command == "blind":
             region = max(sample_regions(first.shape), key=lambda part: edge_score(first.planes(part)[0]))
-            part = replace(task, grids=(task.grids[0].crop(region)[0],))
-            task = replace(task, blur=blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer))
+            part = replace(degradation, grids=(degradation.grids[0].crop(region)[0],))
+            degradation = replace(
+                degradation, blur=blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
+            )
     if scratch is None:
         return None, None
     with findings.timed(outcome, "render"):
-        return restore_still(recipe, task, shots, observer, Path(outcome.output).name)
+        return restore_picture(config, degradation, shots, observer, Path(outcome.output).name)

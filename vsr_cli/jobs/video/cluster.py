@@ -10,7 +10,7 @@ from typing import Any
 from vsr_cli import __version__
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs.request import Observer
-from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads, segments_at_once
 from vsr_cli.jobs.video.segment import Segment, render
 
@@ -18,7 +18,7 @@ _PATIENCE = 10  # seconds to wait for the scheduler, and then for a first worker
 _REPLACEMENT = 60  # seconds to wait when the last worker is lost; enough for one to restart
 
 
-def run_on_cluster(address: str, job: Job, segments: Sequence[Segment], observer: Observer) -> None:
+def run_on_cluster(address: str, job: VideoJob, segments: Sequence[Segment], observer: Observer) -> None:
     try:
         import distributed
     except ImportError as error:
@@ -82,7 +82,7 @@ def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Obse
             raise SrError(f"{address}: no worker came back; start one, and run the command again to carry on")
 
 
-def _check_workers(client: Any, job: Job, segment: Segment) -> None:
+def _check_workers(client: Any, job: VideoJob, segment: Segment) -> None:
     def version() -> str:  # a local function travels whole, so it runs even where sr is missing
         try:
             import vsr_cli
@@ -98,7 +98,7 @@ def _check_workers(client: Any, job: Job, segment: Segment) -> None:
             raise SrError(f"worker {worker}: {problem}")
 
 
-def _problem(job: Job, segment: Segment) -> str | None:
+def _problem(job: VideoJob, segment: Segment) -> str | None:
     source = job.source.location.url.removeprefix("file:")
     source = os.path.dirname(source).replace("%%", "%") if job.source.location.format else source
     for path, access in (source, os.R_OK), (segment.path.parent, os.W_OK):
@@ -107,7 +107,7 @@ def _problem(job: Job, segment: Segment) -> str | None:
     return None
 
 
-def _work(version: str, job: Job, segment: Segment, threads: int) -> None:
+def _work(version: str, job: VideoJob, segment: Segment, threads: int) -> None:
     """On a worker, which may have joined after the others were checked."""
     import distributed
 

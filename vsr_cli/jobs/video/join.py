@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, refuse_existing
 from vsr_cli.media import ffmpeg, sequences
 from vsr_cli.media.output import nut
-from vsr_cli.media.output.mux import Passenger, output_command
+from vsr_cli.media.output.mux import StreamMapping, output_command
 
 
 class Target:
     """Where the output command writes, and how that gets its name."""
 
-    def __init__(self, job: Job, workspace: Workspace) -> None:
+    def __init__(self, job: VideoJob, workspace: Workspace) -> None:
         self._output, self._partial = workspace.output, partial_in(workspace.folder)
         self._numbered = job.encoding.container.muxer == "image2"
         self._pieces = sequences.Sequence(workspace.folder, f"{self._partial.stem}-", 1, ".part")
@@ -39,16 +39,19 @@ class Target:
 
 
 def join(
-    job: Job, segments: Sequence[Segment], end: int, passengers: list[Passenger], workspace: Workspace, overwrite: bool
+    job: VideoJob,
+    segments: Sequence[Segment],
+    end: int,
+    mappings: list[StreamMapping],
+    workspace: Workspace,
+    overwrite: bool,
 ) -> None:
     """`end` is when the last frame stops being shown."""
-    target, copied = Target(job, workspace), not job.encoding.late
+    target = Target(job, workspace)
     frames = sum(len(segment.times) for segment in segments)
     first, last = segments[0].times[0], (segments[-1].times[-1], end, frames - 1)
-    command = output_command(
-        job.source, job.encoding, job.timing, passengers, first, copied, encoder_threads(), target.arguments, last
-    )
+    command = output_command(job.output(mappings), target.arguments, encoder_threads(), first, last)
     pieces: list[tuple[Path, Sequence[int]]] = [(segment.path, segment.times) for segment in segments]
-    with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as carrier:
-        nut.splice(carrier, pieces, job.timing.time_base, job.timing.rate)
+    with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as muxer:
+        nut.concatenate(muxer, pieces, job.timing.time_base, job.timing.rate)
     target.publish(frames, overwrite)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from vsr_cli import machine, parallel
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.request import Observer
-from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.segment import Segment, render
 
 _MODEST = 300_000, 2_200_000  # output pixels: enough for the encoder's last frames to take a while
@@ -18,11 +18,11 @@ class _Abandoned(Exception):
     """Another segment has failed."""
 
 
-def segments_at_once(job: Job) -> int:
+def segments_at_once(job: VideoJob) -> int:
     return limits.segments_at_once(job.source.shape, job.shape, parallel.threads(), machine.memory())
 
 
-def run_here(job: Job, segments: Sequence[Segment], observer: Observer) -> None:
+def run_locally(job: VideoJob, segments: Sequence[Segment], observer: Observer) -> None:
     at_once = segments_at_once(job)
     failed, turns = threading.Event(), threading.Semaphore(at_once)
 

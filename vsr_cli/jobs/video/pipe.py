@@ -12,39 +12,45 @@ from pathlib import Path
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs import findings
 from vsr_cli.jobs.blind import output as blur_output
-from vsr_cli.jobs.request import PIPE, Observer, Outcome
+from vsr_cli.jobs.method_config import MethodConfig
+from vsr_cli.jobs.paths import container_for
+from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
+from vsr_cli.jobs.video.job import make_job
 from vsr_cli.jobs.video.join import Target
 from vsr_cli.jobs.video.local import encoder_threads
-from vsr_cli.jobs.video.order import Order
-from vsr_cli.jobs.video.scan import Inspection, in_range
+from vsr_cli.jobs.video.scan import FrameSampler, in_range
 from vsr_cli.jobs.workspace import Workspace
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.input.decode import Clock, Decoded, Reader
+from vsr_cli.media.input.decode import Decoded, Reader
+from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.timestamps import Timestamps
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.mux import output_command
-from vsr_cli.media.output.pipe_remux import Relay
-from vsr_cli.media.output.preflight import rehearse
+from vsr_cli.media.output.pipe_remux import PipeRemux
+from vsr_cli.media.output.preflight import preflight
 
 _HEAD = 12  # frames on which noise and interlacing are judged
 
 
-def run_streaming(reader: Reader, order: Order, outcome: Outcome, observer: Observer) -> None:
-    source, request, recipe, container = order.source, order.request, order.recipe, order.container
+def run_piped(
+    reader: Reader, source: Source, request: Request, config: MethodConfig, outcome: Outcome, observer: Observer
+) -> None:
+    container = container_for(outcome.output, request)
     if request.scheduler:
         raise UsageError("a pipe is one segment, so it cannot be shared out with --scheduler")
-    if outcome.output == PIPE and container.muxer == "nut" and not recipe.settings.codec:
-        order = replace(order, recipe=recipe.having(codec="rawvideo"))
+    if outcome.output == PIPE and container.muxer == "nut" and not config.settings.codec:
+        config = config.having(codec="rawvideo")
     reader.keep_others &= not container.video_only
-    clock, inspection, spans = (
-        Clock(source),
-        Inspection(source, transparent=source.layout.alpha),
+    timestamps, sampler, spans = (
+        Timestamps(source),
+        FrameSampler(source, transparent=source.pix_fmt.alpha),
         deque[tuple[int, int]](),
     )
 
     def wanted() -> Iterator[Decoded]:
-        for frame, time in in_range(reader, source, request, clock):
+        for frame, time in in_range(reader, source, request, timestamps):
             if time is not None:
-                spans.append((time, clock.end))
+                spans.append((time, timestamps.end))
                 yield frame
 
     frames = wanted()
@@ -52,41 +58,44 @@ def run_streaming(reader: Reader, order: Order, outcome: Outcome, observer: Obse
     if not head:
         raise SrError(f"{source.name}: has no frames in that range")
     for frame in head:
-        inspection.see(frame)
-    job = order.job(inspection, order.noise(inspection))
-    findings.record(job, inspection.scan, outcome, observer)
+        sampler.see(frame)
+    job = make_job(source, request, config, container, sampler)
+    findings.record(job, sampler.scan_type, outcome, observer)
     outcome.segments = 1
     if request.command == "blind" and not request.dry_run:
         lumas = [frame.planes[0] for frame in job.decoded(head, range(0))]
-        job = replace(job, task=replace(job.task, blur=blur_output.of_frames(lumas, job.task, request, outcome, observer)))
+        job = replace(
+            job,
+            degradation=replace(
+                job.degradation, blur=blur_output.of_frames(lumas, job.degradation, request, outcome, observer)
+            ),
+        )
     if request.dry_run or request.estimate_only:
         return
     first = next(job.output_times([spans[0]]))
     times = job.output_times(iter(spans.popleft, None))
 
     with ExitStack() as stack:
-        relay = Relay(reader, job.timing, source.time_at(request.start)) if reader.keep_others else None
+        remux = PipeRemux(reader, job.timing, source.time_at(request.start)) if reader.keep_others else None
         with tempfile.TemporaryDirectory(prefix="sr-") as scratch:
-            passengers, warnings = rehearse(job.source, job.encoding, job.timing, Path(scratch, "trial"), relay)
+            mappings, warnings = preflight(job.output(), Path(scratch, "trial"), remux)
         findings.warn(warnings, outcome, observer)
         target = None if outcome.output == PIPE else Target(job, stack.enter_context(Workspace(Path(outcome.output))))
         arguments = target.arguments if target else ["pipe:1"]
-        command = output_command(
-            job.source, job.encoding, job.timing, passengers, first, False, encoder_threads(), arguments
-        )
+        command = output_command(job.output(mappings), arguments, encoder_threads(), first)
         observer.stage(outcome.output if target else source.name)
         outcome.frames = 0
         all_frames = chain((head.popleft() for _ in range(len(head))), frames)
         with (
             findings.timed(outcome, "render"),
             ffmpeg.running(job.encoding.program, command) as pipe,
-            nut.writing(pipe) as carrier,
+            nut.writing(pipe) as muxer,
             closing(job.restore(all_frames, range(sys.maxsize))) as results,
             ExitStack() as reading,
         ):
             reading.callback(reader.interrupt)  # first, or closing the results could wait for a stalled pipe
-            writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
-            forward = relay.attach(carrier, passengers) if relay else lambda _: None
+            writer = nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate)
+            forward = remux.attach(muxer, mappings) if remux else lambda _: None
             for values in results:
                 time = next(times)
                 forward(time * job.timing.time_base)

@@ -10,9 +10,9 @@ import msgspec
 
 from vsr_cli.errors import SrError
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Request
-from vsr_cli.jobs.video.scan import Survey
+from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.input.probe import Source
 from vsr_cli.methods.base import Method
@@ -22,7 +22,7 @@ _SEGMENT_CORE_SECONDS = 100  # about a minute on two cores: the most that a cras
 _LONGEST = 250  # frames; x264 starts a new group of pictures this often anyway
 
 
-class Knot(msgspec.Struct):
+class BlurEstimate(msgspec.Struct):
     """The blur found at one frame of a scene; None where there was too little to go on."""
 
     scene: tuple[int, int]
@@ -30,18 +30,18 @@ class Knot(msgspec.Struct):
     kernel: list[list[float]] | None
 
 
-class Plan(msgspec.Struct):
+class Plan(msgspec.Struct, rename={"scan": "survey"}):
     version: int
-    stamp: str  # of the input file; if it is unchanged, so is the survey
-    survey: Survey
+    stamp: str  # of the input file; if it is unchanged, so is the scan
+    scan: Scan
     noise: tuple[Noise, ...]
-    segments: list[tuple[int, int]]  # half-open ranges of the survey's frames
-    blurs: list[Knot] = []  # for sr blind
+    segments: list[tuple[int, int]]  # half-open ranges of the scan's frames
+    blurs: list[BlurEstimate] = []  # for sr blind
 
 
 def split(start: int, stop: int, method: Method[Any], fields: int) -> list[tuple[int, int]]:
     """Near-equal ranges. Their length depends on the input and the settings, never on the machine."""
-    height, width = method.task.grids[0].coarse
+    height, width = method.degradation.grids[0].coarse
     affordable = _SEGMENT_CORE_SECONDS / (method.cost * height * width / 1e6)
     # However slow the method, context frames should not be most of the work.
     length = max(int(min(max(affordable, 2 * sum(method.context)), _LONGEST)) // fields, 1)
@@ -53,10 +53,10 @@ def short_hash(*parts: object) -> str:
     return hashlib.sha256(msgspec.json.encode(parts, order="sorted")).hexdigest()[:16]
 
 
-def settings_key(request: Request, recipe: Recipe) -> str:
+def settings_key(request: Request, config: MethodConfig) -> str:
     """Names a plan. Settings at their defaults are left out, so a release that adds one still finds its old jobs."""
-    settings = msgspec.structs.replace(recipe.settings, method=recipe.name, blur="auto")
-    kernel = None if recipe.blur is None else recipe.blur.round(6).tolist()
+    settings = msgspec.structs.replace(config.settings, method=config.name, blur="auto")
+    kernel = None if config.blur is None else config.blur.round(6).tolist()
     times = [str(time) for time in (request.start, request.duration, request.fps)]
     program = request.ffmpeg and os.fsencode(request.ffmpeg)
     return short_hash(

@@ -1,6 +1,8 @@
-"""One video from start to finish: survey, plan, rehearse, render the segments, join them."""
+"""Run a video job: preflight, scan, plan, render the segments, join them."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,115 +12,103 @@ from vsr_cli.jobs import findings
 from vsr_cli.jobs.blind import output as blur_output
 from vsr_cli.jobs.blind import scenes as scene_blurs
 from vsr_cli.jobs.findings import timed
-from vsr_cli.jobs.method_config import Recipe
+from vsr_cli.jobs.method_config import MethodConfig
+from vsr_cli.jobs.paths import container_for
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video import plan
-from vsr_cli.jobs.video.job import Job
+from vsr_cli.jobs.video.job import VideoJob, make_job
 from vsr_cli.jobs.video.join import join
-from vsr_cli.jobs.video.local import run_here
-from vsr_cli.jobs.video.order import Order
-from vsr_cli.jobs.video.pipe import run_streaming
+from vsr_cli.jobs.video.local import run_locally
+from vsr_cli.jobs.video.pipe import run_piped
 from vsr_cli.jobs.video.plan import Plan
-from vsr_cli.jobs.video.scan import Inspection, survey
+from vsr_cli.jobs.video.scan import FrameSampler, scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace, partial_in, writing
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import locate
-from vsr_cli.media.output.containers import CONTAINERS, SEQUENCES, Container
-from vsr_cli.media.output.preflight import rehearse
-from vsr_cli.media.sequences import is_pattern
+from vsr_cli.media.input.probe import Source, locate
+from vsr_cli.media.output.preflight import preflight
 
 
-def container_for(output: str, request: Request) -> Container:
-    suffix = (request.format or "y4m" if output == PIPE else Path(output).suffix[1:]).lower()
-    if is_pattern(output):
-        return SEQUENCES[suffix]
-    if suffix in SEQUENCES:
-        raise UsageError(
-            f"{output}: a video needs a numbered name such as frame%05d.{suffix} to be written as pictures"
-        )
-    if suffix not in CONTAINERS:
-        raise UsageError(
-            f"{output}: not a video format that sr writes; use one of {', '.join(CONTAINERS)}, "
-            "or end a folder's name with /"
-        )
-    return CONTAINERS[suffix]
-
-
-def run_video(request: Request, recipe: Recipe, outcome: Outcome, observer: Observer) -> None:
-    container = CONTAINERS["y4m"] if request.estimate_only else container_for(outcome.output, request)
+def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
+    container = container_for(outcome.output, request)
     with Reader(locate(outcome.input, request.fps, request.ffmpeg), request.salvage) as reader:
-        source = reader.describe()
+        source = reader.probe()
         if request.fps and source.location.format is None:
             raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
-        order = Order(source, request, recipe, container)
         if reader.pipe or outcome.output == PIPE:
             with writing(outcome.output):
-                run_streaming(reader, order, outcome, observer)
+                run_piped(reader, source, request, config, outcome, observer)
             return
+    job_for = partial(make_job, source, request, config, container)
     # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
-    first = order.job(Inspection(source, shapes=Counter([source.shape])), (Noise.white(0.0),) * source.layout.channels)
-    recipe.build(first.task)
+    first = job_for(FrameSampler(source, shapes=Counter([source.shape])), (Noise.white(0.0),) * source.pix_fmt.channels)
+    config.build(first.degradation)
     if request.dry_run or request.estimate_only:
-        _tell(*_plan(order, None, observer), request, outcome, observer)
+        _report(*_plan(source, request, job_for, None, observer), request, outcome, observer)
         return
     with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
-        passengers, warnings = rehearse(first.source, first.encoding, first.timing, partial_in(workspace.folder))
-        key = plan.settings_key(request, recipe)
+        mappings, warnings = preflight(first.output(), partial_in(workspace.folder))
+        key = plan.settings_key(request, config)
         with timed(outcome, "survey"):
-            made, job = _plan(order, plan.load(workspace.folder / f"{key}.json"), observer)
+            made, job = _plan(source, request, job_for, plan.load(workspace.folder / f"{key}.json"), observer)
             plan.save(made, workspace.folder / f"{key}.json")
-        _tell(made, job, request, outcome, observer)
+        _report(made, job, request, outcome, observer)
         findings.warn(warnings, outcome, observer)
         if job.encoding.encode != first.encoding.encode:
-            rehearse(job.source, job.encoding, job.timing, partial_in(workspace.folder))
-        segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.survey.digest))
+            preflight(job.output(), partial_in(workspace.folder))
+        segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.scan.digest))
         with timed(outcome, "render"):
             _render(job, segments, request, outcome, observer)
         with timed(outcome, "join"):
             observer.stage("Joining")
-            if made.stamp != plan.stamp(source) and survey(source, request, observer)[0].digest != made.survey.digest:
+            if made.stamp != plan.stamp(source) and scan(source, request, observer)[0].digest != made.scan.digest:
                 raise SrError(f"{source.name}: changed while it was being read; run the command again")
-            join(job, segments, end, passengers, workspace, request.overwrite)
+            join(job, segments, end, mappings, workspace, request.overwrite)
 
 
-def _plan(order: Order, old: Plan | None, observer: Observer) -> tuple[Plan, Job]:
-    stamp, request = plan.stamp(order.source), order.request
+def _plan(
+    source: Source, request: Request, job_for: Callable[..., VideoJob], old: Plan | None, observer: Observer
+) -> tuple[Plan, VideoJob]:
+    stamp = plan.stamp(source)
     if old and stamp and old.stamp == stamp:
-        return old, order.job(old.survey, old.noise)
-    found, inspection = survey(order.source, request, observer)
-    if old and old.survey.digest == found.digest:  # the same video, copied or touched
-        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs), order.job(found, old.noise)
-    job = order.job(found, order.noise(inspection))
+        return old, job_for(old.scan, old.noise)
+    found, sampler = scan(source, request, observer)
+    if old and old.scan.digest == found.digest:  # the same video, copied or touched
+        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs), job_for(found, old.noise)
+    job = job_for(sampler)
     blind = request.command == "blind" and not request.dry_run
-    knots = scene_blurs.find_knots(job, found, blur_output.search_size(request, job.task), observer) if blind else []
-    spans, method = scene_blurs.steady_spans(knots) or [(0, found.frames)], job.recipe.build(job.task)
+    estimates = (
+        scene_blurs.estimate_blurs(job, found, blur_output.search_size(request, job.degradation), observer)
+        if blind
+        else []
+    )
+    spans, method = scene_blurs.steady_spans(estimates) or [(0, found.frames)], job.config.build(job.degradation)
     segments = [segment for span in spans for segment in plan.split(*span, method, job.fields)]
-    return Plan(plan.VERSION, stamp, found, job.task.noise, segments, knots), job
+    return Plan(plan.VERSION, stamp, found, job.degradation.noise, segments, estimates), job
 
 
-def _tell(made: Plan, job: Job, request: Request, outcome: Outcome, observer: Observer) -> None:
-    outcome.frames, outcome.segments = made.survey.frames * job.fields, len(made.segments)
-    findings.record(job, made.survey.scan, outcome, observer)
+def _report(made: Plan, job: VideoJob, request: Request, outcome: Outcome, observer: Observer) -> None:
+    outcome.frames, outcome.segments = made.scan.frames * job.fields, len(made.segments)
+    findings.record(job, made.scan.scan_type, outcome, observer)
     if not request.estimate_only:
-        findings.warn(findings.survey_warnings(job, made.survey), outcome, observer)
+        findings.warn(findings.scan_warnings(job, made.scan), outcome, observer)
     if made.blurs:
         blur_output.tell(made.blurs, request, outcome, observer)
 
 
-def _segments(job: Job, made: Plan, stem: Path) -> tuple[list[Segment], int]:
+def _segments(job: VideoJob, made: Plan, stem: Path) -> tuple[list[Segment], int]:
     """The segments, and when the last frame stops being shown."""
-    stop = made.survey.times[-1]
-    times = list(job.output_times([*pairwise(made.survey.times), (stop, stop)]))
-    context = job.recipe.build(job.task).context
+    stop = made.scan.times[-1]
+    times = list(job.output_times([*pairwise(made.scan.times), (stop, stop)]))
+    context = job.config.build(job.degradation).context
     segments = []
     for span in made.segments:
         path, blur = Path(f"{stem}-{span[0]}-{span[1]}.nut"), scene_blurs.kernel_at(made.blurs, sum(span) // 2)
-        segments.append(Segment.of(job, made.survey, span, times, context, path, blur))
+        segments.append(Segment.of(job, made.scan, span, times, context, path, blur))
     return segments, times[-job.fields]
 
 
-def _render(job: Job, segments: list[Segment], request: Request, outcome: Outcome, observer: Observer) -> None:
+def _render(job: VideoJob, segments: list[Segment], request: Request, outcome: Outcome, observer: Observer) -> None:
     waiting = [segment for segment in segments if not segment.is_finished()]
     outcome.resumed_segments = len(segments) - len(waiting)
     total, left = (sum(len(segment.times) for segment in part) for part in (segments, waiting))
@@ -130,4 +120,4 @@ def _render(job: Job, segments: list[Segment], request: Request, outcome: Outcom
 
         run_on_cluster(request.scheduler, job, waiting, observer)
     else:
-        run_here(job, waiting, observer)
+        run_locally(job, waiting, observer)

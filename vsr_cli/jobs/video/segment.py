@@ -7,11 +7,11 @@ from pathlib import Path
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
-from vsr_cli.jobs.video.job import Job
-from vsr_cli.jobs.video.scan import Survey
+from vsr_cli.jobs.video.job import VideoJob
+from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import partial_in, publish
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.input.decode import Decoded, Mark, frames_from
+from vsr_cli.media.input.decode import Decoded, SeekPoint, frames_from
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.mux import segment_command
 
@@ -22,7 +22,7 @@ class Segment:
 
     path: Path
     begin: int | None
-    mark: Mark
+    seek_point: SeekPoint
     read: range  # the source's frames, context included
     wanted: range  # of the frames that those become
     times: list[int]
@@ -31,8 +31,8 @@ class Segment:
     @classmethod
     def of(
         cls,
-        job: Job,
-        survey: Survey,
+        job: VideoJob,
+        scan: Scan,
         span: tuple[int, int],
         times: list[int],
         context: tuple[int, int],
@@ -41,32 +41,32 @@ class Segment:
     ) -> "Segment":
         fields, (start, stop) = job.fields, span
         before, after = (-(-frames // fields) + fields - 1 for frames in context)  # deinterlacing needs one more
-        low, high = max(start - before, 0), min(stop + after, survey.frames)
-        read = range(survey.first + low, survey.first + high)
-        mark = next(key for key in reversed(survey.keys) if key.key_index <= read.start)
+        low, high = max(start - before, 0), min(stop + after, scan.frames)
+        read = range(scan.first + low, scan.first + high)
+        seek_point = next(key for key in reversed(scan.keys) if key.key_index <= read.start)
         wanted = range((start - low) * fields, (stop - low) * fields)
-        return cls(path, survey.begin, mark, read, wanted, times[start * fields : stop * fields], blur)
+        return cls(path, scan.begin, seek_point, read, wanted, times[start * fields : stop * fields], blur)
 
-    def frames(self, job: Job) -> Iterator[Decoded]:
-        return frames_from(job.source, job.salvage, self.begin, self.mark, self.read.start, len(self.read))
+    def frames(self, job: VideoJob) -> Iterator[Decoded]:
+        return frames_from(job.source, job.salvage, self.begin, self.seek_point, self.read.start, len(self.read))
 
     def is_finished(self) -> bool:
         return self.path.exists() and nut.count_packets(self.path) == len(self.times)
 
 
-def render(job: Job, segment: Segment, encoder_threads: int, advance: Callable[[], None] = lambda: None) -> None:
+def render(job: VideoJob, segment: Segment, encoder_threads: int, advance: Callable[[], None] = lambda: None) -> None:
     """The segment's file appears only once its frames are all there and on disk."""
     if segment.blur is not None:
-        job = replace(job, task=replace(job.task, blur=segment.blur))
+        job = replace(job, degradation=replace(job.degradation, blur=segment.blur))
     partial, count = partial_in(segment.path.parent), 0
     command = segment_command(job.encoding, job.timing, encoder_threads, ffmpeg.url(partial))
     try:
         with (
             ffmpeg.running(job.encoding.program, command) as pipe,
-            nut.writing(pipe) as carrier,
+            nut.writing(pipe) as muxer,
             closing(job.restore(segment.frames(job), segment.wanted)) as results,
         ):
-            writer = nut.FrameWriter(carrier, job.encoding, job.timing.time_base, job.timing.rate)
+            writer = nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate)
             for values, time in zip(results, segment.times, strict=False):
                 count += 1
                 writer.write(values, time - segment.times[0])

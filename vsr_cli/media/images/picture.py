@@ -1,4 +1,4 @@
-"""A still picture in memory, and the passage between its pixels and the planes that methods see."""
+"""A picture in memory, and conversion between its pixels and float planes."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.media.pixel_format import Layout
+from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.operators.colour import to_luma_chroma, to_rgb
 
 _FAINT = 16  # alpha below which a pixel's own colour is not believed
@@ -60,22 +60,24 @@ class Picture:
         return self.pixels.shape[0], self.pixels.shape[1]
 
     @property
-    def layout(self) -> Layout:
+    def pix_fmt(self) -> PixelFormat:
         count = self.pixels.shape[2]
-        return Layout("rgb" if count > 2 else "grey", 8 if self.pixels.dtype == np.uint8 else 16, alpha=count % 2 == 0)
+        return PixelFormat(
+            "rgb" if count > 2 else "grey", 8 if self.pixels.dtype == np.uint8 else 16, alpha=count % 2 == 0
+        )
 
     def planes(self, region: tuple[slice, slice] = (slice(None), slice(None))) -> list[Array]:
         """Luma, chroma and alpha. Hidden colours are replaced, so that none can bleed into what is seen."""
         levels, part = self.levels, self.pixels[region]
-        planes = [floats((part[..., c] - levels.black) / levels.unit) for c in range(self.layout.channels)]
-        alpha = [floats(part[..., -1] * (255 / opaque(part.dtype)))] if self.layout.alpha else []
+        planes = [floats((part[..., c] - levels.black) / levels.unit) for c in range(self.pix_fmt.channels)]
+        alpha = [floats(part[..., -1] * (255 / opaque(part.dtype)))] if self.pix_fmt.alpha else []
         if alpha and alpha[0].min() < _FAINT:
             planes = [_fill(plane, np.clip(alpha[0] / _FAINT, 0, 1)) for plane in planes]
         return (to_luma_chroma(planes) if len(planes) == 3 else planes) + alpha
 
     def pixels_from(self, planes: list[Array]) -> Array:
         """The inverse, in this picture's number type."""
-        kind, levels, count = self.pixels.dtype, self.levels, self.layout.channels
+        kind, levels, count = self.pixels.dtype, self.levels, self.pix_fmt.channels
         colour = to_rgb(planes[:3]) if count == 3 else planes[:1]
         channels = [plane * np.float32(levels.unit) + np.float32(levels.black) for plane in colour]
         if kind.kind == "u" and kind.itemsize <= 2:

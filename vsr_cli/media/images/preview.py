@@ -13,19 +13,24 @@ from vsr_cli.media import ffmpeg
 from vsr_cli.media.colour import FULL, UNSPECIFIED, Colour, guessed_matrix
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
-from vsr_cli.media.pixel_format import Layout, from_code_values, to_code_values
+from vsr_cli.media.pixel_format import PixelFormat, from_code_values, to_code_values
+from vsr_cli.settings.model import Settings
 
 _MATRICES = {1: "ITU709", 7: "SMPTE240M", 9: "BT2020", 10: "BT2020"}
 
 
 def to_screen(
-    planes: list[Array], layout: Layout, colour: Colour, source: Shape, orientation: tuple[int, int, int, int] | None
+    planes: list[Array],
+    pix_fmt: PixelFormat,
+    colour: Colour,
+    source: Shape,
+    orientation: tuple[int, int, int, int] | None,
 ) -> Array:
-    layout = replace(layout, depth=8)
-    values = to_code_values(planes, layout, colour)
-    if layout.family == "yuv":
+    pix_fmt = replace(pix_fmt, depth=8)
+    values = to_code_values(planes, pix_fmt, colour)
+    if pix_fmt.family == "yuv":
         matrix = guessed_matrix(*source) if colour.matrix == UNSPECIFIED else colour.matrix
-        frame = from_code_values(values, layout, values[0].shape)
+        frame = from_code_values(values, pix_fmt, values[0].shape)
         span = "JPEG" if colour.range == FULL else "MPEG"
         pixels = frame.reformat(
             format="rgb24", src_colorspace=_MATRICES.get(matrix, "ITU601"), src_color_range=span, dst_color_range="JPEG"
@@ -40,23 +45,10 @@ def to_screen(
 
 def write_video(frames: Iterator[Array], rate: Fraction, container: Container, path: Path) -> None:
     first = next(frames)
-    source = [
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        "rgb24",
-        "-s",
-        f"{first.shape[1]}x{first.shape[0]}",
-        "-r",
-        str(rate),
-        "-i",
-        "pipe:0",
-    ]
+    source = f"-f rawvideo -pix_fmt rgb24 -s {first.shape[1]}x{first.shape[0]} -r {rate} -i pipe:0".split()
     filters = "pad=ceil(iw/2)*2:ceil(ih/2)*2,scale=out_color_matrix=bt709:out_range=tv,format=yuv420p"
     encoder = Encoder.find(None, container.codec)
-    codec = encoder.arguments(
-        None, 12 if "crf" in encoder.own_options else None, {}
-    )  # so that it adds no faults of its own
+    codec = encoder.arguments(None, Settings(crf=12 if "crf" in encoder.own_options else None), {})  # near lossless
     with ffmpeg.running(None, [*source, "-vf", filters, *codec, "-f", container.muxer, ffmpeg.url(path)]) as pipe:
         for frame in chain([first], frames):
             pipe.write(frame.tobytes())

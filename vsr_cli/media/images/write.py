@@ -13,15 +13,8 @@ from vsr_cli.errors import SrError, UsageError
 from vsr_cli.media.images.picture import Levels, Metadata, Picture, opaque
 from vsr_cli.media.images.read import to_srgb
 
-_FORMATS = {
-    ".png": "PNG",
-    ".jpg": "JPEG",
-    ".jpeg": "JPEG",
-    ".tif": "TIFF",
-    ".tiff": "TIFF",
-    ".webp": "WEBP",
-    ".bmp": "BMP",
-}
+_FORMATS = {f".{name}": name.upper() for name in ("png", "jpeg", "tiff", "webp", "bmp")}
+_FORMATS |= {".jpg": "JPEG", ".tif": "TIFF"}
 _LONGEST = {"JPEG": 65_500, "WEBP": 16_383}
 _PNG_HEADER = 33  # bytes up to the end of the first chunk
 
@@ -43,14 +36,14 @@ def check_size(name: str, shape: Shape) -> None:
 def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     """The picture as that file can hold it, and warnings of what is lost."""
     form, pixels, levels, metadata, warnings = format_of(name), picture.pixels, picture.levels, picture.metadata, []
-    count, kind = picture.layout.channels, pixels.dtype
+    count, kind = picture.pix_fmt.channels, pixels.dtype
     target = kind if form == "TIFF" or kind == np.uint8 else np.dtype(np.uint16 if form == "PNG" else np.uint8)
     if target != kind:
         warnings.append(f"{form} cannot hold its {kind.name} values, so they become {target.name}; TIFF keeps them")
         colour = (pixels[..., :count].astype(np.float32) - levels.black) / (levels.white - levels.black)
         unit = np.concatenate([colour, pixels[..., count:] / np.float32(opaque(kind))], -1, dtype=np.float32)
         pixels, levels = np.rint(unit.clip(0, 1) * opaque(target)).astype(target), Levels(0, opaque(target))
-    if picture.layout.alpha and form in ("JPEG", "BMP"):
+    if picture.pix_fmt.alpha and form in ("JPEG", "BMP"):
         if pixels[..., -1].min() < 255:
             warnings.append(f"{form} holds no transparency, so it is laid over white")
         pixels = np.rint(255 - (255 - pixels[..., :-1]) * (pixels[..., -1:] / np.float32(255))).astype(np.uint8)

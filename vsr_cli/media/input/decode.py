@@ -1,4 +1,4 @@
-"""Decode an input's video: in order with its times made sound, or again from a known frame."""
+"""Decode an input's video: from its start, or from a seek point."""
 
 import io
 import threading
@@ -14,7 +14,7 @@ import av
 import numpy as np
 
 from vsr_cli.errors import SrError, reason
-from vsr_cli.media.input.probe import Location, Pipe, Source, describe_source, main_stream, open_container
+from vsr_cli.media.input.probe import Location, Pipe, Source, main_stream, open_container, probe_source
 from vsr_cli.media.pixel_format import rows_of
 from vsr_cli.media.pyav import rational
 from vsr_cli.parallel import threads
@@ -22,12 +22,10 @@ from vsr_cli.parallel import threads
 Decoded: TypeAlias = av.VideoFrame
 CodecError: TypeAlias = av.FFmpegError
 
-_JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
-
 
 @dataclass(frozen=True)
-class Mark:
-    """How to get back to a frame: seek to a key frame, recognise it, and count on."""
+class SeekPoint:
+    """A key frame: its timestamp to seek to, a checksum to confirm it by, and its number."""
 
     key_pts: int | None
     key_checksum: int
@@ -83,12 +81,12 @@ class Reader:
     def __iter__(self) -> Iterator[av.VideoFrame]:
         return self._frames
 
-    def describe(self) -> Source:
+    def probe(self) -> Source:
         first = next(self._frames, None)
         if first is None:
             raise SrError(f"{self.location.name}: none of its video can be decoded")
         self._frames = chain([first], self._frames)
-        return describe_source(self.location, self.container, first, self.pipe)
+        return probe_source(self.location, self.container, first, self.pipe)
 
     def seek(self, pts: int) -> None:
         """Go to a key frame at or, with most formats, before that time."""
@@ -182,64 +180,26 @@ class Reader:
             )
 
 
-class Clock:
-    """Gives each frame a time in the stream's units: its own where that is usable, and always a later one."""
-
-    def __init__(self, source: Source) -> None:
-        self._source, self._period = source, 1 / (source.rate * source.time_base)
-        self._shift = 0
-        self._last: int | None = None
-        self._last_dts: int | None = None
-        self.spliced = self._rewound = False
-        self._expected = source.start / source.time_base
-        # AVI stores no presentation times; what a demuxer makes up for reordered frames is out of order.
-        self._by_dts = source.container == "avi" and source.reorders
-
-    @property
-    def end(self) -> int:
-        """When the last frame stops being shown."""
-        return max(round(self._expected), (self._last or 0) + 1)
-
-    def time(self, frame: av.VideoFrame) -> int:
-        stamp = frame.dts if self._by_dts or frame.pts is None else frame.pts
-        time = round(self._expected) if stamp is None else stamp + self._shift
-        # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
-        self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
-        self._last_dts = frame.dts
-        if self._last is not None:
-            step = (time - self._last) * self._source.time_base
-            if stamp is not None and ((step < -0.1 and self._rewound) or (self._source.free_clock and step > _JUMP)):
-                self._shift += self.end - time
-                time, self.spliced, self._rewound = self.end, True, False
-            time = max(time, self._last + 1)
-        base = self._expected if stamp is None else Fraction(time)
-        self._last, self._expected = (
-            time,
-            base + (frame.duration if stamp is not None and frame.duration and not self._by_dts else self._period),
-        )
-        return time
-
-
 def frames_from(
-    source: Source, salvage: bool, begin: int | None, mark: Mark, first: int, count: int
+    source: Source, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
     """`count` frames from number `first`, numbered as in a reading that began with a seek to `begin`."""
     # Transport streams and the like land after the place asked for, so try from further back too.
-    leads = (0, 2, 20) if mark.key_pts is not None and mark.key_index > 0 else ()
+    leads = (0, 2, 20) if seek_point.key_pts is not None and seek_point.key_index > 0 else ()
     for lead in leads:
-        assert mark.key_pts is not None
+        assert seek_point.key_pts is not None
         with Reader(source.location, True) as reader:
             reader.stream.codec_context.thread_count = 1 if salvage else min(threads(), 4)
             try:
-                reader.seek(mark.key_pts - round(lead / source.time_base))
+                reader.seek(seek_point.key_pts - round(lead / source.time_base))
             except av.FFmpegError:
                 continue
             frames = iter(reader)
             for frame in frames:
-                if frame.pts is None or frame.pts > mark.key_pts:
+                if frame.pts is None or frame.pts > seek_point.key_pts:
                     break
-                if frame.pts == mark.key_pts and checksum(frame) == mark.key_checksum:
-                    skip = first - mark.key_index
+                if frame.pts == seek_point.key_pts and checksum(frame) == seek_point.key_checksum:
+                    skip = first - seek_point.key_index
                     yield from islice(chain([frame], frames), skip, skip + count)
                     return
     with Reader(source.location, salvage) as reader:

@@ -1,4 +1,4 @@
-"""Open an input and describe it."""
+"""Open an input and probe its streams."""
 
 import io
 import os
@@ -18,7 +18,7 @@ from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
-from vsr_cli.media.pixel_format import Layout, working_layout
+from vsr_cli.media.pixel_format import PixelFormat, working_format
 from vsr_cli.media.pyav import open_input, rational
 from vsr_cli.media.sequences import Sequence, is_pattern
 
@@ -50,7 +50,7 @@ class Source:
     container: str
     stream: int
     shape: Shape
-    layout: Layout
+    pix_fmt: PixelFormat
     colour: Colour
     time_base: Fraction
     rate: Fraction
@@ -61,7 +61,7 @@ class Source:
     progressive: bool  # the file says so, rather than saying nothing
     start: Fraction  # of the earliest stream
     duration: Fraction | None
-    free_clock: bool  # a broadcast clock, which starts anywhere and may jump
+    discontinuous: bool  # a broadcast clock, which starts anywhere and may jump
     others: tuple[OtherStream, ...]
     disposition: str
     dynamic_hdr: bool
@@ -172,18 +172,18 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
     return max(usable, key=rank)
 
 
-def describe_source(
+def probe_source(
     location: Location, container: InputContainer, frame: av.VideoFrame, pipe: Pipe | None = None
 ) -> Source:
-    """What the container says, and its first frame."""
-    stream, layout = main_stream(container, location.name), working_layout(frame.format.name)
+    """From the container's headers and the first decoded frame."""
+    stream, pix_fmt = main_stream(container, location.name), working_format(frame.format.name)
     old_full_range = frame.format.name.startswith("yuvj")
     # Decoders pass on reserved values, and "RGB" for what is not; no encoder would take them.
-    matrix = RGB if layout.family == "rgb" else frame.colorspace if frame.colorspace not in (RGB, 3) else UNSPECIFIED
+    matrix = RGB if pix_fmt.family == "rgb" else frame.colorspace if frame.colorspace not in (RGB, 3) else UNSPECIFIED
     primaries, transfer = (
         tag if tag not in (0, 3) else UNSPECIFIED for tag in (frame.color_primaries, frame.color_trc)
     )
-    siting = _siting(location, stream.index, pipe) if layout.steps != (1, 1) else None
+    siting = _siting(location, stream.index, pipe) if pix_fmt.subsampling != (1, 1) else None
     side_data = {kind: bytes(data) for kind in SideData if (data := frame.side_data.get(kind)) is not None}
     matrix_values = (
         struct.unpack("=9i", side_data[SideData.DISPLAYMATRIX]) if SideData.DISPLAYMATRIX in side_data else None
@@ -194,7 +194,7 @@ def describe_source(
         container=container.format.name,
         stream=stream.index,
         shape=(frame.height, frame.width),
-        layout=layout,
+        pix_fmt=pix_fmt,
         colour=Colour(
             matrix,
             primaries,
@@ -211,7 +211,7 @@ def describe_source(
         progressive=stream.codec_context.field_order == 1,
         start=Fraction(container.start_time or 0, av.time_base),
         duration=Fraction(container.duration, av.time_base) if container.duration else None,
-        free_clock=bool(av.format.Flags(container.format.flags) & av.format.Flags.ts_discont),
+        discontinuous=bool(av.format.Flags(container.format.flags) & av.format.Flags.ts_discont),
         others=tuple(_other(s) for s in container.streams if s.index != stream.index),
         disposition="+".join(str(flag.name) for flag in av.stream.Disposition if stream.disposition & flag) or "0",
         reorders=stream.codec_context.has_b_frames,
@@ -236,14 +236,8 @@ def _other(stream: Any) -> OtherStream:
 
 def _siting(location: Location, index: int, pipe: Pipe | None) -> str | None:
     """PyAV does not report where chroma lies; ffmpeg does, in the line that describes the stream."""
-    arguments = [
-        "-v",
-        "verbose",
-        "-protocol_whitelist",
-        location.options["protocol_whitelist"],
-        "-i",
-        "pipe:0" if pipe else location.url,
-    ]
+    target = "pipe:0" if pipe else location.url
+    arguments = ["-v", "verbose", "-protocol_whitelist", location.options["protocol_whitelist"], "-i", target]
     text = ffmpeg.describe(location.program, arguments, pipe.head if pipe else b"")
     found = re.search(rf"^ +Stream #0:{index}\b.*Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", text, re.MULTILINE)
     return found[1] if found else None

@@ -11,51 +11,48 @@ class Container:
     subtitles: tuple[str, ...] = ()
     only: tuple[str, ...] = ()  # if given, the codecs it holds: its muxer takes others that no player would find
     video_only: bool = False
-    turns: bool = False  # holds a display matrix
-    even_rate: bool = False  # holds no timestamps, only frames at one rate
-    late: bool = False  # encoded in one run, at the join
+    holds_rotation: bool = False  # as a display matrix
+    constant_rate: bool = False  # holds no timestamps, only frames at one rate
+    encode_at_join: bool = False  # encoded in one run, at the join
     flags: tuple[str, ...] = ()
 
 
-_MP4 = Container("mp4", subtitles=("mov_text",), turns=True, flags=("-movflags", "+faststart"))
+_MP4 = Container("mp4", subtitles=("mov_text",), holds_rotation=True, flags=("-movflags", "+faststart"))
 _BROADCAST = "aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "dts", "truehd", "opus", "dvb_subtitle", "dvb_teletext"
 _TS = Container("mpegts", subtitles=("dvbsub",), only=_BROADCAST)
 _DVD = "mp2", "mp3", "ac3", "dts", "dvd_subtitle"
-_MPG = Container("vob", "mpeg2video", ("ac3",), only=_DVD, even_rate=True, late=True)
+_MPG = Container("vob", "mpeg2video", ("ac3",), only=_DVD, constant_rate=True, encode_at_join=True)
 
 CONTAINERS = {
     "mp4": _MP4,
     "m4v": _MP4,
-    "mov": Container("mov", subtitles=_MP4.subtitles, turns=True, flags=_MP4.flags),
-    "mkv": Container("matroska", audio=("flac", "aac"), subtitles=("srt", "dvdsub"), turns=True),
+    "mov": Container("mov", subtitles=_MP4.subtitles, holds_rotation=True, flags=_MP4.flags),
+    "mkv": Container("matroska", audio=("flac", "aac"), subtitles=("srt", "dvdsub"), holds_rotation=True),
     "webm": Container("webm", "libvpx-vp9", ("libopus", "libvorbis"), ("webvtt",)),
     "ts": _TS,
     "mts": _TS,
     "m2ts": _TS,
     "mpg": _MPG,
     "mpeg": _MPG,
-    "avi": Container("avi", "mpeg4", ("libmp3lame", "ac3"), even_rate=True, late=True),
+    "avi": Container("avi", "mpeg4", ("libmp3lame", "ac3"), constant_rate=True, encode_at_join=True),
     "flv": Container("flv"),
-    "ogv": Container("ogg", "libtheora", ("libvorbis",), even_rate=True, late=True),
+    "ogv": Container("ogg", "libtheora", ("libvorbis",), constant_rate=True, encode_at_join=True),
     "wmv": Container("asf", "wmv2", ("wmav2",)),
     "nut": Container("nut", "ffv1", ("flac",)),
     "y4m": Container(
-        "yuv4mpegpipe", "wrapped_avframe", video_only=True, even_rate=True, late=True, flags=("-strict", "-1")
+        "yuv4mpegpipe",
+        "wrapped_avframe",
+        video_only=True,
+        constant_rate=True,
+        encode_at_join=True,
+        flags=("-strict", "-1"),
     ),
-    "gif": Container("gif", "gif", video_only=True, late=True),
+    "gif": Container("gif", "gif", video_only=True, encode_at_join=True),
 }
-_PICTURES = {
-    "png": "png",
-    "jpg": "mjpeg",
-    "jpeg": "mjpeg",
-    "tif": "tiff",
-    "tiff": "tiff",
-    "webp": "libwebp",
-    "bmp": "bmp",
-    "dpx": "dpx",
-}
+_PICTURES = {name: name for name in ("png", "tiff", "bmp", "dpx")} | {"tif": "tiff", "webp": "libwebp"}
+_PICTURES |= {"jpg": "mjpeg", "jpeg": "mjpeg"}
 SEQUENCES = {
-    suffix: Container("image2", codec, video_only=True, even_rate=True, late=True)
+    suffix: Container("image2", codec, video_only=True, constant_rate=True, encode_at_join=True)
     for suffix, codec in _PICTURES.items()
 }
 READ_ONLY = "3gp", "asf", "dv", "divx", "f4v", "h264", "hevc", "m2v", "mxf", "ogm", "rm", "rmvb", "vob"

@@ -11,21 +11,15 @@ from vsr_cli.media.colour import BT470BG, BT709, FULL, LIMITED, RGB, UNSPECIFIED
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
-from vsr_cli.media.pixel_format import Layout, describe_format
+from vsr_cli.media.pixel_format import PixelFormat, describe_format
 from vsr_cli.settings.model import Settings
 from vsr_cli.spelling import suggest
 
-_Y4M = (
-    "gray",
-    "yuv411p",
-    "yuv420p",
-    "yuv422p",
-    "yuv444p",
-    *(f"{stem}{depth}le" for stem in ("gray", "yuv420p", "yuv422p", "yuv444p") for depth in (10, 12, 16)),
-)
+_Y4M_STEMS = "gray", "yuv420p", "yuv422p", "yuv444p"
+_Y4M = ("yuv411p", *_Y4M_STEMS, *(f"{stem}{depth}le" for stem in _Y4M_STEMS for depth in (10, 12, 16)))
 _HUGE = 4_000_000  # pixels
 _COARSE_CLOCKS = {"mpeg1video", "mpeg2video", "mpeg4", "libxvid", "libtheora"}
-_TURNS = {  # by the signs of the display matrix's a, b, c and d
+_ROTATIONS = {  # by the signs of the display matrix's a, b, c and d
     (0, -1, 1, 0): ["transpose=cclock"],
     (0, 1, -1, 0): ["transpose=clock"],
     (0, 1, 1, 0): ["transpose=cclock_flip"],
@@ -39,14 +33,14 @@ _PALETTE = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=
 
 @dataclass(frozen=True)
 class Encoding:
-    """Frames of `layout` and `shape` go in. The argument lists are ffmpeg's."""
+    """Frames of `pix_fmt` and `shape` go in. The argument lists are ffmpeg's."""
 
     program: str | None
     container: Container
-    layout: Layout
+    pix_fmt: PixelFormat
     shape: Shape
-    even_rate: bool
-    late: bool  # segments are kept lossless, and encoded at the join
+    constant_rate: bool
+    encode_at_join: bool  # segments are kept lossless, and encoded at the join
     before_input: tuple[str, ...]
     encode: tuple[str, ...]
     tags: tuple[str, ...]
@@ -56,45 +50,45 @@ class Encoding:
 
 
 def plan_encoding(
-    source: Source, layout: Layout, shape: Shape, container: Container, settings: Settings, program: str | None
+    source: Source, pix_fmt: PixelFormat, shape: Shape, container: Container, settings: Settings, program: str | None
 ) -> Encoding:
-    """`layout` and `shape` are those of the restored frames."""
+    """`pix_fmt` and `shape` are those of the restored frames."""
     encoder, warnings = Encoder.find(program, settings.codec or container.codec), []
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
-    options = dict(settings.encoder_options)
-    name = options.pop("pix_fmt", settings.pixel_format)
+    name = settings.encoder_options.get("pix_fmt", settings.pixel_format)
     allowed = _Y4M if container.codec == "wrapped_avframe" else encoder.formats
     if name and (describe_format(name) is None or (allowed and name not in allowed)):
         raise UsageError(
-            f"{encoder.name} cannot write pixel format {name!r}; " + suggest(name, allowed or [layout.planar])
+            f"{encoder.name} cannot write pixel format {name!r}; " + suggest(name, allowed or [pix_fmt.planar])
         )
-    name = name or ("bgra" if encoder.name == "gif" else encoder.nearest_format(layout, allowed))
+    name = name or ("bgra" if encoder.name == "gif" else encoder.nearest_format(pix_fmt, allowed))
     target = describe_format(name)
     assert target
-    if layout.alpha and not target.alpha:
+    if pix_fmt.alpha and not target.alpha:
         warnings.append(f"{encoder.name} holds no transparency, so it is dropped; ffv1 and prores keep it")
-    if target.depth < layout.depth and not settings.pixel_format:
-        warnings.append(f"{encoder.name} holds {target.depth} bits of the source's {layout.depth}; ffv1 keeps them all")
+    if target.depth < pix_fmt.depth and not settings.pixel_format:
+        warnings.append(
+            f"{encoder.name} holds {target.depth} bits of the source's {pix_fmt.depth}; ffv1 keeps them all"
+        )
 
-    turn = source.orientation and _TURNS.get(tuple(round(v / 65536) for v in source.orientation))  # type: ignore[arg-type]
-    tagged = container.turns and ffmpeg.library_version(program) >= ffmpeg.SETS_ROTATION
-    baked = list(turn) if turn and not tagged else []
-    sideways = bool(baked) and source.sideways
+    rotation = source.orientation and _ROTATIONS.get(tuple(round(v / 65536) for v in source.orientation))  # type: ignore[arg-type]
+    tagged = container.holds_rotation and ffmpeg.library_version(program) >= ffmpeg.SETS_ROTATION
+    rotating = list(rotation) if rotation and not tagged else []
+    sideways = bool(rotating) and source.sideways
     # Most encoders need whole chroma cells; raw and lossless formats do not.
     steps = (
         (1, 1)
         if encoder.name in ("wrapped_avframe", "rawvideo", "ffv1", "mjpeg", "libwebp")
-        else target.steps[:: -1 if sideways else 1]
+        else target.subsampling[:: -1 if sideways else 1]
     )
     padded = shape[0] + -shape[0] % steps[0], shape[1] + -shape[1] % steps[1]
-    if encoder.name == "libx264":
-        options = _x264_defaults(padded[::-1] if sideways else padded, options) | options
+    defaults = _x264_defaults(padded, sideways, settings) if encoder.name == "libx264" else {}
 
-    before, after = _colours(source, layout, target, shape, name)
-    filters = [_stamp(before), *baked]
-    if name != layout.planar or before != after:
-        filters += [_conversion(layout, target, before, after), f"format={name}", _stamp(after)]
+    before, after = _colours(source, pix_fmt, target, shape, name)
+    filters = [_setparams(before), *rotating]
+    if name != pix_fmt.planar or before != after:
+        filters += [_conversion(pix_fmt, target, before, after), f"format={name}", _setparams(after)]
     pixel = _pixel_aspect(source, shape)
     if pixel:
         pixel = 1 / pixel if sideways else pixel
@@ -112,12 +106,12 @@ def plan_encoding(
     return Encoding(
         program=program,
         container=container,
-        layout=layout,
+        pix_fmt=pix_fmt,
         shape=padded,
-        even_rate=container.even_rate or encoder.name in _COARSE_CLOCKS,
-        late=container.late or not encoder.joinable,
+        constant_rate=container.constant_rate or encoder.name in _COARSE_CLOCKS,
+        encode_at_join=container.encode_at_join or not encoder.joinable,
         before_input=tuple(_display(source) if tagged else ()),
-        encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings.crf, options), *tags),
+        encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
         tags=tuple(tags),
         aspect=pixel and pixel * Fraction(*padded[:: 1 if sideways else -1]),
         hdr=tuple(hdr),
@@ -125,9 +119,9 @@ def plan_encoding(
     )
 
 
-def _x264_defaults(shape: Shape, given: dict[str, str]) -> dict[str, str]:
-    (height, width), defaults = shape, {}
-    if height * width > _HUGE and not {"preset", "tune"} & given.keys():
+def _x264_defaults(shape: Shape, sideways: bool, settings: Settings) -> dict[str, str]:
+    (height, width), defaults = shape[::-1] if sideways else shape, {}
+    if height * width > _HUGE and not {"preset", "tune"} & settings.encoder_options.keys():
         defaults["rc-lookahead"] = "10"  # the medium preset's 40 frames would take gigabytes
     # Unless a row is a multiple of eight macroblocks, its AVX-512 rate control reads unwritten memory, and runs differ.
     if -(-width // 16) % 8:
@@ -143,17 +137,19 @@ def _pixel_aspect(source: Source, shape: Shape) -> Fraction | None:
     return ((source.aspect or 1) * stretch).limit_denominator(1000)
 
 
-def _colours(source: Source, layout: Layout, target: Layout, shape: Shape, name: str) -> tuple[Colour, Colour]:
+def _colours(
+    source: Source, pix_fmt: PixelFormat, target: PixelFormat, shape: Shape, name: str
+) -> tuple[Colour, Colour]:
     """The tags of the frames as they are, and as they are to be."""
     colour = source.colour
-    if layout.family == "rgb":
+    if pix_fmt.family == "rgb":
         before = replace(colour, range=FULL)
         after = before if target.family == "rgb" else replace(colour, matrix=BT709, range=LIMITED, siting="left")
-    elif layout.family == "grey":
+    elif pix_fmt.family == "grey":
         before = after = replace(colour, matrix=UNSPECIFIED)
     else:
         before = after = colour.for_size(source.shape, shape)
-    if layout.family == "yuv" and (target.family == "rgb" or name.startswith("yuvj")) and before.matrix == UNSPECIFIED:
+    if pix_fmt.family == "yuv" and (target.family == "rgb" or name.startswith("yuvj")) and before.matrix == UNSPECIFIED:
         before = replace(before, matrix=guessed_matrix(*source.shape))
     if target.family == "rgb":
         after = replace(after, matrix=RGB, range=FULL, siting=None)
@@ -162,37 +158,37 @@ def _colours(source: Source, layout: Layout, target: Layout, shape: Shape, name:
     return before, after
 
 
-def _stamp(colour: Colour) -> str:
+def _setparams(colour: Colour) -> str:
     gamut = f"color_primaries={colour.primaries}:color_trc={colour.transfer}"
     return f"setparams=range={colour.range}:colorspace={colour.matrix}:{gamut}"
 
 
-def _conversion(layout: Layout, target: Layout, before: Colour, after: Colour) -> str:
+def _conversion(pix_fmt: PixelFormat, target: PixelFormat, before: Colour, after: Colour) -> str:
     ranges = [colour.range or LIMITED for colour in (before, after)]
-    if layout.family == "grey":  # its values stay as they are
+    if pix_fmt.family == "grey":  # its values stay as they are
         ranges = [FULL, FULL]
     options = [f"in_range={'pc' if ranges[0] == FULL else 'tv'}", f"out_range={'pc' if ranges[1] == FULL else 'tv'}"]
     if after.matrix != before.matrix and target.family == "yuv":
         options.append(f"out_color_matrix={'bt709' if after.matrix == BT709 else 'bt601'}")
-    for side, form, colour in ("in", layout, before), ("out", target, after):
-        for axis, step, shift in zip("vh", form.steps, form.chroma_shift(colour), strict=True):
+    for side, form, colour in ("in", pix_fmt, before), ("out", target, after):
+        for axis, step, shift in zip("vh", form.subsampling, form.chroma_shift(colour), strict=True):
             if step > 1:
                 options.append(f"{side}_{axis}_chr_pos={round(256 * ((shift + 0.5) * step - 0.5))}")
     return f"scale={':'.join(options)}:flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
 
 
-def _tags(colour: Colour, target: Layout) -> list[str]:
+def _tags(colour: Colour, target: PixelFormat) -> list[str]:
     tags = {"colorspace": colour.matrix, "color_primaries": colour.primaries, "color_trc": colour.transfer}
     words = [word for key, value in tags.items() if value != UNSPECIFIED for word in (f"-{key}:v:0", str(value))]
     if colour.range:
         words += ["-color_range:v:0", str(colour.range)]
-    if colour.siting and target.steps != (1, 1):
+    if colour.siting and target.subsampling != (1, 1):
         words += ["-chroma_sample_location:v:0", colour.siting]
     return words
 
 
 def _display(source: Source) -> list[str]:
-    """ffmpeg's display matrix is a turn, followed by a mirroring of the x axis."""
+    """ffmpeg's display matrix is a rotation, followed by a mirroring of the x axis."""
     if source.orientation is None:
         return []
     a, b, c, d = source.orientation

@@ -8,19 +8,12 @@ import av
 
 from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.pixel_format import Layout, describe_format
+from vsr_cli.media.pixel_format import PixelFormat, describe_format
+from vsr_cli.settings.model import Settings
 from vsr_cli.spelling import suggest
 
-_ALIASES = {
-    "h264": "libx264",
-    "x264": "libx264",
-    "hevc": "libx265",
-    "h265": "libx265",
-    "x265": "libx265",
-    "vp9": "libvpx-vp9",
-    "av1": "libsvtav1",
-    "prores": "prores_ks",
-}
+_ALIASES = {"h264": "libx264", "x264": "libx264", "hevc": "libx265", "h265": "libx265", "x265": "libx265"}
+_ALIASES |= {"vp9": "libvpx-vp9", "av1": "libsvtav1", "prores": "prores_ks"}
 _QUALITY = {
     "libx264": {"crf": "18"},
     "libx264rgb": {"crf": "18"},
@@ -65,10 +58,11 @@ class Encoder:
     @property
     def joinable(self) -> bool:
         """Whether its packets can pass through NUT, as joining segments without re-encoding requires."""
-        with av.open(io.BytesIO(), "w", "nut") as carrier:
-            return self.codec in carrier.supported_codecs
+        with av.open(io.BytesIO(), "w", "nut") as muxer:
+            return self.codec in muxer.supported_codecs
 
-    def arguments(self, program: str | None, crf: float | None, options: dict[str, str]) -> list[str]:
+    def arguments(self, program: str | None, settings: Settings, defaults: dict[str, str]) -> list[str]:
+        crf, options = settings.crf, {k: v for k, v in (defaults | settings.encoder_options).items() if k != "pix_fmt"}
         for key in options.keys() - self.own_options - {"q", "qscale", "tag"}:
             # Only a codec's options pass: another of ffmpeg's could add an input, an output or a filter.
             general = ffmpeg.ask(program, "-h", "full").partition("AVCodecContext AVOptions:")[2].partition("\n\n")[0]
@@ -84,32 +78,29 @@ class Encoder:
             if knob is None:
                 raise UsageError(f"{self.name} has no --crf; set its quality with --encoder-option")
             chosen[knob] = f"{crf:g}"
-        return [
-            "-c:v:0",
-            self.name,
-            *(word for key, value in (chosen | options).items() for word in (f"-{key}:v:0", value)),
-        ]
+        words = [word for key, value in (chosen | options).items() for word in (f"-{key}:v:0", value)]
+        return ["-c:v:0", self.name, *words]
 
-    def nearest_format(self, layout: Layout, allowed: tuple[str, ...] = ()) -> str:
-        """The pixel format that loses least of `layout`. RGB that must be YUV takes 4:2:0, which all players read."""
-        formats = allowed or self.formats or (layout.planar,)
-        steps = (2, 2) if layout.family != "yuv" else layout.steps
+    def nearest_format(self, pix_fmt: PixelFormat, allowed: tuple[str, ...] = ()) -> str:
+        """The pixel format that loses least of `pix_fmt`. RGB that must be YUV takes 4:2:0, which all players read."""
+        formats = allowed or self.formats or (pix_fmt.planar,)
+        steps = (2, 2) if pix_fmt.family != "yuv" else pix_fmt.subsampling
 
         def loss(name: str) -> tuple[int, ...]:
             other = describe_format(name)
             if other is None or name.startswith(("pal", "mono", "xyz", "bayer")):
                 return (9,)
-            coarser = sum(a > b for a, b in zip(other.steps, steps, strict=True))
+            coarser = sum(a > b for a, b in zip(other.subsampling, steps, strict=True))
             return (
-                other.family == "grey" and layout.family != "grey",
-                other.family != layout.family,
-                max(layout.depth - other.depth, 0),
-                layout.alpha != other.alpha,
+                other.family == "grey" and pix_fmt.family != "grey",
+                other.family != pix_fmt.family,
+                max(pix_fmt.depth - other.depth, 0),
+                pix_fmt.alpha != other.alpha,
                 coarser,
                 other.depth,
-                -other.steps[0] * other.steps[1],
+                -other.subsampling[0] * other.subsampling[1],
                 name.startswith("yuvj") != (self.name == "mjpeg"),
-                name != layout.planar,
+                name != pix_fmt.planar,
                 bool(re.search(r"(4|5|8|444|555|565)(le|be|_byte)?$", name))
                 and other.family == "rgb"
                 and not re.search("24|48|64", name),

@@ -1,11 +1,14 @@
 """The ffmpeg commands that write a segment, and that write the output with the source's other streams."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from vsr_cli.media.input.probe import OtherStream, Source
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.encode_plan import Encoding
+
+Last = tuple[int, int, int]  # the last frame's start, end and number
 
 
 @dataclass(frozen=True)
@@ -20,8 +23,8 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Passenger:
-    """Another stream that goes into the output: copied, or converted by that encoder."""
+class StreamMapping:
+    """One of the source's other streams, mapped to the output: copied, or converted by that encoder."""
 
     stream: OtherStream
     codec: str = "copy"
@@ -42,7 +45,7 @@ def _encode(encoding: Encoding, timing: Timing, threads: int) -> list[str]:
 
 def segment_command(encoding: Encoding, timing: Timing, threads: int, target: str) -> list[str]:
     """Formats that cannot be joined by copying are kept lossless until the join."""
-    if encoding.late:
+    if encoding.encode_at_join:
         codec = ["-c:v", "rawvideo"] if encoding.container.codec == "wrapped_avframe" else ["-c:v", "ffv1"]
         video = [*codec, *_clock(timing)]
     else:
@@ -50,18 +53,22 @@ def segment_command(encoding: Encoding, timing: Timing, threads: int, target: st
     return [*encoding.hdr, *nut.INPUT, *video, "-f", "nut", target]
 
 
+@dataclass(frozen=True)
+class Output:
+    """All that decides an output file besides its frames."""
+
+    source: Source
+    encoding: Encoding
+    timing: Timing
+    mappings: Sequence[StreamMapping] = ()
+
+
 def output_command(
-    source: Source,
-    encoding: Encoding,
-    timing: Timing,
-    passengers: list[Passenger],
-    first: int,
-    encoded: bool,
-    threads: int,
-    target: list[str],
-    last: tuple[int, int, int] | None = None,
+    output: Output, target: list[str], threads: int, first: int = 0, last: Last | None = None
 ) -> list[str]:
-    """Video comes from standard input, starting at `first`; `last` is its last frame's start, end and number."""
+    """Video comes from standard input, starting at `first`. With `last` it is the joined segments, not raw frames."""
+    source, encoding, timing, mappings = output.source, output.encoding, output.timing, output.mappings
+    encoded = last is not None and not encoding.encode_at_join
     container, piped = encoding.container, source.location.url.startswith("pipe:")
     # ffmpeg moves each input to start at zero; these offsets move them back.
     command = [
@@ -74,19 +81,25 @@ def output_command(
     ]
     second = not piped and not container.video_only and source.location.format is None
     if second:
-        command += [*_placement(source, timing, passengers), "-protocol_whitelist", "file", "-i", source.location.url]
+        command += [
+            *_offset_options(source, timing, mappings),
+            "-protocol_whitelist",
+            "file",
+            "-i",
+            source.location.url,
+        ]
     command += ["-map", "0:v:0"]
-    for number, passenger in enumerate(passengers, 1):
-        command += ["-map", f"0:{number}" if piped else f"1:{passenger.stream.index}", f"-c:{number}", passenger.codec]
-        if passenger.codec != "copy" and passenger.stream.kind == "audio":
+    for number, mapping in enumerate(mappings, 1):
+        command += ["-map", f"0:{number}" if piped else f"1:{mapping.stream.index}", f"-c:{number}", mapping.codec]
+        if mapping.codec != "copy" and mapping.stream.kind == "audio":
             # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
-            command += [f"-q:{number}", "8"] if passenger.codec == "libvorbis" else [f"-b:{number}", "256k"]
-        elif timing.cut_start and passenger.stream.kind != "cover":
+            command += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
+        elif timing.cut_start and mapping.stream.kind != "cover":
             command += [f"-copypriorss:{number}", "0"]
     if second:
         command += ["-map_metadata", "1", "-map_chapters", "1", "-map_metadata:s:v:0", f"1:s:{source.stream}"]
-        for number, passenger in enumerate(passengers, 1):
-            command += [f"-map_metadata:s:{number}", f"1:s:{passenger.stream.index}"]
+        for number, mapping in enumerate(mappings, 1):
+            command += [f"-map_metadata:s:{number}", f"1:s:{mapping.stream.index}"]
         # Matroska's statistics describe the old video stream.
         for key in "BPS", "NUMBER_OF_BYTES", "NUMBER_OF_FRAMES", "DURATION", "encoder":
             command += ["-metadata:s:v:0", f"{key}=", "-metadata:s:v:0", f"{key}-eng="]
@@ -117,11 +130,11 @@ def output_command(
     return [*command, "-max_muxing_queue_size", "100000", *flags, "-f", container.muxer, *target]
 
 
-def _placement(source: Source, timing: Timing, passengers: list[Passenger]) -> list[str]:
+def _offset_options(source: Source, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:
     """Options that put the source's streams on the output's clock."""
     zero = source.start
-    starts = [p.stream.start for p in passengers if p.stream.start is not None]
-    if source.free_clock and starts:  # here ffmpeg counts from the earliest stream in use
+    starts = [p.stream.start for p in mappings if p.stream.start is not None]
+    if source.discontinuous and starts:  # here ffmpeg counts from the earliest stream in use
         zero = max(min(starts), zero)
     if timing.cut_start:
         skip = max(timing.origin - zero, Fraction(0))

@@ -1,4 +1,4 @@
-"""NUT, the carrier between this process and ffmpeg and the format of segments: unlike raw video, it has timestamps."""
+"""NUT is the format of segments and of the pipe to ffmpeg: unlike raw video, it has timestamps."""
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -54,11 +54,11 @@ class FrameWriter:
         self._container, self._encoding, self._time_base = container, encoding, time_base
         self._stream: Any = container.add_stream("rawvideo", rate, time_base=time_base)
         encoder = self._stream.codec_context
-        (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.layout.planar
+        (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.pix_fmt.planar
         encoder.time_base = time_base
 
     def write(self, values: list[Array], time: int) -> None:
-        frame = from_code_values(values, self._encoding.layout, self._encoding.shape)
+        frame = from_code_values(values, self._encoding.pix_fmt, self._encoding.shape)
         frame.pts, frame.time_base = time, self._time_base
         self._container.mux(self._stream.encode(frame))
 
@@ -72,7 +72,7 @@ def count_packets(path: Path) -> int:
         return -1
 
 
-def splice(
+def concatenate(
     out: OutputContainer, segments: Iterable[tuple[Path, Sequence[int]]], time_base: Fraction, rate: Fraction
 ) -> None:
     """Copy the segments' packets into one stream, giving each segment's frames the times listed with it."""

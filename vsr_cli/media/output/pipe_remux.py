@@ -1,4 +1,4 @@
-"""Pass on a piped input's sound and subtitles, which ffmpeg cannot go and read for itself."""
+"""Remux a piped input's sound and subtitles, which ffmpeg cannot read a second time."""
 
 import io
 from collections.abc import Callable
@@ -9,11 +9,11 @@ from av.container import OutputContainer
 
 from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.probe import OtherStream
-from vsr_cli.media.output.mux import Passenger, Timing
+from vsr_cli.media.output.mux import StreamMapping, Timing
 from vsr_cli.media.pyav import open_nut, rational
 
 
-class Relay:
+class PipeRemux:
     def __init__(self, reader: Reader, timing: Timing, start: Fraction) -> None:
         self._reader, self._timing, self._start = reader, timing, start
 
@@ -22,19 +22,19 @@ class Relay:
             return False
         try:
             with open_nut(io.BytesIO()) as trial:
-                self.attach(trial, [Passenger(stream)])
+                self.attach(trial, [StreamMapping(stream)])
                 trial.start_encoding()
         except (av.FFmpegError, ValueError):
             return False
         return True
 
-    def attach(self, carrier: OutputContainer, passengers: list[Passenger]) -> Callable[[Fraction | None], None]:
-        """Add the streams to `carrier`. The function returned sends their packets up to an output time, or all."""
+    def attach(self, muxer: OutputContainer, mappings: list[StreamMapping]) -> Callable[[Fraction | None], None]:
+        """Add the streams to `muxer`. The function returned sends their packets up to an output time, or all."""
         timing, waiting, streams = self._timing, self._reader.others, {}
-        carrier.metadata.update(self._reader.container.metadata)
-        for passenger in passengers:
-            template = self._reader.container.streams[passenger.stream.index]
-            stream = streams[template.index] = carrier.add_stream_from_template(template, opaque=True)
+        muxer.metadata.update(self._reader.container.metadata)
+        for mapping in mappings:
+            template = self._reader.container.streams[mapping.stream.index]
+            stream = streams[template.index] = muxer.add_stream_from_template(template, opaque=True)
             stream.metadata.update(template.metadata)
 
         def forward(until: Fraction | None) -> None:
@@ -51,6 +51,6 @@ class Relay:
                 if packet.stream_index in streams and packet.pts is not None and not cut:
                     packet.pts = packet.dts = packet.pts - round(timing.origin / unit)
                     packet.stream = streams[packet.stream_index]
-                    carrier.mux(packet)
+                    muxer.mux(packet)
 
         return forward

@@ -1,45 +1,41 @@
-"""Luma at its best: motion found twice, a pass in each direction, and all of it again on the picture turned over."""
+"""Bidirectional fusion of luma, with refined flow and a two-fold geometric self-ensemble."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise, repeat
 
 import cv2
 
-from vsr_cli.arrays import Array, floats
+from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.methods.fuse import traversal
-from vsr_cli.methods.fuse.traversal import Link, View, Visit
+from vsr_cli.methods.fuse.forward import Scheduled
+from vsr_cli.methods.fuse.traversal import Neighbour, Step, View
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.recurrence import Fused, Recurrence, merge
 from vsr_cli.networks.runtime import Network
 from vsr_cli.parallel import fork, ordered_map
 
-LOOK_AHEAD = 8
-_LEAN = 2_000_000  # pixels
+LOOK_AHEAD = 8  # frames; as many as the forward pass warms up on
+_LEAN = 2_000_000  # pixels; above this, refined flow, the ensemble and a long look-ahead would take over 3 GB
 _CHUNK_PIXELS = 10_000_000  # of the frames whose backward pass is held at once
 
 
-def is_lean(shape: tuple[int, int]) -> bool:
-    """Whether motion is found once, with one view and a short look-ahead: all of it would take over 3 GB at 4K."""
-    return math.prod(shape) > _LEAN
+def _transposed(values: Array) -> Array:
+    """Mirrored in the anti-diagonal, which is its own inverse. A network's errors differ on it, so they average out."""
+    mirrored = values[::-1, ::-1].swapaxes(0, 1)
+    return floats(mirrored if values.ndim == 2 else -mirrored[..., ::-1])
 
 
-def _turned(values: Array) -> Array:
-    """Mirrored in the far diagonal, which is its own inverse. A network errs differently on it."""
-    turned = values[::-1, ::-1].swapaxes(0, 1)
-    return floats(turned if values.ndim == 2 else -turned[..., ::-1])
+def _luma(recurrence: Recurrence, step: Step, hints: Hints, view: View = floats) -> Fused:
+    return recurrence.step(*step.prepared([0], [hints], view=view))
 
 
-def _luma(recurrence: Recurrence, visit: Visit, hints: Hints, view: View = floats) -> Fused:
-    return recurrence.step(*visit.prepared([0], [hints], view))
-
-
-def with_better_motion(visits: Iterator[Visit], guide: Network, hints: Hints) -> Iterator[Visit]:
+def _with_refined_flow(steps: Iterator[Step], guide: Network, hints: Hints) -> Iterator[Step]:
     """Find the motion again on a first result, which has less noise and aliasing to mislead it."""
 
-    def link(pair: tuple[tuple[Visit, Array], tuple[Visit, Array]]) -> tuple[Array, Array]:
+    def link(pair: tuple[tuple[Step, Array], tuple[Step, Array]]) -> tuple[Array, Array]:
         (_, earlier), (_, later) = pair
         shape = earlier.shape[0] // 2, earlier.shape[1] // 2
         back, ahead = (
@@ -48,44 +44,51 @@ def with_better_motion(visits: Iterator[Visit], guide: Network, hints: Hints) ->
         )
         return (back + invert(ahead)) / 2, (ahead + invert(back)) / 2
 
-    recurrence, (own, scouted) = Recurrence(guide), fork(visits)
-    links = ordered_map(link, pairwise((v, _luma(recurrence, v, hints).double) for v in scouted))
+    recurrence, (own, first_pass) = Recurrence(guide), fork(steps)
+    links = ordered_map(link, pairwise((v, _luma(recurrence, v, hints).double) for v in first_pass))
     back = None
-    for visit in own:
-        if visit.behind and back is not None:
-            visit = replace(visit, behind=Link(visit.behind.frame, back))
-        if visit.ahead:
+    for step in own:
+        if step.behind and back is not None:
+            step = replace(step, behind=Neighbour(step.behind.frame, back))
+        if step.ahead:
             back, ahead = next(links)
-            visit = replace(visit, ahead=Link(visit.ahead.frame, ahead))
-        yield visit
+            step = replace(step, ahead=Neighbour(step.ahead.frame, ahead))
+        yield step
 
 
-def merged(
-    visits: Iterator[Visit], shape: tuple[int, int], guide: Network, large: Network, hints: Hints
-) -> Iterator[tuple[Visit, Fused | None]]:
-    """Each visit, with its luma if it is wanted."""
-    lean = is_lean(shape)
-    views: list[View] = [floats] if lean else [floats, _turned]
-    forwards = [Recurrence(guide) for _ in views]
+class Bidirectional:
+    """A recurrent network runs in each direction, and a larger one without state merges their results."""
 
-    def backwards(view: View, chunk: list[Visit], beyond: list[Visit]) -> list[Array]:
-        recurrence = Recurrence(guide)
-        steps = (_luma(recurrence, visit.reversed(), hints, view).double for visit in reversed(chunk + beyond))
-        return [double for i, double in enumerate(steps) if i >= len(beyond)]
+    look_ahead, warms_up = LOOK_AHEAD, False
 
-    for chunk, beyond in traversal.chunks(
-        visits, min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32), 2 if lean else LOOK_AHEAD
-    ):
-        lone = not (chunk[0].behind or chunk[0].ahead)
-        futures = [] if lone or not any(v.wanted for v in chunk) else [backwards(view, chunk, beyond) for view in views]
-        for visit in chunk:
-            pasts = [_luma(r, visit, hints, view) for r, view in zip(forwards, views, strict=True)]
-            nexts = [pictures.pop() for pictures in futures] or [past.double for past in pasts]
-            if not visit.wanted:
-                yield visit, None
-                continue
-            fused, *others = (merge(large, *pair, hints) for pair in zip(pasts, nexts, strict=True))
-            for other in others:
-                double, correction = fused.double + _turned(other.double), fused.correction + _turned(other.correction)
-                fused = replace(fused, double=double / 2, correction=correction / 2)
-            yield visit, fused
+    def __init__(self, guide: Network, large: Network, shape: Shape, burst: bool) -> None:
+        self._guide, self._large, self._lean = guide, large, math.prod(shape) > _LEAN
+        self._refine = not burst and not self._lean
+        self._views: list[View] = [floats] if self._lean else [floats, _transposed]
+        self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32)
+
+    def _backward(self, chunk: list[Step], after: list[Step], hints: Hints, view: View) -> list[Array]:
+        recurrence = Recurrence(self._guide)
+        doubles = (_luma(recurrence, step.reversed(), hints, view).double for step in reversed(chunk + after))
+        return list(islice(doubles, len(after), None))
+
+    def _merged(self, pasts: list[Fused], futures: list[Array], hints: Hints) -> Fused:
+        fused, *others = (merge(self._large, *pair, hints) for pair in zip(pasts, futures, strict=True))
+        for other in others:
+            double, correction = (_transposed(plane) for plane in (other.double, other.correction))
+            fused = replace(fused, double=(fused.double + double) / 2, correction=(fused.correction + correction) / 2)
+        return fused
+
+    def schedule(self, steps: Iterator[Step], hints: Hints) -> Iterator[Scheduled]:
+        steps = _with_refined_flow(steps, self._guide, hints) if self._refine else steps
+        forwards, begun = [Recurrence(self._guide) for _ in self._views], False
+        for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
+            needed = (chunk[0].behind or chunk[0].ahead) and any(step.wanted for step in chunk)
+            backwards = [self._backward(chunk, after, hints, view) for view in self._views if needed]
+            for step in chunk:
+                if begun and not step.wanted:
+                    return
+                begun |= step.wanted
+                pasts = [_luma(r, step, hints, view) for r, view in zip(forwards, self._views, strict=True)]
+                futures = [doubles.pop() for doubles in backwards] or [past.double for past in pasts]
+                yield step, repeat(self._merged(pasts, futures, hints) if step.wanted else None).__next__

@@ -1,4 +1,4 @@
-"""The orders in which a recurrent method visits a scene's frames."""
+"""The orders in which a recurrent network steps through a scene's frames, with the flow between them."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,7 @@ View = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Link:
+class Neighbour:
     """Another frame, and the flow to it."""
 
     frame: Frame
@@ -31,21 +31,25 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Visit:
+class Step:
     frame: Frame
-    behind: Link | None
-    ahead: Link | None
+    behind: Neighbour | None
+    ahead: Neighbour | None
     wanted: bool
 
-    def reversed(self) -> "Visit":
-        return Visit(self.frame, self.ahead, self.behind, False)
+    def reversed(self) -> "Step":
+        return Step(self.frame, self.ahead, self.behind, False)
 
-    def prepared(self, planes: Sequence[int], hints: Sequence[Hints], view: View = floats) -> list[Prepared]:
-        """Those planes, each with its hints, ready for a network. `view` turns each picture and flow first."""
+    def prepared(
+        self, planes: Sequence[int], hints: Sequence[Hints], use_next: bool = True, view: View = floats
+    ) -> list[Prepared]:
+        """Those planes, each with its hints, ready for a network. `view` transforms each picture and flow first."""
+
+        links = self.behind, self.ahead if use_next else None
 
         @cache
         def flows(shape: Shape) -> list[Array | None]:
-            return [view(resize_flow(link.flow, shape)) if link else None for link in (self.behind, self.ahead)]
+            return [view(resize_flow(link.flow, shape)) if link else None for link in links]
 
         def one(plane: int) -> Prepared:
             behind, ahead = flows(self.frame.planes[plane].shape)
@@ -55,7 +59,7 @@ class Visit:
         return [one(plane) for plane in planes]
 
 
-def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Visit]:
+def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Step]:
     """Each frame with its two neighbours. One flow serves a pair of frames both ways."""
 
     def link(pair: tuple[tuple[Frame, list[Array]], ...]) -> tuple[Frame, Array]:
@@ -66,40 +70,49 @@ def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Visit]:
     if current is None:
         return
     for following, back in ordered_map(link, pairwise((f, pyramid(f.planes[0])) for f in chain([current], scene))):
-        yield Visit(current, behind, Link(following, back, inverse=True), current.wanted)
-        current, behind = following, Link(current, back)
-    yield Visit(current, behind, None, current.wanted)
+        yield Step(current, behind, Neighbour(following, back, inverse=True), current.wanted)
+        current, behind = following, Neighbour(current, back)
+    yield Step(current, behind, None, current.wanted)
 
 
-def primed(visits: Iterator[Visit], run_up: int) -> Iterator[Visit]:
+def until_last_wanted(steps: Iterator[Step]) -> Iterator[Step]:
+    begun = False
+    for step in steps:
+        if begun and not step.wanted:
+            return
+        begun |= step.wanted
+        yield step
+
+
+def warmed_up(steps: Iterator[Step], warm_up: int) -> Iterator[Step]:
     """Where a scene opens with too little past, first run backwards to its start: its first frame is then no softer."""
-    head = deque(islice(visits, run_up + 1))
-    lacking = run_up - next((i for i, visit in enumerate(head) if visit.wanted), run_up)
+    head = deque(islice(steps, warm_up + 1))
+    lacking = warm_up - next((i for i, step in enumerate(head) if step.wanted), warm_up)
     if lacking and len(head) > 1:
-        yield from (visit.reversed() for visit in reversed(list(head)[1:]))
+        yield from (step.reversed() for step in reversed(list(head)[1:]))
         head[0] = replace(head[0], behind=head[0].ahead)
     while head:
         yield head.popleft()
-    yield from visits
+    yield from steps
 
 
-def chunks(visits: Iterator[Visit], length: int, look_ahead: int) -> Iterator[tuple[list[Visit], list[Visit]]]:
-    """Runs of `length` visits, each with those that follow it."""
-    held = list(islice(visits, length + look_ahead))
+def chunks(steps: Iterator[Step], length: int, look_ahead: int) -> Iterator[tuple[list[Step], list[Step]]]:
+    """Runs of `length` steps, each with those that follow it."""
+    held = list(islice(steps, length + look_ahead))
     while held:
         yield held[:length], held[length:]
         held = held[length:]
-        held += islice(visits, length)
+        held += islice(steps, length)
 
 
-def towards_first(shots: list[Frame]) -> Iterator[Visit]:
+def towards_first(shots: list[Frame]) -> Iterator[Step]:
     """A burst as a clip that passes through its first shot midway, with half the others on each side."""
     order = [*reversed(shots[1::2]), shots[0], *shots[2::2]]
 
-    def link(start: int, end: int) -> Link | None:
+    def link(start: int, end: int) -> Neighbour | None:
         if not 0 <= end < len(order):
             return None
         legs = [motion[way] for way, i in enumerate((start, end)) if (motion := order[i].motion)]
-        return Link(order[end], reduce(compose, legs))
+        return Neighbour(order[end], reduce(compose, legs))
 
-    return (Visit(shot, link(i, i - 1), link(i, i + 1), shot.wanted) for i, shot in enumerate(order))
+    return (Step(shot, link(i, i - 1), link(i, i + 1), shot.wanted) for i, shot in enumerate(order))

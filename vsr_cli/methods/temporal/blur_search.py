@@ -11,15 +11,15 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.blur import estimate_blur
-from vsr_cli.methods.base import Frame, Task
-from vsr_cli.methods.temporal.multiframe import Evidence, Multiframe, WindowParameters
+from vsr_cli.methods.base import Degradation, Frame
+from vsr_cli.methods.temporal.multiframe import Multiframe, Observations, WindowParameters
 from vsr_cli.operators.blur import POINT
 from vsr_cli.operators.gradient import GRADIENT, Differences
 from vsr_cli.operators.tiles import Region
 from vsr_cli.solvers.conjugate_gradients import conjugate_gradients
 
-RADIUS = 3
-REGIONS = 4
+RADIUS = 3  # frames each way; seven fill a grid at 2x
+REGIONS = 4  # enough to hold edges in every direction
 _SIDE = 192  # of a region, in output pixels
 _FAINTEST = 1.0  # the least `edge_score` that says anything of the blur
 
@@ -37,20 +37,22 @@ class _Interpolate(Multiframe[WindowParameters]):
 
     passes = 12
 
-    def solve(self, evidence: Evidence) -> Array:
-        operator, gradient, start = evidence.operator, Differences(GRADIENT), evidence.interpolated()
+    def solve(self, data: Observations) -> Array:
+        operator, gradient, start = data.operator, Differences(GRADIENT), data.interpolated()
 
         def system(x: Array) -> Array:
             bend = gradient.adjoint(gradient(x))  # where no pixel fell, be smooth
             smoothing = np.float32(0.01) * gradient.adjoint(gradient(bend))
-            return operator.adjoint(evidence.weights * operator(x)) + smoothing
+            return operator.adjoint(data.weights * operator(x)) + smoothing
 
-        return conjugate_gradients(system, operator.adjoint(evidence.weights * evidence.observed), start, self.passes)
+        return conjugate_gradients(system, operator.adjoint(data.weights * data.observed), start, self.passes)
 
 
-def _best_regions(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size: int) -> list[tuple[int, Region]]:
+def _best_regions(
+    runs: Sequence[tuple[Sequence[Array], int]], degradation: Degradation, size: int
+) -> list[tuple[int, Region]]:
     """The regions with the best edges, not overlapping within a frame, and spread over the frames."""
-    grid = task.grids[0]
+    grid = degradation.grids[0]
     candidates: list[list[Any]] = []  # score, run, region
     sides = [
         min(round(max(_SIDE, 6 * size) / scale), whole) for scale, whole in zip(grid.scale, grid.coarse, strict=True)
@@ -61,7 +63,7 @@ def _best_regions(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size:
     ]
     for (run, (frames, middle)), top, left in product(enumerate(runs), *starts):
         region = slice(top, top + sides[0]), slice(left, left + sides[1])
-        candidates.append([edge_score(floats(frames[middle][region]), task.noise[0].sigma), run, region])
+        candidates.append([edge_score(floats(frames[middle][region]), degradation.noise[0].sigma), run, region])
     chosen: list[tuple[int, Region]] = []
     while len(chosen) < REGIONS and (best := max(candidates, key=lambda c: c[0]))[0] > _FAINTEST:
         chosen.append((best[1], best[2]))
@@ -73,18 +75,18 @@ def _best_regions(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size:
     return chosen
 
 
-def find_blur(runs: Sequence[tuple[Sequence[Array], int]], task: Task, size: int) -> Array | None:
+def find_blur(runs: Sequence[tuple[Sequence[Array], int]], degradation: Degradation, size: int) -> Array | None:
     """From runs of luma frames, each with the index of its middle one. None if there are too few edges."""
     pictures = []
-    for run, region in _best_regions(runs, task, size):
-        (frames, middle), grid = runs[run], task.grids[0].crop(region)[0]
+    for run, region in _best_regions(runs, degradation, size):
+        (frames, middle), grid = runs[run], degradation.grids[0].crop(region)[0]
         scene = (Frame([floats(frame[region])], i == middle) for i, frame in enumerate(frames))
         ((picture,),) = _Interpolate(
-            WindowParameters(RADIUS), replace(task, grids=(grid,), blur=POINT, burst=False)
+            WindowParameters(RADIUS), replace(degradation, grids=(grid,), blur=POINT, burst=False)
         ).restore(scene)
         pictures.append(picture)
     if not pictures or (shape := np.min([p.shape for p in pictures], 0) // 2 * 2).min() < 32:
         return None
     size = min(size, int(shape.min()) // 3) | 1
     pictures = [floats(p[: shape[0], : shape[1]]) for p in pictures]
-    return estimate_blur(pictures, task.noise[0].sigma, size, task.grids[0].zoom)
+    return estimate_blur(pictures, degradation.noise[0].sigma, size, degradation.grids[0].zoom)

@@ -8,12 +8,11 @@ from typing import Annotated, TypeVar
 
 import cv2
 import numpy as np
-from msgspec import Meta
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.estimate.confidence import trust
+from vsr_cli.estimate.confidence import confidence
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.methods.base import Frame, Method, Parameters, Planes
+from vsr_cli.methods.base import Frame, Method, Parameters, Planes, within
 from vsr_cli.methods.temporal import windows
 from vsr_cli.methods.temporal.windows import Neighbour, Window
 from vsr_cli.operators.base import Chain, Flatten, Operator
@@ -26,7 +25,7 @@ from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import ordered_map
 
 _TILE = 400  # output pixels a side: the solver's arrays then stay in the cache
-_NEGLIGIBLE = 0.03
+_NEGLIGIBLE = 0.03  # pixels of less weight are left out, which saves their share of each iteration
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ class View:
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Every input pixel, of any frame of the window, that saw one tile: observed ≈ operator(tile).
+class Observations:
+    """The input pixels, from every frame of the window, that fall on one tile: observed ≈ operator(tile).
 
     The tile's own frame comes first, whole and in raster order.
     """
@@ -67,8 +66,8 @@ class Evidence:
                 yield cv2.blur(plane, (side, side))[taken] / cv2.blur(floats(taken), (side, side))[taken]
 
 
-Radius = Annotated[int, Meta(ge=0, le=30, description="Video frames used on each side.")]
-Smoothness = Annotated[float, Meta(ge=0, le=100, description="Weight of the prior, λ; 0 sets it from the noise.")]
+Radius = Annotated[int, within(0, 30, "Video frames used on each side.")]
+Smoothness = Annotated[float, within(0, 100, "Weight of the prior, λ; 0 sets it from the noise.")]
 
 
 class WindowParameters(Parameters, frozen=True):
@@ -80,10 +79,10 @@ P = TypeVar("P", bound=WindowParameters)
 
 
 class Multiframe(Method[P]):
-    margin = 8  # input pixels beyond a tile that can sway it, blur apart
+    margin = 8  # input pixels beyond a tile that can affect it, blur apart
 
     @abstractmethod
-    def solve(self, evidence: Evidence) -> Array:
+    def solve(self, data: Observations) -> Array:
         """The tile at the output's size; stacked on its map, for a method that has one."""
 
     @property
@@ -97,7 +96,7 @@ class Multiframe(Method[P]):
 
     @property
     def cost(self) -> float:
-        zoom, frames = self.task.grids[0].zoom, 2 * self.settings.radius + 1
+        zoom, frames = self.grids[0].zoom, 2 * self.settings.radius + 1
         return 0.1 * frames + self.passes * (0.008 * frames * zoom + 0.008 * zoom**2)
 
     def restores(self, plane: int) -> bool:
@@ -108,7 +107,7 @@ class Multiframe(Method[P]):
         return wanted
 
     def default_blur(self) -> Array:
-        return lens(self.task.grids[0].zoom)
+        return lens(self.grids[0].zoom)
 
     def guide(self, luma: Array) -> Array:
         """The picture that motion is measured on."""
@@ -117,19 +116,19 @@ class Multiframe(Method[P]):
     def weigh(self, middle: Frame, other: Neighbour) -> Array:
         """How much each of a neighbour's luma pixels counts."""
         frame, reference = self.guide(other.frame.planes[0]), self.guide(middle.planes[0])
-        return trust(frame, reference, other.flow, other.back, self.task.noise[0].sigma)
+        return confidence(frame, reference, other.flow, other.back, self.noise[0].sigma)
 
     def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
         return windows.sliding(scene, self.settings.radius, self.guide)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        found = iter([windows.burst(list(scene))]) if self.task.burst else self.windows(scene)
-        pieces = [(plane, tile) for plane, grid in enumerate(self.task.grids) for tile in self._tiles(grid)]
+        found = iter([windows.burst(list(scene))]) if self.degradation.burst else self.windows(scene)
+        pieces = [(plane, tile) for plane, grid in enumerate(self.grids) for tile in self._tiles(grid)]
         # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
         jobs = ((*views[plane], plane, tile) for views in map(self._views, found) for plane, tile in pieces)
         for index, solved in enumerate(ordered_map(lambda job: self._solve_tile(*job), jobs)):
             if index % len(pieces) == 0:
-                result = [np.empty(grid.fine, np.float32) for grid in self.task.grids]
+                result = [np.empty(grid.fine, np.float32) for grid in self.grids]
                 self.map = np.empty_like(result[0]) if self.has_map else None
             plane, tile = pieces[index % len(pieces)]
             tile.paste(solved[0] if self.has_map else solved, result[plane])
@@ -141,10 +140,10 @@ class Multiframe(Method[P]):
     def _solve_tile(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Array:
         if not self.restores(plane):
             return interpolation(tile.grid)(whole[tile.source])
-        return self.solve(self._evidence(whole, views, plane, tile))
+        return self.solve(self._observations(whole, views, plane, tile))
 
     def _tiles(self, grid: Grid) -> Iterator[Tile]:
-        margin = self.margin + math.ceil(max(self.task.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)
+        margin = self.margin + math.ceil(max(self.degradation.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)
         return tiles(grid, max(round(_TILE / grid.zoom), 10 * margin), margin)
 
     def _views(self, window: Window) -> list[tuple[Array, list[View]]]:
@@ -166,7 +165,7 @@ class Multiframe(Method[P]):
             for plane, values in enumerate(middle.planes)
         ]
 
-    def _evidence(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Evidence:
+    def _observations(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Observations:
         grid, reference = tile.grid, floats(whole[tile.source])
         y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
         parts = [
@@ -176,13 +175,13 @@ class Multiframe(Method[P]):
         *columns, taken = zip(*parts, strict=True)
         y, x, observed, weights = map(np.concatenate, columns)
         places = np.stack([grid.to_fine(0, y), grid.to_fine(1, x)])
-        kernel = self.task.blur_for(plane, self.default_blur())
+        kernel = self.degradation.blur_for(plane, self.default_blur())
         if views:
             operator: Operator = Warp(grid.fine, places, grid.scale if grid.area else (1, 1))
             operator = Chain(operator, Blur(kernel)) if kernel.size > 1 else operator
         else:
             operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
-        return Evidence(plane, grid, reference, operator, observed, weights, list(taken))
+        return Observations(plane, grid, reference, operator, observed, weights, list(taken))
 
 
 def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:

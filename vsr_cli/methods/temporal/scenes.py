@@ -12,7 +12,7 @@ from vsr_cli.parallel import prefetch
 
 def restore_all(method: Method[Any], frames: Iterable[Frame]) -> Iterator[Planes]:
     """The result for each wanted frame. Nothing is carried across a cut."""
-    if method.task.burst or method.context == (0, 0):
+    if method.degradation.burst or method.context == (0, 0):
         yield from method.restore(iter(frames))
         return
     for _, scene in groupby(prefetch(_numbered(frames)), itemgetter(0)):

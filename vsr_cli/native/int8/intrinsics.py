@@ -1,4 +1,4 @@
-"""The primitives of `byte_network`: a block of 32-bit sums that stays in registers, for each kind of processor."""
+"""The int8 multiply-accumulate primitives for AVX2 and VNNI: a block of 32-bit sums that stays in registers."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from vsr_cli.native.int8.network import CHANNELS, PIXELS
-from vsr_cli.native.toolchain.loading import AVX2, VNNI
+from vsr_cli.native.toolchain.targets import AVX2, VNNI
 
 _INT, _SHORT, _BYTE = ir.IntType(32), ir.IntType(16), ir.IntType(8)
 _CURRENT_ROUNDING = 4

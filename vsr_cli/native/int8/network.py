@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import Bytes1, Floats1, Ints1, Ints2, Ints3, byte_kernel, inline, pick, put
-from vsr_cli.native.toolchain.loading import Primitive
+from vsr_cli.native.toolchain.declarations import Bytes1, Floats1, Ints1, Ints2, Ints3, Primitive
+from vsr_cli.native.toolchain.language import inline, int8_kernel, pick, put
 
 CHANNELS, PIXELS = 8, 32  # of the sums made at once, at most
 LOAD, CONVOLVE, ADD, HALVE, DOUBLE, STORE = range(6)
@@ -56,7 +56,7 @@ def _add(skip: Array, signed: bool, branch: Array, out: Array) -> None:
         out[i] = min(max(np.int16(np.uint8(skip[i] >> shift) + branch[i] - zero), np.int16(0)), np.int16(255))
 
 
-@byte_kernel
+@int8_kernel
 def run_rows(
     layers: Ints2,
     steps: Ints2,

@@ -1,23 +1,24 @@
-"""Into and out of an 8-bit fusion network, each in one pass where the graph would take a dozen.
+"""Quantise a fusion network's inputs and dequantise its outputs, each in one pass.
 
 A word is four channels of a byte each, 128 standing for zero. Planes that have a single row repeat it.
 """
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import Floats1, Floats3, Ints2, Ints3, f32, i32, inline, kernel
+from vsr_cli.native.toolchain.declarations import Floats1, Floats3, Ints2, Ints3
+from vsr_cli.native.toolchain.language import f32, i32, inline, kernel
 
 _ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
 
 
 @inline
-def _value(word: int, byte: int, step: float) -> float:
-    return f32(i32((i32(word >> 8 * byte) & 255) - 128)) * step
+def _value(word: int, byte: int, scale: float) -> float:
+    return f32(i32((i32(word >> 8 * byte) & 255) - 128)) * scale
 
 
 @inline
-def _gate(word: int, byte: int, step: float) -> float:
+def _gate(word: int, byte: int, scale: float) -> float:
     """The logistic function, to within 0.0001, by Lambert's continued fraction for tanh."""
-    x = min(max(f32(0.5) * _value(word, byte, step), f32(-4.97)), f32(4.97))
+    x = min(max(f32(0.5) * _value(word, byte, scale), f32(-4.97)), f32(4.97))
     s = x * x
     above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
     return f32(0.5) + f32(0.5) * above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
@@ -38,10 +39,10 @@ def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
 
 @kernel
 def pack(
-    own: Floats3, noise: float, blur: float, ahead: Floats3, past: Floats3, memory: Ints2, step: float, out: Ints3
+    own: Floats3, noise: float, blur: float, ahead: Floats3, past: Floats3, memory: Ints2, scale: float, out: Ints3
 ) -> None:
-    """`step` is what one code is worth."""
-    gain = f32(1 / step)
+    """`scale` is what one code is worth."""
+    gain = f32(1 / scale)
     hints = _code(f32(noise), gain) << 16 | _code(f32(blur), gain) << 24
     for y in range(out.shape[1]):
         detail, level, kept, first, last = own[0, y], own[1, y], memory[min(y, len(memory) - 1)], out[0, y], out[3, y]
@@ -55,13 +56,13 @@ def pack(
 
 @kernel
 def unpack(
-    codes: Ints3, steps: Floats1, ahead: Floats3, past: Floats3, step: float, memory: Ints2, out: Floats3
+    codes: Ints3, scales: Floats1, ahead: Floats3, past: Floats3, scale: float, memory: Ints2, out: Floats3
 ) -> None:
     """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack` takes it.
 
-    The words are detail, memory, and the gates with the correction. `steps` are their channels' own.
+    The words are detail, memory, and the gates with the correction. `scales` are their channels' own.
     """
-    gain, first, second, third, fourth = f32(1 / step), steps[8], steps[9], steps[10], steps[11]
+    gain, first, second, third, fourth = f32(1 / scale), scales[8], scales[9], scales[10], scales[11]
     for y in range(codes.shape[1]):
         details, memories, gates = codes[0, y], codes[1, y], codes[2, y]
         kept, mean, correction = memory[y], out[4, y], out[5, y]
@@ -69,7 +70,7 @@ def unpack(
         for x in range(len(mean)):
             from_ahead[x], from_past[x], kept[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), _ZEROS
         for k in range(4):
-            detail, own, other = out[k, y], steps[k], steps[4 + k]
+            detail, own, other = out[k, y], scales[k], scales[4 + k]
             before, after = past[k, min(y, past.shape[1] - 1)], ahead[k, min(y, ahead.shape[1] - 1)]
             for x in range(len(mean)):
                 detail[x] = _value(details[x], k, own) + from_past[x] * before[x] + from_ahead[x] * after[x]

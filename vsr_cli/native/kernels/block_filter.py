@@ -4,11 +4,8 @@ from typing import Any
 
 from vsr_cli.arrays import Array
 from vsr_cli.native.kernels.block_dct import dct, inverse_dct
+from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3, Ints2
 from vsr_cli.native.toolchain.language import (
-    Floats1,
-    Floats2,
-    Floats3,
-    Ints2,
     exceeds,
     f32,
     fetch,

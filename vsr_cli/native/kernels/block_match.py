@@ -5,22 +5,8 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import (
-    Floats3,
-    Floats5,
-    Ints1,
-    Ints2,
-    Ints3,
-    Keys,
-    f32,
-    fetch,
-    i32,
-    inline,
-    kernel,
-    load,
-    rows_of,
-    total,
-)
+from vsr_cli.native.toolchain.declarations import Floats3, Floats5, Ints1, Ints2, Ints3, Keys
+from vsr_cli.native.toolchain.language import f32, fetch, i32, inline, kernel, load, rows_of, total
 
 SIDE = 8
 

@@ -1,20 +1,10 @@
-"""One pyramid level of patch-based optical flow."""
+"""One pyramid level of dense inverse search (Kroeger, Timofte, Dai and Van Gool, 2016)."""
 
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import (
-    Floats2,
-    Floats3,
-    f32,
-    inline,
-    kernel,
-    load,
-    put,
-    splat,
-    store,
-    total,
-)
+from vsr_cli.native.toolchain.declarations import Floats2, Floats3
+from vsr_cli.native.toolchain.language import f32, inline, kernel, load, put, splat, store, total
 
 PATCH = 8
 MARGIN = 12  # around both pictures: a patch may hang over the edge, with its cubic taps

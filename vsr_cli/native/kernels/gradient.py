@@ -1,6 +1,7 @@
 """Differences between shifted pixels, and their adjoint."""
 
-from vsr_cli.native.toolchain.language import Floats2, Floats3, Ints2, f32, kernel
+from vsr_cli.native.toolchain.declarations import Floats2, Floats3, Ints2
+from vsr_cli.native.toolchain.language import f32, kernel
 
 
 @kernel

@@ -1,18 +1,7 @@
 """Singular vectors of many small matrices, one to a lane. LAPACK, taking them singly, is far slower."""
 
-from vsr_cli.native.toolchain.language import (
-    LANES,
-    Floats1,
-    Floats2,
-    exceeds,
-    f32,
-    kernel,
-    load,
-    magnitude,
-    root,
-    splat,
-    store,
-)
+from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2
+from vsr_cli.native.toolchain.language import exceeds, f32, kernel, load, magnitude, root, splat, store
 
 
 @kernel

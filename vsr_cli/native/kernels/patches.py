@@ -1,33 +1,15 @@
 """Find, gather and put back 6x6 patches that span all of a picture's channels."""
 
 from vsr_cli.native.kernels.block_match import insert, place_of, ranked
-from vsr_cli.native.toolchain.language import (
-    Floats1,
-    Floats2,
-    Floats3,
-    Ints1,
-    Ints2,
-    Keys,
-    f32,
-    kernel,
-    load,
-    splat,
-    total,
-)
+from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3, Ints1, Ints2, Keys
+from vsr_cli.native.toolchain.language import f32, kernel, load, splat, total
 
 SIDE = 6
 
 
 @kernel
 def find_alike(
-    picture: Floats3,
-    corners: Ints2,
-    other: Floats3,
-    zoom: float,
-    reach: int,
-    lanes: Floats1,
-    keys: Keys,
-    found: Ints2,
+    picture: Floats3, corners: Ints2, other: Floats3, zoom: float, reach: int, lanes: Floats1, keys: Keys, found: Ints2
 ) -> None:
     """For each corner in `picture`, the flat places in `other` (the same, at `zoom`) of the patches most like it.
 

@@ -2,7 +2,8 @@
 
 import math
 
-from vsr_cli.native.toolchain.language import Floats1, Floats2, f32, kernel
+from vsr_cli.native.toolchain.declarations import Floats1, Floats2
+from vsr_cli.native.toolchain.language import f32, kernel
 
 
 @kernel

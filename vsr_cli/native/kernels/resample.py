@@ -1,6 +1,7 @@
 """A banded matrix, and its transpose, applied down the columns of a plane."""
 
-from vsr_cli.native.toolchain.language import Floats2, Ints2, kernel
+from vsr_cli.native.toolchain.declarations import Floats2, Ints2
+from vsr_cli.native.toolchain.language import kernel
 
 
 @kernel

@@ -1,30 +1,15 @@
-"""Kernels that read or write a 2x2 cell of fine pixels for each coarse pixel."""
+"""Kernels for pixel-unshuffled pictures, which have a 2x2 cell for each input pixel."""
 
 from typing import Any
 
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import (
-    LANES,
-    Floats1,
-    Floats2,
-    Floats3,
-    Ints1,
-    Ints2,
-    f32,
-    i32,
-    inline,
-    kernel,
-    load,
-    pick,
-    put,
-    store,
-)
-from vsr_cli.native.toolchain.loading import Primitive
+from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2, Floats3, Ints1, Ints2, Primitive
+from vsr_cli.native.toolchain.language import f32, i32, inline, kernel, load, pick, put, store
 
 MARGIN = 4
-PHASES = 64
+PHASES = 64  # sub-pixel positions; finer than the flow is accurate
 _STILL = 0.06  # pixels from a whole-pixel motion
 _FADE_EACH, _FADE_BOTH = 0.06, 0.05  # for each axis that is still, and more if both are
 ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
@@ -122,7 +107,7 @@ def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
 
 
 @kernel
-def enlarge(plane: Floats2, weights: Floats2, line: Floats1, out: Floats3) -> None:
+def upsample(plane: Floats2, weights: Floats2, line: Floats1, out: Floats3) -> None:
     """`weights` has seven taps for each half of a cell. `line` is scratch, six longer than a row."""
     height, width = plane.shape
     for y in range(height):
@@ -150,7 +135,7 @@ def _seven(row: Array) -> Any:
 
 
 @kernel
-def unfold(base: Floats3, detail: Floats3, offsets: Floats2, gains: Floats2, out: Floats2) -> None:
+def pixel_shuffle(base: Floats3, detail: Floats3, offsets: Floats2, gains: Floats2, out: Floats2) -> None:
     """A single row of `offsets` or `gains` serves every row."""
     for y in range(base.shape[1]):
         offset, gain = offsets[min(y, len(offsets) - 1)], gains[min(y, len(gains) - 1)]

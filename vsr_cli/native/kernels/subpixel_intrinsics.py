@@ -1,4 +1,4 @@
-"""The primitive of `cells.gather`, which needs vectors twice as wide as the language's."""
+"""The primitive of `subpixel.gather`, which needs vectors twice as wide as the language's."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from vsr_cli.native.kernels.subpixel import ROWS
+from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.native.toolchain.intrinsics import shuffle
-from vsr_cli.native.toolchain.language import LANES
 
 _INT = ir.IntType(32)
 _HALF, _WIDE = (ir.VectorType(ir.FloatType(), count) for count in (LANES, 2 * LANES))

@@ -5,21 +5,10 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.language import (
-    LANES,
-    Floats1,
-    Floats2,
-    Ints2,
-    inline,
-    kernel,
-    load,
-    pick,
-    splat,
-    store,
-    total,
-)
+from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2, Ints2
+from vsr_cli.native.toolchain.language import inline, kernel, load, pick, splat, store, total
 
-PHASES = 32
+PHASES = 32  # sub-pixel positions; finer than the flow is accurate
 _USUAL_ROWS = 6  # of a footprint at scales up to 3; as a constant, it lets the loops unroll
 _RUN, _SKIP = 256, 5
 

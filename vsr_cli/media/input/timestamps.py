@@ -1,0 +1,47 @@
+"""Repair missing, repeated and discontinuous timestamps."""
+
+from fractions import Fraction
+
+import av
+
+from vsr_cli.media.input.probe import Source
+
+_JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
+
+
+class Timestamps:
+    """Gives strictly increasing timestamps in the stream's time base, keeping a frame's own where it is usable."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._period = source, 1 / (source.rate * source.time_base)
+        self._shift = 0
+        self._last: int | None = None
+        self._last_dts: int | None = None
+        self.spliced = self._rewound = False
+        self._expected = source.start / source.time_base
+        # AVI stores no presentation times; what a demuxer makes up for reordered frames is out of order.
+        self._by_dts = source.container == "avi" and source.reorders
+
+    @property
+    def end(self) -> int:
+        """When the last frame stops being shown."""
+        return max(round(self._expected), (self._last or 0) + 1)
+
+    def time(self, frame: av.VideoFrame) -> int:
+        stamp = frame.dts if self._by_dts or frame.pts is None else frame.pts
+        time = round(self._expected) if stamp is None else stamp + self._shift
+        # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
+        self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
+        self._last_dts = frame.dts
+        if self._last is not None:
+            step = (time - self._last) * self._source.time_base
+            if stamp is not None and ((step < -0.1 and self._rewound) or (self._source.discontinuous and step > _JUMP)):
+                self._shift += self.end - time
+                time, self.spliced, self._rewound = self.end, True, False
+            time = max(time, self._last + 1)
+        base = self._expected if stamp is None else Fraction(time)
+        self._last, self._expected = (
+            time,
+            base + (frame.duration if stamp is not None and frame.duration and not self._by_dts else self._period),
+        )
+        return time

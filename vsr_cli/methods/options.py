@@ -1,0 +1,15 @@
+"""The options that users give to any method. They are the first fields of the settings."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+
+class MethodOptions(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A method lists those it uses in `honours`, and is refused the others."""
+
+    blur: str = "auto"
+    sampling: Literal["area", "point"] = "area"
+    noise: str = "auto"
+    strength: Annotated[float, Meta(ge=0, le=10)] = 1.0
