@@ -1,95 +1,165 @@
-"""What cameras and codecs do to a clip."""
+"""Random chains of what lenses, cameras, editors and codecs do to a clip."""
 
-import io
-from fractions import Fraction
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-import av
 import cv2
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
+from scipy import fft, optimize
 
-from training.scenes import log_uniform, resize
+from training.codecs import random_codec, round_trip
+from training.scenes import log_uniform
 from vsr_cli.arrays import Array, floats
+from vsr_cli.operators import blur
+from vsr_cli.operators.deconvolve import HALO_WIDTHS, gaussian_response
 
-_KERNELS = Image.Resampling.BOX, Image.Resampling.BICUBIC, Image.Resampling.LANCZOS, Image.Resampling.BILINEAR
-
-
-def shrink(rng: Generator, frames: Array, compressed: bool) -> tuple[Array, float]:
-    """Half the size, as a sensor or an editor would make it; and the extra blur the network is told of."""
-    if rng.random() < (0.03 if compressed else 0.18):
-        blur = log_uniform(rng, 0.15, 0.6)
-        # A sampled Gaussian this narrow has too little variance; the discrete one (from the heat equation) is right.
-        taps = np.fft.fftshift(np.fft.ifft(np.exp((2 * blur) ** 2 * (np.cos(np.arange(11) * 2 * np.pi / 11) - 1))).real)
-        return np.stack([resize(cv2.sepFilter2D(f, -1, taps, taps), 0.5, _KERNELS[0]) for f in frames]), blur
-    kernel = _KERNELS[rng.choice(4, p=[0.17, 0.65, 0.14, 0.04] if compressed else [0.92, 0.04, 0.04, 0])]
-    return np.stack([resize(f, 0.5, kernel) for f in frames]), 0.0
+BOX, BICUBIC, LANCZOS, BILINEAR = _KERNELS = tuple(
+    Image.Resampling[n] for n in ("BOX", "BICUBIC", "LANCZOS", "BILINEAR")
+)
+Planes = list[Array]
+"""Luma, or luma and 4:2:0 chroma, each (frames, height, width)."""
 
 
-def add_noise(rng: Generator, frames: Array, sigma: float) -> tuple[Array, bool]:
-    """Noise of about that strength, and whether it is white and even."""
-    noise, white = floats(rng.standard_normal(frames.shape)), True
-    if sigma > 1.5 and rng.random() < 0.16:  # demosaicing and in-camera filters correlate neighbours
-        width, white = rng.uniform(0.4, 1.0), False
-        noise = np.stack([cv2.GaussianBlur(n, (0, 0), width) for n in noise])
-        noise *= min(1, 10 / sigma) / noise.std()
+@dataclass(frozen=True)
+class Degraded:
+    truth: Planes
+    low: Planes
+    clean: Planes  # `low` without its noise and compression
+    noise: float  # σ of the noise if it is white, or else -1
+    softness: tuple[float, float]  # σ of the Gaussian nearest to the whole chain, in `low`'s pixels; vertical first
+    halos: Array  # the amount of sharpening at each of HALO_WIDTHS
+
+
+def resized(planes: Planes, shape: Iterable[int], kernel: Image.Resampling) -> Planes:
+    """The size is luma's."""
+    height, width = shape
+    sizes = (width, height), *[(width // 2, height // 2)] * 2
+    return [
+        floats([np.asarray(Image.fromarray(floats(frame)).resize(size, kernel)) for frame in plane])
+        for plane, size in zip(planes, sizes, strict=False)
+    ]
+
+
+def as_planes(clip: Array) -> Planes:
+    """From (frames, side, side, channels)."""
+    luma, *chroma = (floats(clip[..., c]) for c in range(clip.shape[-1]))
+    return [luma, *(resized([plane], np.array(luma.shape[1:]) // 2, BICUBIC)[0] for plane in chroma)]
+
+
+def _filtered(frames: Array, kernel: Array) -> Array:
+    return np.stack([cv2.filter2D(frame, -1, floats(kernel)) for frame in frames])
+
+
+def _smoothed(frames: Array, down: float, across: float) -> Array:
+    return np.stack([cv2.GaussianBlur(frame, (0, 0), sigmaX=across, sigmaY=down) for frame in frames])
+
+
+def _lens(rng: Generator, planes: Planes, sigma: float) -> Planes:
+    """Blur of about that σ: a plain lens, one with flare, defocus, or tape, which is softer across than down."""
+    kind, stretch = rng.random(), np.exp(rng.normal(0, 0.1))
+    stretch = stretch if kind < 0.82 else log_uniform(rng, 1.2, 2) ** rng.choice([-1, 1])
+    luma = _smoothed(planes[0], sigma / stretch, sigma * stretch)
+    if kind < 0.15:
+        luma = _filtered(planes[0], blur.disk(1.9 * sigma))
+    elif kind < 0.3:
+        share = np.float32(rng.uniform(0.1, 0.35))
+        luma = (1 - share) * _smoothed(planes[0], 0.8 * sigma, 0.8 * sigma) + share * _smoothed(luma, sigma, sigma)
+    chroma = sigma * rng.uniform(0.5, 0.8)
+    return [luma, *(_smoothed(plane, chroma / stretch, chroma * stretch**2) for plane in planes[1:])]
+
+
+def _unsharp(planes: Planes, width: float, amount: float) -> Planes:
+    return [planes[0] + np.float32(amount) * (planes[0] - _smoothed(planes[0], width, width)), *planes[1:]]
+
+
+def add_noise(rng: Generator, planes: Planes, sigma: float, correlated: float) -> tuple[Planes, bool]:
+    """Noise of about that σ, and whether it is white and even. `correlated` is the chance that it is not white."""
+    if not sigma:
+        return planes, True
+    noises, white = [rng.standard_normal(plane.shape, np.float32) for plane in planes], True
+    if sigma > 1.5 and rng.random() < correlated:  # demosaicing and in-camera filters; chroma gets blotches
+        widths, white = [rng.uniform(0.4, 1.0), *[rng.uniform(0.5, 1.6)] * 2], False
+        noises = [_smoothed(noise, width, width) for noise, width in zip(noises, widths, strict=False)]
+        gains = min(1, 10 / sigma) * np.array([1, *[rng.uniform(0.3, 1)] * 2])
+        noises = [noise * np.float32(gain / noise.std()) for noise, gain in zip(noises, gains, strict=False)]
     if sigma > 1.5 and rng.random() < 0.16:  # photon noise, or the same after a gamma curve: worst in the shadows
-        level, white = frames / 255 if rng.random() < 0.5 else 1 - frames / 255, False
-        noise *= np.sqrt(0.2 + 1.6 * np.clip(level, 0, 1))
-    return frames + np.float32(sigma) * noise, white
+        level, white = planes[0] / 255 if rng.random() < 0.5 else 1 - planes[0] / 255, False
+        noises[0] *= np.sqrt(0.2 + 1.6 * np.clip(level, 0, 1))
+    return [plane + np.float32(sigma) * noise for plane, noise in zip(planes, noises, strict=True)], white
 
 
-def compress(rng: Generator, frames: Array) -> Array:
-    """A round trip through a real codec at a random quality."""
-    pixels = np.clip(frames, 0, 255).round().astype(np.uint8)
-    kind = rng.random()
-    if kind < 0.06:
-        return floats([_jpeg(frame, quality) for quality in [int(rng.integers(35, 95))] for frame in pixels])
-    crf = f"{np.clip(rng.normal(23, 5), 13, 35):.1f}"
-    if kind < 0.88:
-        codec, options = "libx264", {"crf": crf, "preset": str(rng.choice(["medium", "veryfast"], p=[0.85, 0.15]))}
-        options["x264-params"] = "cpu-independent=1"  # or small frames come out differently from run to run
-    elif kind < 0.93:
-        codec, options = "libx265", {"crf": crf, "preset": "fast", "x265-params": "log-level=none:pools=none"}
-    else:
-        step = str(rng.integers(2, 10))
-        codec, options = str(rng.choice(["mpeg2video", "mpeg4"])), {"qmin": step, "qmax": step, "bf": "2", "g": "12"}
-    encoder, decoder = (
-        av.CodecContext.create(codec, "w"),
-        av.CodecContext.create(av.Codec(codec, "w").canonical_name, "r"),
+def _fit_softness(sharp: Array, soft: Array) -> tuple[float, float]:
+    """The Gaussian that best turns one picture into the other, by least squares on their cosine transforms."""
+    before, after = (fft.dctn(picture - picture.mean()) for picture in (sharp, soft))
+    down, across = (np.arange(n) / (2 * n) for n in sharp.shape)
+    power, cross = before * before, before * after
+
+    def error(sigmas: Array) -> float:
+        rows, columns = gaussian_response(sigmas[0], down), gaussian_response(sigmas[1], across)
+        return float(rows**2 @ power @ columns**2 - 2 * rows @ cross @ columns)
+
+    found = optimize.minimize(error, [0.6, 0.6], method="Nelder-Mead", options={"xatol": 0.01, "fatol": np.inf}).x
+    return abs(float(found[0])), abs(float(found[1]))
+
+
+def degrade(
+    rng: Generator,
+    truth: Planes,
+    soft: bool,
+    overlay: tuple[Array, Array] | None = None,
+    scale: int = 2,
+    sharpened: bool = False,
+) -> Degraded:
+    """Lens, sensor, sharpening and perhaps a codec; then perhaps an enlargement, an overlay and another codec."""
+    size = np.array(truth[0].shape[1:]) // scale
+    compressed, stretched = rng.random() < (0.88 if soft else 0.62), soft and rng.random() < 0.5
+    seen = truth
+    if soft and (not stretched or rng.random() < 0.25):
+        seen = _lens(rng, truth, scale * log_uniform(rng, 0.3, 0.9 if stretched else 1.5))
+    first = size
+    if stretched:
+        factors = log_uniform(rng, 1.15, 3.1) ** np.array([1, 1] if rng.random() < 0.85 else rng.permutation([1, 0.3]))
+        first = 2 * np.rint(size / factors / 2).astype(int)
+    odds = [0.17, 0.58, 0.17, 0.08] if compressed or soft else [0.6, 0.3, 0.08, 0.02]
+    clean = resized(
+        seen,
+        first,
+        _KERNELS[
+            rng.choice(
+                4,
+                p=odds
+                if not stretched and not sharpened
+                else [0.1, 0.35, 0.15, 0.4]
+                if sharpened
+                else [0, 0.65, 0.2, 0.15],
+            )
+        ],
     )
-    assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
-    encoder.height, encoder.width = pixels.shape[1:]
-    encoder.pix_fmt, encoder.options, encoder.thread_count = "yuv420p", {**options}, 1
-    encoder.time_base, encoder.framerate = Fraction(1, 25), Fraction(25)
-    grey = np.full((pixels.shape[1] // 2, pixels.shape[2]), 128, np.uint8)
-    packets = []
-    for time, plane in enumerate(pixels):
-        frame = av.VideoFrame.from_ndarray(np.concatenate([plane, grey]), format="yuv420p")
-        frame.pts = time
-        packets += encoder.encode(frame)
-    decoded = [frame for packet in [*packets, *encoder.encode(None), None] for frame in decoder.decode(packet)]
-    return floats([frame.to_ndarray()[: pixels.shape[1]] for frame in decoded])
-
-
-def _jpeg(frame: Array, quality: int) -> Array:
-    file = io.BytesIO()
-    Image.fromarray(frame).save(file, "JPEG", quality=quality)
-    return np.asarray(Image.open(file))
-
-
-def degrade(rng: Generator, truth: Array) -> tuple[Array, Array, float, float]:
-    """From truth at 2x: the input, the input without noise, its white noise's σ (or -1), and its extra blur."""
-    compressed = rng.random() < 0.48
-    clean, blur = shrink(rng, truth, compressed)
-    if compressed:
-        sigma = 0.0 if rng.random() < 0.8 else log_uniform(rng, 1, 8)
+    halos = np.zeros(len(HALO_WIDTHS))
+    if rng.random() < (0.1 if soft else 0.16) or sharpened:
+        width, amount = log_uniform(rng, 0.6, 2), rng.uniform(0.3, 1 if soft else 2.2)
+        clean, stored = _unsharp(clean, width, amount), np.log(width * size[0] / first[0])
+        halos = amount * np.array([np.interp(stored, np.log(HALO_WIDTHS), own) for own in np.eye(len(halos))])
+    if compressed or soft:
+        sigma = 0.0 if rng.random() < 0.7 else log_uniform(rng, 1, 10)
     else:
-        sigma = rng.uniform(0, 1.6) if rng.random() < (0.65 if blur else 0.32) else min(rng.lognormal(2.15, 0.6), 40)
-    low, white = add_noise(rng, clean, sigma)
-    if rng.random() < 0.015:  # what a deinterlacer leaves behind
-        low[:, 1:-1:2] = 0.5 * low[:, 1:-1:2] + 0.25 * (low[:, :-2:2] + low[:, 2::2])
-    if compressed:
-        return compress(rng, low), clean, -1.0, blur
-    low = np.clip(low, 0, 255)
-    return low.round() if rng.random() < 0.85 else low, clean, sigma if white else -1.0, blur
+        sigma = rng.uniform(0, 1.6) if rng.random() < 0.45 else min(rng.lognormal(2.15, 0.6), 40)
+    low, white = add_noise(rng, clean, sigma, 0.55 if compressed else 0.16)
+    if rng.random() < (0.55 if stretched else 0.06 * compressed):
+        low, white = round_trip(low, *random_codec(rng)), False
+    if stretched:
+        kernel = _KERNELS[rng.choice(4, p=[0, 0.42, 0.18, 0.4])]
+        low, clean, white = resized(low, size, kernel), resized(clean, size, kernel), False
+    middle = len(truth[0]) // 2
+    softness = _fit_softness(resized([truth[0][middle:][:1]], size, BOX)[0][0], clean[0][middle])
+    if overlay:
+        truth, low, clean = (overlaid(planes, *overlay) for planes in (truth, low, clean))
+    low = round_trip(low, *random_codec(rng)) if compressed else [np.clip(plane, 0, 255).round() for plane in low]
+    return Degraded(truth, low, clean, sigma if white and not compressed else -1, softness, halos)
+
+
+def overlaid(planes: Planes, opacity: Array, colour: Array) -> Planes:
+    masks = (resized([opacity[None]], plane.shape[1:], BOX)[0] for plane in planes)
+    return [plane + mask * (level - plane) for plane, mask, level in zip(planes, masks, colour, strict=True)]

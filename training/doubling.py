@@ -12,7 +12,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import UNIT, high_pass
 from vsr_cli.operators import subpixel
 
-CROP, BATCH = 48, 16
+CROP, BATCH = 40, 16
 
 
 def _errors(network: nn.Module, pairs: list[tuple[Array, Array]]) -> Tensor:
@@ -23,14 +23,10 @@ def _errors(network: nn.Module, pairs: list[tuple[Array, Array]]) -> Tensor:
     return (network(torch.from_numpy(features)) * UNIT - torch.from_numpy(wanted)).square().mean((1, 2, 3))
 
 
-def _pair(clips: Clips, index: int, which: int) -> tuple[Array, Array]:
-    """Truth at 4x is kept for a clip's middle two frames."""
-    return clips["forward"][index, clips["low"].shape[1] // 2 - 1 + which], clips["truth4"][index, which]
-
-
 def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
     def crop() -> tuple[Array, Array]:
-        double, truth = _pair(clips, int(rng.integers(len(clips["low"]))), int(rng.integers(2)))
+        index = rng.integers(len(clips["truth"]))
+        double, truth = clips["double"][index], clips["truth"][index]
         (y, x), turns = rng.integers(len(double) - CROP + 1, size=2), int(rng.integers(4))
         return np.rot90(double[y : y + CROP, x : x + CROP], turns), np.rot90(
             truth[2 * y :, 2 * x :][: 2 * CROP, : 2 * CROP], turns
@@ -41,5 +37,5 @@ def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]
 
 
 def validate(network: nn.Module, clips: Clips) -> str:
-    errors = _errors(network, [_pair(clips, index, 0) for index in range(len(clips["low"]))])
+    errors = _errors(network, list(zip(clips["double"], clips["truth"], strict=True)))
     return f"{float((10 * torch.log10(255**2 / (errors + 1))).mean()):.3f} dB at 4x"

@@ -4,30 +4,27 @@ import hashlib
 import io
 import json
 import warnings
+from functools import partial
 from pathlib import Path
 
 import click
-import numpy as np
 import onnx
 import torch
 from torch import nn
 
-from training import merging
 from training.layers import lay_out
-from training.model import Fusion
+from training.model import Deinterlacer, Fusion, SoftnessMeter
 from training.quantise import quantise
 from training.recipes import RECIPES, trained
-from training.recurrence import unroll
-from training.streams import Stream, load_clips
+from training.streams import load_clips
+from vsr_cli.networks.patches import SIDE
 from vsr_cli.networks.runtime import WEIGHTS
 
 
 def margin(network: nn.Module) -> int:
     """How far an output pixel can see, in input pixels; even, so that tiles keep the half-size branch in step."""
-    reach = 0
-    for name, layer in network.named_modules():
-        if isinstance(layer, nn.Conv2d):
-            reach += layer.kernel_size[0] // 2 * (2 if "coarse" in name else 1)
+    layers = ((name, layer) for name, layer in network.named_modules() if isinstance(layer, nn.Conv2d))
+    reach = sum(layer.kernel_size[0] // 2 * (2 if "coarse" in name else 1) for name, layer in layers)
     return reach + reach % 2
 
 
@@ -47,8 +44,11 @@ def write(stem: Path, reach: int, graph: bytes, layers: bytes | None = None) -> 
 @click.option("--to", "folder", default=WEIGHTS, type=click.Path(file_okay=False, path_type=Path))
 def main(name: str, data: Path, runs: Path, folder: Path) -> None:
     network, file = trained(name, runs).eval(), io.BytesIO()
-    axes = {key: {2: "height", 3: "width"} for key in ("features", *network.outputs)}
-    example = torch.zeros(1, network.channels, 16, 16)
+    if isinstance(network, SoftnessMeter):
+        example, axes = torch.zeros(1, 4, 2, SIDE, SIDE), {"features": {1: "patches"}}
+    else:
+        example = torch.zeros(1, network.channels, 16, 16)
+        axes = {key: {2: "height", 3: "width"} for key in ("features", *network.outputs)}
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter is deprecated, but needs no further package
         torch.onnx.export(
             network,
@@ -62,13 +62,9 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
         )  # type: ignore[arg-type]
     folder.mkdir(parents=True, exist_ok=True)
     write(folder / name, margin(network), file.getvalue())
-    if isinstance(network, Fusion):
-        clips = load_clips(data / "valid", RECIPES[name].needs)
-        streams = [Stream(clips, i, 48, np.random.default_rng(i)) for i in range(len(clips["low"]))]
-
-        def exercise() -> object:
-            return merging.validate(network, clips) if RECIPES[name].needs else list(unroll(network, streams, 5))
-
+    if isinstance(network, Fusion | Deinterlacer):
+        recipe = RECIPES[name]
+        exercise = partial(recipe.batches.validate, network, load_clips(data / recipe.data / "valid"))
         quantised = quantise(onnx.load_from_string(file.getvalue()), network, exercise)
         write(folder / f"{name}-int8", margin(network), quantised.SerializeToString(), lay_out(quantised))
 

@@ -1,6 +1,6 @@
-"""Run the exported guide network over a set in both directions, for the networks that build on its results.
+"""Run an exported network over a set in both directions, for the networks that build on its results.
 
-python -m training.first_pass DATA
+python -m training.first_pass NAME DATA/KIND
 """
 
 from pathlib import Path
@@ -17,11 +17,14 @@ from vsr_cli.networks.recurrence import Recurrence, prepare
 from vsr_cli.networks.runtime import network
 
 
-def run(clips: Clips, index: int, step: int) -> Array:
+def run(name: str, clips: Clips, index: int, step: int) -> Array:
     low = floats(clips["low"][index, ::step])
-    behind, ahead = (floats(clips[name][index, ::step]) for name in ("back", "ahead")[::step])
+    behind, ahead = (floats(clips[way][index, ::step]) for way in ("back", "ahead")[::step])
     sigma, blur = map(float, clips["hints"][index])
-    recurrence, hints = Recurrence(network("guide")), Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
+    recurrence, hints = (
+        Recurrence(network(f"{name}-int8")),
+        Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur),
+    )
     nexts = [*zip(low[1:], ahead, strict=False), None]
     steps = zip(low, behind, nexts, strict=True)
     results = [recurrence.step(prepare(plane, hints, flow, after)).double for plane, flow, after in steps]
@@ -29,17 +32,21 @@ def run(clips: Clips, index: int, step: int) -> Array:
 
 
 @click.command(help=__doc__)
+@click.argument("name")
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--examples", "most", default=700, show_default=True)
 @click.option("--threads", default=1, show_default=True)
-def main(data: Path, threads: int) -> None:
+def main(name: str, data: Path, most: int, threads: int) -> None:
     cv2.setNumThreads(1)
     parallel.set_threads(threads)
     for folder in data / "valid", data / "train":
         clips = load_clips(folder)
-        for name, step in ("forward", 1), ("backward", -1):
-            results = np.lib.format.open_memmap(folder / f"{name}.npy", "w+", np.float16, clips["truth2"].shape)
+        for direction, step in ("forward", 1), ("backward", -1):
+            results = np.lib.format.open_memmap(
+                folder / f"{direction}.npy", "w+", np.float16, clips["truth2"][:most].shape
+            )
             for index in range(len(results)):
-                results[index] = run(clips, index, step)
+                results[index] = run(name, clips, index, step)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from training.muon import Muon
 
-ROUND = 1000  # steps between checkpoints; each round has a seed of its own
+ROUND = 500  # steps between checkpoints; each round has a seed of its own
 
 
 def fit(

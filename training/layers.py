@@ -10,13 +10,12 @@ from onnx import helper, numpy_helper
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.native.int8 import network as native
-from vsr_cli.networks.features import CHANNELS
 
 
 def lay_out(model: onnx.ModelProto) -> bytes:
     """An .npz file, from a graph that `quantise` made."""
     constants = {tensor.name: numpy_helper.to_array(tensor) for tensor in model.graph.initializer}
-    layers = [[native.LOAD, 0, 0, 0, CHANNELS // 4, 128, 0, 0]]
+    layers = [[native.LOAD, 0, 0, 0, model.graph.input[0].type.tensor_type.shape.dim[3].dim_value // 4, 128, 0, 0]]
     weights: list[Array] = []
     biases: list[Array] = []
     scales: list[Array] = []
@@ -52,9 +51,8 @@ def lay_out(model: onnx.ModelProto) -> bytes:
         elif node.op_type == "Concat" and notes["axis"] == 2:  # the last part of an enlargement
             made = add(native.DOUBLE, made)
         at[node.output[0]] = made
-    add(native.STORE, made, 3)  # the last plane is padding
-
     worth = {entry.key: json.loads(entry.value) for entry in model.metadata_props}
+    add(native.STORE, made, len(worth["out"]) // 4)  # any further plane is padding
     file = io.BytesIO()
     np.savez_compressed(
         file,

@@ -15,14 +15,18 @@ from vsr_cli.networks.runtime import network as exported
 from vsr_cli.operators import subpixel
 
 CROP, BATCH = 40, 24
-LONE = 0.1  # the share of samples that are single pictures
+LONE = 0.05  # the share of samples that are single pictures
 
 
 def _sample(stream: Stream, lone: bool = False) -> tuple[Array, Array, Array]:
     low, clean = stream.here("low"), stream.here("clean")
     passes = [stream.here(name, 2) for name in ("forward", "backward")[:: stream.step]]
     if lone:
-        passes = [Recurrence(exported("guide")).step(prepare(low, stream.hints, None, None)).double] * 2
+        passes = [
+            Recurrence(exported("medium-soft" if stream.hints.blur > 0.6 else "guide"))
+            .step(prepare(low, stream.hints, None, None))
+            .double
+        ] * 2
     base = subpixel.upsample(low)
     past, ahead, detail = (residual(base, double) for double in (*passes, stream.here("truth2", 2)))
     return Features.of(low, stream.hints, ahead, past).stacked(), detail, (clean - low)[None] / UNIT
@@ -38,7 +42,7 @@ def _errors(network: nn.Module, samples: list[tuple[Array, Array, Array]]) -> li
 
 def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
     while True:
-        streams = [Stream(clips, int(index), CROP, rng) for index in rng.integers(len(clips["low"]), size=BATCH)]
+        streams = [Stream(clips, int(index), CROP, rng) for index in rng.integers(len(clips["forward"]), size=BATCH)]
         double, single = _errors(network, [_sample(stream, rng.random() < LONE) for stream in streams])
         yield ((double + 1).sqrt() + 0.25 * (single + 1).sqrt()).mean()
 

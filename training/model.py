@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from vsr_cli.networks import fields
 from vsr_cli.networks.features import AHEAD, CHANNELS, PAST
+from vsr_cli.operators.deconvolve import HALO_WIDTHS
+
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # without it, bfloat16 is emulated and slower than float32
 
 
 @dataclass(frozen=True)
@@ -53,20 +57,20 @@ class Trunk(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
-            x = x.to(torch.bfloat16, memory_format=torch.channels_last)
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
+            x = x.contiguous(memory_format=torch.channels_last)
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and _HAS_BFLOAT16):
             x = self.last(self.neck(self.fine(self.coarse(self.first(x)))))
         return x.to(torch.float32, memory_format=torch.contiguous_format) if self.training else x
 
     @torch.no_grad()
     def grow_from(self, weights: dict[str, Tensor]) -> None:
-        """Compute just what a narrower or shallower trunk did; the new channels and blocks start with no say."""
+        """Compute just what a narrower or shallower trunk did; the new channels and blocks start at zero."""
         for name, parameter in self.named_parameters():
             if name in weights:
                 old = weights[name]
                 parameter[: len(old)] = 0
                 parameter[tuple(slice(n) for n in old.shape)] = old
-            elif name.split(".")[-2] == "2":
+            elif name.split(".")[-2] in ("2", "3"):  # the last layer of a residual branch
                 parameter.zero_()
 
 
@@ -103,6 +107,53 @@ class Doubler(nn.Module):
         for layer in self.modules():
             if isinstance(layer, nn.Conv2d):
                 layer.bias = None
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.trunk(features)
+
+
+class SoftnessMeter(nn.Module):
+    """From patches of a frame to its softness and halos, by attention pooling (Ilse et al., 2018).
+
+    Attention lets the few sharpest edges decide, so that a blurred background does not count.
+    """
+
+    outputs = ("measures",)
+    heads, width = 4, 48
+
+    def __init__(self, size: Size) -> None:
+        super().__init__()
+        fine, coarse = size.fine, size.coarse
+        shapes = (2, fine, 4, 2), (fine, fine, 3, 1), (fine, coarse, 3, 2), (coarse, coarse, 3, 1)
+        self.trunk = nn.Sequential(*(layer for shape in shapes for layer in (nn.Conv2d(*shape), nn.ReLU(True))))
+        self.values, self.last_attention = nn.Conv2d(coarse, self.width, 1), nn.Conv2d(coarse, self.heads, 1)
+        self.hidden, self.last = nn.Linear(2 * self.width, 64), nn.Linear(64, 1 + len(HALO_WIDTHS))
+
+    def _pooled(self, patches: Tensor) -> Tensor:
+        bags = patches.shape[0]
+        features = self.trunk(patches.flatten(0, 1).contiguous(memory_format=torch.channels_last))
+        values, scores = (layer(features).permute(0, 2, 3, 1) for layer in (self.values, self.last_attention))
+        weights = scores.reshape(bags, -1, self.heads, 1).softmax(1)
+        return (values.reshape(bags, -1, self.heads, self.width // self.heads) * weights).sum(1).flatten(1)
+
+    def forward(self, patches: Tensor) -> Tensor:
+        """From (bags, patches, 2, side, side) to σ down, σ across and the halos' amounts, for each bag."""
+        plain, transposed = self._pooled(patches), self._pooled(patches.transpose(3, 4))
+        down, across = (
+            self.last(self.hidden(torch.cat(p, 1)).relu()) for p in ((plain, transposed), (transposed, plain))
+        )
+        return torch.cat([down[:, :1], across[:, :1], (down[:, 1:] + across[:, 1:]) / 2], 1)
+
+
+class Deinterlacer(nn.Module):
+    """From a field and its neighbours to what `vsr_cli.networks.fields.blend` takes."""
+
+    outputs = ("weights",)
+
+    def __init__(self, size: Size) -> None:
+        super().__init__()
+        self.channels = fields.INPUTS
+        self.trunk = Trunk(fields.INPUTS, fields.OUTPUTS, size)
 
     def forward(self, features: Tensor) -> Tensor:
         return self.trunk(features)

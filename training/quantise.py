@@ -16,7 +16,7 @@ import torch
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from training.model import Fusion, Residual
+from training.model import Deinterlacer, Fusion, Residual
 from vsr_cli.arrays import Array, floats
 
 _WEIGHT_PEAK = 63  # without VNNI, x86 adds pairs of products in 16 bits, which 8-bit weights can overflow
@@ -36,7 +36,7 @@ class _Tensor:
         return 1 / 127 if self.signed else 1 / 255
 
 
-def _observe(network: Fusion, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
+def _observe(network: Fusion | Deinterlacer, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
     """For each layer: the mean of each input channel, and the range of each output channel."""
     seen: dict[nn.Module, list[list[Tensor]]] = {}
 
@@ -128,17 +128,20 @@ def _flat(module: nn.Module) -> list[nn.Module]:
     ]
 
 
-def quantise(model: onnx.ModelProto, network: Fusion, exercise: Callable[[], object]) -> onnx.ModelProto:
+def quantise(model: onnx.ModelProto, network: Fusion | Deinterlacer, exercise: Callable[[], object]) -> onnx.ModelProto:
     """`exercise` runs the network on typical inputs."""
     builder = _Builder(_observe(network, exercise))
     first = _Tensor(
         builder.node("Transpose", "features", perm=[0, 3, 1, 2]), np.full(network.channels, _INPUT_RANGE), True
     )
     last = builder.run(_flat(network.trunk), first)
-    # The graph starts and ends in bytes, channels last; vsr_cli/native/fusion_bytes.py does the rest.
+    # The graph starts and ends in bytes, channels last; vsr_cli/native/int8/packing.py does the rest.
     ends = (
-        [helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [1, "height", "width", _BLOCK])]
-        for name in ("features", builder.node("Transpose", last.name, perm=[0, 2, 3, 1]))
+        [helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [1, "height", "width", channels])]
+        for name, channels in (
+            ("features", network.channels),
+            (builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), _BLOCK),
+        )
     )
     graph = helper.make_graph(builder.nodes, "fusion", *ends, builder.constants)
     domains = [*model.opset_import, helper.make_opsetid("com.microsoft", 1)]

@@ -1,45 +1,69 @@
-"""Each shipped network: its shape, and how long and how fast it is trained."""
+"""Each shipped network: its shape, its data, and how long and how fast it is trained."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
+import onnx
 import torch
+from onnx import numpy_helper
 
-from training.model import Doubler, Fusion, Size
+from training import deinterlacing, doubling, measuring, merging, recurrent
+from training.model import Deinterlacer, Doubler, Fusion, Size, SoftnessMeter
+from vsr_cli.networks.runtime import WEIGHTS
 
 
 @dataclass(frozen=True)
 class Recipe:
-    kind: type[Fusion] | type[Doubler]
+    kind: type[Any]
     size: Size
+    data: str  # a kind of training.synthesise
+    batches: ModuleType  # has `losses` and `validate`
     steps: int
     rate: float
-    parent: str | None = None  # the network it is grown from
-    needs: tuple[str, ...] = ()  # what it reads of training.first_pass
-    compressed_odds: float = 1  # above 1 favours compressed clips, whose small gains are otherwise outweighed
+    parent: str | None = None  # the network it starts from
 
 
-_MEDIUM = Size(32, 16, coarse=48, coarse_blocks=1)
+_SMALL, _MEDIUM = Size(16, 16, last_kernel=1), Size(32, 16, coarse=48, coarse_blocks=1)
+_LARGE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
 RECIPES = {
-    "small": Recipe(Fusion, Size(16, 16, last_kernel=1), 32_000, 0.008),
-    "guide": Recipe(Fusion, _MEDIUM, 68_000, 0.008),
-    "medium": Recipe(Fusion, _MEDIUM, 8_000, 0.0014, "guide", compressed_odds=5),
-    "large": Recipe(
-        Fusion, Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1), 17_000, 0.003, "guide", ("forward", "backward")
-    ),
-    "double": Recipe(Doubler, Size(16, 16, last_kernel=3), 10_000, 0.008, needs=("forward",)),
+    "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),
+    "guide": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 68_000, 0.008),
+    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 3_500, 0.001, "medium"),
+    "medium-fields": Recipe(Fusion, _MEDIUM, "deinterlaced", recurrent, 3_500, 0.003, "medium"),
+    "large": Recipe(Fusion, _LARGE, "sharp", merging, 17_000, 0.003, "guide"),
+    "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 5_000, 0.005, "small"),
+    "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 12_000, 0.004, "guide"),
+    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 3_500, 0.003, "large"),
+    "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
+    "double": Recipe(Doubler, Size(16, 16, fine_blocks=1), "quadruple", doubling, 6_000, 0.006, "double"),
+    "fields": Recipe(Deinterlacer, Size(32, 32, 1, 48, 1, 1), "fields", deinterlacing, 12_000, 0.01),
+    "fields-small": Recipe(Deinterlacer, Size(16, 16, 1, 16, 1), "fields", deinterlacing, 4_000, 0.012),
+    "halos": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "halos", measuring, 4_000, 0.006, "softness"),
+    "softness": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "softness", measuring, 12_000, 0.008),
 }
 
 
-def untrained(name: str, runs: Path) -> Fusion | Doubler:
+def _weights(name: str, runs: Path) -> dict[str, torch.Tensor]:
+    """From its checkpoint if it has been trained here, or else as shipped."""
+    if (runs / f"{name}.pt").exists():
+        return dict(torch.load(runs / f"{name}.pt")["weights"])
+    stored = onnx.load(WEIGHTS / f"{name}.onnx").graph.initializer
+    return {tensor.name: torch.tensor(numpy_helper.to_array(tensor)) for tensor in stored}
+
+
+def untrained(name: str, runs: Path) -> Any:
     recipe = RECIPES[name]
     network = recipe.kind(recipe.size)
-    if recipe.parent:
-        network.trunk.grow_from(trained(recipe.parent, runs).trunk.state_dict())
+    if recipe.parent and recipe.kind is SoftnessMeter:
+        network.load_state_dict(_weights(recipe.parent, runs))
+    elif recipe.parent:
+        network.trunk.grow_from({k.removeprefix("trunk."): v for k, v in _weights(recipe.parent, runs).items()})
     return network
 
 
-def trained(name: str, runs: Path) -> Fusion | Doubler:
+def trained(name: str, runs: Path) -> Any:
     network = RECIPES[name].kind(RECIPES[name].size)
-    network.load_state_dict(torch.load(runs / f"{name}.pt")["weights"])
+    network.load_state_dict(_weights(name, runs))
     return network

@@ -8,16 +8,15 @@ import numpy as np
 from numpy.random import Generator
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.networks.chroma import LumaGuide, chroma_features
 from vsr_cli.networks.features import MEMORY, UNIT, Features, Hints, residual
 from vsr_cli.operators import subpixel
 
 Clips = dict[str, Array]
 
 
-def load_clips(folder: Path, extra: tuple[str, ...] = ()) -> Clips:
-    """`extra` names arrays that training.first_pass adds."""
-    names = "low", "clean", "truth2", "truth4", "back", "ahead", "hints", *extra
-    return {name: np.asarray(np.load(folder / f"{name}.npy", "r")) for name in names}
+def load_clips(folder: Path) -> Clips:
+    return {path.stem: np.asarray(np.load(path, "r")) for path in folder.glob("*.npy")}
 
 
 @dataclass
@@ -34,7 +33,7 @@ class Stream:
 
     def __init__(self, clips: Clips, index: int, side: int, rng: Generator | None = None) -> None:
         """Without `rng` it is the plain clip from its first frame, for validation."""
-        self.clip = {name: values[index] for name, values in clips.items()}
+        self.clip = {name: values[index] for name, values in clips.items() if index < len(values)}
         self.side, self.rng = side, rng
         self.length, self.full = self.clip["low"].shape[:2]
         sigma, blur = map(float, self.clip["hints"])
@@ -44,8 +43,9 @@ class Stream:
             self.time, self.step = int(rng.integers(self.length)), int(rng.choice([-1, 1]))
             self.corner = rng.integers(self.full - side + 1, size=2)
             self.flips, self.turned = (int(rng.choice([-1, 1])), int(rng.choice([-1, 1]))), rng.random() < 0.5
-            self.life = int(rng.choice([3, 9, 15, 45], p=[0.35, 0.35, 0.26, 0.04]))
-            told = rng.random() < (0.6 if blur else 0.3)
+            self.turned &= "rows" not in self.clip
+            self.life = int(rng.choice([3, 9, 15, 45], p=[0.25, 0.4, 0.31, 0.04]))
+            told = rng.random() < 0.3
         self.hints = Hints(sigma if told and sigma >= 0 else None, blur)
         self.result: Array | None = None
         self.memory = np.zeros((MEMORY.stop - MEMORY.start, side, side), np.float32)
@@ -66,10 +66,13 @@ class Stream:
         )
         return cv2.transform(flow, floats(matrix[::-1] if self.turned else matrix))
 
+    def _guide(self) -> LumaGuide | None:
+        return LumaGuide.of(self.here("luma", 2)) if "luma" in self.clip else None
+
     def advance(self) -> Sample:
         """The next frame's features, all but those that depend on the network's state."""
         low = self.here("low")
-        base, ahead = subpixel.upsample(low), None
+        base, ahead, guide = subpixel.upsample(low), None, self._guide()
         flow = self._flow(-self.step, -self.moved)
         detail = residual(base, self.here("truth2", 2))
         correction = (self.here("clean") - low) / UNIT
@@ -83,9 +86,14 @@ class Stream:
         corner = np.clip(self.corner + floats(motion).mean((0, 1))[::-1].round().astype(int), 0, self.full - self.side)
         lone = self.rng and self.result is None and self.rng.random() < 0.45
         if not at_end and not lone:
-            following = self._crop("low", self.time + self.step, corner)
-            ahead = subpixel.align(following, self._flow(self.step, corner - self.corner), base, 1 / UNIT)
+            ahead = self._crop("low", self.time + self.step, corner), self._flow(self.step, corner - self.corner)
+        if guide:
+            features = chroma_features(low, self.hints, guide, ahead)
+        else:
+            features = Features.of(low, self.hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
+        if "rows" in self.clip:
+            features.own[1] = self.here("rows")
         self.moved, self.corner = corner - self.corner, corner
         self.time += self.step
         self.life -= 1
-        return Sample(Features.of(low, self.hints, ahead).stacked(), base, flow, detail, correction[None])
+        return Sample(features.stacked(), base, flow, detail, correction[None])

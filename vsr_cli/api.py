@@ -18,9 +18,9 @@ from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.estimate_noise import measure_channels
 from vsr_cli.jobs.image import burst
-from vsr_cli.jobs.image.restore import picture_degradation, restore_picture
+from vsr_cli.jobs.image.restore import picture_degradation, picture_softness, restore_picture
 from vsr_cli.jobs.image.run import check_options
-from vsr_cli.jobs.method_config import MethodConfig, with_defaults
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.picture import Levels, Picture
@@ -70,7 +70,7 @@ def enlarge_video(
     >>> [frame.shape for frame in enlarge_video(frames, preset="fast")]
     [(40, 60), (40, 60), (40, 60)]
     """
-    return _stream(frames, MethodConfig.of(with_defaults(_request("video", scale, preset, options), False)))
+    return _stream(frames, MethodConfig.for_request(_request("video", scale, preset, options), False))
 
 
 def denoise(picture: Array, *, preset: str | None = None, **options: Any) -> Array:
@@ -90,7 +90,7 @@ def denoise_video(frames: Iterable[Array], *, preset: str | None = None, **optio
     >>> bool(np.std(list(denoise_video(frames, noise=8))) < 2)
     True
     """
-    return _stream(frames, MethodConfig.of(with_defaults(_request("denoise", 1, preset, options), False)))
+    return _stream(frames, MethodConfig.for_request(_request("denoise", 1, preset, options), False))
 
 
 def estimate_noise(*frames: Array) -> list[Noise]:
@@ -138,13 +138,14 @@ def _pictures(frames: Sequence[Array]) -> list[Picture]:
 
 
 def _still(arrays: Sequence[Array], request: Request) -> Array:
-    config = MethodConfig.of(with_defaults(request, True))
+    config = MethodConfig.for_request(request, True)
     check_options(request, config)
     shots, dropped = burst.aligned([f"shot {i}" for i in range(len(arrays))], _pictures(arrays), request.shifts)
     for message in dropped:
         warnings.warn(f"shot 0: {message}", stacklevel=3)
     degradation = picture_degradation(config, shots, config.output_shape(shots[0].picture.shape, "the picture"))
-    pixels = restore_picture(config, degradation, shots, Observer())[0].pixels
+    softness = picture_softness(config, degradation, shots[0].picture)
+    pixels = restore_picture(config, degradation, shots, softness, Observer())[0].pixels
     return pixels if arrays[0].ndim == 3 else pixels[..., 0]
 
 

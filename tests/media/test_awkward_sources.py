@@ -47,13 +47,6 @@ def test_progressive_frames_flagged_as_interlaced_are_left_whole(sr):
     np.testing.assert_array_equal(plane("out.mkv"), MOVING.clip(0, 255))
 
 
-def test_telecine_is_named_and_leaves_no_combs(sr):
-    write_y4m("truth.y4m", MOVING)
-    ffmpeg("-i", "truth.y4m", "-vf", "telecine,setfield=tff", "-c:v", "ffv1", "in.mkv")
-    assert "telecined" in sr("video", "in.mkv", "-o", "out.mkv", *LOSSLESS).err
-    assert min(max(psnr(frame, true) for true in MOVING) for frame in plane("out.mkv")) > 25
-
-
 @pytest.mark.parametrize(
     "name, options",
     [("in.mp4", "-movflags +faststart"), ("in.mkv", "-c:a flac"), ("in.avi", "-c:a pcm_s16le"), ("in.y4m", "-an")],

@@ -17,7 +17,7 @@ Examples:
 @click.command("blind", epilog=EXAMPLES)
 @options.inputs
 @click.option("-o", "--output", type=options.ANY_PATH, help="A file, or a folder for several inputs.")
-@options.group(options.size, options.method, options.sampling)
+@options.group(options.size, options.method, options.sharpen, options.sampling)
 @options.valued("--save-blur", "FILE", "Write the kernel as .npy or .png, for --blur.", type=options.ANY_PATH)
 @options.flag("--estimate-only", "Stop once the blur is found. Unless it is saved, print its size.")
 @options.valued(
@@ -30,8 +30,8 @@ Examples:
 def command(**flags: Any) -> int:
     """Find the blur in video or a picture, then undo it.
 
-    Lens blur, defocus and shake are all found, scene by scene. At --scale 1 it only deblurs. The default method is
-    hmrf; any that takes --blur will do.
+    Lens blur, defocus, shake and sharpening halos are found scene by scene. Shake and strong defocus are undone by
+    hmrf, and the rest by fuse, unless --method names one. At --scale 1 it only deblurs.
     """
     from vsr_cli.cli.run import execute
 

@@ -1,7 +1,6 @@
 """sr compare"""
 
 import json
-import re
 from datetime import timedelta
 from typing import Any
 
@@ -51,7 +50,9 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
     from vsr_cli.cli.progress import Display
     from vsr_cli.cli.request import request_from, settings_from
     from vsr_cli.jobs.compare.run import Comparison, compare
+    from vsr_cli.settings.values import parse_crop
 
+    region = flags.pop("crop")  # the part to show, not a setting
     if flags["reference"] and flags["self_test"]:
         raise UsageError("give --reference or --self-test, not both")
     chosen = {"lanczos": {"method": "lanczos"}} | {
@@ -61,7 +62,13 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
         key: settings_from(flags | own) for key, own in (chosen | {m: {"method": m} for m in methods}).items()
     }
     comparison = Comparison(
-        name, candidates, flags["output"], flags["reference"], flags["self_test"], _crop(flags["crop"]), flags["frames"]
+        name,
+        candidates,
+        flags["output"],
+        flags["reference"],
+        flags["self_test"],
+        region and parse_crop(region),
+        flags["frames"],
     )
     with Display(quiet=False, verbose=False) as display:
         rows = compare(comparison, request_from("video", flags), display)
@@ -82,11 +89,3 @@ def _subpixel(row: dict[str, Any], scored: bool) -> list[str]:
         str(timedelta(seconds=max(round(row["whole_seconds"]), 1))),
         *scores,
     ]
-
-
-def _crop(text: str | None) -> tuple[int, int, int, int] | None:
-    if text is None:
-        return None
-    if not (found := re.fullmatch(r"([1-9]\d{0,5})[x:]([1-9]\d{0,5})[+:](\d{1,6})[+:](\d{1,6})", text)):
-        raise UsageError(f"--crop {text!r}: expected WxH+X+Y in input pixels, such as 120x90+300+40")
-    return int(found[1]), int(found[2]), int(found[3]), int(found[4])

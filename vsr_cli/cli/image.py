@@ -16,7 +16,9 @@ Examples:
 
 
 @click.command("image", epilog=EXAMPLES)
-@options.group(options.inputs, options.output, options.size, options.method, options.blur, options.sampling)
+@options.group(
+    options.inputs, options.output, options.size, options.method, options.sharpen, options.blur, options.sampling
+)
 @options.flag("--burst", "Fuse all the inputs into one picture, on the first one's grid.")
 @options.valued(
     "--shifts",
@@ -24,7 +26,7 @@ Examples:
     "A burst with known offsets: for each shot, how many input pixels right and down the sensor had moved.",
 )
 @options.valued("--at", "TIME", "Make a still from the frames of a video round this moment.")
-@options.group(options.pictures, options.reading, options.files)
+@options.group(options.pictures, options.reading, options.framing, options.files)
 def command(**flags: Any) -> int:
     """Enlarge pictures, a burst, or a moment of a video.
 

@@ -79,12 +79,21 @@ part = group(
     valued("--duration", "TIME", "Stop after this long."),
 )
 salvage = flag("--salvage", "Keep what can be decoded of a damaged input, instead of failing.")
+sharpen = valued(
+    "--sharpen", "X", "How much of the measured softness to undo: 0 keeps it, 2 overdoes it.  [default: 1]"
+)
 reading = group(
+    valued("--deinterlace", "auto|on|off", "auto looks at the pictures, and also undoes telecine.  [default: auto]"),
     valued(
-        "--deinterlace", "auto|on|off", "Turn each field into a frame; auto looks at the pictures.  [default: auto]"
+        "--deinterlacer", "auto|fusion|bwdif", "auto is bwdif for methods without learned weights.  [default: auto]"
     ),
-    valued("--fps", "RATE", "The frame rate of an input like frame%04d.png.  [default: 25]"),
+    valued("--deinterlace-rate", "field|frame", "A frame for each field, or for every two.  [default: field]"),
+    valued("--fps", "RATE", "The frame rate of an input without timestamps, like frame%04d.png.  [default: 25]"),
     salvage,
+)
+framing = group(
+    valued("--crop", "auto|WxH+X+Y", "Remove black bars, or keep only this region of the input.  [default: off]"),
+    click.option("--square-pixels", is_flag=True, default=None, help="Stretch anamorphic video to square pixels."),
 )
 encoding = group(
     valued("--codec", "NAME", "An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"),
@@ -102,7 +111,7 @@ encoding = group(
     ),
     valued("--scheduler", "ADDRESS", "Render the segments on this Dask cluster."),
 )
-video = group(part, reading, encoding)
+video = group(part, reading, framing, encoding)
 pictures = group(
     valued("--quality", "N", "Of JPEG and WebP output.  [default: 95, and lossless]", type=click.IntRange(1, 100)),
     flag("--strip-metadata", "Write pictures without EXIF, XMP, resolution or colour profile."),

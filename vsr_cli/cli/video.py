@@ -16,7 +16,9 @@ Examples:
 
 
 @click.command("video", epilog=EXAMPLES)
-@options.group(options.inputs, options.output, options.size, options.method, options.blur, options.sampling)
+@options.group(
+    options.inputs, options.output, options.size, options.method, options.sharpen, options.blur, options.sampling
+)
 @options.group(options.video, options.files)
 def command(**flags: Any) -> int:
     """Enlarge video.

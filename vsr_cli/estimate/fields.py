@@ -1,58 +1,127 @@
-"""Tell interlaced and telecined footage from progressive by looking at it: flags are often wrong either way."""
+"""Tell progressive, interlaced and telecined footage apart by the pictures: flags are often wrong either way.
 
-from collections import Counter
-from collections.abc import Iterable
+Each field is compared with the one before and the one after. In film it shows the same instant as one of them; in
+interlaced video it lies between the two. A Viterbi search then finds the cadence that explains this with fewest breaks.
+"""
+
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, floats
 
-_MARGIN = 1.6  # ratios of combing below this arise from noise alone
-
-
-def _combing(top: Array, bottom: Array) -> float:
-    """Energy at the line frequency when the even lines of one frame are woven with the odd lines of another."""
-    woven = top.copy()
-    woven[1::2] = bottom[1::2]
-    teeth = cv2.filter2D(woven, -1, np.array([[1], [-4], [6], [-4], [1]], np.float32) / 16)[2:-2]
-    return float(np.mean(np.square(teeth))) + 0.05
-
-
-def classify_pair(first: Array, second: Array) -> str:
-    """What two frames show: progressive, tff, bff, mismatched (combed, yet a field fits next door) or still."""
-    if len(first) < 8:
-        return "still"
-    own = min(_combing(first, first), _combing(second, second)), max(_combing(first, first), _combing(second, second))
-    # With the top field first, the next top field is as near in time to this bottom one as this top field is.
-    near, far = _combing(second, first), _combing(first, second)
-    closest = min(near, far)
-    if own[1] > 2 * _MARGIN * closest and own[0] < _MARGIN * closest:
-        return "mismatched"
-    if closest > _MARGIN * own[1]:
-        return "progressive"
-    if max(near, far) > 1.7 * max(closest, own[1]) and own[0] > 0.75 * closest:
-        return "tff" if near < far else "bff"
-    return "still"
+ORDERS = "tff", "bff"
+# A field's place: video; the two of a 2:2 frame; the two and the three of a 3:2 pair of frames.
+VIDEO, _EVEN_1, _EVEN_2, _PAIR_1, _PAIR_2, _TRIPLE_1, _TRIPLE_2, _TRIPLE_3 = range(8)
+_FOLLOWS = [VIDEO, _EVEN_2, _EVEN_1, _PAIR_2, _TRIPLE_1, _TRIPLE_2, _TRIPLE_3, _PAIR_1]
+_EXPECTED = floats([0, -1, 1, -1, 1, -1, 0, 1])
+_CONTINUES = {_EVEN_2, _PAIR_2, _TRIPLE_2, _TRIPLE_3}  # fields of the same film frame as the one before
+# A field that fits badly costs about 1. A cut misleads two fields, which must not pay for a change to film and back.
+_EDIT, _CHANGE_OF_KIND = 2.5, 5.0
+# Film must fit far more closely than video: weaving video leaves combs, and the reverse little harm.
+_SLACK, _EXACTNESS = 0.08, 10
+_REFUTED = 0.5  # midway between no match and a match with the other neighbour
+_ALIASING = 0.05  # a change below this share of the vertical detail may be detail that has slid between the fields
+_BLOCK = 6  # pixels a side, of the reduced fields
+_NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
+_TO_EVEN_ROWS = floats([1, 6, 1]) / 8, floats([1, 1, 0]) / 2  # equally wide filters, centred on the top field's rows
 
 
-def classify(classes: Iterable[str], flagged: str | None) -> str:
-    """progressive, tff, bff or telecine. Without clear evidence the file's flag stands."""
-    votes = Counter(classes)
-    order, other = sorted(("tff", "bff"), key=lambda name: (votes[name], name == flagged), reverse=True)
-    moving = votes.total() - votes["still"]
-    if votes["mismatched"] >= max(2, 0.2 * moving):
-        return "telecine"
-    if flagged:
-        return (
-            "progressive"
-            if votes["progressive"] >= max(3, 8 * votes[order])
-            else order
-            if votes[order] > 2 * votes[other]
-            else flagged
-        )
-    return (
-        order
-        if votes[order] >= max(3, 0.25 * votes.total(), 4 * (votes["progressive"] + votes[other]))
-        else "progressive"
-    )
+def _blocks(values: Array) -> Array:
+    return cv2.resize(values, [max(side // _BLOCK, 1) for side in values.shape[::-1]], interpolation=cv2.INTER_AREA)
+
+
+def _reduced(luma: Array) -> list[tuple[Array, Array]]:
+    """The top and the bottom field on one small grid, each with the vertical detail of its blocks."""
+    narrow = floats(cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA))
+    reduced = []
+    for parity, taps in enumerate(_TO_EVEN_ROWS):
+        rows = floats(narrow[parity : len(luma) // 2 * 2 : 2])
+        smooth = cv2.blur(cv2.sepFilter2D(rows, -1, floats([1]), taps), (1, 3))[::2]
+        reduced.append((smooth, _blocks(np.square(cv2.Sobel(rows, -1, 0, 2, ksize=1))[::2])))
+    return reduced
+
+
+def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float]:
+    """For the middle one of three fields: 1 if it matches the one before, -1 if the one after, and 0 if neither.
+
+    With that come the evidence for it, from 0 to 1, and how much the outer two differ.
+    """
+    (before, _), (own, detail), (after, _) = fields
+    change = before - after
+    energy, agreement = _blocks(change * change), _blocks(change * (2 * own - before - after))
+    noise = 1 + 4 * min(float(np.partition(energy, energy.size // 4, None)[energy.size // 4]), _NOISIEST)
+    telling = energy > noise + _ALIASING * detail
+    total, moved = energy[telling].sum(), float(np.maximum(energy - noise, 0).sum()) / (10 + 0.1 * energy.size)
+    return float(agreement[telling].sum() / (total or 1)), float(total / (total + 10 + 0.1 * energy.size)), moved
+
+
+@dataclass
+class FieldMatches:
+    """The likeness of every field, under each field order."""
+
+    rows: list[Array] = field(default_factory=list)
+    _last: list[tuple[Array, Array]] = field(default_factory=list)
+
+    def see(self, luma: Array) -> None:
+        """`luma` is on the 0-255 scale. A row holds the previous frame's second field, then this one's first."""
+        last, self._last = self._last, _reduced(luma) if len(luma) >= 8 else []
+        row = np.zeros((2, 2, 3), np.float32)
+        if last and self._last and last[0][0].shape == self._last[0][0].shape:
+            sequences = ([*last[::step], *self._last[::step]] for step in (1, -1))
+            row[:] = [[_likeness(*fields[at : at + 3]) for at in (0, 1)] for fields in sequences]
+        self.rows.append(row)
+
+    def under(self, order: str) -> Array:
+        """For each field in time order: its likeness, how far its neighbours are repeats, and the evidence for each."""
+        found = floats(self.rows)[:, ORDERS.index(order)].reshape(-1, 3)
+        likeness, evidence, moved = np.pad(found[1:], [(0, 1), (0, 0)]).T
+        padded = np.pad(moved, 1)
+        around = np.minimum(padded[:-2], padded[2:])
+        repeat = np.clip(1.25 * (1 - moved / (around + 1e-6)) - 0.1, 0, 1)
+        return np.stack([likeness, evidence * (1 - repeat) ** 2, repeat, around / (around + 1)], 1)
+
+
+def _costs(matches: Array) -> Array:
+    likeness, evidence, repeat, motion = matches.T[..., None]
+    # Noise and aliasing pull a match towards 0, by up to the slack.
+    misfit = np.abs(likeness - _EXPECTED * (1 - _SLACK))
+    costs = np.minimum(np.where(_EXPECTED, _EXACTNESS * np.maximum(misfit - _SLACK, 0) ** 2, misfit**2), 2) * evidence
+    # The outer fields of three are the same field twice, which shows through any aliasing.
+    return np.asarray(costs + 2 * motion * np.square(repeat - (np.arange(8) == _TRIPLE_2)))
+
+
+def progressive_costs(matches: Array) -> Array:
+    """For each frame, the cost of taking it as it is."""
+    costs = _costs(matches)
+    return np.asarray(costs[::2, _EVEN_1] + costs[1::2, _EVEN_2])
+
+
+def best_path(matches: Array, flagged: bool) -> tuple[list[int], float]:
+    """Each field's place, and the path's cost. Where nothing moves, the file's flag decides."""
+    steps = np.full((8, 8), _EDIT)
+    steps[VIDEO, :] = steps[:, VIDEO] = _CHANGE_OF_KIND
+    steps[range(8), _FOLLOWS] = 0
+    costs, total = _costs(matches), np.array([0.0 if flagged else 2.0, 1.0, *[1.5] * 6])
+    total, came_from = total + costs[0], np.zeros((len(costs), 8), np.uint8)
+    for index in range(1, len(costs)):
+        ways = total[:, None] + steps
+        came_from[index], total = ways.argmin(0), ways.min(0) + costs[index]
+    path = [int(total.argmin())]
+    for index in range(len(costs) - 1, 0, -1):
+        path.append(int(came_from[index, path[-1]]))
+    return path[::-1], float(total.min())
+
+
+def film_frames(path: list[int], matches: Array) -> list[tuple[int, int, bool]]:
+    """The first field of each picture, how many fields show it, and whether it is part of a 3:2 cadence."""
+    leaning = (matches[:, 0] * matches[:, 1]).tolist()
+
+    def continues(i: int) -> bool:
+        # An edit can leave single fields that fit the cadence by chance; each then matches its other neighbour.
+        refuted = leaning[i - 1] > _REFUTED or leaning[i] < -_REFUTED
+        return i > 0 and path[i] in _CONTINUES and _FOLLOWS[path[i - 1]] == path[i] and not refuted
+
+    starts = [i for i in range(len(path)) if not continues(i)]
+    return [(a, b - a, path[a] >= _PAIR_1) for a, b in zip(starts, [*starts[1:], len(path)], strict=True)]

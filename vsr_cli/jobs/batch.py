@@ -8,7 +8,7 @@ from pathlib import Path
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.image.run import run_image
-from vsr_cli.jobs.method_config import MethodConfig, with_defaults
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import check_side_output, makes_picture
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.run import run_video
@@ -20,7 +20,7 @@ from vsr_cli.methods import find_method
 def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: Observer) -> Iterator[Outcome]:
     """Yields each file's outcome as it ends. One that fails does not stop the rest."""
     configs = {
-        picture: MethodConfig.of(with_defaults(request, picture))
+        picture: MethodConfig.for_request(request, picture)
         for picture in {makes_picture(outcome.input, request) for outcome in outcomes}
     }
     for config in configs.values():

@@ -10,7 +10,8 @@ from vsr_cli.jobs.image.restore import sample_regions
 from vsr_cli.jobs.method_config import measure_channel
 from vsr_cli.jobs.paths import SUFFIXES, check_side_output, find_inputs, is_picture
 from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.jobs.video.scan import FrameSampler, scan
+from vsr_cli.jobs.video.sampler import FrameSampler
+from vsr_cli.jobs.video.scan import scan
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.images import drawing
 from vsr_cli.media.images.read import read_picture

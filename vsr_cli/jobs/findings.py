@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from itertools import pairwise
 
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.estimate.softness import Softness
 from vsr_cli.jobs.request import Observer, Outcome
+from vsr_cli.jobs.video.cadence import KINDS
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.scan import Scan
 
@@ -36,19 +38,29 @@ def noise_entry(noise: Noise) -> dict[str, float]:
     return {name: round(float(figure), 4) for name, figure in figures.items()}
 
 
-def record(job: VideoJob, scan_type: str, outcome: Outcome, observer: Observer) -> None:
-    outcome.method, outcome.size = job.config.name, job.encoding.shape[::-1]
-    outcome.estimates |= {"noise": [noise_entry(noise) for noise in job.degradation.noise], "scan": scan_type}
+def softness_entry(softness: Softness) -> dict[str, object]:
+    return {"down": softness.down, "across": softness.across, "halos": round(sum(softness.halos), 2)}
+
+
+def describe_softness(softness: Softness) -> str:
+    halos = f", halos of {sum(softness.halos):.1f}" if softness.halos else ""
+    return f"softness {softness.across:.2f} across and {softness.down:.2f} down{halos}"
+
+
+def record(job: VideoJob, scan: Scan, outcome: Outcome, observer: Observer) -> None:
+    outcome.method, outcome.size, codes = job.config.name, job.encoding.shape[::-1], job.cadence.codes
+    outcome.estimates |= {"noise": [noise_entry(noise) for noise in job.degradation.noise], "scan": scan.scan_type}
+    outcome.estimates["softness"] = [{"frame": own.start, **softness_entry(own.softness)} for own in job.softness]
+    outcome.estimates["cadence"] = {kind: sum(map(codes.count, own)) for kind, own in KINDS.items()}
+    outcome.estimates["crop"] = job.crop and str(job.crop)
     (height, width), sigmas = job.source.shape, ", ".join(f"{noise.sigma:.1f}" for noise in job.degradation.noise)
-    action = f"{job.config.name} to {job.shape[1]}x{job.shape[0]}"
-    observer.detail(f"{outcome.input}: {width}x{height} {scan_type}, noise {sigmas}; {action}")
-    warn(job.encoding.warnings, outcome, observer)
-    if scan_type != "progressive" and not job.field_order and job.config.settings.deinterlace == "auto":
-        looks = "telecined" if scan_type == "telecine" else "interlaced"
-        warn([f"looks {looks} but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
-    if scan_type == "telecine" and job.field_order:
-        advice = "for the film's own frames, pass it through ffmpeg's fieldmatch and decimate filters first"
-        warn([f"is telecined film, and is deinterlaced as video; {advice}"], outcome, observer)
+    action = f"crop {job.crop}, " * bool(job.crop) + f"{job.config.name} to {job.shape[1]}x{job.shape[0]}"
+    observer.detail(f"{outcome.input}: {width}x{height} {scan.scan_type}, noise {sigmas}; {action}")
+    for own in job.softness:
+        observer.detail(f"{outcome.input}: from frame {own.start}, {describe_softness(own.softness)}")
+    warn(job.warnings, outcome, observer)
+    if scan.scan_type != "progressive" and job.cadence.kinds == {"p"} and job.config.settings.deinterlace == "auto":
+        warn(["looks interlaced but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
 
 
 def salvaged(frames: int) -> str:
@@ -61,5 +73,8 @@ def scan_warnings(job: VideoJob, scan: Scan) -> Iterator[str]:
     if scan.resized:
         yield f"changes size on the way; every frame is first brought to {scan.shape[1]}x{scan.shape[0]}"
     period = 1 / (job.source.rate * job.source.time_base)
-    if job.encoding.constant_rate and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1])):
+    period, kinds = 1 / (job.source.rate * job.source.time_base), job.cadence.kinds
+    uneven = "s" not in kinds and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1]))
+    frames = (scan.times[-1] - scan.times[0]) * job.source.time_base * job.timing.rate
+    if job.encoding.constant_rate and (uneven or abs(frames - job.cadence.starts[-1]) > 2):
         yield f"has a variable frame rate, which this format cannot hold; it gets {float(job.timing.rate):.5g} fps"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ from vsr_cli.settings.model import Settings
 from vsr_cli.settings.typed import convert
 from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
 
+CLASSICAL = {"denoise": "bm3d", "blind": "hmrf"}
+"""What each command used by default in format 1. Their parameters still choose them."""
 _NOISE_PIXELS = 600_000  # of each sampled frame; more adds time and no accuracy
 
 
@@ -36,6 +39,8 @@ class MethodConfig:
     name: str
     parameters: Parameters
     blur: Array | None
+    sharpens: bool = True  # sr denoise does not
+    deconvolution: "MethodConfig | None" = None  # what sr blind uses instead, where it finds shake or defocus
 
     @classmethod
     def of(cls, settings: Settings) -> "MethodConfig":
@@ -52,14 +57,43 @@ class MethodConfig:
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
         return cls(settings, name, parameters, _kernel(settings.blur))
 
+    @classmethod
+    def for_request(cls, request: Request, picture: bool) -> "MethodConfig":
+        """With the method that measures best for that work, unless the user chose one."""
+        settings, classical = request.settings, CLASSICAL.get(request.command)
+        if settings.method is not None:
+            config = cls.of(settings)
+        elif (
+            classical and settings.parameters.keys() & set(find_method(classical).parameters.__struct_fields__)
+        ) or request.command == "denoise":
+            config = cls.of(msgspec.structs.replace(settings, method=classical))
+        else:
+            chosen = {"network": "large"} if picture else {}  # for one picture, time hardly matters
+            chosen |= {"halos": "true"} if request.command == "blind" else {}
+            config = cls.of(msgspec.structs.replace(settings, method=DEFAULT, parameters=chosen | settings.parameters))
+            if request.command == "blind":
+                plain = msgspec.structs.replace(settings, method=classical, parameters={}, sharpen=1.0)
+                config = replace(config, deconvolution=cls.of(plain))
+        return replace(config, sharpens=request.command != "denoise")
+
+    @property
+    def deinterlacer(self) -> str:
+        """bwdif, or the name of a network."""
+        choice = self.settings.deinterlacer
+        if choice == "bwdif" or (choice == "auto" and not find_method(self.name).learned):
+            return "bwdif"
+        return "fields-small" if getattr(self.parameters, "network", None) == "small" else "fields"
+
     def having(self, **settings: Any) -> "MethodConfig":
         return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
     def build(self, degradation: Degradation) -> Method[Any]:
         return find_method(self.name)(self.parameters, degradation)
 
-    def output_shape(self, shape: Shape, name: str, sideways: bool = False) -> Shape:
-        """A size is that of the picture as it is shown."""
+    def output_shape(self, shape: Shape, name: str, sideways: bool = False, aspect: Fraction | None = None) -> Shape:
+        """A size is that of the picture as it is shown. `aspect` is a pixel's."""
+        if self.settings.square_pixels and aspect and aspect != 1:
+            return self.output_shape((shape[0], max(2 * round(shape[1] * aspect / 2), 2)), name, sideways)
         if self.settings.size is None:
             scale = self.settings.scale or 2
             return math.floor(shape[0] * scale + 0.5), math.floor(shape[1] * scale + 0.5)
@@ -112,17 +146,8 @@ class MethodConfig:
         burst: bool = False,
     ) -> Degradation:
         grids = self._grids(pix_fmt, colour, shape, result)
-        return Degradation(grids, noise, self.settings, self.blur, pix_fmt.depth, burst)
-
-
-def with_defaults(request: Request, picture: bool) -> Settings:
-    """The request's settings, with the method that measures best for that work unless the user chose one."""
-    settings = request.settings
-    if settings.method is not None:
-        return settings
-    method = {"denoise": "bm3d", "blind": "hmrf"}.get(request.command, DEFAULT)
-    parameters = {"network": "large"} if picture and method == "fuse" else {}  # for one picture, time hardly matters
-    return msgspec.structs.replace(settings, method=method, parameters=parameters | settings.parameters)
+        options = self.settings if self.sharpens else msgspec.structs.replace(self.settings, sharpen=0.0)
+        return Degradation(grids, noise, options, self.blur, pix_fmt.depth, burst, pix_fmt.chroma_shift(colour))
 
 
 def measure_channel(runs: Sequence[Sequence[Planes]], channel: int, chroma: bool) -> Noise:

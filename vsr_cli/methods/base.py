@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Literal, TypeVar
 
 import msgspec
 
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.options import MethodOptions
 from vsr_cli.operators.blur import normalised
 from vsr_cli.operators.grid import Grid
@@ -25,6 +26,12 @@ class Frame:
     """False for context: it informs its neighbours and yields no result."""
     motion: tuple[Array, Array] | None = None
     """For a shot of a burst: the flow from it to the first shot, and the flow back."""
+    softness: Softness | None = None
+    """Its scene's, if the plan has measured that."""
+    parity: int | None = None
+    """For a deinterlaced field: 0 if only its even rows were sampled, 1 if its odd ones."""
+    unfiltered: Array | None = None
+    """Its luma before any sharpening, which would mislead the search for motion."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Degradation:
     """Of the source, in bits."""
     burst: bool = False
     """The frames are shots of one scene, in no order, and only the first is wanted."""
+    chroma_shift: tuple[float, float] = (0.0, 0.0)
+    """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
 
     @property
     def noise_given(self) -> bool:
@@ -78,6 +87,7 @@ class Method(ABC, Generic[P]):
     parameters: type[P]
     honours: ClassVar[frozenset[str]] = frozenset({"blur", "noise", "sampling", "strength", "burst", "shifts"})
     """The options it takes into account; it refuses the others."""
+    learned: ClassVar[bool] = False
     enlarges: ClassVar[bool] = True
     has_map: ClassVar[bool] = False
     map: Array | None = None
@@ -91,6 +101,11 @@ class Method(ABC, Generic[P]):
     def context(self) -> tuple[int, int]:
         """The frames it reads before and after the one it restores."""
         return 0, 0
+
+    @property
+    def measures(self) -> Literal["softness", "halos"] | None:
+        """What the plan should measure of each scene; halos come with softness."""
+        return None
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         """How many frames' worth of work a run is, with that much context. Most methods restore their context too."""

@@ -13,3 +13,4 @@ class MethodOptions(msgspec.Struct, frozen=True, omit_defaults=True):
     sampling: Literal["area", "point"] = "area"
     noise: str = "auto"
     strength: Annotated[float, Meta(ge=0, le=10)] = 1.0
+    sharpen: Annotated[float, Meta(ge=0, le=2)] = 1.0

@@ -14,6 +14,8 @@ AHEAD = slice(4, 8)  # the next frame, warped, less this one
 PAST = slice(8, 12)  # the last result, likewise
 MEMORY = slice(12, 16)  # the network's hidden state
 
+SAMPLED = 0.5  # marks a field's own rows, and its negative the others
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -23,6 +25,8 @@ class Hints:
     """σ of white noise, in grey levels."""
     blur: float = 0.0
     """σ of a Gaussian blur to undo beyond the pixel's own footprint, in input pixels."""
+    fields: bool = False
+    """The network is the one for deinterlaced video, which is told the sampled rows in place of the brightness."""
 
     @property
     def channels(self) -> tuple[float, float]:
@@ -67,3 +71,10 @@ def _level(plane: Array) -> Array:
 def high_pass(double: Array) -> Array:
     """The picture less its local mean. A network that reads only this cannot shift a level."""
     return (double - _level(double))[None] / np.float32(UNIT)
+
+
+def sampled_rows(shape: tuple[int, ...], parity: int | None) -> Array:
+    rows = np.full(shape, SAMPLED, np.float32)
+    if parity is not None:
+        rows[1 - parity :: 2] = -SAMPLED
+    return rows

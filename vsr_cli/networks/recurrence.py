@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.networks.chroma import LumaGuide, chroma_features
 from vsr_cli.networks.features import UNIT, Features, Hints, high_pass, residual
 from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network, network
@@ -45,10 +46,15 @@ class Fused:
         return subpixel.pixel_shuffle(base, detail, UNIT)
 
 
-def prepare(plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None) -> Prepared:
-    """`ahead` is the next frame, and the flow to it."""
+def prepare(
+    plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None, guide: LumaGuide | None = None
+) -> Prepared:
+    """`ahead` is the next frame, and the flow to it. A guide makes these the inputs of the chroma network."""
     base = subpixel.upsample(plane)
-    features = Features.of(plane, hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
+    if guide:
+        features = chroma_features(plane, hints, guide, ahead)
+    else:
+        features = Features.of(plane, hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
     # The gain is zero where the frame is perfectly smooth, so bars, title cards and deep ramps stay untouched.
     activity = cv2.dilate(cv2.convertScaleAbs(features.own[0], alpha=255 * UNIT / _SMOOTH), np.ones((9, 9), np.uint8))
     return Prepared(plane, base, features, behind, np.multiply(activity, UNIT / 255, dtype=np.float32))

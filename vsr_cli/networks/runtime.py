@@ -12,6 +12,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.errors import SrError, reason
+from vsr_cli.native.int8.packing import dequantise, quantise
 from vsr_cli.native.toolchain.targets import int8_host
 from vsr_cli.networks.int8 import Int8Network
 from vsr_cli.operators.grid import Grid
@@ -78,6 +79,22 @@ class Network:
                 tile.paste(part, whole)
         return outputs
 
+    def run_whole(self, features: Array) -> Array:
+        """For a network whose one output is no picture."""
+        assert self._session
+        return np.asarray(self._session.run(None, {"features": features[None]})[0][0])
+
+    def run_planes(self, features: Array) -> Array:
+        """From float planes to float planes, for a network with one output, in int8 or not."""
+        if self.scales is None:
+            return self(features)[0]
+        words = np.empty((len(features) // 4, *features.shape[1:]), np.int32)
+        quantise(features, self.scales[0], words)
+        (codes,) = self(words)
+        planes = np.empty((4 * len(codes), *features.shape[1:]), np.float32)
+        dequantise(codes, self.scales[1], planes)
+        return planes
+
     def _run(self, features: Array) -> list[Array]:
         assert self._session
         height, width = shape_of(features)
@@ -88,7 +105,7 @@ class Network:
         else:  # the graph has its channels last
             pixels = cv2.merge(list(features)).view(np.uint8)
             (codes,) = self._session.run(None, {"features": pixels[None]})
-            outputs = [np.stack(cv2.split(codes[0].view(np.int32))[:3])]
+            outputs = [np.stack(cv2.split(codes[0].view(np.int32))[: len(self.scales[1]) // 4])]
         return [np.ascontiguousarray(out[:, :height, :width]) for out in outputs]
 
 

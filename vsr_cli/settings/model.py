@@ -9,7 +9,7 @@ from msgspec import Meta
 from vsr_cli.errors import UsageError
 from vsr_cli.methods.options import MethodOptions
 from vsr_cli.settings.typed import convert
-from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
+from vsr_cli.settings.values import parse_blur, parse_crop, parse_noise, parse_size
 
 
 class Settings(MethodOptions, frozen=True, omit_defaults=True):
@@ -20,6 +20,10 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
     scale: Annotated[float, Meta(ge=1, le=8)] | None = None
     size: str | None = None
     deinterlace: Literal["auto", "on", "off"] = "auto"
+    deinterlacer: Literal["auto", "fusion", "bwdif"] = "auto"
+    deinterlace_rate: Literal["field", "frame"] = "field"
+    crop: str = "off"
+    square_pixels: bool = False
     codec: str | None = None
     crf: Annotated[float, Meta(ge=0, le=63)] | None = None
     pixel_format: str | None = None
@@ -35,6 +39,10 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
         changes = {name: getattr(layer, name) for name in (key.replace("-", "_") for key in values)}
         parse_blur(layer.blur)
         parse_noise(layer.noise)
+        if "crop" in changes and layer.crop.strip().lower() in ("auto", "off", "none", "no", "false"):
+            changes["crop"] = "auto" if layer.crop.strip().lower() == "auto" else "off"
+        elif "crop" in changes:
+            changes["crop"] = str(parse_crop(layer.crop))
         if layer.size is not None:
             parse_size(layer.size)
             if layer.scale is not None:

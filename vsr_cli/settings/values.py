@@ -3,6 +3,7 @@
 import math
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 from vsr_cli.errors import UsageError
 
@@ -30,6 +31,22 @@ def parse_size(text: str) -> tuple[int, int]:
     if not found or found[1] == found[2] == "-1":
         raise UsageError(f"size {text!r}: expected WIDTHxHEIGHT, such as 1920x1080 or -1x1080")
     return int(found[1]), int(found[2])
+
+
+class Crop(NamedTuple):
+    width: int
+    height: int
+    left: int
+    top: int
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height}+{self.left}+{self.top}"
+
+
+def parse_crop(text: str) -> Crop:
+    if not (found := re.fullmatch(r"([1-9]\d{0,5})[xX\u00d7:]([1-9]\d{0,5})[+:](\d{1,6})[+:](\d{1,6})", text.strip())):
+        raise UsageError(f"--crop {text!r}: expected WxH+X+Y in input pixels, such as 120x90+300+40")
+    return Crop(*map(int, found.groups()))
 
 
 def parse_time(text: str) -> Fraction:

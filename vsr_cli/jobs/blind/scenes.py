@@ -1,7 +1,7 @@
 """The blur of each scene of a video, and how it changes within one."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -21,17 +21,20 @@ _LEVELS = 6  # steps from one estimate's kernel to the next
 
 
 def _lumas(job: VideoJob, scan: Scan, start: int, stop: int) -> Iterator[Array]:
-    """Of the source's frames in that range; the first field of each, where they are deinterlaced."""
-    segment = Segment.of(job, scan, (start, stop), [], (0, 0))
-    frames = job.decoded(segment.frames(job), segment.wanted[:: job.fields])
-    return (frame.planes[0] for frame in frames if frame.wanted)
+    """One for each source frame in that range: its first picture, or for a dropped frame the one before."""
+    starts, last = job.cadence.starts, None
+    frames = (frame for frame in Segment.of(job, scan, (start, stop)).decoded(job) if frame.wanted)
+    for index in range(start, stop):
+        own = [frame.planes[0] for frame in islice(frames, starts[index + 1] - starts[index])]
+        if (last := own[0] if own else last) is not None:
+            yield last
 
 
 def _scenes(job: VideoJob, scan: Scan, observer: Observer) -> tuple[list[tuple[int, int]], list[float]]:
     """The scenes, and how much each frame could tell of its blur."""
     observer.stage("Finding scenes", scan.frames)
     starts, scores, previous = [], [], None
-    for index, luma in enumerate(_lumas(job, scan, 0, scan.frames)):
+    for index, luma in enumerate(_lumas(job.with_bwdif(), scan, 0, scan.frames)):
         small = thumbnail(luma)
         if previous is None or is_cut(previous, small):
             starts.append(index)
@@ -59,8 +62,9 @@ def estimate_blurs(job: VideoJob, scan: Scan, size: int, observer: Observer) -> 
         picks, runs = [int(max(half, key=scores.__getitem__)) for half in halves], []
         for pick in picks:
             first = max(pick - RADIUS, start)
-            runs.append((list(_lumas(job, scan, first, min(pick + RADIUS + 1, stop))), pick - first))
-        kernel = find_blur(runs, job.degradation, size)
+            lumas = list(_lumas(job, scan, first, min(pick + RADIUS + 1, stop)))
+            runs += [(lumas, min(pick - first, len(lumas) - 1))] * bool(lumas)
+        kernel = find_blur(runs, job.degradation, size) if runs else None
         estimates.append(
             BlurEstimate((start, stop), sum(picks) // len(picks), None if kernel is None else kernel.tolist())
         )

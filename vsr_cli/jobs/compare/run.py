@@ -8,7 +8,7 @@ from vsr_cli.errors import UsageError
 from vsr_cli.jobs.compare import sheet
 from vsr_cli.jobs.compare.sample import take_sample
 from vsr_cli.jobs.compare.scores import Score, check_reference, evaluate
-from vsr_cli.jobs.method_config import MethodConfig, with_defaults
+from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import check_side_output, container_for, is_picture
 from vsr_cli.jobs.request import PIPE, Observer, Request
 from vsr_cli.settings.model import Settings
@@ -36,7 +36,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
             raise UsageError(f"{output}: name one picture for the sheet" + ", or a video file" * (not is_picture(name)))
         check_side_output(output, [name, comparison.reference or name], request.overwrite)
     configs = {
-        key: MethodConfig.of(with_defaults(replace(request, settings=s), is_picture(name)))
+        key: MethodConfig.for_request(replace(request, settings=s), is_picture(name))
         for key, s in comparison.candidates.items()
     }
     count = comparison.frames or (50 if as_video else 8)
@@ -52,8 +52,16 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
         check_reference(sample, reference, list(configs.values()))
     region = sheet.choose_region(whole, comparison.crop, as_video)
     scores, panels = [], []
+    # Each candidate starts from the frames that its own deinterlacer would make.
+    bobbed = take_sample(name, request, count, observer, sample.first, bwdif=True) if sample.deinterlaced else sample
     for key, config in configs.items():
-        score = evaluate(key, config, sample, reference, observer)
+        score = evaluate(
+            key,
+            config,
+            bobbed if config.deinterlacer == "bwdif" and not comparison.self_test else sample,
+            reference,
+            observer,
+        )
         label = key + (f"  {score.psnr:.2f} dB" if score.psnr else "")
         if output:
             shown = score.frames if as_video else [score.frames[len(score.frames) // 2]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
+from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import is_picture
@@ -39,6 +40,7 @@ class Sample:
     source: Source | None = None  # None for a picture
     rate: Fraction = Fraction(25)
     first: int = 0  # the number, in the input, of the first wanted frame
+    deinterlaced: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -65,7 +67,9 @@ class Sample:
         return replace(self, frames=low, colour=replace(self.colour, siting="center")), replace(self, frames=truth)
 
 
-def take_sample(name: str, request: Request, count: int, observer: Observer, first: int | None = None) -> Sample:
+def take_sample(
+    name: str, request: Request, count: int, observer: Observer, first: int | None = None, bwdif: bool = False
+) -> Sample:
     """`count` frames round --at or the middle, with context; or else from the frame numbered `first`."""
     if is_picture(name):
         picture = read_picture(name)
@@ -75,10 +79,12 @@ def take_sample(name: str, request: Request, count: int, observer: Observer, fir
     with Reader(locate(name, request.fps), request.salvage) as reader:
         source = reader.probe()
     found, _ = scan(source, request, observer)
-    plain = MethodConfig.of(Settings(method="lanczos", scale=1, deinterlace=request.settings.deinterlace))
-    job = make_job(source, request, plain, CONTAINERS["y4m"], found)
-    count = min(-(-count // job.fields), found.frames)
-    limits.check_memory(name, found.shape, 100 * (count + _CONTEXT) * job.fields * found.shape[0] * found.shape[1])
+    fields = {name: getattr(request.settings, name) for name in ("deinterlace", "deinterlacer", "deinterlace_rate")}
+    plain = MethodConfig.of(Settings(scale=1, **fields))
+    job = make_job(source, request, plain, CONTAINERS["y4m"], found, (Noise.white(0.0),) * source.pix_fmt.channels)
+    job, each = job.with_bwdif() if bwdif else job, 2 if job.cadence.deinterlaces else 1
+    count = min(-(-count // each), found.frames)
+    limits.check_memory(name, found.shape, 100 * (count + _CONTEXT) * each * found.shape[0] * found.shape[1])
     if first is None:
         moment = None if request.at is None else source.time_at(request.at) / source.time_base
         if moment is not None and moment > found.times[-1]:
@@ -86,8 +92,9 @@ def take_sample(name: str, request: Request, count: int, observer: Observer, fir
         centre = found.frames // 2 if moment is None else int(np.searchsorted(found.times, float(moment)))
         first = centre - count // 2
     first = min(max(first, 0), found.frames - count)
-    segment = Segment.of(job, found, (first, first + count), [], (_CONTEXT, _CONTEXT))
-    pix_fmt = replace(source.pix_fmt, alpha=False)
-    frames = [frame.planes[: pix_fmt.channels] for frame in job.decoded(segment.frames(job), segment.wanted)]
-    total, rate = found.frames * job.fields, job.timing.rate
-    return Sample(name, frames, segment.wanted, total, pix_fmt, source.colour, job.source, rate, first)
+    segment = Segment.of(job, found, (first, first + count), (_CONTEXT, _CONTEXT))
+    pix_fmt, total = replace(source.pix_fmt, alpha=False), job.cadence.starts[-1]
+    frames = [frame.planes[: pix_fmt.channels] for frame in segment.decoded(job)]
+    start = min(segment.wanted.start - segment.first, len(frames) - 1)
+    wanted, interlaced = range(start, start + max(len(segment.wanted), 1)), bool(set(segment.codes) & set("v12"))
+    return Sample(name, frames, wanted, total, pix_fmt, source.colour, job.source, job.timing.rate, first, interlaced)

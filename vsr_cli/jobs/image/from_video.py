@@ -42,15 +42,23 @@ def picture_at(
     around = replace(request, start=start, duration=request.at - start + (_REACH + 1) / source.rate)
     found, sampler = scan(source, around, observer)
     config = config.having(codec=None, crf=None, pixel_format=None, encoder_options={})
-    job = make_job(source, replace(around, start=None), config, SEQUENCES["png"], sampler)
-    findings.record(job, found.scan_type, outcome, observer)
+    job = make_job(
+        source,
+        replace(around, start=None),
+        config,
+        SEQUENCES["png"],
+        found,
+        config.noise(source.pix_fmt, sampler.runs()),
+    )
+    findings.record(job, found, outcome, observer)
     if scratch is None:
         return None
     moment = (source.time_at(request.at) + Fraction(1, 2000)) / source.time_base
     index = max(int(np.searchsorted(found.times[:-1], float(moment), "right")) - 1, 0)
-    segment = Segment.of(job, found, (index, index + 1), [], (_REACH, _REACH))
+    shown = min(job.cadence.starts[index], job.cadence.starts[-1] - 1)  # a dropped frame stands for the next
+    segment = replace(Segment.of(job, found, (index, index + 1), (_REACH, _REACH)), wanted=range(shown, shown + 1))
     observer.stage(Path(outcome.output).name)
-    (values,) = job.restore(segment.frames(job), segment.wanted[:1])
+    (values,) = job.restore(segment.decoded(job))
     command = output_command(job.output(), ["-update", "1", ffmpeg.url(scratch)], 1)
     with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as muxer:
         nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate).write(values, 0)

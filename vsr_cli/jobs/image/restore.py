@@ -8,6 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.alignment import Motion
+from vsr_cli.estimate.softness import Softness, measure_softness
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer
 from vsr_cli.media.colour import Colour
@@ -45,8 +46,21 @@ def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shap
     return config.degradation(pix_fmt, Colour(), first.shape, shape, config.noise(pix_fmt, runs), len(shots) > 1)
 
 
+def picture_softness(config: MethodConfig, degradation: Degradation, picture: Picture) -> Softness | None:
+    """Measured once, so that tiles agree, and where the picture is sharpest, so that a blurred background stays so."""
+    if not (measures := config.build(degradation).measures):
+        return None
+    lumas = (picture.planes(region)[0] for region in sample_regions(picture.shape))
+    return min((measure_softness([luma], measures == "halos") for luma in lumas), key=lambda own: own.mean)
+
+
 def restore_picture(
-    config: MethodConfig, degradation: Degradation, shots: Sequence[Shot], observer: Observer, title: str = ""
+    config: MethodConfig,
+    degradation: Degradation,
+    shots: Sequence[Shot],
+    softness: Softness | None,
+    observer: Observer,
+    title: str = "",
 ) -> tuple[Picture, Array | None]:
     """The result, and the method's weighting map if it has one."""
     first, grid = shots[0].picture, degradation.grids[0]
@@ -57,7 +71,10 @@ def restore_picture(
     for tile in parts:
         method = config.build(replace(degradation, grids=(tile.grid,) * len(degradation.grids)))
         own = first.planes(tile.source)
-        frames = [Frame(own[: len(degradation.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
+        frames = [
+            Frame(own[: len(degradation.grids)], softness=softness),
+            *(_frame(shot, tile.source) for shot in shots[1:]),
+        ]
         (planes,) = restore_all(method, frames)
         alpha: Planes = [interpolation(tile.grid, "bicubic")(plane) for plane in own[len(degradation.grids) :]]
         tile.paste(np.moveaxis(first.pixels_from([*planes, *alpha]), -1, 0), np.moveaxis(pixels, -1, 0))

@@ -7,9 +7,10 @@ from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs import findings, limits
 from vsr_cli.jobs.blind import output as blur_output
+from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.image import burst
 from vsr_cli.jobs.image.from_video import picture_at
-from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, sample_regions
+from vsr_cli.jobs.image.restore import picture_degradation, picture_softness, restore_picture, sample_regions
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, writing
@@ -88,10 +89,13 @@ def _make(
         if request.command == "blind":
             region = max(sample_regions(first.shape), key=lambda part: edge_score(first.planes(part)[0]))
             part = replace(degradation, grids=(degradation.grids[0].crop(region)[0],))
-            degradation = replace(
-                degradation, blur=blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
-            )
+            kernel = blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
+            config, degradation = with_blur(config, degradation, kernel)
+        outcome.method, softness = config.name, picture_softness(config, degradation, first)
+        if softness:
+            outcome.estimates["softness"] = [{"frame": 0, **findings.softness_entry(softness)}]
+            observer.detail(f"{outcome.input}: {findings.describe_softness(softness)}")
     if scratch is None:
         return None, None
     with findings.timed(outcome, "render"):
-        return restore_picture(config, degradation, shots, observer, Path(outcome.output).name)
+        return restore_picture(config, degradation, shots, softness, observer, Path(outcome.output).name)

@@ -1,17 +1,24 @@
 """A video job: a value that can be sent to a worker, and runs frames through its method."""
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from functools import partial
 
-from vsr_cli.arrays import Array, Shape
+import msgspec
+
+from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.noise import Noise
+from vsr_cli.estimate.softness import Softness
 from vsr_cli.jobs import limits
+from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Request
-from vsr_cli.jobs.video.scan import FrameSampler, Scan, origin
+from vsr_cli.jobs.video.cadence import CODES, Cadence
+from vsr_cli.jobs.video.crop import stored_region
+from vsr_cli.jobs.video.scan import Scan, origin
 from vsr_cli.media.deinterlace import separate_fields
 from vsr_cli.media.input.decode import Decoded
 from vsr_cli.media.input.probe import Source
@@ -19,12 +26,19 @@ from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding, plan_encoding
 from vsr_cli.media.output.mux import Output, StreamMapping, Timing
 from vsr_cli.media.pixel_format import code_values, to_code_values, to_planes
-from vsr_cli.methods.base import Degradation, Frame
+from vsr_cli.methods.base import Degradation, Frame, Planes
+from vsr_cli.methods.temporal.deinterlace import Interlaced, progressive
 from vsr_cli.methods.temporal.scenes import restore_all
 from vsr_cli.operators.resample import interpolation
-from vsr_cli.parallel import prefetch
+from vsr_cli.parallel import fork, prefetch
+from vsr_cli.settings.values import Crop, parse_crop
 
 _BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
+
+
+class SceneSoftness(msgspec.Struct, frozen=True):
+    start: int  # the first output frame that it holds for
+    softness: Softness
 
 
 @dataclass(frozen=True)
@@ -34,13 +48,19 @@ class VideoJob:
     degradation: Degradation
     encoding: Encoding
     timing: Timing
-    field_order: str | None  # set if each field becomes a frame
+    cadence: Cadence
+    crop: Crop | None  # of the picture as it is stored
     salvage: bool
+    warnings: tuple[str, ...] = ()
+    softness: Sequence[SceneSoftness] = ()  # if there is none, the method measures each scene as it begins
 
-    @property
-    def fields(self) -> int:
-        """Output frames for each of the source's."""
-        return 2 if self.field_order else 1
+    def with_bwdif(self) -> "VideoJob":
+        """For a quick look at the frames."""
+        return replace(self, cadence=replace(self.cadence, deinterlacer="bwdif"))
+
+    def with_blur(self, kernel: Array | None) -> "VideoJob":
+        config, degradation = with_blur(self.config, self.degradation, kernel)
+        return replace(self, config=config, degradation=degradation)
 
     @property
     def shape(self) -> Shape:
@@ -49,43 +69,60 @@ class VideoJob:
     def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
         return Output(self.source, self.encoding, self.timing, mappings)
 
-    def output_times(self, spans: Iterable[tuple[int, int]]) -> Iterator[int]:
-        """From when each source frame starts and ends, to when each output frame starts."""
+    def output_times(self, spans: Iterable[tuple[int, int, str]]) -> Iterator[int]:
+        """From each source frame's start, end and cadence code, to when each output frame starts."""
         timing, last = self.timing, -1
         gain, shift = self.source.time_base / timing.time_base, timing.origin / timing.time_base
-        for start, end in spans:
-            for field in range(self.fields):
-                time = round((start + Fraction(field * (end - start), 2)) * gain - shift)
-                last = (
-                    last + 1
-                    if self.encoding.constant_rate and self.encoding.container.video_only
-                    else max(time, last + 1)
-                )
+        numbered = self.encoding.constant_rate and self.encoding.container.video_only
+        for start, end, code in spans:
+            for _, delay in CODES[code]:
+                last = last + 1 if numbered else max(round((start + delay * (end - start)) * gain - shift), last + 1)
                 yield last
 
-    def decoded(self, frames: Iterable[Decoded], wanted: range) -> Iterator[Frame]:
-        """Frames as a method sees them, but with alpha last. Those numbered in `wanted` are wanted."""
-        source = self.source
-        pictures: Iterable[list[Array]] = (code_values(frame, source.pix_fmt, source.shape) for frame in frames)
-        if self.field_order:
-            pictures = separate_fields(pictures, source.pix_fmt, source.shape, self.field_order)
-        for index, values in enumerate(pictures):
-            yield Frame(to_planes(values, source.pix_fmt, source.colour), index in wanted)
+    def _progressive(self, frames: Iterable[tuple[Decoded, str]]) -> Iterator[Frame]:
+        source, cadence = self.source, self.cadence
+        planes = partial(to_planes, pix_fmt=source.pix_fmt, colour=source.colour)
+        coded = ((code_values(frame, source.pix_fmt, source.shape), CODES[code]) for frame, code in frames)
+        if not cadence.reach:
+            return (Frame(planes(values)) for values, pictures in coded if pictures)
+        own, copies = fork(coded)
+        fields = separate_fields((values for values, _ in copies), source.pix_fmt, source.shape, cadence.order)
+        interlaced = (
+            Interlaced(planes(values), [planes(next(fields)), planes(next(fields))], [kind for kind, _ in pictures])
+            for values, pictures in own
+        )
+        pix_fmt = source.pix_fmt
+        return progressive(interlaced, cadence.order, cadence.deinterlacer, pix_fmt.channels, pix_fmt.depth <= 8)
 
-    def restore(self, frames: Iterable[Decoded], wanted: range) -> Generator[list[Array], None, None]:
-        """The code values of the output frames numbered in `wanted`; the others are context."""
-        return prefetch(self._restored(frames, wanted), min(max(_BACKLOG // math.prod(self.shape), 2), 32))
+    def _cropped(self, planes: Planes) -> Planes:
+        if self.crop is None:
+            return planes
+        (width, height, left, top), pix_fmt = self.crop, self.source.pix_fmt
+        boxes = zip(planes, pix_fmt.shapes((top, left)), pix_fmt.shapes((height, width)), strict=True)
+        return [floats(plane[y : y + rows, x : x + columns]) for plane, (y, x), (rows, columns) in boxes]
 
-    def _restored(self, frames: Iterable[Decoded], wanted: range) -> Iterator[list[Array]]:
+    def decoded(self, frames: Iterable[tuple[Decoded, str]], wanted: range, first: int = 0) -> Iterator[Frame]:
+        """Frames with their cadence codes become the output's, numbered from `first`, with any alpha last."""
+        starts = [scene.start for scene in self.softness]
+        for index, frame in enumerate(self._progressive(frames), first):
+            softness = self.softness[bisect_right(starts, index) - 1].softness if starts else None
+            parity = None if frame.parity is None else (frame.parity + (self.crop.top if self.crop else 0)) % 2
+            yield Frame(self._cropped(frame.planes), index in wanted, softness=softness, parity=parity)
+
+    def restore(self, frames: Iterable[Frame]) -> Generator[list[Array], None, None]:
+        """The code values of the wanted frames' results."""
+        return prefetch(self._restored(frames), min(max(_BACKLOG // math.prod(self.shape), 2), 32))
+
+    def _restored(self, frames: Iterable[Frame]) -> Iterator[list[Array]]:
         pix_fmt = self.encoding.pix_fmt
         alphas: deque[Array] = deque()
 
         def without_alpha(frame: Frame) -> Frame:
             if pix_fmt.alpha and frame.wanted:
                 alphas.append(frame.planes[-1])
-            return Frame(frame.planes[: pix_fmt.channels], frame.wanted)
+            return replace(frame, planes=frame.planes[: pix_fmt.channels])
 
-        stream = prefetch(without_alpha(frame) for frame in self.decoded(frames, wanted))
+        stream = prefetch(without_alpha(frame) for frame in frames)
         for planes in restore_all(self.config.build(self.degradation), stream):
             if pix_fmt.alpha:
                 planes = [*planes, interpolation(self.degradation.grids[0], "bicubic")(alphas.popleft())]
@@ -97,22 +134,27 @@ def make_job(
     request: Request,
     config: MethodConfig,
     container: Container,
-    found: Scan | FrameSampler,
-    noise: tuple[Noise, ...] | None = None,
+    found: Scan,
+    noise: tuple[Noise, ...],
+    open_ended: bool = False,
 ) -> VideoJob:
-    """Refuses a size or a codec that cannot work. Unless the noise is given, it is measured on the sampled frames."""
-    source = replace(source, shape=found.shape)
-    noise = noise or config.noise(source.pix_fmt, found.runs() if isinstance(found, FrameSampler) else [])
-    shape = config.output_shape(source.shape, source.name, source.sideways)
-    limits.check_video(source.name, source.shape, shape)
+    """Refuses a size or a codec that cannot work."""
+    source, settings = replace(source, shape=found.shape), config.settings
+    crop, warnings = found.bars if settings.crop == "auto" else None, list[str]()
+    if settings.crop not in ("auto", "off"):
+        crop, warnings = stored_region(parse_crop(settings.crop), source)
+    picture = (crop.height, crop.width) if crop else source.shape
+    shape = config.output_shape(picture, source.name, source.sideways, source.aspect)
+    limits.check_video(source.name, picture, shape)
     pix_fmt = replace(source.pix_fmt, alpha=found.transparent)
-    encoding = plan_encoding(source, pix_fmt, shape, container, config.settings, request.ffmpeg)
-    choice = config.settings.deinterlace
-    fields = 2 if (choice == "on" or (choice == "auto" and found.interlaced)) and source.shape[0] >= 8 else 1
-    rate = source.rate * fields
-    time_base = 1 / rate if encoding.constant_rate else source.time_base / fields
-    timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
-    degradation = config.degradation(pix_fmt, source.colour, source.shape, shape, noise)
-    return VideoJob(
-        source, config, degradation, encoding, timing, found.field_order if fields == 2 else None, request.salvage
+    encoding = plan_encoding(source, pix_fmt, (picture, shape), container, settings)
+    cadence = Cadence.of(found.cadence, found.field_order, settings, config.deinterlacer)
+    cadence = replace(
+        cadence, codes=cadence.codes if source.shape[0] >= 8 else "p" * found.frames, open_ended=open_ended
     )
+    rate = cadence.rate(source.rate)
+    time_base = 1 / rate if encoding.constant_rate else cadence.time_base(source.time_base)
+    timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
+    degradation = config.degradation(pix_fmt, source.colour, picture, shape, noise)
+    notes = (*warnings, *encoding.warnings)
+    return VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, notes)

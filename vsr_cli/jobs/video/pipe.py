@@ -5,7 +5,6 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -18,7 +17,9 @@ from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.job import make_job
 from vsr_cli.jobs.video.join import Target
 from vsr_cli.jobs.video.local import encoder_threads
-from vsr_cli.jobs.video.scan import FrameSampler, in_range
+from vsr_cli.jobs.video.pipe_cadence import Timed, with_codes
+from vsr_cli.jobs.video.sampler import FrameSampler
+from vsr_cli.jobs.video.scan import in_range, scan, summary
 from vsr_cli.jobs.workspace import Workspace
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.input.decode import Decoded, Reader
@@ -41,39 +42,38 @@ def run_piped(
     if outcome.output == PIPE and container.muxer == "nut" and not config.settings.codec:
         config = config.having(codec="rawvideo")
     reader.keep_others &= not container.video_only
-    timestamps, sampler, spans = (
-        Timestamps(source),
-        FrameSampler(source, transparent=source.pix_fmt.alpha),
-        deque[tuple[int, int]](),
-    )
-
-    def wanted() -> Iterator[Decoded]:
-        for frame, time in in_range(reader, source, request, timestamps):
-            if time is not None:
-                spans.append((time, timestamps.end))
-                yield frame
-
-    frames = wanted()
+    if config.settings.crop == "auto" and reader.pipe:
+        raise UsageError("--crop auto looks at the whole input, so it needs a file; for a pipe, give WxH+X+Y")
+    timestamps, sampler = Timestamps(source), FrameSampler(source, transparent=source.pix_fmt.alpha)
+    ranged = in_range(reader, source, request, timestamps)
+    frames: Iterator[Timed] = ((frame, time, timestamps.end) for frame, time in ranged if time is not None)
     head = deque(islice(frames, _HEAD))
     if not head:
         raise SrError(f"{source.name}: has no frames in that range")
-    for frame in head:
+    for frame, *_ in head:
         sampler.see(frame)
-    job = make_job(source, request, config, container, sampler)
-    findings.record(job, sampler.scan_type, outcome, observer)
-    outcome.segments = 1
+    found = summary(sampler, [*(time for _, time, _ in head), head[-1][2]])
+    if config.settings.crop == "auto":
+        found.bars = scan(source, request, observer)[0].bars
+    # A format with one frame rate cannot follow video into film.
+    follows = config.settings.deinterlace == "auto" and (sampler.flagged or found.cadence.strip("ps") != "")
+    follows &= not (container.constant_rate and "v" in found.cadence)
+    job = make_job(source, request, config, container, found, config.noise(source.pix_fmt, sampler.runs()), follows)
     if request.command == "blind" and not request.dry_run:
-        lumas = [frame.planes[0] for frame in job.decoded(head, range(0))]
-        job = replace(
-            job,
-            degradation=replace(
-                job.degradation, blur=blur_output.of_frames(lumas, job.degradation, request, outcome, observer)
-            ),
-        )
+        coded = zip((frame for frame, *_ in head), job.cadence.codes, strict=True)
+        lumas = [frame.planes[0] for frame in job.decoded(coded, range(0))]
+        job = job.with_blur(blur_output.of_frames(lumas, job.degradation, request, outcome, observer))
+    findings.record(job, found, outcome, observer)
+    outcome.segments = 1
     if request.dry_run or request.estimate_only:
         return
-    first = next(job.output_times([spans[0]]))
+    first, spans = next(job.output_times([(*head[0][1:], job.cadence.codes[0])])), deque[tuple[int, int, str]]()
     times = job.output_times(iter(spans.popleft, None))
+
+    def timed_frames() -> Iterator[tuple[Decoded, str]]:
+        for (frame, start, end), code in with_codes(chain((head.popleft() for _ in range(len(head))), frames), job):
+            spans.append((start, end, code))
+            yield frame, code
 
     with ExitStack() as stack:
         remux = PipeRemux(reader, job.timing, source.time_at(request.start)) if reader.keep_others else None
@@ -85,12 +85,11 @@ def run_piped(
         command = output_command(job.output(mappings), arguments, encoder_threads(), first)
         observer.stage(outcome.output if target else source.name)
         outcome.frames = 0
-        all_frames = chain((head.popleft() for _ in range(len(head))), frames)
         with (
             findings.timed(outcome, "render"),
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as muxer,
-            closing(job.restore(all_frames, range(sys.maxsize))) as results,
+            closing(job.restore(job.decoded(timed_frames(), range(sys.maxsize)))) as results,
             ExitStack() as reading,
         ):
             reading.callback(reader.interrupt)  # first, or closing the results could wait for a stalled pipe

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,17 @@ import msgspec
 
 from vsr_cli.errors import SrError
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs.method_config import MethodConfig
+from vsr_cli.estimate.softness import Softness
+from vsr_cli.jobs.method_config import CLASSICAL, MethodConfig
 from vsr_cli.jobs.request import Request
+from vsr_cli.jobs.video.cadence import Cadence
+from vsr_cli.jobs.video.job import SceneSoftness
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.input.probe import Source
 from vsr_cli.methods.base import Method
 
-VERSION = 1
+VERSION = 2
 _SEGMENT_CORE_SECONDS = 100  # about a minute on two cores: the most that a crash should cost
 _LONGEST = 250  # frames; x264 starts a new group of pictures this often anyway
 
@@ -37,16 +41,19 @@ class Plan(msgspec.Struct, rename={"scan": "survey"}):
     noise: tuple[Noise, ...]
     segments: list[tuple[int, int]]  # half-open ranges of the scan's frames
     blurs: list[BlurEstimate] = []  # for sr blind
+    softness: list[SceneSoftness] = []
 
 
-def split(start: int, stop: int, method: Method[Any], fields: int) -> list[tuple[int, int]]:
+def split(start: int, stop: int, method: Method[Any], cadence: Cadence) -> list[tuple[int, int]]:
     """Near-equal ranges. Their length depends on the input and the settings, never on the machine."""
     height, width = method.degradation.grids[0].coarse
     affordable = _SEGMENT_CORE_SECONDS / (method.cost * height * width / 1e6)
+    fields = 2 if "v" in cadence.kinds else 1
     # However slow the method, context frames should not be most of the work.
     length = max(int(min(max(affordable, 2 * sum(method.context)), _LONGEST)) // fields, 1)
     count = -(-(stop - start) // length)
-    return list(pairwise(start + (stop - start) * i // count for i in range(count + 1)))
+    spans = pairwise(start + (stop - start) * i // count for i in range(count + 1))
+    return [(low, high) for low, high in spans if cadence.starts[low] < cadence.starts[high]]
 
 
 def short_hash(*parts: object) -> str:
@@ -80,14 +87,34 @@ def load(path: Path) -> Plan | None:
     try:
         data = path.read_bytes()
         version = msgspec.json.decode(data)["version"]
-        if version != VERSION:
+        if version not in (1, VERSION):
             raise SrError(
-                f"{path.parent}: this unfinished job is in format {version}, and this sr reads {VERSION}; "
+                f"{path.parent}: this unfinished job is in format {version}, and this sr reads up to {VERSION}; "
                 "upgrade sr or delete the folder"
             )
-        return msgspec.json.decode(data, type=Plan)
+        plan = msgspec.json.decode(data, type=Plan)
+        return _from_format_1(plan) if version == 1 else plan
     except (OSError, msgspec.DecodeError, KeyError, TypeError):
         return None
+
+
+def _from_format_1(plan: Plan) -> Plan:
+    """The rest of such a job must look like its finished segments: every frame treated alike, and none sharpened."""
+    plan.scan.cadence = "pv"[plan.scan.interlaced] * plan.scan.frames
+    plan.softness = [SceneSoftness(0, Softness())]
+    return plan
+
+
+def find(folder: Path, request: Request, config: MethodConfig) -> tuple[MethodConfig, str, Plan | None]:
+    """The method to use, its plan's name, and the plan if there is one. A job in format 1 keeps its old default."""
+    settings = request.settings
+    if settings.method is None and request.command in CLASSICAL:
+        former = replace(config, settings=msgspec.structs.replace(settings, method=CLASSICAL[request.command]))
+        key = settings_key(request, replace(former, name=CLASSICAL[request.command]))
+        if (old := load(folder / f"{key}.json")) and old.version == 1:
+            return MethodConfig.of(former.settings), key, old
+    key = settings_key(request, config)
+    return config, key, load(folder / f"{key}.json")
 
 
 def save(plan: Plan, path: Path) -> None:

@@ -1,10 +1,12 @@
 """Run a video job: preflight, scan, plan, render the segments, join them."""
 
-from collections import Counter
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
+from statistics import mode
+from typing import Any
+
+import msgspec
 
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.noise import Noise
@@ -20,13 +22,15 @@ from vsr_cli.jobs.video.job import VideoJob, make_job
 from vsr_cli.jobs.video.join import join
 from vsr_cli.jobs.video.local import run_locally
 from vsr_cli.jobs.video.pipe import run_piped
-from vsr_cli.jobs.video.plan import Plan
-from vsr_cli.jobs.video.scan import FrameSampler, scan
+from vsr_cli.jobs.video.plan import BlurEstimate, Plan
+from vsr_cli.jobs.video.scan import guess, scan
 from vsr_cli.jobs.video.segment import Segment
+from vsr_cli.jobs.video.softness import measure_scenes
 from vsr_cli.jobs.workspace import Workspace, partial_in, writing
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import Source, locate
+from vsr_cli.media.input.probe import locate
 from vsr_cli.media.output.preflight import preflight
+from vsr_cli.methods.base import Method
 
 
 def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
@@ -39,22 +43,21 @@ def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer
             with writing(outcome.output):
                 run_piped(reader, source, request, config, outcome, observer)
             return
-    job_for = partial(make_job, source, request, config, container)
     # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
-    first = job_for(FrameSampler(source, shapes=Counter([source.shape])), (Noise.white(0.0),) * source.pix_fmt.channels)
+    first = make_job(source, request, config, container, guess(source), (Noise.white(0.0),) * source.pix_fmt.channels)
     config.build(first.degradation)
     if request.dry_run or request.estimate_only:
-        _report(*_plan(source, request, job_for, None, observer), request, outcome, observer)
+        _report(*_plan(first, request, None, observer), request, outcome, observer)
         return
     with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
         mappings, warnings = preflight(first.output(), partial_in(workspace.folder))
-        key = plan.settings_key(request, config)
+        config, key, old = plan.find(workspace.folder, request, config)
         with timed(outcome, "survey"):
-            made, job = _plan(source, request, job_for, plan.load(workspace.folder / f"{key}.json"), observer)
+            made, job = _plan(replace(first, config=config), request, old, observer)
             plan.save(made, workspace.folder / f"{key}.json")
         _report(made, job, request, outcome, observer)
         findings.warn(warnings, outcome, observer)
-        if job.encoding.encode != first.encoding.encode:
+        if (job.encoding, job.timing) != (first.encoding, first.timing):
             preflight(job.output(), partial_in(workspace.folder))
         segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.scan.digest))
         with timed(outcome, "render"):
@@ -66,30 +69,45 @@ def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer
             join(job, segments, end, mappings, workspace, request.overwrite)
 
 
-def _plan(
-    source: Source, request: Request, job_for: Callable[..., VideoJob], old: Plan | None, observer: Observer
-) -> tuple[Plan, VideoJob]:
-    stamp = plan.stamp(source)
+def _plan(first: VideoJob, request: Request, old: Plan | None, observer: Observer) -> tuple[Plan, VideoJob]:
+    source, config, stamp = first.source, first.config, plan.stamp(first.source)
+    job_for = partial(make_job, source, request, config, first.encoding.container)
+
+    def resumed(stored: Plan) -> tuple[Plan, VideoJob]:
+        job = replace(job_for(stored.scan, stored.noise), softness=stored.softness)
+        return msgspec.structs.replace(stored, stamp=stamp), job.with_bwdif() if stored.version == 1 else job
+
     if old and stamp and old.stamp == stamp:
-        return old, job_for(old.scan, old.noise)
+        return resumed(old)
     found, sampler = scan(source, request, observer)
     if old and old.scan.digest == found.digest:  # the same video, copied or touched
-        return Plan(plan.VERSION, stamp, found, old.noise, old.segments, old.blurs), job_for(found, old.noise)
-    job = job_for(sampler)
-    blind = request.command == "blind" and not request.dry_run
-    estimates = (
-        scene_blurs.estimate_blurs(job, found, blur_output.search_size(request, job.degradation), observer)
-        if blind
-        else []
-    )
-    spans, method = scene_blurs.steady_spans(estimates) or [(0, found.frames)], job.config.build(job.degradation)
-    segments = [segment for span in spans for segment in plan.split(*span, method, job.fields)]
-    return Plan(plan.VERSION, stamp, found, job.degradation.noise, segments, estimates), job
+        old.scan.begin, old.scan.first, old.scan.keys = found.begin, found.first, found.keys
+        return resumed(old)
+    job, blurs = job_for(found, config.noise(source.pix_fmt, sampler.runs())), []
+    if request.command == "blind" and not request.dry_run:
+        blurs = scene_blurs.estimate_blurs(job, found, blur_output.search_size(request, job.degradation), observer)
+    if not request.estimate_only and (measures := config.build(job.degradation).measures):
+        job = replace(job, softness=measure_scenes(job, found, measures == "halos", observer))
+    segments = []
+    for span in scene_blurs.steady_spans(blurs) or [(0, found.frames)]:
+        segments += plan.split(*span, _method(job, blurs, span), job.cadence)
+    return Plan(plan.VERSION, stamp, found, job.degradation.noise, segments, blurs, list(job.softness)), job
+
+
+def _job_at(job: VideoJob, blurs: list[BlurEstimate], span: tuple[int, int]) -> VideoJob:
+    return job.with_blur(scene_blurs.kernel_at(blurs, sum(span) // 2)) if blurs else job
+
+
+def _method(job: VideoJob, blurs: list[BlurEstimate], span: tuple[int, int]) -> Method[Any]:
+    own = _job_at(job, blurs, span)
+    return own.config.build(own.degradation)
 
 
 def _report(made: Plan, job: VideoJob, request: Request, outcome: Outcome, observer: Observer) -> None:
-    outcome.frames, outcome.segments = made.scan.frames * job.fields, len(made.segments)
-    findings.record(job, made.scan.scan_type, outcome, observer)
+    outcome.frames, outcome.segments = job.cadence.starts[-1], len(made.segments)
+    methods = [_job_at(job, made.blurs, span) for span in made.segments]
+    commonest = mode(own.config.name for own in methods)
+    findings.record(next(own for own in methods if own.config.name == commonest), made.scan, outcome, observer)
     if not request.estimate_only:
         findings.warn(findings.scan_warnings(job, made.scan), outcome, observer)
     if made.blurs:
@@ -98,14 +116,14 @@ def _report(made: Plan, job: VideoJob, request: Request, outcome: Outcome, obser
 
 def _segments(job: VideoJob, made: Plan, stem: Path) -> tuple[list[Segment], int]:
     """The segments, and when the last frame stops being shown."""
-    stop = made.scan.times[-1]
-    times = list(job.output_times([*pairwise(made.scan.times), (stop, stop)]))
-    context = job.config.build(job.degradation).context
-    segments = []
+    bounds = made.scan.times
+    spans = [*zip(bounds, bounds[1:], job.cadence.codes, strict=False), (bounds[-1], bounds[-1], "p")]
+    times, segments = list(job.output_times(spans)), []
     for span in made.segments:
+        segment = Segment.of(job, made.scan, span, _method(job, made.blurs, span).context)
         path, blur = Path(f"{stem}-{span[0]}-{span[1]}.nut"), scene_blurs.kernel_at(made.blurs, sum(span) // 2)
-        segments.append(Segment.of(job, made.scan, span, times, context, path, blur))
-    return segments, times[-job.fields]
+        segments.append(replace(segment, path=path, times=times[segment.wanted.start : segment.wanted.stop], blur=blur))
+    return segments, times[-1]
 
 
 def _render(job: VideoJob, segments: list[Segment], request: Request, outcome: Outcome, observer: Observer) -> None:

@@ -1,8 +1,10 @@
 """Render one range of frames into a file of its own."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 
 from vsr_cli.arrays import Array
@@ -11,9 +13,10 @@ from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import partial_in, publish
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.input.decode import Decoded, SeekPoint, frames_from
+from vsr_cli.media.input.decode import SeekPoint, frames_from
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.mux import segment_command
+from vsr_cli.methods.base import Frame
 
 
 @dataclass(frozen=True)
@@ -23,32 +26,29 @@ class Segment:
     path: Path
     begin: int | None
     seek_point: SeekPoint
-    read: range  # the source's frames, context included
-    wanted: range  # of the frames that those become
+    skip: int  # the number, as decoded, of the first source frame that is read
+    codes: str  # the cadence of those that are read, context included
+    first: int  # the number of the first output frame that they become
+    wanted: range  # of output frames
     times: list[int]
-    blur: Array | None = None  # instead of the job's
+    blur: Array | None = None  # that sr blind found
 
     @classmethod
-    def of(
-        cls,
-        job: VideoJob,
-        scan: Scan,
-        span: tuple[int, int],
-        times: list[int],
-        context: tuple[int, int],
-        path: Path = Path(),
-        blur: Array | None = None,
-    ) -> "Segment":
-        fields, (start, stop) = job.fields, span
-        before, after = (-(-frames // fields) + fields - 1 for frames in context)  # deinterlacing needs one more
-        low, high = max(start - before, 0), min(stop + after, scan.frames)
-        read = range(scan.first + low, scan.first + high)
-        seek_point = next(key for key in reversed(scan.keys) if key.key_index <= read.start)
-        wanted = range((start - low) * fields, (stop - low) * fields)
-        return cls(path, scan.begin, seek_point, read, wanted, times[start * fields : stop * fields], blur)
+    def of(cls, job: VideoJob, scan: Scan, span: tuple[int, int], context: tuple[int, int] = (0, 0)) -> "Segment":
+        """`span` is of source frames, and `context` in output frames."""
+        cadence, starts = job.cadence, job.cadence.starts
+        wanted = range(starts[span[0]], starts[span[1]])
+        low = min(max(bisect_right(starts, wanted.start - context[0]) - 1, 0), span[0])
+        high = max(min(bisect_left(starts, wanted.stop + context[1]), scan.frames), span[1])
+        # The deinterlacer reads further still, but makes nothing of those frames.
+        before, after = min(cadence.reach, low), min(cadence.reach, scan.frames - high)
+        codes, skip = "x" * before + cadence.codes[low:high] + "x" * after, scan.first + low - before
+        seek_point = scan.keys[bisect_right(scan.keys, skip, key=attrgetter("key_index")) - 1]
+        return cls(Path(), scan.begin, seek_point, skip, codes, starts[low], wanted, [])
 
-    def frames(self, job: VideoJob) -> Iterator[Decoded]:
-        return frames_from(job.source, job.salvage, self.begin, self.seek_point, self.read.start, len(self.read))
+    def decoded(self, job: VideoJob) -> Iterator[Frame]:
+        frames = frames_from(job.source, job.salvage, self.begin, self.seek_point, self.skip, len(self.codes))
+        return job.decoded(zip(frames, self.codes, strict=False), self.wanted, self.first)
 
     def is_finished(self) -> bool:
         return self.path.exists() and nut.count_packets(self.path) == len(self.times)
@@ -57,14 +57,14 @@ class Segment:
 def render(job: VideoJob, segment: Segment, encoder_threads: int, advance: Callable[[], None] = lambda: None) -> None:
     """The segment's file appears only once its frames are all there and on disk."""
     if segment.blur is not None:
-        job = replace(job, degradation=replace(job.degradation, blur=segment.blur))
+        job = job.with_blur(segment.blur)
     partial, count = partial_in(segment.path.parent), 0
     command = segment_command(job.encoding, job.timing, encoder_threads, ffmpeg.url(partial))
     try:
         with (
             ffmpeg.running(job.encoding.program, command) as pipe,
             nut.writing(pipe) as muxer,
-            closing(job.restore(segment.frames(job), segment.wanted)) as results,
+            closing(job.restore(segment.decoded(job))) as results,
         ):
             writer = nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate)
             for values, time in zip(results, segment.times, strict=False):

@@ -42,6 +42,7 @@ class OtherStream:
     kind: str  # audio, subtitle, attachment, data, cover or video
     codec: str
     start: Fraction | None
+    lacks_canvas: bool = False  # bitmap subtitles that do not say what size of picture they lie on
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Source:
     location: Location
     container: str
     stream: int
+    codec: str
     shape: Shape
     pix_fmt: PixelFormat
     colour: Colour
@@ -193,6 +195,7 @@ def probe_source(
         location=location,
         container=container.format.name,
         stream=stream.index,
+        codec=stream.codec_context.codec.canonical_name,
         shape=(frame.height, frame.width),
         pix_fmt=pix_fmt,
         colour=Colour(
@@ -231,7 +234,8 @@ def _other(stream: Any) -> OtherStream:
     if kind == "data" and ("timecode" in stream.metadata or codec == "bin_data"):
         kind = "derived"  # timecode and chapter tracks, which a muxer writes anew from the metadata
     start = None if stream.start_time is None else stream.start_time * (rational(stream.time_base) or Fraction(0))
-    return OtherStream(stream.index, kind, codec, start)
+    lacks_canvas = codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b"")
+    return OtherStream(stream.index, kind, codec, start, lacks_canvas)
 
 
 def _siting(location: Location, index: int, pipe: Pipe | None) -> str | None:

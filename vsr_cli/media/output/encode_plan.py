@@ -50,9 +50,10 @@ class Encoding:
 
 
 def plan_encoding(
-    source: Source, pix_fmt: PixelFormat, shape: Shape, container: Container, settings: Settings, program: str | None
+    source: Source, pix_fmt: PixelFormat, shapes: tuple[Shape, Shape], container: Container, settings: Settings
 ) -> Encoding:
-    """`pix_fmt` and `shape` are those of the restored frames."""
+    """`pix_fmt` is that of the restored frames; `shapes` are theirs before and after enlarging."""
+    shape, program = shapes[1], source.location.program
     encoder, warnings = Encoder.find(program, settings.codec or container.codec), []
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
@@ -89,7 +90,7 @@ def plan_encoding(
     filters = [_setparams(before), *rotating]
     if name != pix_fmt.planar or before != after:
         filters += [_conversion(pix_fmt, target, before, after), f"format={name}", _setparams(after)]
-    pixel = _pixel_aspect(source, shape)
+    pixel = _pixel_aspect(source, *shapes, settings.square_pixels)
     if pixel:
         pixel = 1 / pixel if sideways else pixel
         filters.append(f"setsar={pixel.numerator}/{pixel.denominator}:max=65535")
@@ -129,12 +130,15 @@ def _x264_defaults(shape: Shape, sideways: bool, settings: Settings) -> dict[str
     return defaults
 
 
-def _pixel_aspect(source: Source, shape: Shape) -> Fraction | None:
+def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> Fraction | None:
     """What keeps the picture's displayed shape. A change within rounding of the size is none."""
-    stretch = Fraction(shape[0] * source.shape[1], shape[1] * source.shape[0])
-    if abs(stretch - 1) <= Fraction(1, shape[0]) + Fraction(1, shape[1]):
+    stretch = Fraction(after[0] * before[1], after[1] * before[0])
+    aspect = (source.aspect or 1) * stretch
+    if square and abs(aspect - 1) <= Fraction(2, before[1]) + Fraction(2, after[1]):
+        return Fraction(1)
+    if abs(stretch - 1) <= Fraction(1, after[0]) + Fraction(1, after[1]):
         return source.aspect
-    return ((source.aspect or 1) * stretch).limit_denominator(1000)
+    return aspect.limit_denominator(1000)
 
 
 def _colours(

@@ -94,6 +94,8 @@ def output_command(
         if mapping.codec != "copy" and mapping.stream.kind == "audio":
             # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
             command += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
+        elif mapping.codec != "copy" and mapping.stream.lacks_canvas:
+            command += [f"-s:{number}", f"{source.shape[1]}x{source.shape[0]}"]
         elif timing.cut_start and mapping.stream.kind != "cover":
             command += [f"-copypriorss:{number}", "0"]
     if second:

@@ -56,7 +56,9 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
             return []
         codecs = {"audio": container.audio, "subtitle": container.subtitles}.get(stream.kind, ())
         copyable = not container.only or stream.codec in container.only
-        return [StreamMapping(stream, codec) for codec in ("copy",) * copyable + codecs]
+        # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
+        first = ("dvdsub",) * (stream.lacks_canvas and not container.only) + ("copy",) * copyable
+        return [StreamMapping(stream, codec) for codec in first + codecs]
 
     streams = sorted((s for s in source.others if s.kind != "derived"), key=lambda s: s.kind == "attachment")
     if container.video_only:
@@ -75,5 +77,5 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         f"{s.kind} stream {s.index} ({s.codec}) does not fit this format; it is "
         + (f"converted to {codecs[s]}" if s in codecs else "dropped")
         for s in streams
-        if codecs.get(s) != "copy"
+        if codecs.get(s) != ("dvdsub" if s.lacks_canvas and not container.only else "copy")
     ]

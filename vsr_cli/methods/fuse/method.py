@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Annotated, Literal
 
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.base import Degradation, Frame, Method, Parameters, Planes, about, within
-from vsr_cli.methods.fuse import traversal
+from vsr_cli.methods.fuse import prefilter, traversal
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
 from vsr_cli.methods.fuse.forward import Forward, LumaFusion
 from vsr_cli.methods.fuse.traversal import Step
+from vsr_cli.networks.chroma import LumaGuide
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.recurrence import Fused, Recurrence
-from vsr_cli.networks.runtime import network
+from vsr_cli.networks.runtime import Network, network
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
+from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import ordered_map, prefetch
 from vsr_cli.solvers import primal_dual
@@ -42,6 +47,7 @@ class FuseParameters(Parameters, frozen=True):
         Literal["auto", "int8", "float"], about("Of the arithmetic; auto takes the faster int8 for 8-bit sources.")
     ] = "auto"
     quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
+    halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False
     run_up: Annotated[int, within(0, 60, "Frames fused before a scene's or a segment's first result.")] = 8
 
 
@@ -57,25 +63,41 @@ class Fuse(Method[FuseParameters]):
     """A small learned network fuses each frame with its neighbours. Needs no hints, and is the fastest."""
 
     parameters = FuseParameters
+    honours = Method.honours | {"sharpen"}
+    learned = True
 
     def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
         super().__init__(settings, degradation)
         noisy = any(noise.sigma > _NOISY_CHROMA for noise in degradation.noise[1:]) or degradation.blur is not None
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
         planes = len(degradation.grids) if with_chroma else 1
-        suffix = "-int8" * (settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8))
-        self._luma: LumaFusion
-        if settings.network == "large":
-            pair = network("guide" + suffix), network("large" + suffix)
-            self._luma = Bidirectional(*pair, degradation.grids[0].coarse, degradation.burst)
-        else:
-            self._luma = Forward(network(settings.network + suffix), settings.run_up, settings.quick)
-        self._chroma = [network("small" + suffix)] * (planes - 1)
+        self._int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
+        self._luma = self._luma_fusion()
+        self._guided = degradation.blur is None and not degradation.burst and planes > 1
+        self._chroma = [self._network("chroma" if self._guided else "small")] * (planes - 1)
         self._kernels = [degradation.blur_for(plane, POINT) for plane in range(planes)]
         self._variances = [_round_variance(kernel) for kernel in self._kernels]
         self._hints = [self._hints_for(plane) for plane in range(planes)]
         if degradation.grids[0].zoom > 2:
             network("double")  # damaged weights are then reported before any work
+
+    def _network(self, name: str) -> Network:
+        return network(name + "-int8" * self._int8)
+
+    def _luma_fusion(self, kind: str = "") -> LumaFusion:
+        """Soft and deinterlaced sources have weights of their own, so that no kind costs another any capacity."""
+        settings = self.settings
+        if settings.network != "large":
+            return Forward(self._network(settings.network + kind), settings.run_up, settings.quick)
+        guide, large = self._network("medium-soft" if kind else "guide"), self._network("large" + kind)
+        return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst)
+
+    @property
+    def measures(self) -> Literal["softness", "halos"] | None:
+        """Nothing, where the user has described the camera."""
+        if self.degradation.blur is not None or not self.grids[0].area:
+            return None
+        return "halos" if self.settings.halos else "softness" if self.options.sharpen else None
 
     @property
     def context(self) -> tuple[int, int]:
@@ -83,7 +105,7 @@ class Fuse(Method[FuseParameters]):
 
     @property
     def cost(self) -> float:
-        return _CORE_SECONDS[self.settings.network] + 0.6 * (self.grids[0].zoom > 2)
+        return _CORE_SECONDS[self.settings.network] + 1.2 * (self.grids[0].zoom > 2)
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         warms_up = self._luma.warms_up and before < self.settings.run_up
@@ -99,36 +121,61 @@ class Fuse(Method[FuseParameters]):
         return Hints(degradation.noise[plane].sigma * max(self.options.strength, 1) if told else None, blur)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        head, softness = list(islice(scene, 1)), Softness()
+        scene, fields = chain(head, scene), bool(head) and head[0].parity is not None
+        if self.measures:
+            softness, scene = prefilter.with_softness(scene, self.settings.halos)
+            softness = softness.scaled(min(self.options.sharpen, 1))
+            softness = softness if softness.mean >= prefilter.SOFT else Softness(halos=softness.halos)
+        if softness != Softness():
+            scene = (prefilter.prefiltered(frame, softness) for frame in scene)
         burst, quick = self.degradation.burst, self.settings.quick
         aligned = traversal.towards_first(list(scene)) if burst else traversal.in_order(scene, quick)
-        return ordered_map(self._resample, self._fuse(aligned))
+        return ordered_map(partial(self._resample, softness), self._fuse(aligned, softness, fields))
 
-    def _fuse(self, steps: Iterator[Step]) -> Iterator[tuple[Frame, list[Fused]]]:
+    def _fuse(self, steps: Iterator[Step], softness: Softness, fields: bool) -> Iterator[tuple[Frame, list[Fused]]]:
         """Chroma is fused, and luma prepared, one frame ahead on a second thread."""
-        recurrences = [Recurrence(own) for own in self._chroma]
+        recurrences, hints, fusion = [Recurrence(own) for own in self._chroma], list(self._hints), self._luma
+        if softness.mean:
+            fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
+            hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
+        elif fields and self.settings.network == "medium" and not hints[0].blur:
+            fusion, hints[0] = self._luma_fusion("-fields"), replace(hints[0], fields=True)
 
         def chroma(step: Step) -> list[Fused]:
-            prepared = step.prepared(range(1, len(self._hints)), self._hints, not self.settings.quick)
+            guide = LumaGuide.of(interpolation(self._to_chroma)(step.frame.planes[0])) if self._guided else None
+            prepared = step.prepared(range(1, len(hints)), hints, not self.settings.quick, guide=guide)
             return [recurrence.step(plane) for recurrence, plane in zip(recurrences, prepared, strict=True)]
 
-        scheduled = ((step, luma, chroma(step)) for step, luma in self._luma.schedule(steps, self._hints[0]))
+        scheduled = ((step, luma, chroma(step)) for step, luma in fusion.schedule(steps, hints[0]))
         small = math.prod(self.grids[0].coarse) < _LARGE_FRAME
         for step, luma, others in prefetch(scheduled, 1) if small else scheduled:
             if (fused := luma()) and step.wanted:
                 yield step.frame, [fused, *others]
 
     @cached_property
+    def _to_chroma(self) -> Grid:
+        """From luma to the grid of chroma at twice its size, wherever chroma is sited."""
+        luma, chroma = self.grids[:2]
+        down, across = (2 / round(a / b) for a, b in zip(luma.coarse, chroma.coarse, strict=True))
+        offset = -2 * self.degradation.chroma_shift[0], -2 * self.degradation.chroma_shift[1]
+        return Grid(luma.coarse, (2 * chroma.coarse[0], 2 * chroma.coarse[1]), (down, across), offset)
+
+    @cached_property
     def _consistency(self) -> list[Consistency]:
         return [Consistency(camera(*pair)) for pair in zip(self.grids, self._kernels, strict=False)]
 
-    def _resample(self, step: tuple[Frame, list[Fused]]) -> Planes:
+    def _resample(self, softness: Softness, step: tuple[Frame, list[Fused]]) -> Planes:
         frame, fused = step
         plain = zip(self.grids[len(fused) :], frame.planes[len(fused) :], strict=True)
-        return [self._to_grid(*pair) for pair in enumerate(fused)] + [interpolation(grid)(p) for grid, p in plain]
+        planes = [self._to_grid(plane, own, bool(softness.mean)) for plane, own in enumerate(fused)]
+        if self.options.sharpen > 1:
+            planes[0] = prefilter.oversharpened(planes[0], softness, self.grids[0].zoom, self.options.sharpen - 1)
+        return planes + [interpolation(grid)(plane) for grid, plane in plain]
 
-    def _to_grid(self, plane: int, fused: Fused) -> Array:
+    def _to_grid(self, plane: int, fused: Fused, sharpened: bool) -> Array:
         degradation, grid = self.degradation, self.grids[plane]
-        if grid.zoom == 1 and not self._hints[plane].blur:
+        if grid.zoom == 1 and not self._hints[plane].blur and not sharpened:
             result = fused.clean
         elif grid.zoom <= 2 or plane:
             result = interpolation(grid.after(2))(fused.double)

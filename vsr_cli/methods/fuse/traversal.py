@@ -10,7 +10,8 @@ from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.motion import chain as compose
 from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
 from vsr_cli.methods.base import Frame
-from vsr_cli.networks.features import Hints
+from vsr_cli.networks.chroma import LumaGuide
+from vsr_cli.networks.features import Hints, sampled_rows
 from vsr_cli.networks.recurrence import Prepared, prepare
 from vsr_cli.parallel import ordered_map
 
@@ -41,7 +42,12 @@ class Step:
         return Step(self.frame, self.ahead, self.behind, False)
 
     def prepared(
-        self, planes: Sequence[int], hints: Sequence[Hints], use_next: bool = True, view: View = floats
+        self,
+        planes: Sequence[int],
+        hints: Sequence[Hints],
+        use_next: bool = True,
+        view: View = floats,
+        guide: LumaGuide | None = None,
     ) -> list[Prepared]:
         """Those planes, each with its hints, ready for a network. `view` transforms each picture and flow first."""
 
@@ -54,7 +60,10 @@ class Step:
         def one(plane: int) -> Prepared:
             behind, ahead = flows(self.frame.planes[plane].shape)
             following = None if self.ahead is None or ahead is None else (view(self.ahead.frame.planes[plane]), ahead)
-            return prepare(view(self.frame.planes[plane]), hints[plane], behind, following)
+            prepared = prepare(view(self.frame.planes[plane]), hints[plane], behind, following, guide)
+            if hints[plane].fields:
+                prepared.features.own[1] = view(sampled_rows(self.frame.planes[plane].shape, self.frame.parity))
+            return prepared
 
         return [one(plane) for plane in planes]
 
@@ -66,10 +75,13 @@ def in_order(scene: Iterator[Frame], quick: bool = False) -> Iterator[Step]:
         (_, earlier), (frame, later) = pair
         return frame, match_pyramids(later, earlier, quick)
 
+    def searchable(frame: Frame) -> tuple[Frame, list[Array]]:
+        return frame, pyramid(frame.planes[0] if frame.unfiltered is None else frame.unfiltered)
+
     current, behind = next(scene, None), None
     if current is None:
         return
-    for following, back in ordered_map(link, pairwise((f, pyramid(f.planes[0])) for f in chain([current], scene))):
+    for following, back in ordered_map(link, pairwise(map(searchable, chain([current], scene)))):
         yield Step(current, behind, Neighbour(following, back, inverse=True), current.wanted)
         current, behind = following, Neighbour(current, back)
     yield Step(current, behind, None, current.wanted)

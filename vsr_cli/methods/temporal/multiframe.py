@@ -25,6 +25,7 @@ from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import ordered_map
 
 _TILE = 400  # output pixels a side: the solver's arrays then stay in the cache
+_INTERPOLATED = 0.1  # the weight of a row that the deinterlacer made up, against one that was sampled
 _NEGLIGIBLE = 0.03  # pixels of less weight are left out, which saves their share of each iteration
 
 
@@ -137,16 +138,16 @@ class Multiframe(Method[P]):
             if (index + 1) % len(pieces) == 0:
                 yield result
 
-    def _solve_tile(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Array:
+    def _solve_tile(self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile) -> Array:
         if not self.restores(plane):
             return interpolation(tile.grid)(whole[tile.source])
-        return self.solve(self._observations(whole, views, plane, tile))
+        return self.solve(self._observations(whole, rows, views, plane, tile))
 
     def _tiles(self, grid: Grid) -> Iterator[Tile]:
         margin = self.margin + math.ceil(max(self.degradation.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)
         return tiles(grid, max(round(_TILE / grid.zoom), 10 * margin), margin)
 
-    def _views(self, window: Window) -> list[tuple[Array, list[View]]]:
+    def _views(self, window: Window) -> list[tuple[Array, Array, list[View]]]:
         middle, others = window
 
         def look(other: Neighbour) -> list[View]:
@@ -156,20 +157,20 @@ class Multiframe(Method[P]):
                 flow, back = resize_flow(flow, values.shape), resize_flow(back, values.shape)
                 if weights.shape != values.shape:
                     weights = cv2.resize(weights, values.shape[::-1], interpolation=cv2.INTER_AREA)
-                views.append(View(values, flow, back, weights))
+                views.append(View(values, flow, back, weights * _row_weights(values, other.frame.parity)))
             return views
 
         seen = list(ordered_map(look, others))
         return [
-            (values, [views[plane] for views in seen if plane < len(views)])
+            (values, _row_weights(values, middle.parity), [views[plane] for views in seen if plane < len(views)])
             for plane, values in enumerate(middle.planes)
         ]
 
-    def _observations(self, whole: Array, views: list[View], plane: int, tile: Tile) -> Observations:
+    def _observations(self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile) -> Observations:
         grid, reference = tile.grid, floats(whole[tile.source])
         y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
         parts = [
-            (y, x, reference.ravel(), np.ones_like(y), np.ones(grid.coarse, bool)),
+            (y, x, reference.ravel(), rows[tile.source[0]].repeat(grid.coarse[1]), np.ones(grid.coarse, bool)),
             *(_landing_in(tile, view) for view in views),
         ]
         *columns, taken = zip(*parts, strict=True)
@@ -182,6 +183,13 @@ class Multiframe(Method[P]):
         else:
             operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
         return Observations(plane, grid, reference, operator, observed, weights, list(taken))
+
+
+def _row_weights(plane: Array, parity: int | None) -> Array:
+    weights = np.ones((len(plane), 1), np.float32)
+    if parity is not None:
+        weights[1 - parity :: 2] = _INTERPOLATED
+    return weights
 
 
 def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:

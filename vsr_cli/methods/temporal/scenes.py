@@ -15,14 +15,15 @@ def restore_all(method: Method[Any], frames: Iterable[Frame]) -> Iterator[Planes
     if method.degradation.burst or method.context == (0, 0):
         yield from method.restore(iter(frames))
         return
-    for _, scene in groupby(prefetch(_numbered(frames)), itemgetter(0)):
+    for _, scene in groupby(prefetch(numbered(frames)), itemgetter(0)):
         yield from method.restore(frame for _, frame in scene)
 
 
-def _numbered(frames: Iterable[Frame]) -> Iterator[tuple[int, Frame]]:
-    scene, previous = 0, None
+def numbered(frames: Iterable[Frame]) -> Iterator[tuple[int, Frame]]:
+    """Each frame with its scene's number. A change in the planned softness starts a scene too."""
+    scene, previous, softness = 0, None, None
     for frame in frames:
         current = thumbnail(frame.planes[0])
-        scene += previous is not None and is_cut(previous, current)
-        previous = current
+        scene += previous is not None and (frame.softness != softness or is_cut(previous, current))
+        previous, softness = current, frame.softness
         yield scene, frame

@@ -80,3 +80,20 @@ def unpack(
             mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
         for x in range(len(mean)):
             correction[x] = _value(gates[x], 3, fourth) + _gate(gates[x], 2, third) * mean[x]
+
+
+@kernel
+def quantise(planes: Floats3, scale: float, out: Ints3) -> None:
+    """For any network: four planes to a word."""
+    for word in range(len(out)):
+        for y in range(out.shape[1]):
+            _pack_row(planes[4 * word : 4 * word + 4], y, f32(1 / scale), out[word, y])
+
+
+@kernel
+def dequantise(codes: Ints3, scales: Floats1, out: Floats3) -> None:
+    for plane in range(len(out)):
+        for y in range(out.shape[1]):
+            words, to, scale, byte = codes[plane // 4, y], out[plane, y], scales[plane], plane % 4
+            for x in range(len(to)):
+                to[x] = _value(words[x], byte, scale)

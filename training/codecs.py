@@ -1,0 +1,72 @@
+"""Round trips through real video codecs."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import av
+import numpy as np
+from numpy.random import Generator
+
+from vsr_cli.arrays import Array, floats
+
+_ODDS = {
+    "libx264": 0.58,
+    "libx265": 0.05,
+    "libvpx-vp9": 0.08,
+    "mpeg4": 0.12,
+    "mpeg2video": 0.08,
+    "flv": 0.04,
+    "mjpeg": 0.05,
+}
+
+
+def random_codec(rng: Generator) -> tuple[str, dict[str, str]]:
+    """An encoder and its options, from nearly transparent to plainly blocky."""
+    codec, crf = str(rng.choice(list(_ODDS), p=list(_ODDS.values()))), float(np.clip(rng.normal(23, 4.5), 13, 35))
+    if codec == "libx264":
+        preset = str(rng.choice(["medium", "veryfast"], p=[0.85, 0.15]))
+        # Without cpu-independent, small frames come out differently from run to run.
+        return codec, {"crf": f"{crf:.1f}", "preset": preset, "x264-params": "cpu-independent=1"}
+    if codec == "libx265":
+        return codec, {"crf": f"{crf:.1f}", "preset": "fast", "x265-params": "log-level=none:pools=none"}
+    if codec == "libvpx-vp9":
+        return codec, {"crf": str(round(1.5 * crf)), "b": "0", "cpu-used": "4"}
+    step = str(round(2 * 5 ** rng.random()))
+    options = {"qmin": step, "qmax": step, "g": "12", "strict": "-1"}
+    return codec, options | ({"bf": str(rng.choice([0, 2]))} if codec.startswith("mpeg") else {})
+
+
+def interlaced_codec(rng: Generator) -> tuple[str, dict[str, str]]:
+    """As on a disc or a broadcast; now and then an encoder that was not told of the fields."""
+    kind, step = rng.random(), str(round(2 * 3.5 ** rng.random()))
+    if kind < 0.1:
+        return random_codec(rng)
+    if kind < 0.35:
+        return "libx264", {"crf": f"{rng.uniform(14, 26):.1f}", "x264-params": "cpu-independent=1:tff=1"}
+    return "mpeg2video", {"qmin": step, "qmax": step, "bf": str(rng.choice([0, 2])), "flags": "+ilme+ildct"}
+
+
+def round_trip(planes: Sequence[Array], codec: str, options: dict[str, str]) -> list[Array]:
+    """`planes` is luma, or luma and 4:2:0 chroma, each (frames, height, width) with even sides."""
+    if codec == "libx265" and min(planes[0].shape[1:]) <= 64:  # x265 overruns its buffers on such small frames
+        codec, options = "libx264", {"crf": options["crf"], "x264-params": "cpu-independent=1"}
+    encoder = av.CodecContext.create(codec, "w")
+    decoder = av.CodecContext.create(av.Codec(codec, "w").canonical_name.replace("flv1", "flv"), "r")
+    assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
+    count, height, width = planes[0].shape
+    encoder.height, encoder.width, encoder.pix_fmt, encoder.options = height, width, "yuv420p", {**options}
+    encoder.time_base, encoder.framerate = Fraction(1, 25), Fraction(25)
+    encoder.thread_count = decoder.thread_count = 1
+    pixels = np.full((count, height * width * 3 // 2), 128, np.uint8)
+    given = np.hstack([plane.reshape(count, -1) for plane in planes])
+    pixels[:, : given.shape[1]] = np.clip(given, 0, 255).round()
+    packets = []
+    for time, picture in enumerate(pixels):
+        frame = av.VideoFrame.from_ndarray(picture.reshape(-1, width), format="yuv420p")
+        frame.pts = time
+        packets += encoder.encode(frame)
+    frames = [frame for packet in [*packets, *encoder.encode(None), None] for frame in decoder.decode(packet)]
+    parts = np.split(
+        floats([frame.to_ndarray().ravel() for frame in frames]), [height * width, height * width * 5 // 4], 1
+    )
+    return [part.reshape(plane.shape) for part, plane in zip(parts, planes, strict=False)]

@@ -1,0 +1,154 @@
+"""What each source frame becomes: itself, its two fields, a film frame woven from two frames, or nothing."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate import fields
+from vsr_cli.estimate.fields import FieldMatches
+from vsr_cli.methods.temporal.deinterlace import Picture
+from vsr_cli.settings.model import Settings
+
+# A plan stores one of these letters for each source frame. With each picture is its delay, as a share of the frame's
+# duration. A film frame that lasts three fields is shown half a field late, which makes 3:2 film even.
+CODES: dict[str, tuple[tuple[Picture, Fraction], ...]] = {
+    "p": ((Picture.WHOLE, Fraction(0)),),  # progressive
+    "v": ((Picture.FIRST, Fraction(0)), (Picture.SECOND, Fraction(1, 2))),  # video
+    "1": ((Picture.FIRST, Fraction(0)),),  # one field alone
+    "2": ((Picture.SECOND, Fraction(1, 2)),),
+    "n": ((Picture.WOVEN, Fraction(0)),),  # 2:2 film, shifted by a field
+    "m": ((Picture.WOVEN, Fraction(-1, 2)),),  # 3:2 film, split between two frames
+    "a": ((Picture.WHOLE, Fraction(1, 4)),),  # 3:2 film, with its third field in the next frame
+    "b": ((Picture.WHOLE, Fraction(-1, 4)),),  # the same, in the frame before
+    "s": ((Picture.WHOLE, Fraction(1, 6)),),  # soft telecine: the frame itself lasts three fields
+    "x": (),  # its fields belong to its neighbours
+}
+KINDS = {"progressive": "ps", "video": "v12", "film": "nmabx"}
+"""Of source frames, as a report counts them."""
+_PULLDOWN = set("mabs")
+_CLEAR = 0.15  # the share of all the evidence that must speak against an unflagged file being progressive
+
+
+class FieldAnalysis(msgspec.Struct):
+    scan_type: str  # progressive, tff, bff or telecine
+    order: str
+    codes: str  # what --deinterlace auto does
+
+
+def codes_of(path: list[int], matches: Array) -> str:
+    codes = ["x"] * (len(path) // 2)
+    alone = []
+    for first, count, pulldown in fields.film_frames(path, matches):
+        frame, second = divmod(first, 2)
+        if count == 1:
+            alone.append(first)
+        elif second:
+            codes[frame + 1] = "b" if count == 3 else "m" if pulldown else "n"
+        else:
+            codes[frame] = "a" if count == 3 else "p"
+    for frame, second in (divmod(first, 2) for first in alone):
+        if codes[frame] == "x":
+            codes[frame] = "12"[second]
+        elif codes[frame] == "1":
+            codes[frame] = "v" if fields.VIDEO in path[2 * frame : 2 * frame + 2] else "1"
+    return "".join(codes)
+
+
+def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -> FieldAnalysis:
+    """`flag` is the field order, if any frame is flagged as interlaced."""
+    order, count = flag or "tff", len(matches.rows)
+    plain = FieldAnalysis("progressive", order, "p" * count)
+    if not count:
+        return plain
+    # Video that is read in the wrong order can look like progressive frames. Real ones look so in both orders.
+    as_frames = np.maximum(*(fields.progressive_costs(matches.under(own)) for own in fields.ORDERS))
+    margin = 0 if flag else max(_CLEAR * float(matches.under(order)[:, 1].sum()), 3)
+    if as_frames.sum() < margin:
+        return plain
+
+    def reading(own: str) -> tuple[float, str]:
+        seen = matches.under(own)
+        path, cost = fields.best_path(seen, bool(flag))
+        codes = codes_of(path, seen)
+        whole = np.array([codes[max(i - 1, 0) : i + 2].strip("p") == "" for i in range(count)])
+        return cost + float((as_frames - fields.progressive_costs(seen))[whole].sum()), codes
+
+    other = fields.ORDERS[order == "tff"]
+    readings = {own: reading(own) for own in fields.ORDERS}
+    order = other if readings[other][0] < 0.8 * readings[order][0] - 0.5 else order
+    cost, codes = readings[order]
+    if not flag and as_frames.sum() - cost < margin:
+        return plain
+    video, film = codes.count("v"), sum(map(codes.count, "mnab"))
+    if video and not flag and marked_progressive:  # the rate of such a file is not doubled unasked
+        return FieldAnalysis(order, order, plain.codes)
+    return FieldAnalysis(order if video > film else "telecine" if film else "progressive", order, codes)
+
+
+@dataclass(frozen=True)
+class Cadence:
+    codes: str
+    order: str
+    deinterlacer: str = "bwdif"  # or the name of a network
+    open_ended: bool = False  # the codes are those of a pipe's first frames, and others may follow
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Cadence, astuple(self)  # without the cached lists, since each of a cluster's segments is sent this
+
+    @classmethod
+    def of(cls, automatic: str, order: str, settings: Settings, deinterlacer: str) -> "Cadence":
+        codes = automatic if settings.deinterlace == "auto" else "pv"[settings.deinterlace == "on"] * len(automatic)
+        return cls(codes.replace("v", "1") if settings.deinterlace_rate == "frame" else codes, order, deinterlacer)
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The number of each source frame's first output frame; last, how many there are."""
+        return list(accumulate((len(CODES[code]) for code in self.codes), initial=0))
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        return frozenset(self.codes)
+
+    @property
+    def deinterlaces(self) -> bool:
+        """Whether the source is mostly video."""
+        return 2 * sum(map(self.codes.count, "v1")) > len(self.codes)
+
+    @property
+    def reach(self) -> int:
+        """The source frames on each side that an output frame depends on."""
+        return 0 if self.kinds <= set("ps") and not self.open_ended else 1 if self.deinterlacer == "bwdif" else 2
+
+    def rate(self, source: Fraction) -> Fraction:
+        """The highest frame rate of any long stretch."""
+        if "s" in self.kinds:  # demuxers give the rate of its frames, of its fields or of the display
+            source = Fraction(30_000, 1001)
+        if "v" in self.kinds:
+            return 2 * source
+        film = sum(map(self.codes.count, _PULLDOWN))
+        return source * 4 / 5 if film > 0.35 * len(self.codes) else source
+
+    def time_base(self, source: Fraction) -> Fraction:
+        """Fine enough for every output frame's time."""
+        return source / (4 if self.kinds & _PULLDOWN or self.open_ended else 2 if self.kinds & set("v2") else 1)
+
+
+def lasts_fields(seconds: Fraction, count: int) -> bool:
+    return abs(seconds - count * Fraction(1001, 60_000)) < Fraction(3, 2000)  # Matroska rounds to milliseconds
+
+
+def with_soft_pulldown(codes: str, durations: Iterable[Fraction]) -> str:
+    """Mark the long frames wherever progressive frames last three and two NTSC fields by turns."""
+    lengths = ("3" if lasts_fields(own, 3) else "2" if lasts_fields(own, 2) else "-" for own in durations)
+    text, marked = "".join(n if code == "p" else "-" for code, n in zip(codes, lengths, strict=True)), list(codes)
+    for run in re.finditer(r"(?:32){3,}3?", text):
+        marked[run.start() : run.end() : 2] = "s" * run[0].count("3")
+    return "".join(marked)

@@ -1,0 +1,82 @@
+"""Gather what the plan needs from the frames that pass during the scan."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import cv2
+
+from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.estimate.fields import FieldMatches
+from vsr_cli.jobs.video.cadence import FieldAnalysis, analyse
+from vsr_cli.jobs.video.crop import Bars
+from vsr_cli.media.colour import FULL
+from vsr_cli.media.input.decode import Decoded
+from vsr_cli.media.input.probe import Source
+from vsr_cli.media.pixel_format import code_values, to_planes
+from vsr_cli.methods.base import Planes
+from vsr_cli.settings.values import Crop
+
+_NOISE_PAIRS = 3  # at least this many, and under twice as many, evenly spread
+
+
+def luma_bytes(frame: Decoded, source: Source) -> Array:
+    """Luma in 8 bits, or green, which stands in for it."""
+    luma = code_values(frame, source.pix_fmt, (frame.height, frame.width))[int(source.pix_fmt.family == "rgb")]
+    return luma if luma.itemsize == 1 else cv2.convertScaleAbs(luma, alpha=1 / source.pix_fmt.unit(source.colour))
+
+
+@dataclass
+class FrameSampler:
+    source: Source
+    find_bars: bool = False
+    pairs: list[list[Decoded]] = field(default_factory=list)
+    shapes: Counter[Shape] = field(default_factory=Counter)
+    matches: FieldMatches = field(default_factory=FieldMatches)
+    transparent: bool = False
+    flagged: bool = False
+    _stride: int = 2
+
+    @cached_property
+    def _bars(self) -> Bars:
+        return Bars(0 if self.source.pix_fmt.family != "yuv" or self.source.colour.range == FULL else 16)
+
+    def see(self, frame: Decoded) -> None:
+        index, shape, pix_fmt = self.shapes.total(), (frame.height, frame.width), self.source.pix_fmt
+        self.flagged |= frame.interlaced_frame
+        self.shapes[shape] += 1
+        if pix_fmt.alpha and not self.transparent:
+            self.transparent = bool(code_values(frame, pix_fmt, shape)[-1].min() < 2**pix_fmt.depth - 1)
+        luma = luma_bytes(frame, self.source)
+        self.matches.see(luma)
+        if self.find_bars:
+            self._bars.see(luma)
+        if index % self._stride == 0:
+            if len(self.pairs) == 2 * _NOISE_PAIRS:
+                self.pairs, self._stride = self.pairs[::2], 2 * self._stride
+            self.pairs.append([frame])
+        elif index % self._stride == 1:
+            self.pairs[-1].append(frame)
+
+    @property
+    def shape(self) -> Shape:
+        return self.shapes.most_common(1)[0][0]
+
+    @property
+    def bars(self) -> Crop | None:
+        return self._bars.crop(self.shape, self.source.pix_fmt.subsampling) if self.find_bars else None
+
+    @cached_property
+    def fields(self) -> FieldAnalysis:
+        flag = self.source.field_order or ("tff" if self.flagged else None)
+        return analyse(self.matches, flag, self.source.progressive)
+
+    def runs(self) -> list[list[Planes]]:
+        """Pairs of consecutive frames, for measuring noise; of one field only, where the two differ in time."""
+        source, step = self.source, 1 if set(self.fields.codes) == {"p"} else 2
+
+        def planes(frame: Decoded) -> Planes:
+            values = code_values(frame, source.pix_fmt, self.shape)
+            return [floats(plane[::step]) for plane in to_planes(values, source.pix_fmt, source.colour)]
+
+        return [[planes(frame) for frame in pair] for pair in self.pairs]
