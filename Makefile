@@ -16,7 +16,7 @@ test: lint
 test-minimums:
 	$(PYTHON) -m venv --clear .venv-minimums
 	.venv-minimums/bin/python -m pip install --quiet uv hypothesis pytest pytest-xdist
-	.venv-minimums/bin/python -m uv pip install --quiet --resolution lowest-direct --extra cluster -r pyproject.toml
+	.venv-minimums/bin/python -m uv pip install --quiet --resolution lowest-direct --extra cluster --extra heic -r pyproject.toml
 	PYTHONPATH="$(CURDIR)" .venv-minimums/bin/pytest -q -n 2 -m end_to_end
 
 test-arm: $(VENV)/.developing
@@ -38,5 +38,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.developing: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster,heic]'
 	touch $@ $(VENV)/.installed

@@ -14,7 +14,7 @@ import pytest
 from tests.clips import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
 from vsr_cli import machine, parallel
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import Location
+from vsr_cli.media.input.location import Location
 from vsr_cli.media.output.containers import CONTAINERS
 from vsr_cli.native.toolchain import loading, targets
 

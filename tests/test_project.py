@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "native": set(),
     "operators": {"native"},
     "solvers": {"native", "operators"},
-    "estimate": {"native", "operators", "solvers"},
+    "estimate": {"native", "operators", "solvers", "networks"},
     "networks": {"native", "operators"},
     "denoisers": NUMERICAL,
     "methods": NUMERICAL,

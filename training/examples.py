@@ -112,6 +112,22 @@ def halos(scenes: Scenes, rng: Generator) -> Iterator[Example]:
         yield {"patches": patches.astype(np.float16), "labels": floats([*made.softness, *made.halos])}
 
 
+def pictures(scenes: Scenes, rng: Generator) -> Iterator[Example]:
+    """Single pictures, shrunk by any kernel: clean, noisy or as JPEG."""
+    truth, side = as_planes(scenes.draw(rng)), scenes.side // 2
+    for _ in range(2):
+        clean = resized(
+            truth, (side, side), (BICUBIC, LANCZOS, BOX, BILINEAR)[rng.choice(4, p=[0.55, 0.15, 0.25, 0.05])]
+        )
+        sigma = log_uniform(rng, 1, 30) * (rng.random() < 0.3)
+        (low,), white = add_noise(rng, clean, sigma, 0.3)
+        low, jpeg = _bytes(low), rng.random() < 0.4
+        if jpeg:
+            saved = cv2.imencode(".jpg", low[0], [cv2.IMWRITE_JPEG_QUALITY, int(rng.triangular(35, 80, 97))])[1]
+            low = np.asarray(cv2.imdecode(saved, cv2.IMREAD_GRAYSCALE))[None]
+        yield _fusion(low, clean[0], truth[0], max(sigma, 0.3) if white and not jpeg else -1, 0)
+
+
 def quadruple(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """A quarter-size clip as `fuse` doubles it, with the truth that the second stage should reach."""
     made = _degraded(scenes, rng, rng.random() < 0.25, scale=4)

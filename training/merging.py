@@ -32,7 +32,7 @@ def _sample(stream: Stream, lone: bool = False) -> tuple[Array, Array, Array]:
     return Features.of(low, stream.hints, ahead, past).stacked(), detail, (clean - low)[None] / UNIT
 
 
-def _errors(network: nn.Module, samples: list[tuple[Array, Array, Array]]) -> list[Tensor]:
+def errors(network: nn.Module, samples: list[tuple[Array, Array, Array]]) -> list[Tensor]:
     features, *wanted = (torch.from_numpy(np.stack(part)) for part in zip(*samples, strict=True))
     return [
         (found - true).square().mean((1, 2, 3)) * UNIT**2
@@ -43,7 +43,7 @@ def _errors(network: nn.Module, samples: list[tuple[Array, Array, Array]]) -> li
 def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
     while True:
         streams = [Stream(clips, int(index), CROP, rng) for index in rng.integers(len(clips["forward"]), size=BATCH)]
-        double, single = _errors(network, [_sample(stream, rng.random() < LONE) for stream in streams])
+        double, single = errors(network, [_sample(stream, rng.random() < LONE) for stream in streams])
         yield ((double + 1).sqrt() + 0.25 * (single + 1).sqrt()).mean()
 
 
@@ -53,6 +53,6 @@ def validate(network: nn.Module, clips: Clips) -> str:
     for stream in streams:
         stream.time = length // 2
     double, single = (
-        float((10 * torch.log10(255**2 / (e + 1))).mean()) for e in _errors(network, list(map(_sample, streams)))
+        float((10 * torch.log10(255**2 / (e + 1))).mean()) for e in errors(network, list(map(_sample, streams)))
     )
     return f"{double:.3f} dB at 2x, {single:.3f} dB at 1x"

@@ -9,7 +9,7 @@ import onnx
 import torch
 from onnx import numpy_helper
 
-from training import deinterlacing, doubling, measuring, merging, recurrent
+from training import deinterlacing, denoising, doubling, measuring, merging, pictures, recurrent
 from training.model import Deinterlacer, Doubler, Fusion, Size, SoftnessMeter
 from vsr_cli.networks.runtime import WEIGHTS
 
@@ -30,17 +30,19 @@ _LARGE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
 RECIPES = {
     "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),
     "guide": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 68_000, 0.008),
-    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 3_500, 0.001, "medium"),
+    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 2_500, 0.001, "medium"),
+    "medium-clean": Recipe(Fusion, _MEDIUM, "sharp", denoising, 2_500, 0.002, "medium"),
+    "picture": Recipe(Fusion, _LARGE, "pictures", pictures, 3_500, 0.004, "guide"),
     "medium-fields": Recipe(Fusion, _MEDIUM, "deinterlaced", recurrent, 3_500, 0.003, "medium"),
     "large": Recipe(Fusion, _LARGE, "sharp", merging, 17_000, 0.003, "guide"),
-    "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 5_000, 0.005, "small"),
+    "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 4_000, 0.005, "small"),
     "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 12_000, 0.004, "guide"),
-    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 3_500, 0.003, "large"),
+    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 2_500, 0.003, "large"),
     "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
-    "double": Recipe(Doubler, Size(16, 16, fine_blocks=1), "quadruple", doubling, 6_000, 0.006, "double"),
+    "double": Recipe(Doubler, Size(16, 16, fine_blocks=1), "quadruple", doubling, 4_000, 0.006, "double"),
     "fields": Recipe(Deinterlacer, Size(32, 32, 1, 48, 1, 1), "fields", deinterlacing, 12_000, 0.01),
     "fields-small": Recipe(Deinterlacer, Size(16, 16, 1, 16, 1), "fields", deinterlacing, 4_000, 0.012),
-    "halos": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "halos", measuring, 4_000, 0.006, "softness"),
+    "halos": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "halos", measuring, 3_000, 0.006, "softness"),
     "softness": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "softness", measuring, 12_000, 0.008),
 }
 

@@ -13,8 +13,13 @@ from training.streams import Clips, Stream
 CROP, BATCH, UNROLLED, POOL = 40, 10, 3, 80
 
 
-def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-    """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
+def losses(
+    network: nn.Module, clips: Clips, rng: Generator, shares: tuple[float, float] = (1, 0.15)
+) -> Iterator[Tensor]:
+    """Streams outlive a step, so the network meets states far older than the three frames its gradient spans.
+
+    `shares` weighs the errors at 2x and at 1x.
+    """
 
     def fresh() -> Stream:
         return Stream(clips, int(rng.integers(len(clips["low"]))), CROP, rng)
@@ -24,7 +29,12 @@ def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]
         chosen = rng.choice(POOL, BATCH, replace=False)
         errors = unroll(network, [pool[i] for i in chosen], UNROLLED)
         # The root of each crop's squared error: clean clips count too, and each pixel's optimum is still its mean.
-        yield torch.stack([(double + 1).sqrt() + 0.15 * (single + 1).sqrt() for double, single in errors]).mean()
+        yield (
+            torch.stack(
+                [share * (error + 1).sqrt() for pair in errors for share, error in zip(shares, pair, strict=True)]
+            ).mean()
+            * 2
+        )
         for i in chosen:
             if pool[i].life <= 0:
                 pool[i] = fresh()

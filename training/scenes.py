@@ -51,7 +51,7 @@ class Scenes:
         self._drawing = cache(self._make_drawing)
 
     def draw(self, rng: Generator) -> Array:
-        real = self.clips and (not self.pictures or rng.random() < _REAL)
+        real = self.clips and (not self.pictures or rng.random() < _REAL * min(self.length / 3, 1))
         frames = self._from_clip(rng) if real else self._from_pictures(rng)
         if rng.random() < 0.08:  # exposure that drifts or flickers
             frames[..., 0] *= floats(1 + np.cumsum(rng.normal(0, 0.012, self.length)))[:, None, None]
@@ -107,7 +107,7 @@ class Scenes:
                 frame += _sampled(mask, places, cv2.INTER_LINEAR) * (_sampled(texture, places) - frame)
         if rng.random() < 0.03:  # a cut that the detector missed
             frames[self.length // 2 :] = frames[self.length // 2 :, ::-1].swapaxes(1, 2).copy()
-        if rng.random() < 0.4:  # real frames are never exact warps of one another
+        if self.length > 1 and rng.random() < 0.4:  # real frames are never exact warps of one another
             frames[..., 0] += rng.uniform(0.4, 2) * rng.standard_normal(frames.shape[:3], np.float32)
         return frames
 

@@ -29,13 +29,14 @@ class Kind:
 
 
 KINDS = {
-    "sharp": Kind(examples.sharp, 1200),
+    "sharp": Kind(examples.sharp, 1000),
     "soft": Kind(examples.soft, 2000),
     "chroma": Kind(examples.chroma, 1600, channels=3),
     "fields": Kind(examples.fields, 10_000),
-    "quadruple": Kind(examples.quadruple, 2000, 288, 6),
-    "halos": Kind(examples.halos, 6000, 320, 3),
+    "quadruple": Kind(examples.quadruple, 1400, 288, 6),
+    "halos": Kind(examples.halos, 4200, 320, 3),
     "deinterlaced": Kind(examples.deinterlaced, 800, length=10),
+    "pictures": Kind(examples.pictures, 4000, 192, 1),
     "softness": Kind(examples.softness, 10_000, 352, 4),
 }
 

@@ -1,10 +1,12 @@
 import json
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from tests.clips import QUICK, bars, decode, ffmpeg
+from tests.clips import QUICK, SR, bars, decode, ffmpeg
+from vsr_cli.jobs.video import run
 
 
 @pytest.fixture(autouse=True)
@@ -50,3 +52,30 @@ def test_a_dry_run_shows_the_plan_and_writes_nothing(sr):
     said = sr("video", "in/a.mp4", "in/c.MOV", "-o", "out/", "--dry-run", "--scale", 3)
     assert said.out.splitlines()[0] == "in/a.mp4 -> out/a.mp4: fuse, 288x192, 3 frames in 1 segment"
     assert os.listdir() == ["in"]
+
+
+def test_an_option_that_does_not_suit_one_file_and_files_that_are_passed_over(sr):
+    os.remove("in/b.mp4")
+    ffmpeg(*bars(0.12), "in/0.avi")
+    ffmpeg(*bars(0.12), "-f", "vcd", "in/disc.DAT")
+    Path("in/settings.dat").write_text("no video")
+    assert "in/0.avi: " in sr("video", "in", "-o", "out/", "--crf", 20, "--report", "r.json", *QUICK, code=2).err
+    assert written() == ["a.mp4", "c.MOV", "disc.mkv"]
+    assert json.loads(Path("r.json").read_text())["passed_over"] == ["in/notes.txt", "in/settings.dat"]
+
+
+def test_a_closed_log_stops_nothing():
+    os.remove("in/b.mp4")
+    with subprocess.Popen([*SR, "video", "in", "-o", "out/", "-v", *QUICK], stderr=subprocess.PIPE) as process:
+        process.stderr.close()
+    assert (process.returncode, written()) == (0, ["a.mp4", "c.MOV"])
+
+
+def test_a_shorter_sequence_leaves_no_tail_and_a_changed_one_is_noticed(sr, monkeypatch):
+    ffmpeg(*bars(0.4), "long%d.png")
+    sr("video", "long%d.png", "-o", "out/%d.png", *QUICK)
+    sr("video", "in/a.mp4", "-o", "out/%d.png", "--overwrite", *QUICK)
+    assert written() == ["1.png", "2.png", "3.png"]
+    render = run._render
+    monkeypatch.setattr(run, "_render", lambda *job: (render(*job), os.replace("long10.png", "long1.png")))
+    assert "changed while" in sr("video", "long%d.png", "-o", "out.mp4", *QUICK, code=1).err

@@ -10,7 +10,7 @@ from vsr_cli.estimate import quality
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.preview import to_screen
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import locate
+from vsr_cli.media.input.location import locate
 from vsr_cli.media.pixel_format import code_values, to_planes
 
 TRUTH = pan(6, 96, 128).round().clip(0, 255)

@@ -19,7 +19,7 @@ Examples:
 def command(**flags: Any) -> int:
     """Clean video or pictures at their own size.
 
-    The noise is measured first, so a clean input is left nearly as it is. The default method is bm3d.
+    Removes grain, colour blotches, blocking and mosquito noise. Softness is kept, and a clean input is left as it is.
     """
     from vsr_cli.cli.run import execute
 

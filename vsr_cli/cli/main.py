@@ -8,7 +8,7 @@ import click
 
 from vsr_cli import __version__
 from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
-from vsr_cli.cli.messages import print_error
+from vsr_cli.cli.messages import print_error, silence_libraries
 from vsr_cli.cli.supervise import supervise
 from vsr_cli.errors import SrError, reason
 
@@ -69,4 +69,5 @@ def main() -> None:
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     _keep_freed_memory()
+    silence_libraries()
     supervise(run)

@@ -1,5 +1,7 @@
 """Messages, which go to standard error."""
 
+import contextlib
+import logging
 import os
 import re
 import sys
@@ -17,7 +19,8 @@ def plain(text: str) -> str:
 
 def info(message: str) -> None:
     if not stopping.is_set() and sys.stderr:
-        print(plain(message), file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # a closed log is no reason to stop working
+            print(plain(message), file=sys.stderr, flush=True)
 
 
 def print_error(message: str) -> None:
@@ -26,3 +29,13 @@ def print_error(message: str) -> None:
 
 def on_terminal() -> bool:
     return bool(sys.stderr) and sys.stderr.isatty()
+
+
+def silence_libraries() -> None:
+    """libpng, libtiff and others write to descriptor 2 themselves. Keep its destination for our own messages alone."""
+    if sys.stderr and not os.environ.get("SR_TRACEBACK"):
+        logging.lastResort = logging.NullHandler()
+        own, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+        sys.stderr = open(own, "w", buffering=1, encoding=sys.stderr.encoding, errors="backslashreplace")  # noqa: SIM115
+        os.dup2(nowhere, 2)
+        os.close(nowhere)

@@ -22,16 +22,19 @@ def execute(command: str, flags: dict[str, Any]) -> int:
         raise UsageError("video is not written to a terminal; pipe it to another program, or give -o a file")
     if PIPE in flags["inputs"] and sys.stdin.isatty():
         raise UsageError("- reads video from a pipe, and standard input is a terminal")
-    outcomes = pair_outputs(flags["inputs"], output, request)
-    report = Report(flags["report"], request, outcomes)
+    passed_over: list[str] = []
+    outcomes = pair_outputs(flags["inputs"], output, request, passed_over)
+    report = Report(flags["report"], request, outcomes, passed_over)
     try:
         with Display(flags["quiet"], flags["verbose"]) as display:
+            for name in passed_over:
+                display.detail(f"{name}: passed over, as not a kind of file that this command reads")
             for outcome in run_batch(outcomes, output, request, display):
                 _report(outcome, request, display)
                 report.add(outcome)
     except BrokenPipeError:  # the reader has all it wants
         return 0
-    return int(any(outcome.status == "failed" for outcome in outcomes))
+    return max((outcome.exit_code for outcome in outcomes if outcome.status == "failed"), default=0)
 
 
 def _report(outcome: Outcome, request: Request, display: Display) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
 from vsr_cli.estimate.cuts import is_cut, thumbnail
-from vsr_cli.estimate.motion import estimate_flow, follow, invert, pixel_grid, refine_flow
+from vsr_cli.estimate.motion import estimate_flow, invert, refine_flow
+from vsr_cli.operators.warp import follow, pixel_grid
 
 Motion = tuple[Array, Array]  # from a shot to the reference, and back
 _MOST_FOR_ECC = 1_500_000  # pixels; with more, the fit to the flow is already finer than it can matter

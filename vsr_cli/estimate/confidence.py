@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.motion import chain, follow
+from vsr_cli.estimate.motion import chain
+from vsr_cli.operators.warp import follow
 
 _LOW_PASS = 0.9  # σ in pixels; enough to remove aliasing from a difference
 _ROUND_TRIP = 0.8  # pixels

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.motion import estimate_flow, follow
+from vsr_cli.estimate.motion import estimate_flow
+from vsr_cli.operators.warp import follow
 
 _SIDE = 56  # pixels; at this size noise averages out and fast motion is still tracked
 _UNEXPLAINED = 0.5  # midway between the same picture, 0, and an unrelated one, 1

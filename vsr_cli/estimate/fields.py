@@ -23,6 +23,7 @@ _EDIT, _CHANGE_OF_KIND = 2.5, 5.0
 _SLACK, _EXACTNESS = 0.08, 10
 _REFUTED = 0.5  # midway between no match and a match with the other neighbour
 _ALIASING = 0.05  # a change below this share of the vertical detail may be detail that has slid between the fields
+_CLEARLY = 1.6  # ratios of combing below this arise from noise alone
 _BLOCK = 6  # pixels a side, of the reduced fields
 _NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
 _TO_EVEN_ROWS = floats([1, 6, 1]) / 8, floats([1, 1, 0]) / 2  # equally wide filters, centred on the top field's rows
@@ -32,15 +33,18 @@ def _blocks(values: Array) -> Array:
     return cv2.resize(values, [max(side // _BLOCK, 1) for side in values.shape[::-1]], interpolation=cv2.INTER_AREA)
 
 
-def _reduced(luma: Array) -> list[tuple[Array, Array]]:
+def _teeth(narrow: Array) -> list[Array]:
+    """Each field's share of the response at the line frequency, on the top field's rows."""
+    top, bottom = (floats(narrow[parity : len(narrow) // 2 * 2 : 2]) for parity in range(2))
+    return [
+        cv2.sepFilter2D(rows, -1, floats([1]), taps) for rows, taps in zip((top, bottom), _TO_EVEN_ROWS, strict=True)
+    ]
+
+
+def _reduced(narrow: Array, teeth: list[Array]) -> list[tuple[Array, Array]]:
     """The top and the bottom field on one small grid, each with the vertical detail of its blocks."""
-    narrow = floats(cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA))
-    reduced = []
-    for parity, taps in enumerate(_TO_EVEN_ROWS):
-        rows = floats(narrow[parity : len(luma) // 2 * 2 : 2])
-        smooth = cv2.blur(cv2.sepFilter2D(rows, -1, floats([1]), taps), (1, 3))[::2]
-        reduced.append((smooth, _blocks(np.square(cv2.Sobel(rows, -1, 0, 2, ksize=1))[::2])))
-    return reduced
+    details = (cv2.Sobel(floats(narrow[p : len(narrow) // 2 * 2 : 2]), -1, 0, 2, ksize=1)[::2] for p in range(2))
+    return [(cv2.blur(own, (1, 3))[::2], _blocks(detail * detail)) for own, detail in zip(teeth, details, strict=True)]
 
 
 def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float]:
@@ -62,16 +66,45 @@ class FieldMatches:
     """The likeness of every field, under each field order."""
 
     rows: list[Array] = field(default_factory=list)
+    mismatched: int = 0  # frames, one of whose fields fits the frame before
+    combed: int = 0
+    clean: int = 0
+    _teeth: list[Array] = field(default_factory=list)
     _last: list[tuple[Array, Array]] = field(default_factory=list)
 
     def see(self, luma: Array) -> None:
         """`luma` is on the 0-255 scale. A row holds the previous frame's second field, then this one's first."""
-        last, self._last = self._last, _reduced(luma) if len(luma) >= 8 else []
+        narrow = cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA)
+        before, self._teeth = self._teeth, _teeth(luma[:, :: -(-luma.shape[1] // 240)]) if len(luma) >= 8 else []
+        last, self._last = self._last, _reduced(narrow, _teeth(narrow)) if self._teeth else []
         row = np.zeros((2, 2, 3), np.float32)
-        if last and self._last and last[0][0].shape == self._last[0][0].shape:
+        if (
+            last
+            and self._last
+            and (before[0].shape, last[0][0].shape) == (self._teeth[0].shape, self._last[0][0].shape)
+        ):
             sequences = ([*last[::step], *self._last[::step]] for step in (1, -1))
             row[:] = [[_likeness(*fields[at : at + 3]) for at in (0, 1)] for fields in sequences]
+            self._count_combs(before, self._teeth)
         self.rows.append(row)
+
+    def _count_combs(self, before: list[Array], now: list[Array]) -> None:
+        """A progressive frame's fields fit each other far better than they fit the last frame's."""
+        weaves = (now[0], now[1]), (now[0], before[1]), (before[0], now[1])
+        own, *crossed = (cv2.norm(*pair, cv2.NORM_L2SQR) / now[0].size + 0.2 for pair in weaves)
+        near, far = sorted(crossed)
+        self.mismatched += own > 2 * _CLEARLY * near
+        self.combed += own > 0.75 * near and far > _CLEARLY * max(near, own)
+        self.clean += near > _CLEARLY * own
+
+    @property
+    def looks_interlaced(self) -> bool:
+        """Whether it has combs, or single fields that repeat."""
+        repeats = max(float(np.prod(self.under(order)[:, 2:], 1).round().sum()) for order in ORDERS)
+        if repeats >= max(3, len(self.rows) / 5):
+            return True
+        moving = self.mismatched + self.combed + self.clean
+        return self.mismatched >= max(2, moving / 5) or self.combed >= max(3, len(self.rows) / 4, 4 * self.clean)
 
     def under(self, order: str) -> Array:
         """For each field in time order: its likeness, how far its neighbours are repeats, and the evidence for each."""

@@ -3,13 +3,12 @@
 A flow has shape (height, width, 2), x first. The flow from A to B lies on A's grid: A(p) ≈ B(p + flow(p)).
 """
 
-from functools import lru_cache
-
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.native.kernels import flow as _flow
+from vsr_cli.operators.warp import follow
 
 _COARSEST = 12  # pixels on the short side
 _SMOOTHING = 0.55  # aliasing pulls a match towards whole pixels; this much blur frees it
@@ -79,18 +78,6 @@ def resize_flow(flow: Array, shape: Shape) -> Array:
     if shape[0] < height:  # the gain is applied on the smaller grid
         return cv2.transform(cv2.resize(flow, shape[::-1]), gain)
     return cv2.resize(cv2.transform(flow, gain), shape[::-1])
-
-
-@lru_cache(maxsize=4)
-def pixel_grid(height: int, width: int) -> Array:
-    """Each pixel's own x and y. It is shared, so never write to it."""
-    return floats(np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
-
-
-def follow(values: Array, flow: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
-    """`values` read at the places `flow` points to."""
-    places = pixel_grid(*flow.shape[:2]) + flow
-    return cv2.remap(values, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
 
 
 def chain(first_to_second: Array, second_to_third: Array) -> Array:

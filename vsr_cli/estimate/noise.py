@@ -15,8 +15,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.estimate.motion import estimate_flow, follow
+from vsr_cli.estimate.motion import estimate_flow
 from vsr_cli.operators.dct import dct_matrix
+from vsr_cli.operators.warp import follow
 from vsr_cli.parallel import ordered_map
 
 _SIDE = 8

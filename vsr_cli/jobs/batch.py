@@ -21,7 +21,7 @@ def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: 
     """Yields each file's outcome as it ends. One that fails does not stop the rest."""
     configs = {
         picture: MethodConfig.for_request(request, picture)
-        for picture in {makes_picture(outcome.input, request) for outcome in outcomes}
+        for picture in {makes_picture(outcome.input, request, outcome.output) for outcome in outcomes}
     }
     for config in configs.values():
         if request.command == "blind" and ("blur" not in find_method(config.name).honours or config.blur is not None):
@@ -29,11 +29,16 @@ def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: 
                 "sr blind finds the blur, so it needs a method that takes one and a preset that gives none"
             )
     for outcome in outcomes:
-        picture = makes_picture(outcome.input, request)
+        picture = makes_picture(outcome.input, request, outcome.output)
         work = partial(run_image if picture else run_video, request, configs[picture], outcome, observer)
         first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
         first = sequences.Sequence.of(first).path(1) if numbered else first
-        _attempt(outcome, request, first, numbered or outcome.output != output, work)
+        try:
+            _attempt(outcome, request, first, numbered or outcome.output != output, work)
+        except UsageError as error:  # an option that does not suit this file may suit the next
+            if len(outcomes) == 1:
+                raise
+            outcome.status, outcome.error, outcome.exit_code = "failed", f"{outcome.input}: {error}", error.exit_code
         yield outcome
 
 
@@ -60,12 +65,12 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
         with timed(outcome, "total"):
             work()
         outcome.status = "planned" if request.dry_run else "done"
-    except (UsageError, BrokenPipeError):
+    except UsageError:
         raise
     except SrError as error:
         outcome.status, outcome.error = "failed", str(error)
     except Exception as error:  # even a bug must not cost a night's batch its other files
-        if os.environ.get("SR_TRACEBACK"):
+        if os.environ.get("SR_TRACEBACK") or (isinstance(error, BrokenPipeError) and outcome.output == PIPE):
             raise
         cause = (
             "out of memory"

@@ -17,7 +17,7 @@ from vsr_cli.media.images import drawing
 from vsr_cli.media.images.read import read_picture
 from vsr_cli.media.images.write import format_of
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import locate
+from vsr_cli.media.input.location import locate
 from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Planes
 from vsr_cli.operators.colour import to_rgb

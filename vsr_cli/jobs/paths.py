@@ -1,5 +1,6 @@
 """Find the inputs, and name an output for each."""
 
+import contextlib
 import os
 import unicodedata
 from collections.abc import Sequence
@@ -9,33 +10,50 @@ from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.request import PIPE, Outcome, Request
 from vsr_cli.media import sequences
 from vsr_cli.media.images.kernel_file import check_kernel_name
-from vsr_cli.media.images.write import format_of
+from vsr_cli.media.images.read import READ_ONLY as PICTURES_READ_ONLY
+from vsr_cli.media.images.write import WRITTEN, format_of
+from vsr_cli.media.input import animations
 from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY, SEQUENCES, Container
 
-_VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)}
-_PICTURES = set(sequences.PICTURE_SUFFIXES)
+_VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)} - {".webp", ".avif"}
+_PICTURES = {*WRITTEN, *PICTURES_READ_ONLY}
 SUFFIXES = {"video": _VIDEO, "image": _PICTURES, "denoise": _VIDEO | _PICTURES, "blind": _VIDEO | _PICTURES}
 
 
 def is_picture(name: str) -> bool:
-    return Path(name).suffix.lower() in _PICTURES and (os.path.lexists(name) or not sequences.is_pattern(name))
+    named = Path(name).suffix.lower() in _PICTURES and (os.path.lexists(name) or not sequences.is_pattern(name))
+    return named and animations.plays(name) is None
 
 
-def makes_picture(name: str, request: Request) -> bool:
-    return request.command == "image" or (request.command != "video" and is_picture(name))
+def makes_picture(name: str, request: Request, output: str | None = None) -> bool:
+    """An animation is video, unless `sr image` is to take one moment of it, or write a format that cannot move."""
+    if request.command != "image":
+        return request.command != "video" and is_picture(name)
+    moves = output is None or output.lower().endswith(animations.SUFFIXES)
+    return request.at is not None or request.burst or not moves or animations.plays(name) is None
+
+
+def _is_wanted(path: Path, suffixes: set[str]) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in (".dat", ".mod") and suffix in suffixes:  # all kinds of program use these; a Video CD's is MPEG
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return b"\0\0\1\xba" in file.read(1 << 20)
+    return suffix in suffixes or (".gif" in suffixes and animations.plays(str(path)) is not None)
 
 
 def is_folder(output: str) -> bool:
     return output != PIPE and (output.endswith(("/", os.sep)) or os.path.isdir(output))
 
 
-def container_for(output: str, request: Request) -> Container:
+def container_for(output: str, request: Request, source: str = "") -> Container:
     if request.estimate_only:
         return CONTAINERS["y4m"]
     suffix = (request.format or "y4m" if output == PIPE else Path(output).suffix[1:]).lower()
     if sequences.is_pattern(output):
         return SEQUENCES[suffix]
-    if suffix in SEQUENCES:
+    if suffix == "png" and animations.plays(source) is not None:
+        return CONTAINERS["apng"]
+    if suffix in SEQUENCES and suffix not in CONTAINERS:
         raise UsageError(
             f"{output}: a video needs a numbered name such as frame%05d.{suffix} to be written as pictures"
         )
@@ -48,9 +66,16 @@ def container_for(output: str, request: Request) -> Container:
 
 
 def find_inputs(
-    names: Sequence[str], suffixes: set[str], recursive: bool, outside: str | None = None
+    names: Sequence[str],
+    suffixes: set[str],
+    recursive: bool,
+    outside: str | None = None,
+    passed_over: list[str] | None = None,
 ) -> list[tuple[str, Path]]:
-    """Each file, with its path below the folder it was found in. Hidden files and `outside` are passed over."""
+    """Each file, with its path below the folder it was found in. Hidden files and `outside` are ignored.
+
+    Files of other kinds are added to `passed_over`.
+    """
 
     def unreadable(error: OSError) -> None:
         raise SrError(f"{error.filename}: cannot be read: {reason(error)}")
@@ -67,9 +92,11 @@ def find_inputs(
                 for b in below
                 if recursive and b[0] != "." and not (outside and same_file(os.path.join(folder, b), outside))
             )
-            paths = [
-                Path(folder, file) for file in sorted(files) if file[0] != "." and Path(file).suffix.lower() in suffixes
-            ]
+            visible = [Path(folder, file) for file in sorted(files) if file[0] != "."]
+            wanted = {path: _is_wanted(path, suffixes) for path in visible}
+            paths = [path for path in visible if wanted[path]]
+            if passed_over is not None:
+                passed_over += [str(path) for path in visible if not wanted[path]]
             found += [(str(path), path.relative_to(name)) for path in paths]
         if len(found) == before:
             raise SrError(
@@ -86,16 +113,16 @@ def same_file(a: str | Path, b: str | Path) -> bool:
         return False
 
 
-def pair_outputs(names: Sequence[str], output: str, request: Request) -> list[Outcome]:
+def pair_outputs(names: Sequence[str], output: str, request: Request, passed_over: list[str]) -> list[Outcome]:
     """What is to be written from what. Clashes are caught here, before any work."""
     several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]))
     suffixes = _VIDEO if request.at is not None else SUFFIXES[request.command]
     if not output:
-        outcomes = [Outcome(name, "") for name, _ in find_inputs(names, suffixes, request.recursive)]
+        outcomes = [Outcome(name, "") for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over)]
     elif request.burst:
         shots = [
             name
-            for name, _ in find_inputs(names, suffixes, request.recursive)
+            for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over)
             if name in names or not same_file(name, output)
         ]
         target = (
@@ -113,17 +140,17 @@ def pair_outputs(names: Sequence[str], output: str, request: Request) -> list[Ou
     elif not is_folder(output) and (os.path.lexists(output) or Path(output).suffix.lower() in _VIDEO | _PICTURES):
         raise UsageError(f"{output}: several inputs need a folder as the output; end its name with /")
     else:
-        found = find_inputs(names, suffixes, request.recursive, output)
+        found = find_inputs(names, suffixes, request.recursive, output, passed_over)
         outcomes = [Outcome(name, str(Path(output, _output_name(name, relative, request)))) for name, relative in found]
     extras = [name for name in (request.save_blur, request.save_map) if name]
     if extras and len(outcomes) > 1:
         raise UsageError(f"{extras[0]}: can hold what is found in one input, and there are {len(outcomes)}")
     _check_clashes([*outcomes, *(Outcome(outcomes[0].input, name) for name in extras)])
     for outcome in () if request.estimate_only else outcomes:
-        if makes_picture(outcome.input, request):
+        if makes_picture(outcome.input, request, outcome.output):
             format_of(outcome.output)
         else:
-            container_for(outcome.output, request)
+            container_for(outcome.output, request, outcome.input)
     if request.save_map:
         format_of(request.save_map)
     if request.save_blur:
@@ -135,9 +162,9 @@ def _output_name(name: str, relative: Path, request: Request) -> Path:
     """The input's own name, if that is a format that can be written."""
     suffix = relative.suffix.lower()
     if makes_picture(name, request):
-        writable, fallback = suffix in _PICTURES, ".png"
+        writable, fallback = suffix in WRITTEN, ".png"
     else:
-        writable, fallback = suffix[1:] in CONTAINERS or sequences.is_pattern(relative), ".mkv"
+        writable, fallback = suffix[1:] in CONTAINERS or suffix == ".png" or sequences.is_pattern(relative), ".mkv"
     return relative.with_suffix(f".{request.format}" if request.format else relative.suffix if writable else fallback)
 
 

@@ -15,8 +15,9 @@ VERSION = 1
 
 
 class Report:
-    def __init__(self, name: str | None, request: Request, planned: list[Outcome]) -> None:
+    def __init__(self, name: str | None, request: Request, planned: list[Outcome], passed_over: list[str]) -> None:
         self._path, self._request = Path(name) if name else None, request
+        self._passed_over = passed_over
         self._files: list[dict[str, object]] = []
         if self._path is None:
             return
@@ -31,7 +32,7 @@ class Report:
         self._write()
 
     def add(self, outcome: Outcome) -> None:
-        self._files.append(msgspec.structs.asdict(outcome))
+        self._files.append({k: v for k, v in msgspec.structs.asdict(outcome).items() if k != "exit_code"})
         self._write()
 
     def _write(self) -> None:
@@ -43,6 +44,7 @@ class Report:
                 "command": self._request.command,
                 "settings": settings,
                 "files": self._files,
+                "passed_over": self._passed_over,
             }
             write_whole(self._path, json.dumps(record, indent=1).encode() + b"\n", overwrite=True)
 

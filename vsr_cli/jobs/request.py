@@ -72,3 +72,4 @@ class Outcome(msgspec.Struct):
     estimates: dict[str, Any] = {}
     seconds: dict[str, float] = {}
     warnings: list[str] = []
+    exit_code: int = 1  # if it failed; not reported

@@ -26,6 +26,11 @@ class Colour:
     range: int = 0
     siting: str | None = None
 
+    @property
+    def is_wide(self) -> bool:
+        """HDR (PQ or HLG), or with the primaries of BT.2020 or P3."""
+        return self.transfer in (16, 18) or self.primaries in (9, 11, 12)
+
     def for_size(self, before: tuple[int, int], after: tuple[int, int]) -> "Colour":
         """Players guess a missing matrix from the size. Where enlarging would change their guess, write it down."""
         if self.matrix != UNSPECIFIED or _is_hd(*before) == _is_hd(*after):

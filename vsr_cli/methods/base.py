@@ -49,6 +49,8 @@ class Degradation:
     """The frames are shots of one scene, in no order, and only the first is wanted."""
     chroma_shift: tuple[float, float] = (0.0, 0.0)
     """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
+    compressed: bool = False
+    """The source is stored by a lossy codec."""
 
     @property
     def noise_given(self) -> bool:

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.motion import follow
 from vsr_cli.networks.features import UNIT, Features, Hints
 from vsr_cli.operators import subpixel
+from vsr_cli.operators.warp import follow
 
 _WINDOW = 5, 5
 _REGULARISATION = 6.0  # luma variance, in grey levels squared, below which a slope is mostly noise

@@ -69,7 +69,7 @@ def _moving(frame: Array, neighbours: Sequence[Array], bottom: bool, detail: Arr
     sampled, missing = slice(int(bottom), None, 2), slice(int(not bottom), None, 2)
     change = cv2.absdiff(neighbours[1][missing], neighbours[2][missing])
     for other in neighbours[0], neighbours[3]:
-        change += cv2.absdiff(other[sampled], frame[sampled])
+        change = change + cv2.absdiff(other[sampled], frame[sampled])
     change = cv2.blur(cv2.resize(change, detail.shape[:0:-1], interpolation=cv2.INTER_AREA), (3, 3))[
         :: -1 if bottom else 1
     ]

@@ -59,3 +59,15 @@ def unpad_adjoint(padded: Array, above: int, left: int, shape: Shape) -> Array:
         lines[margin] += lines[:margin].sum(0)
         lines[margin + size - 1] += lines[margin + size :].sum(0)
     return padded[above : above + shape[0], left : left + shape[1]].copy()
+
+
+@lru_cache(maxsize=4)
+def pixel_grid(height: int, width: int) -> Array:
+    """Each pixel's own x and y. It is shared, so never write to it."""
+    return floats(np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
+
+
+def follow(values: Array, flow: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """`values` read at the places `flow` points to."""
+    places = pixel_grid(*flow.shape[:2]) + flow
+    return cv2.remap(values, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]

@@ -29,7 +29,8 @@ def _run(config: MethodConfig, sample: Sample, observer: Observer) -> tuple[list
     """The wanted frames, and the seconds that each frame of a long input would take."""
     shape = config.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
     noise = config.noise(sample.pix_fmt, [sample.frames[i : i + 2] for i in sample.wanted[::4][:3]])
-    method = config.build(config.degradation(sample.pix_fmt, sample.colour, sample.shape, shape, noise))
+    degradation = config.degradation(sample.pix_fmt, sample.colour, sample.shape, shape, noise)
+    method = config.build(replace(degradation, compressed=sample.lossy))
     (before, after), wanted = method.context, sample.wanted
     used = range(max(wanted.start - before, 0), min(wanted.stop + after, len(sample.frames)))
     began, results = time.perf_counter(), []

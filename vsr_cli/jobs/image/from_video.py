@@ -4,7 +4,6 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from vsr_cli.errors import SrError
@@ -15,10 +14,11 @@ from vsr_cli.jobs.video.job import make_job
 from vsr_cli.jobs.video.scan import scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.images.picture import Picture
+from vsr_cli.media.images.picture import Metadata, Picture
 from vsr_cli.media.images.read import read_picture
+from vsr_cli.media.images.write import square_pixels
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import locate
+from vsr_cli.media.input.location import locate
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import SEQUENCES
 from vsr_cli.media.output.mux import output_command
@@ -63,8 +63,8 @@ def picture_at(
     with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as muxer:
         nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate).write(values, 0)
     picture = read_picture(str(scratch))
-    pixels, (height, width) = picture.pixels, picture.shape
-    if (aspect := job.encoding.aspect) and aspect != Fraction(width, height):
-        size = max(round(height * aspect), width), max(round(width / aspect), height)
-        pixels = cv2.resize(pixels, size, interpolation=cv2.INTER_LANCZOS4).reshape(*size[::-1], -1)
-    return Picture(pixels, picture.levels)
+    height, width = picture.shape
+    aspect = float((job.encoding.aspect or Fraction(width, height)) * height / width)
+    colour = source.colour
+    tags = Metadata(cicp=(colour.primaries, colour.transfer) if colour.is_wide else None)
+    return Picture(square_pixels(picture.pixels, aspect) if aspect != 1 else picture.pixels, picture.levels, tags)

@@ -43,7 +43,8 @@ def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shap
     pix_fmt = replace(first.pix_fmt, alpha=False)
     regions = sample_regions(first.shape)
     runs = [[first.planes(region), *(_frame(shot, region).planes for shot in shots[1:2])] for region in regions]
-    return config.degradation(pix_fmt, Colour(), first.shape, shape, config.noise(pix_fmt, runs), len(shots) > 1)
+    degradation = config.degradation(pix_fmt, Colour(), first.shape, shape, config.noise(pix_fmt, runs), len(shots) > 1)
+    return replace(degradation, compressed=first.metadata.lossy)
 
 
 def picture_softness(config: MethodConfig, degradation: Degradation, picture: Picture) -> Softness | None:

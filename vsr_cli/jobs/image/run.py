@@ -16,7 +16,7 @@ from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, writing
 from vsr_cli.media.images import write as picture_writer
 from vsr_cli.media.images.picture import Levels, Picture
-from vsr_cli.media.images.read import read_picture
+from vsr_cli.media.images.read import count_pages, read_picture
 from vsr_cli.methods import REGISTRY, find_method
 from vsr_cli.methods.temporal.blur_search import edge_score
 
@@ -40,35 +40,44 @@ def run_image(request: Request, config: MethodConfig, outcome: Outcome, observer
     check_options(request, config)
     if PIPE in (outcome.input, outcome.output):
         raise UsageError("pictures are read and written as files, not pipes")
+    paged = request.at is None and not request.burst and Path(outcome.output).suffix.lower() in (".tif", ".tiff")
+    count = count_pages(outcome.input) if paged else 1
     if request.dry_run or request.estimate_only:
-        _make(request, config, outcome, observer, None)
+        _make(request, config, outcome, observer, None, 0 if paged else None)
+        outcome.frames = count
         return
     with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
-        result, weights = _make(request, config, outcome, observer, partial_in(workspace.folder))
-        assert result
-        outcome.size = result.shape[::-1]
-        result, warnings = picture_writer.fit(result, outcome.output, request.strip_metadata)
-        findings.warn(warnings, outcome, observer)
-        if request.save_map and weights is not None:
-            with writing(request.save_map), Workspace(Path(request.save_map)) as beside:
-                _save(Picture(weights[..., None], Levels(0, 255)), beside, request)
-        _save(result, workspace, request)
+        partial = partial_in(workspace.folder)
+        for page in range(count) if paged else [None]:
+            result, weights = _make(request, config, outcome, observer, partial_in(workspace.folder), page)
+            assert result
+            result, warnings = picture_writer.fit(result, outcome.output, request.strip_metadata)
+            outcome.size, outcome.frames = result.shape[::-1], count
+            findings.warn([own for own in warnings if own not in outcome.warnings], outcome, observer)
+            if request.save_map and weights is not None and not page:
+                _save_map(Picture(weights[..., None], Levels(0, 255)), request.save_map, request)
+            picture_writer.write_picture(result, outcome.output, partial, request.quality, count > 1)
+        publish(partial, workspace.output, request.overwrite)
 
 
-def _save(picture: Picture, workspace: Workspace, request: Request) -> None:
-    partial = partial_in(workspace.folder)
-    picture_writer.write_picture(picture, str(workspace.output), partial, request.quality)
-    publish(partial, workspace.output, request.overwrite)
+def _save_map(picture: Picture, name: str, request: Request) -> None:
+    with writing(name), Workspace(Path(name)) as workspace:
+        partial = partial_in(workspace.folder)
+        picture_writer.write_picture(picture, name, partial, request.quality)
+        publish(partial, workspace.output, request.overwrite)
 
 
 def _make(
-    request: Request, config: MethodConfig, outcome: Outcome, observer: Observer, scratch: Path | None
+    request: Request, config: MethodConfig, outcome: Outcome, observer: Observer, scratch: Path | None, page: int | None
 ) -> tuple[Picture | None, Array | None]:
     """Without a scratch file, it only describes what it would make."""
     if request.at is not None:
         return picture_at(request, config, outcome, observer, scratch), None
     names = outcome.shots or [outcome.input]
-    first = read_picture(names[0])
+    if config.settings.crop != "off" or config.settings.square_pixels:
+        raise UsageError("--crop and --square-pixels are for video, not pictures")
+    first = read_picture(names[0], page)
+    findings.warn(first.warnings, outcome, observer)
     shape = config.output_shape(first.shape, names[0])
     if shape[0] * shape[1] > MOST_PIXELS:
         raise SrError(

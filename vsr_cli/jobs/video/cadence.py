@@ -66,7 +66,8 @@ def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -
     """`flag` is the field order, if any frame is flagged as interlaced."""
     order, count = flag or "tff", len(matches.rows)
     plain = FieldAnalysis("progressive", order, "p" * count)
-    if not count:
+    # Drawn and blocky pictures, whose edges keep to even rows, can pass for video by their fields; but have no combs.
+    if not count or (not flag and not matches.looks_interlaced) or matches.clean > max(2, 0.9 * count):
         return plain
     # Video that is read in the wrong order can look like progressive frames. Real ones look so in both orders.
     as_frames = np.maximum(*(fields.progressive_costs(matches.under(own)) for own in fields.ORDERS))

@@ -99,8 +99,8 @@ def _check_workers(client: Any, job: VideoJob, segment: Segment) -> None:
 
 
 def _problem(job: VideoJob, segment: Segment) -> str | None:
-    source = job.source.location.url.removeprefix("file:")
-    source = os.path.dirname(source).replace("%%", "%") if job.source.location.format else source
+    source = job.source.location.path
+    source = os.path.dirname(source).replace("%%", "%") if job.source.location.format == "image2" else source
     for path, access in (source, os.R_OK), (segment.path.parent, os.W_OK):
         if not os.access(path, access):
             return f"cannot reach {path}; every worker needs the input and the output's folder at the same path"

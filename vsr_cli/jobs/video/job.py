@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 
 import msgspec
@@ -17,7 +18,7 @@ from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Request
 from vsr_cli.jobs.video.cadence import CODES, Cadence
-from vsr_cli.jobs.video.crop import stored_region
+from vsr_cli.jobs.video.crop import choose_crop
 from vsr_cli.jobs.video.scan import Scan, origin
 from vsr_cli.media.deinterlace import separate_fields
 from vsr_cli.media.input.decode import Decoded
@@ -29,9 +30,10 @@ from vsr_cli.media.pixel_format import code_values, to_code_values, to_planes
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.temporal.deinterlace import Interlaced, progressive
 from vsr_cli.methods.temporal.scenes import restore_all
+from vsr_cli.operators.alpha import without_hidden_colours
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import fork, prefetch
-from vsr_cli.settings.values import Crop, parse_crop
+from vsr_cli.settings.values import Crop
 
 _BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
 
@@ -69,14 +71,16 @@ class VideoJob:
     def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
         return Output(self.source, self.encoding, self.timing, mappings)
 
+    def output_time(self, time: Fraction | int) -> int:
+        return round((time * self.source.time_base - self.timing.origin) / self.timing.time_base)
+
     def output_times(self, spans: Iterable[tuple[int, int, str]]) -> Iterator[int]:
         """From each source frame's start, end and cadence code, to when each output frame starts."""
-        timing, last = self.timing, -1
-        gain, shift = self.source.time_base / timing.time_base, timing.origin / timing.time_base
+        last = -1
         numbered = self.encoding.constant_rate and self.encoding.container.video_only
         for start, end, code in spans:
             for _, delay in CODES[code]:
-                last = last + 1 if numbered else max(round((start + delay * (end - start)) * gain - shift), last + 1)
+                last = last + 1 if numbered else max(self.output_time(start + delay * (end - start)), last + 1)
                 yield last
 
     def _progressive(self, frames: Iterable[tuple[Decoded, str]]) -> Iterator[Frame]:
@@ -120,7 +124,8 @@ class VideoJob:
         def without_alpha(frame: Frame) -> Frame:
             if pix_fmt.alpha and frame.wanted:
                 alphas.append(frame.planes[-1])
-            return replace(frame, planes=frame.planes[: pix_fmt.channels])
+            colour = frame.planes[: pix_fmt.channels]
+            return replace(frame, planes=without_hidden_colours(colour, frame.planes[-1]) if pix_fmt.alpha else colour)
 
         stream = prefetch(without_alpha(frame) for frame in frames)
         for planes in restore_all(self.config.build(self.degradation), stream):
@@ -139,10 +144,12 @@ def make_job(
     open_ended: bool = False,
 ) -> VideoJob:
     """Refuses a size or a codec that cannot work."""
-    source, settings = replace(source, shape=found.shape), config.settings
-    crop, warnings = found.bars if settings.crop == "auto" else None, list[str]()
-    if settings.crop not in ("auto", "off"):
-        crop, warnings = stored_region(parse_crop(settings.crop), source)
+    others = tuple(replace(own, channels=found.changing_sound.get(own.index)) for own in source.others)
+    aspect, settings = Fraction(found.aspect) if found.aspect else source.aspect, config.settings
+    source = replace(
+        source, shape=found.shape, aspect=aspect, others=others, crop=None if found.resized else source.crop
+    )
+    crop, warnings = choose_crop(settings.crop, found.bars, source)
     picture = (crop.height, crop.width) if crop else source.shape
     shape = config.output_shape(picture, source.name, source.sideways, source.aspect)
     limits.check_video(source.name, picture, shape)
@@ -152,9 +159,11 @@ def make_job(
     cadence = replace(
         cadence, codes=cadence.codes if source.shape[0] >= 8 else "p" * found.frames, open_ended=open_ended
     )
-    rate = cadence.rate(source.rate)
+    rate = encoding.usable_rate(cadence.rate(source.rate))
     time_base = 1 / rate if encoding.constant_rate else cadence.time_base(source.time_base)
-    timing = Timing(time_base, rate, origin(source, request), bool(request.start), request.duration)
-    degradation = config.degradation(pix_fmt, source.colour, picture, shape, noise)
+    zero = origin(source, request)
+    end = request.duration and source.time_at(request.start) + request.duration - zero
+    timing = Timing(time_base, rate, zero, bool(request.start), end, found.spliced)
+    degradation = replace(config.degradation(pix_fmt, source.colour, picture, shape, noise), compressed=source.lossy)
     notes = (*warnings, *encoding.warnings)
     return VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, notes)

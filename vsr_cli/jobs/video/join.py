@@ -1,57 +1,87 @@
 """Put the finished segments and the source's other streams together, check the whole, and publish it."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
+from fractions import Fraction
+from typing import Literal
 
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, refuse_existing
 from vsr_cli.media import ffmpeg, sequences
-from vsr_cli.media.output import nut
-from vsr_cli.media.output.mux import StreamMapping, output_command
+from vsr_cli.media.output import nut, patches
+from vsr_cli.media.output.captions import IN_BAND, Captions, as_scc, by_frame
+from vsr_cli.media.output.mux import Output, output_command
 
 
 class Target:
     """Where the output command writes, and how that gets its name."""
 
     def __init__(self, job: VideoJob, workspace: Workspace) -> None:
-        self._output, self._partial = workspace.output, partial_in(workspace.folder)
+        self._job, self._output, self._partial = job, workspace.output, partial_in(workspace.folder)
         self._numbered = job.encoding.container.muxer == "image2"
         self._pieces = sequences.Sequence(workspace.folder, f"{self._partial.stem}-", 1, ".part")
         self.arguments = (
             ["-start_number", "1", f"file:{self._pieces.escaped()}"] if self._numbered else [ffmpeg.url(self._partial)]
         )
 
-    def publish(self, frames: int, overwrite: bool) -> None:
+    def _check(self, frames: int) -> None:
+        codec = self._job.encoding.codec
+        if codec == "webp" and not self._numbered:  # it merges repeated frames, and not every PyAV can read it
+            return
         found = len(self._pieces.numbers()) if self._numbered else nut.count_packets(self._partial)
-        if found != frames:
+        # Theora writes a repeated frame as an empty packet; an AVIF's first stream is its still picture.
+        if found != frames and not (0 < found < frames and (codec == "theora" or self._output.suffix == ".avif")):
             raise ffmpeg.FfmpegError(f"it came out with {max(found, 0)} frames of {frames}")
+
+    def publish(self, frames: int, overwrite: bool, seconds: Fraction | None = None) -> None:
+        self._check(frames)
+        if self._job.encoding.boxes:
+            patches.add_to_sample_entry(self._partial, self._job.encoding.boxes)
+        if seconds and self._job.encoding.container.muxer == "webp":
+            patches.set_webp_duration(self._partial, round(1000 * seconds))
         if not self._numbered:
             publish(self._partial, self._output, overwrite)
             return
         names = sequences.Sequence.of(self._output)
-        if not overwrite and (taken := [number for number in names.numbers() if 1 <= number <= frames]):
+        if not overwrite and (taken := names.numbers()):
             raise refuse_existing(names.path(taken[0]))
+        for number in names.numbers():  # what is left of a longer sequence would be read as part of this one
+            if not 1 <= number <= frames:
+                names.path(number).unlink()
         # The first picture comes last: while it is missing, the sequence counts as unfinished.
         for number in range(frames, 0, -1):
             publish(self._pieces.path(number), names.path(number), overwrite)
 
 
+def caption_route(job: VideoJob) -> Literal["video", "subtitles"] | None:
+    """Where closed captions can go."""
+    if job.encoding.codec in IN_BAND and not job.encoding.encode_at_join:
+        return "video"
+    return "subtitles" if job.encoding.container.subtitles[:1] in [("mov_text",), ("srt",), ("webvtt",)] else None
+
+
 def join(
     job: VideoJob,
+    output: Output,
     segments: Sequence[Segment],
     end: int,
-    mappings: list[StreamMapping],
+    captions: Captions,
     workspace: Workspace,
     overwrite: bool,
 ) -> None:
     """`end` is when the last frame stops being shown."""
-    target = Target(job, workspace)
-    frames = sum(len(segment.times) for segment in segments)
-    first, last = segments[0].times[0], (segments[-1].times[-1], end, frames - 1)
-    command = output_command(job.output(mappings), target.arguments, encoder_threads(), first, last)
-    pieces: list[tuple[Path, Sequence[int]]] = [(segment.path, segment.times) for segment in segments]
+    target, times, timing = Target(job, workspace), [time for segment in segments for time in segment.times], job.timing
+    route = caption_route(job) if captions else None
+    if route == "subtitles":
+        output = replace(output, subtitles=partial_in(workspace.folder))
+        assert output.subtitles
+        output.subtitles.write_bytes(as_scc(captions, timing.time_base))
+    command = output_command(output, target.arguments, encoder_threads(), times[0], (times[-1], end, len(times) - 1))
+    pieces = [(segment.path, segment.times) for segment in segments]
     with ffmpeg.running(job.encoding.program, command) as pipe, nut.writing(pipe) as muxer:
-        nut.concatenate(muxer, pieces, job.timing.time_base, job.timing.rate)
-    target.publish(frames, overwrite)
+        nut.concatenate(
+            muxer, pieces, (timing.time_base, timing.rate), by_frame(captions, times) if route == "video" else {}
+        )
+    target.publish(len(times), overwrite, (end - times[0]) * timing.time_base)

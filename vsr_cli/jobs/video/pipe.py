@@ -22,6 +22,7 @@ from vsr_cli.jobs.video.sampler import FrameSampler
 from vsr_cli.jobs.video.scan import in_range, scan, summary
 from vsr_cli.jobs.workspace import Workspace
 from vsr_cli.media import ffmpeg
+from vsr_cli.media.input import side_data
 from vsr_cli.media.input.decode import Decoded, Reader
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.input.timestamps import Timestamps
@@ -36,7 +37,7 @@ _HEAD = 12  # frames on which noise and interlacing are judged
 def run_piped(
     reader: Reader, source: Source, request: Request, config: MethodConfig, outcome: Outcome, observer: Observer
 ) -> None:
-    container = container_for(outcome.output, request)
+    container = container_for(outcome.output, request, outcome.input)
     if request.scheduler:
         raise UsageError("a pipe is one segment, so it cannot be shared out with --scheduler")
     if outcome.output == PIPE and container.muxer == "nut" and not config.settings.codec:
@@ -44,7 +45,7 @@ def run_piped(
     reader.keep_others &= not container.video_only
     if config.settings.crop == "auto" and reader.pipe:
         raise UsageError("--crop auto looks at the whole input, so it needs a file; for a pipe, give WxH+X+Y")
-    timestamps, sampler = Timestamps(source), FrameSampler(source, transparent=source.pix_fmt.alpha)
+    timestamps, sampler = Timestamps(source, reader.sound), FrameSampler(source, transparent=source.pix_fmt.alpha)
     ranged = in_range(reader, source, request, timestamps)
     frames: Iterator[Timed] = ((frame, time, timestamps.end) for frame, time in ranged if time is not None)
     head = deque(islice(frames, _HEAD))
@@ -64,6 +65,8 @@ def run_piped(
         lumas = [frame.planes[0] for frame in job.decoded(coded, range(0))]
         job = job.with_blur(blur_output.of_frames(lumas, job.degradation, request, outcome, observer))
     findings.record(job, found, outcome, observer)
+    if any(side_data.captions(frame) for frame, *_ in head):
+        findings.warn(["its closed captions are dropped; they are kept from file to file"], outcome, observer)
     outcome.segments = 1
     if request.dry_run or request.estimate_only:
         return

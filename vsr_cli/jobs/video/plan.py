@@ -19,6 +19,7 @@ from vsr_cli.jobs.video.job import SceneSoftness
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.input.probe import Source
+from vsr_cli.media.sequences import Sequence
 from vsr_cli.methods.base import Method
 
 VERSION = 2
@@ -72,10 +73,14 @@ def settings_key(request: Request, config: MethodConfig) -> str:
 
 
 def stamp(source: Source) -> str:
-    """Changes whenever the file is written to or replaced. Empty for inputs made of several files."""
-    if source.location.format or source.container in ("hls", "concat", "dash", "imf"):
+    """Changes whenever the input is written to or replaced. Empty for a playlist, whose files are not known."""
+    if source.location.format == "image2":
+        sequence = Sequence.of(source.name)
+        found = [sequence.path(number).stat() for number in sequence.numbers()]
+        return short_hash([(own.st_ino, own.st_size, own.st_mtime_ns, own.st_ctime_ns) for own in found])
+    if source.container in ("hls", "concat", "dash", "imf"):
         return ""
-    with open(source.location.url.removeprefix("file:"), "rb") as file:
+    with open(source.location.path, "rb") as file:
         status = os.fstat(file.fileno())
         # Windows has no time of last change that a program cannot set back, so some of the content counts too.
         file.seek(status.st_size // 2)

@@ -19,7 +19,7 @@ from vsr_cli.jobs.paths import container_for
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video import plan
 from vsr_cli.jobs.video.job import VideoJob, make_job
-from vsr_cli.jobs.video.join import join
+from vsr_cli.jobs.video.join import caption_route, join
 from vsr_cli.jobs.video.local import run_locally
 from vsr_cli.jobs.video.pipe import run_piped
 from vsr_cli.jobs.video.plan import BlurEstimate, Plan
@@ -28,17 +28,18 @@ from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.video.softness import measure_scenes
 from vsr_cli.jobs.workspace import Workspace, partial_in, writing
 from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.probe import locate
+from vsr_cli.media.input.location import locate
+from vsr_cli.media.output import nut
 from vsr_cli.media.output.preflight import preflight
 from vsr_cli.methods.base import Method
 
 
 def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
-    container = container_for(outcome.output, request)
+    container = container_for(outcome.output, request, outcome.input)
     with Reader(locate(outcome.input, request.fps, request.ffmpeg), request.salvage) as reader:
         source = reader.probe()
-        if request.fps and source.location.format is None:
-            raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences")
+        if request.fps and source.location.format != "image2" and not source.untimed:
+            raise UsageError(f"{source.name}: has its own frame times; --fps is for picture sequences and raw streams")
         if reader.pipe or outcome.output == PIPE:
             with writing(outcome.output):
                 run_piped(reader, source, request, config, outcome, observer)
@@ -56,17 +57,25 @@ def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer
             made, job = _plan(replace(first, config=config), request, old, observer)
             plan.save(made, workspace.folder / f"{key}.json")
         _report(made, job, request, outcome, observer)
+        if (job.encoding, job.timing.rate, job.source) != (first.encoding, first.timing.rate, first.source):
+            mappings, warnings = preflight(job.output(), partial_in(workspace.folder))
+        if made.scan.captions and not caption_route(job):
+            warnings.append("its closed captions are dropped; MP4, MKV and WebM keep them, as do H.264 and HEVC")
         findings.warn(warnings, outcome, observer)
-        if (job.encoding, job.timing) != (first.encoding, first.timing):
-            preflight(job.output(), partial_in(workspace.folder))
-        segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.scan.digest))
+        # Format 1 did not convert colours, so its segments will not do where that is now needed.
+        stale = made.version == 1 and job.encoding.converted and not job.encoding.encode_at_join
+        segments, end = _segments(job, made, workspace.folder / plan.short_hash(key, made.scan.digest, *[1] * stale))
         with timed(outcome, "render"):
             _render(job, segments, request, outcome, observer)
         with timed(outcome, "join"):
             observer.stage("Joining")
-            if made.stamp != plan.stamp(source) and scan(source, request, observer)[0].digest != made.scan.digest:
+            if (
+                made.stamp != (plan.stamp(source) or None)
+                and scan(source, request, observer)[0].digest != made.scan.digest
+            ):
                 raise SrError(f"{source.name}: changed while it was being read; run the command again")
-            join(job, segments, end, mappings, workspace, request.overwrite)
+            captions = [(job.output_time(time), data) for time, data in made.scan.captions]
+            join(job, job.output(mappings), segments, end, captions, workspace, request.overwrite)
 
 
 def _plan(first: VideoJob, request: Request, old: Plan | None, observer: Observer) -> tuple[Plan, VideoJob]:
@@ -139,3 +148,11 @@ def _render(job: VideoJob, segments: list[Segment], request: Request, outcome: O
         run_on_cluster(request.scheduler, job, waiting, observer)
     else:
         run_locally(job, waiting, observer)
+    # Another ffmpeg or another release may have encoded some of them differently.
+    if len({nut.parameters(segment.path) for segment in segments}) > 1:
+        observer.detail(f"{outcome.output}: some segments were encoded differently, and are made again")
+        sample = waiting[0] if waiting and not request.scheduler else segments[-1]
+        run_locally(job, [sample] * (not waiting or bool(request.scheduler)), Observer())
+        unlike = [own for own in segments if nut.parameters(own.path) != nut.parameters(sample.path)]
+        outcome.resumed_segments -= sum(own.path not in {other.path for other in waiting} for own in unlike)
+        run_locally(job, unlike, Observer())

@@ -1,6 +1,7 @@
 """Decode the whole input once before the slow work, for its timestamps, key frames and any damage."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
@@ -13,9 +14,11 @@ from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.jobs.video.cadence import with_soft_pulldown
 from vsr_cli.jobs.video.sampler import FrameSampler
+from vsr_cli.media.input import side_data
 from vsr_cli.media.input.decode import CodecError, Decoded, Reader, SeekPoint, checksum
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.input.timestamps import Timestamps
+from vsr_cli.media.pyav import rational
 from vsr_cli.settings.values import Crop
 
 _FAR_START = 10  # seconds; a first timestamp later than this is a recorder's clock, not a delay
@@ -37,6 +40,10 @@ class Scan(msgspec.Struct, kw_only=True, rename={"scan_type": "scan"}):
     damaged: int = 0
     cadence: str = ""  # what --deinterlace auto does with each frame
     bars: Crop | None = None  # what --crop auto keeps
+    aspect: str | None = None  # of a pixel: the commonest, if it changes
+    spliced: bool = True  # whether the clock jumps
+    captions: list[tuple[int, bytes]] = []  # A/53 data, with its frame's time
+    changing_sound: dict[int, int] = {}
     interlaced: bool = False  # format 1 had this in place of the cadence
 
     @property
@@ -66,7 +73,7 @@ def in_range(
 
 def _entry(source: Source, request: Request) -> int | None:
     """Where to seek to save reading up to --start, if seeking works in this file."""
-    if not request.start or request.start < 5:
+    if not request.start or request.start < 5 or source.untimed:
         return None
     wanted = origin(source, request) / source.time_base
     for lead in (0, 20):
@@ -94,19 +101,20 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
         raise UsageError(f"{source.name}: is a pipe, and this needs a file that can be read twice")
     expected = request.duration or (source.duration and source.duration - (request.start or 0))
     observer.stage("Reading", max(round(expected * source.rate), 1) if expected else None)
-    begin, timestamps, sampler = (
-        _entry(source, request),
-        Timestamps(source),
-        FrameSampler(source, request.settings.crop == "auto"),
-    )
+    begin, sampler = _entry(source, request), FrameSampler(source, request.settings.crop == "auto")
+    captions: list[tuple[int, bytes]] = []
+    aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []
     times, digest, first, end = [], hashlib.sha256(), 0, 0
     with Reader(source.location, request.salvage) as reader:
+        timestamps = Timestamps(source, reader.sound)
         if begin is not None:
             reader.seek(begin)
         for index, (frame, time) in enumerate(in_range(reader, source, request, timestamps)):
-            seek_point = SeekPoint(frame.pts, checksum(frame), index)
-            if not keys or (frame.key_frame and not timestamps.spliced and index - keys[-1].key_index >= 12):
+            by_position = timestamps.spliced or source.untimed
+            seek_point = SeekPoint(frame.pts, checksum(frame), index, reader.key_position if by_position else None)
+            usable = frame.key_frame and (not by_position or reader.key_position is not None)
+            if not keys or (usable and index - keys[-1].key_index >= 12):
                 keys.append(seek_point)
             if time is None:
                 first += 1
@@ -115,6 +123,8 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
             end = timestamps.end
             digest.update(f"{time},{seek_point.key_checksum};".encode())
             sampler.see(frame)
+            aspects[frame.height, frame.width, rational(reader.decoder.sample_aspect_ratio)] += 1
+            captions += [(time, data) for data in [side_data.captions(frame)] if data]
             observer.advance()
     if not times:
         raise SrError(
@@ -125,6 +135,9 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
     described = repr((source.pix_fmt, source.colour, source.aspect, source.time_base, source.hdr))
     digest.update(described.replace("PixelFormat", "Layout").replace("subsampling", "steps").encode())
     found = summary(sampler, [*times, end])
+    found.captions, found.spliced, found.changing_sound = captions, timestamps.spliced, reader.sound.changing
+    if len({aspect for *_, aspect in aspects}) > 1:  # otherwise the container's own aspect stands
+        found.aspect = str(next(key[2] for key, _ in aspects.most_common() if key[:2] == found.shape) or 1)
     return replace(
         found, begin=begin, first=first, keys=keys, digest=digest.hexdigest(), damaged=reader.damaged
     ), sampler

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.media.pixel_format import PixelFormat
+from vsr_cli.operators.alpha import without_hidden_colours
 from vsr_cli.operators.colour import to_luma_chroma, to_rgb
-
-_FAINT = 16  # alpha below which a pixel's own colour is not believed
 
 
 @dataclass(frozen=True)
@@ -19,6 +17,21 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     text: dict[str, str] = field(default_factory=dict)
+    aspect: float = 1.0  # a pixel's width over its height, where there is no resolution to say so
+    gamma: float | None = None
+    chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
+    cicp: tuple[int, int] | None = None  # primaries and transfer, as ITU-T H.273 numbers them
+    lossy: bool = False  # of the file that it came from
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A picture as its file has it."""
+
+    pixels: Array
+    metadata: Metadata
+    orientation: int = 1  # EXIF's
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,7 @@ class Picture:
     pixels: Array
     levels: Levels
     metadata: Metadata = Metadata()
+    warnings: tuple[str, ...] = ()  # of what could not be read
 
     @property
     def shape(self) -> Shape:
@@ -71,8 +85,7 @@ class Picture:
         levels, part = self.levels, self.pixels[region]
         planes = [floats((part[..., c] - levels.black) / levels.unit) for c in range(self.pix_fmt.channels)]
         alpha = [floats(part[..., -1] * (255 / opaque(part.dtype)))] if self.pix_fmt.alpha else []
-        if alpha and alpha[0].min() < _FAINT:
-            planes = [_fill(plane, np.clip(alpha[0] / _FAINT, 0, 1)) for plane in planes]
+        planes = without_hidden_colours(planes, alpha[0]) if alpha else planes
         return (to_luma_chroma(planes) if len(planes) == 3 else planes) + alpha
 
     def pixels_from(self, planes: list[Array]) -> Array:
@@ -93,12 +106,3 @@ class Picture:
 
 def opaque(kind: np.dtype[np.generic]) -> float:
     return 1.0 if kind.kind == "f" else float(np.iinfo(kind.name).max)
-
-
-def _fill(plane: Array, known: Array) -> Array:
-    """Spread the known values into the rest, through ever smaller copies."""
-    if plane.size == 1 or known.min() >= 1:
-        return plane
-    weights = cv2.pyrDown(known)
-    smaller = _fill(cv2.pyrDown(plane * known) / np.maximum(weights, 1e-9), np.minimum(weights * 8, 1))
-    return known * plane + (1 - known) * cv2.resize(smaller, plane.shape[::-1])

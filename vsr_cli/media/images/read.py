@@ -1,167 +1,160 @@
 """Read pictures as people have them: any depth, colour model and orientation."""
 
 import contextlib
-import io
 import logging
-import struct
+import re
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, reason
-from vsr_cli.media.images.picture import Levels, Metadata, Picture, opaque
+from vsr_cli.media.images import tags, tiff
+from vsr_cli.media.images.picture import Levels, Metadata, Picture, Stored
+from vsr_cli.media.images.profiles import to_srgb
 
 MOST_PIXELS = 300_000_000
+READ_ONLY = ".heic", ".heif", ".hif", ".jfif", ".jpe", ".jp2", ".pgm", ".pnm", ".ppm"
+"""Other extensions that a search of a folder takes for pictures."""
 Image.MAX_IMAGE_PIXELS = None  # the limit above is checked instead, before decoding
-_TIFF = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
-# What a TIFF's first directory says of the picture; the rest describes that file's own layout.
-_DESCRIPTIVE = {269, 270, 271, 272, 285, 305, 306, 315, 316, 18246, 33432, *range(40091, 40096)}
-_SUB_DIRECTORIES = ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo
-_DAMAGE = OSError, ValueError, SyntaxError, RuntimeError, EOFError, IndexError, KeyError, TypeError, struct.error
+_FORMATS = "PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF"
+_HEAD = 1 << 18  # bytes; enough for the headers, behind any profile
 
 
-def read_picture(name: str) -> Picture:
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+@contextlib.contextmanager
+def _reading(name: str) -> Iterator[bytes]:
+    """Yields the file's first bytes, and puts a library's failures into words."""
+    for library in "tifffile", "imagecodecs":
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         with open(name, "rb") as file, warnings.catch_warnings(action="ignore"):
-            head = file.read(32)
-            if not head:
+            if not (head := file.read(_HEAD)):
                 raise SrError(f"{name}: the file is empty")
-            pixels, metadata, orientation = (_read_tiff if head[:4] in _TIFF else _read_common)(name, head)
+            yield head
     except UnidentifiedImageError as error:
-        raise SrError(f"{name}: not a picture that can be read; for a frame of a video, give --at TIME") from error
-    except _DAMAGE as error:
-        cause = "cannot be read" if getattr(error, "errno", None) else "damaged or cut off"
-        raise SrError(f"{name}: {cause}: {reason(error)}") from error
-    pixels = _upright(pixels.reshape(*pixels.shape[:2], -1), orientation)
+        raise SrError(f"{name}: not a picture that sr can read; for a frame of a video, give --at TIME") from error
+    except tags.DAMAGE as error:
+        unsupported = isinstance(error, NotImplementedError) or re.search("(un|not )supported", str(error), re.I)
+        cause = "uses a feature that is not supported" if unsupported else "damaged or cut off"
+        raise SrError(
+            f"{name}: {'cannot be read' if getattr(error, 'errno', None) else cause}: {reason(error)}"
+        ) from error
+
+
+def count_pages(name: str) -> int:
+    """Only a TIFF has more than one."""
+    with _reading(name) as head:
+        return sum(1 for _ in tiff.pages(name)) if head[:4] in tiff.MAGIC else 1
+
+
+def read_picture(name: str, page: int | None = None) -> Picture:
+    """A file of several frames is refused, as is one of several pages unless `page` chooses one."""
+    if page is None and (count := count_pages(name)) > 1:
+        raise SrError(f"{name}: holds {count} pages, and only one would be kept; write a TIFF to keep them all")
+    with _reading(name) as head:
+        stored = _read_tiff(name, page or 0) if head[:4] in tiff.MAGIC else _read_common(name, head)
+    pixels, metadata = (
+        _upright(stored.pixels.reshape(*stored.pixels.shape[:2], -1), stored.orientation),
+        stored.metadata,
+    )
     if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
         raise SrError(f"{name}: has pixels that are not finite numbers")
-    return Picture(pixels, Levels.of(pixels[..., : 3 if pixels.shape[2] > 2 else 1]), metadata)
+    if stored.orientation in (5, 6, 7, 8):
+        metadata = replace(metadata, aspect=1 / metadata.aspect, dpi=metadata.dpi and metadata.dpi[::-1])
+    return Picture(pixels, Levels.of(pixels[..., : 3 if pixels.shape[2] > 2 else 1]), metadata, tuple(stored.warnings))
 
 
-def _check(name: str, shape: Shape, pages: int) -> None:
+def _check(name: str, shape: Shape) -> None:
     if shape[0] * shape[1] > MOST_PIXELS:
         raise SrError(f"{name}: {shape[1]}x{shape[0]} is past the limit of {MOST_PIXELS // 10**6} megapixels")
-    if pages > 1:
-        remedy = (
-            "save each page as a file"
-            if Path(name).suffix.lower().startswith(".tif")
-            else "use `sr video`, or --at TIME for one frame"
-        )
-        raise SrError(f"{name}: holds {pages} frames or pages, and only one would be kept; {remedy}")
 
 
-def _read_common(name: str, head: bytes) -> tuple[Array, Metadata, int]:
-    with Image.open(name, formats=("PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF")) as image:
-        # A phone's JPEG may carry a preview or a gain map as a second picture.
-        _check(name, image.size[::-1], 1 if image.format == "MPO" else getattr(image, "n_frames", 1))
-        image.load()
-        metadata, orientation = _metadata(image)
-        if image.format == "PNG" and head[24] == 16:  # Pillow would drop the low byte of colour
-            import imagecodecs
-
-            return imagecodecs.png_decode(Path(name).read_bytes()), metadata, orientation
-        return *_plain_pixels(image, metadata), orientation
+def _read_tiff(name: str, index: int) -> Stored:
+    with contextlib.closing(tiff.pages(name)) as pages:  # type: ignore[type-var]
+        page = next(own for i, own in enumerate(pages) if i == index)
+        _check(name, (page.imagelength, page.imagewidth))
+        return tiff.read_page(name, page)
 
 
-def _plain_pixels(image: Image.Image, metadata: Metadata) -> tuple[Array, Metadata]:
-    if image.mode in ("CMYK", "LAB"):
-        return np.asarray(to_srgb(image, metadata.icc)), Metadata(metadata.exif, None, metadata.xmp, metadata.dpi)
-    if image.mode == "I":
-        return np.asarray(image).astype(np.uint16), metadata
-    if image.mode.startswith(("I;", "F")):
-        return np.asarray(image), metadata
+def _read_common(name: str, head: bytes) -> Stored:
+    heif = head[4:8] == b"ftyp" and b"avi" not in head[8:32] and re.search(b"hei[cxms]|hev[cx]|m[is]f1", head[8:32])
+    if heif:
+        _register_heif(name)
+    elif re.match(rb"\xff\xd8", head) and re.search(
+        rb"\xff[\xc1\xc2]\0[\x0b\x11]\x0c", head[:4096]
+    ):  # Pillow's is 8-bit
+        import imagecodecs
+
+        return Stored(_widened(imagecodecs.jpeg8_decode(Path(name).read_bytes()), 12), Metadata())
+    with Image.open(name, formats=("HEIF",) if heif else _FORMATS) as image:
+        _check(name, image.size[::-1])
+        # A phone's JPEG or HEIC may carry a preview, a depth map or a gain map as a second picture.
+        if image.format not in ("MPO", "HEIF") and (count := getattr(image, "n_frames", 1)) > 1:
+            remedy = "write WebP, GIF, PNG or AVIF to keep them all, or give --at TIME"
+            raise SrError(f"{name}: holds {count} frames, and only one would be kept; {remedy}")
+        deep = _deep_pixels(name, head, image)
+        if deep is None or image.format == "PNG":  # a PNG's tags may follow its pixels
+            image.load()
+        metadata, orientation = tags.of(image, name, head)
+        if deep is not None:
+            return Stored(deep, metadata, orientation)
+        if image.mode in ("CMYK", "LAB"):
+            return Stored(np.asarray(to_srgb(image, metadata.icc)), replace(metadata, icc=None), orientation)
+        return Stored(_plain_pixels(image), metadata, orientation)
+
+
+def _register_heif(name: str) -> None:
+    try:
+        import pillow_heif
+    except ImportError as error:
+        raise SrError(f'{name}: HEIC needs a decoder of its own; install sr with its "heic" extra') from error
+    pillow_heif.register_heif_opener()
+
+
+def _widened(values: Array, bits: int) -> Array:
+    return np.asarray(np.rint(values * (65535 / (2**bits - 1))), np.uint16)
+
+
+def _deep_pixels(name: str, head: bytes, image: Image.Image) -> Array | None:
+    """For a file of more than 8 bits, which Pillow would cut to 8."""
+    if image.format == "HEIF" and image.info.get("bit_depth", 8) > 8:
+        import pillow_heif
+
+        return np.array(pillow_heif.open_heif(name, convert_hdr_to_8bit=False))
+    if image.format == "PPM" and (found := re.match(rb"P[2356](?:(?:\s|#.*)+(\d+)){3}", head)) and int(found[1]) > 255:
+        import imageio.v3 as iio
+
+        values = iio.imread(name, plugin="opencv", flags=-1)
+        return np.asarray(np.rint(values * (65535 / int(found[1]))), np.uint16)
+    bits = head[24] if image.format == "PNG" else 8
+    if image.format == "AVIF" and (flags := head[head.find(b"av1C") + 6]) & 0x40:
+        bits = 12 if flags & 0x20 else 10
+    elif image.format == "JPEG2000":
+        bits = (head[head.find(b"\xff\x4f\xff\x51") + 42] & 0x7F) + 1
+    if bits <= 8:
+        return None
+    import imagecodecs
+
+    decode = {"PNG": imagecodecs.png_decode, "AVIF": imagecodecs.avif_decode}.get(
+        image.format or "", imagecodecs.jpeg2k_decode
+    )
+    values = decode(Path(name).read_bytes())
+    return _widened(values, bits) if values.dtype == np.uint16 and bits < 16 else np.asarray(values)
+
+
+def _plain_pixels(image: Image.Image) -> Array:
+    if image.mode.startswith(("I", "F")):
+        return np.asarray(image, np.uint16 if image.mode == "I" else None)
+    if image.format == "PNG" and image.mode in ("1", "L") and image.has_transparency_data:
+        import imagecodecs  # Pillow compares the colour key of 2 and 4 bits with the widened values
+
+        return np.asarray(imagecodecs.png_decode(Path(image.filename).read_bytes()))  # type: ignore[attr-defined]
     grey = image.mode in ("1", "L", "LA", "La")
-    return np.asarray(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data)), metadata
-
-
-def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
-    mode = "RGBA" if image.mode == "RGBA" else "RGB"
-    if profile:
-        with contextlib.suppress(ImageCms.PyCMSError, OSError):
-            converted = ImageCms.profileToProfile(
-                image, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode=mode
-            )  # type: ignore[arg-type]
-            assert converted
-            return converted
-    return image.convert(mode)
-
-
-def _read_tiff(name: str, _: bytes) -> tuple[Array, Metadata, int]:
-    import tifffile
-
-    with tifffile.TiffFile(name) as file:
-        pages = [page for page in file.pages if not page.is_reduced and not page.is_mask] or [file.pages[0]]
-        page = pages[0]
-        _check(name, (page.imagelength, page.imagewidth), max(len(pages), page.imagedepth))
-        if page.bitspersample <= 8 and page.sampleformat == 1:
-            with Image.open(name) as image:
-                image.seek(page.index)
-                metadata = _metadata(image)[0]
-                return *_plain_pixels(image, metadata), 1  # Pillow turns a TIFF as it loads it
-        pixels = np.moveaxis(page.asarray(), 0, -1) if page.axes.startswith("S") else page.asarray()
-        pixels = _tiff_colours(name, pixels.reshape(*pixels.shape[:2], -1), page)
-        exif = Image.Exif()
-        with open(name, "rb") as again:
-            exif.load_from_fp(again)
-            kept, tags = _exif_bytes(exif, only=_DESCRIPTIVE), page.tags
-        inch = {2: 1, 3: 2.54}.get(int(page.resolutionunit))
-        dpi = (page.resolution[0] * inch, page.resolution[1] * inch) if inch and 282 in tags else None
-        profile = tags.valueof(34675) if page.photometric != 5 else None
-        return pixels, Metadata(kept, profile, tags.valueof(700), dpi), int(tags.valueof(274) or 1)
-
-
-def _tiff_colours(name: str, pixels: Array, page: Any) -> Array:
-    kind, model = pixels.dtype, int(page.photometric)
-    colours = {0: 1, 1: 1, 2: 3, 5: 4}.get(model)
-    if colours is None or kind.kind == "c" or pixels.shape[2] > colours + 1:
-        raise SrError(f"{name}: a deep TIFF must be grey, RGB or CMYK, with at most one more channel")
-    colour, alpha = pixels[..., :colours], pixels[..., colours:]
-    if alpha.size and page.extrasamples[:1] == (1,):  # premultiplied
-        colour = np.minimum(
-            colour * (opaque(kind) / np.maximum(alpha, 1e-6 * opaque(kind))),
-            opaque(kind) if kind.kind != "f" else np.inf,
-        )
-    if model == 0:
-        colour = (2**page.bitspersample - 1 if kind.kind != "f" else 1) - colour
-    elif model == 5:
-        colour = (opaque(kind) - colour[..., :3]) * (1 - colour[..., 3:] / opaque(kind))
-    return np.concatenate([colour.astype(kind), alpha], -1)
-
-
-def _exif_bytes(exif: Image.Exif, only: set[int] | None = None) -> bytes | None:
-    """Without what describes the old pixels: their orientation, size and thumbnail."""
-    kept = Image.Exif()
-    with contextlib.suppress(*_DAMAGE):  # a broken block is no reason to refuse the picture
-        for tag in exif:
-            if tag in _SUB_DIRECTORIES:
-                kept[tag] = {key: value for key, value in exif.get_ifd(tag).items() if key not in (40962, 40963, 40965)}
-            elif tag not in (256, 257, 274) and (only is None or tag in only):
-                kept[tag] = exif[tag]
-        return kept.tobytes() if kept else None
-    return None
-
-
-def _metadata(image: Image.Image) -> tuple[Metadata, int]:
-    exif, info = image.getexif(), image.info
-    xmp = info.get("xmp")
-    xmp = xmp.encode() if isinstance(xmp, str) else xmp
-    for form in b'tiff:Orientation="%d"', b"<tiff:Orientation>%d<":
-        for turn in range(2, 9):
-            xmp = xmp and xmp.replace(form % turn, form % 1)
-    dpi = tuple(map(float, info["dpi"])) if "dpi" in info else ()
-    text = {
-        k: str(v) for k, v in getattr(image, "text", {}).items() if not k.startswith(("XML:", "Raw profile", "exif"))
-    }
-    kept = _exif_bytes(exif, _DESCRIPTIVE if image.format == "TIFF" else None)
-    # A TIFF with no resolution reads as 1 by 1.
-    return Metadata(
-        kept, info.get("icc_profile"), xmp, (dpi[0], dpi[1]) if dpi and min(dpi) > 1 else None, text
-    ), exif.get(274, 1)
+    return np.asarray(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data))
 
 
 def _upright(pixels: Array, orientation: int) -> Array:

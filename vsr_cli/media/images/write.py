@@ -1,31 +1,36 @@
 """Write a picture, keeping all of it that the format can hold."""
 
 import io
+import struct
+from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 from PIL import ExifTags, Image, PngImagePlugin
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
+from vsr_cli.media.images import profiles
 from vsr_cli.media.images.picture import Levels, Metadata, Picture, opaque
-from vsr_cli.media.images.read import to_srgb
+from vsr_cli.media.images.profiles import to_srgb
 
-_FORMATS = {f".{name}": name.upper() for name in ("png", "jpeg", "tiff", "webp", "bmp")}
-_FORMATS |= {".jpg": "JPEG", ".tif": "TIFF"}
-_LONGEST = {"JPEG": 65_500, "WEBP": 16_383}
+WRITTEN = {f".{name}": name.upper() for name in ("png", "jpeg", "tiff", "webp", "bmp", "avif")}
+WRITTEN |= {".jpg": "JPEG", ".tif": "TIFF"}
+_LONGEST = {"JPEG": 65_500, "WEBP": 16_383, "AVIF": 32_768}
 _PNG_HEADER = 33  # bytes up to the end of the first chunk
 
 
 def format_of(name: str) -> str:
-    if Path(name).suffix.lower() not in _FORMATS:
+    if Path(name).suffix.lower() not in WRITTEN:
         raise UsageError(
-            f"{name}: not a picture format that sr writes; use one of {', '.join(_FORMATS)}, "
+            f"{name}: not a picture format that sr writes; use one of {', '.join(WRITTEN)}, "
             "or end a folder's name with /"
         )
-    return _FORMATS[Path(name).suffix.lower()]
+    return WRITTEN[Path(name).suffix.lower()]
 
 
 def check_size(name: str, shape: Shape) -> None:
@@ -37,12 +42,25 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     """The picture as that file can hold it, and warnings of what is lost."""
     form, pixels, levels, metadata, warnings = format_of(name), picture.pixels, picture.levels, picture.metadata, []
     count, kind = picture.pix_fmt.channels, pixels.dtype
-    target = kind if form == "TIFF" or kind == np.uint8 else np.dtype(np.uint16 if form == "PNG" else np.uint8)
+    deep = form == "PNG" or (form == "AVIF" and not metadata.icc)  # the deep AVIF writer takes no profile
+    target = kind if form == "TIFF" or kind == np.uint8 else np.dtype(np.uint16 if deep else np.uint8)
+    if metadata.aspect != 1 and (form != "PNG" or strip):
+        pixels, metadata = square_pixels(pixels, metadata.aspect), replace(metadata, aspect=1.0)
+    tagged = not strip and (form == "PNG" or (form == "AVIF" and target != np.uint8 and metadata.cicp))
+    convert = not tagged and profiles.needs_converting(metadata)
     if target != kind:
         warnings.append(f"{form} cannot hold its {kind.name} values, so they become {target.name}; TIFF keeps them")
+    if target != kind or convert or (form == "AVIF" and levels.white != opaque(kind)):
         colour = (pixels[..., :count].astype(np.float32) - levels.black) / (levels.white - levels.black)
+        if convert:
+            hdr = metadata.cicp and metadata.cicp[1] in (profiles.PQ, profiles.HLG)
+            warnings += ["is HDR, and is tone-mapped; PNG and AVIF keep it as it is"] * bool(hdr)
+            colour, metadata = profiles.converted(colour, metadata), replace(metadata, icc=None, cicp=None)
         unit = np.concatenate([colour, pixels[..., count:] / np.float32(opaque(kind))], -1, dtype=np.float32)
-        pixels, levels = np.rint(unit.clip(0, 1) * opaque(target)).astype(target), Levels(0, opaque(target))
+        pixels, levels = (
+            (unit.clip(0, 1) * opaque(target) + 0.5 * (target.kind != "f")).astype(target),
+            Levels(0, opaque(target)),
+        )
     if picture.pix_fmt.alpha and form in ("JPEG", "BMP"):
         if pixels[..., -1].min() < 255:
             warnings.append(f"{form} holds no transparency, so it is laid over white")
@@ -60,7 +78,17 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
         metadata = replace(metadata, exif=metadata.exif if len(metadata.exif or b"") <= 65_000 else None, xmp=None)
     if form == "TIFF" and kind != np.uint8 and pixels.shape[2] > 1 and _exif(metadata).get_ifd(ExifTags.IFD.Exif):
         warnings.append("a deep colour TIFF is written with the main EXIF tags only; PNG keeps them all")
+    if form == "AVIF" and target != np.uint8 and (metadata.exif or metadata.xmp):
+        warnings.append("a deep AVIF is written without EXIF and XMP data; PNG keeps them")
     return Picture(pixels, levels, metadata), warnings
+
+
+def square_pixels(pixels: Array, aspect: float) -> Array:
+    """Stretched, so that nothing is lost."""
+    height, width = pixels.shape[:2]
+    size = max(round(width * aspect), width), max(round(height / aspect), height)
+    resizable = pixels if pixels.dtype in (np.uint8, np.uint16, np.int16, np.float32) else pixels.astype(np.float64)
+    return cv2.resize(resizable, size, interpolation=cv2.INTER_LANCZOS4).reshape(*size[::-1], -1).astype(pixels.dtype)
 
 
 def _exif(metadata: Metadata) -> Image.Exif:
@@ -69,8 +97,8 @@ def _exif(metadata: Metadata) -> Image.Exif:
     return exif
 
 
-def write_picture(picture: Picture, name: str, path: Path, quality: int | None) -> None:
-    """`picture` has been through `fit`; `name` gives the format, and `path` is written."""
+def write_picture(picture: Picture, name: str, path: Path, quality: int | None, page: bool = False) -> None:
+    """`picture` has been through `fit`; `name` gives the format, and `path` is written, or gets one more `page`."""
     form, metadata = format_of(name), picture.metadata
     pixels = picture.pixels[..., 0] if picture.pixels.shape[2] == 1 else picture.pixels
     options: dict[str, Any] = {
@@ -86,9 +114,13 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None) 
             metadata.text | ({"XML:com.adobe.xmp": metadata.xmp.decode(errors="replace")} if metadata.xmp else {})
         ).items():
             info.add_itxt(key, text)
+        for chunk, data in _colour_chunks(metadata):
+            info.add(chunk, data)
     if form == "PNG" and pixels.dtype != np.uint8:
         _write_deep_png(pixels, path, options)
-    elif (
+    elif form == "AVIF" and pixels.dtype != np.uint8:
+        _write_deep_avif(pixels, path, metadata, quality)
+    elif page or (
         form == "TIFF"
         and pixels.dtype != np.uint8
         and not (pixels.ndim == 2 and pixels.dtype in (np.uint16, np.float32))
@@ -99,12 +131,46 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None) 
             options["exif"] = exif = _exif(metadata)
             exif.update({tag: exif.get_ifd(tag) for tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo) if tag in exif})
             exif[700] = metadata.xmp
-        options |= {
+        own: dict[str, dict[str, Any]] = {
             "JPEG": {"quality": quality or 95, "subsampling": 0},
             "WEBP": {"quality": quality or 50, "lossless": quality is None, "method": 2},
             "PNG": {"compress_level": 3},
-        }.get(form, {})
+            "AVIF": {"quality": quality or 90, "subsampling": "4:4:4"},
+        }
+        options |= own.get(form, {})
         Image.fromarray(pixels).save(path, form, **options)
+    if form == "PNG" and metadata.aspect != 1 and not metadata.dpi:  # Pillow writes this chunk only in metres
+        aspect, data = Fraction(metadata.aspect).limit_denominator(10_000), path.read_bytes()
+        with path.open("wb") as file:
+            file.write(data[:_PNG_HEADER])
+            PngImagePlugin.putchunk(file, b"pHYs", struct.pack(">2IB", aspect.denominator, aspect.numerator, 0))
+            file.write(data[_PNG_HEADER:])
+
+
+def _colour_chunks(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
+    if metadata.cicp:
+        yield b"cICP", bytes([*metadata.cicp, 0, 1])  # RGB, in full range
+    if metadata.gamma:
+        yield b"gAMA", struct.pack(">I", round(metadata.gamma * 100_000))
+    if metadata.chromaticity:
+        yield b"cHRM", struct.pack(">8I", *(round(value * 100_000) for value in metadata.chromaticity))
+
+
+def _write_deep_avif(pixels: Array, path: Path, metadata: Metadata, quality: int | None) -> None:
+    import imagecodecs
+
+    codes: dict[str, Any] = dict(zip(("primaries", "transfer"), metadata.cicp or (1, 13), strict=True))
+    twelve = np.rint(pixels * np.float32(4095 / 65535)).astype(np.uint16)
+    path.write_bytes(
+        imagecodecs.avif_encode(
+            twelve,
+            quality or 90,
+            speed=6,
+            bitspersample=12,
+            pixelformat="yuv444" if pixels.ndim == 3 else None,
+            **codes,
+        )
+    )
 
 
 def _write_deep_png(pixels: Array, path: Path, options: dict[str, Any]) -> None:
@@ -136,5 +202,6 @@ def _write_deep_tiff(pixels: Array, path: Path, metadata: Metadata) -> None:
         description=texts.get(270),
         software=texts.get(305, False),
         metadata=None,
+        append=True,
         extratags=tags + ([(700, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []),
     )

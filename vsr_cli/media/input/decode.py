@@ -14,13 +14,16 @@ import av
 import numpy as np
 
 from vsr_cli.errors import SrError, reason
-from vsr_cli.media.input.probe import Location, Pipe, Source, main_stream, open_container, probe_source
+from vsr_cli.media.input.location import Location, Pipe, open_container
+from vsr_cli.media.input.probe import Source, main_stream, probe_source
+from vsr_cli.media.input.sound import SoundTracker
 from vsr_cli.media.pixel_format import rows_of
 from vsr_cli.media.pyav import rational
 from vsr_cli.parallel import threads
 
 Decoded: TypeAlias = av.VideoFrame
 CodecError: TypeAlias = av.FFmpegError
+_LEAD_IN = 16  # frames that may come out before the key frame at a position
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class SeekPoint:
     key_pts: int | None
     key_checksum: int
     key_index: int
+    key_position: int | None = None  # in bytes, for where timestamps jump or are missing
 
 
 def checksum(frame: av.VideoFrame, running: int = 0) -> int:
@@ -40,6 +44,19 @@ def checksum(frame: av.VideoFrame, running: int = 0) -> int:
     for plane in planes:
         running = zlib.crc32(np.ascontiguousarray(rows_of(plane)[:, : int(plane.width * step)]).data, running)
     return running
+
+
+def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
+    """FFmpeg's own VP8 and VP9 decoders ignore WebM's alpha; libvpx's do not."""
+    name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(stream.codec_context.name)
+    alpha = any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
+    if not (name and alpha):
+        return stream.codec_context
+    decoder = av.CodecContext.create(name, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    for tag in "colorspace", "color_range", "color_primaries", "color_trc":
+        setattr(decoder, tag, getattr(stream.codec_context, tag))
+    return decoder
 
 
 class Reader:
@@ -59,9 +76,13 @@ class Reader:
         except SrError:
             self.container.close()
             raise
+        self.sound = SoundTracker()
+        self._key_packets: deque[tuple[int | None, int | None]] = deque(maxlen=64)
+        self.key_position: int | None = None
+        """Of the latest key frame's packet."""
+        self.decoder = _decoder_for(self.stream)
         # Threads would conceal damage differently on each run.
-        decoder = self.stream.codec_context
-        decoder.thread_type, decoder.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
+        self.decoder.thread_type, self.decoder.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
         self._frames = self._decode()
 
     def __enter__(self) -> Self:
@@ -88,9 +109,9 @@ class Reader:
         self._frames = chain([first], self._frames)
         return probe_source(self.location, self.container, first, self.pipe)
 
-    def seek(self, pts: int) -> None:
-        """Go to a key frame at or, with most formats, before that time."""
-        self.container.seek(pts, stream=self.stream)
+    def seek(self, place: int, in_bytes: bool = False) -> None:
+        """Go to a key frame at or, with most formats, before that time; or to that position in the file."""
+        self.container.seek(place, stream=self.stream, unsupported_byte_offset=in_bytes)
         self._frames, self._whole = self._decode(), False
 
     def _decode(self) -> Iterator[av.VideoFrame]:
@@ -114,7 +135,7 @@ class Reader:
             if packet is not None and not self._note(packet):
                 continue
             try:
-                frames = self.stream.decode(packet)
+                frames = self.decoder.decode(packet)
             except av.FFmpegError as error:
                 frames = []
                 if begun:  # a capture may well begin in the middle of a group of pictures
@@ -123,6 +144,10 @@ class Reader:
                 if frame.is_corrupt and begun:
                     self._damage("a frame has errors")
                 begun, frame.time_base = True, self.stream.time_base
+                while frame.key_frame and self._key_packets:
+                    pts, self.key_position = self._key_packets.popleft()
+                    if pts == frame.pts:
+                        break
                 yield frame
             if packet is None:
                 break
@@ -137,7 +162,10 @@ class Reader:
                 self._reached, (stamp + (packet.duration or 0)) * (rational(packet.time_base) or Fraction(0))
             )
         if packet.stream_index == self.stream.index:
+            self._key_packets.extend([(packet.pts, packet.pos)] * packet.is_keyframe)
             return True
+        if packet.stream and packet.stream.type == "audio":
+            self.sound.see(packet)
         if self.keep_others:
             self.others.append(packet)
         return False
@@ -163,7 +191,7 @@ class Reader:
 
     def _check_y4m(self) -> None:
         """The demuxer takes half a frame for the end."""
-        with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.url.removeprefix("file:"), "rb") as file:
+        with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.path, "rb") as file:
             header, marker = len(file.readline()), len(file.readline())
         form = self.stream.codec_context.format
         assert form
@@ -184,21 +212,23 @@ def frames_from(
     source: Source, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
     """`count` frames from number `first`, numbered as in a reading that began with a seek to `begin`."""
-    # Transport streams and the like land after the place asked for, so try from further back too.
-    leads = (0, 2, 20) if seek_point.key_pts is not None and seek_point.key_index > 0 else ()
-    for lead in leads:
-        assert seek_point.key_pts is not None
+    pts, position = seek_point.key_pts, seek_point.key_position
+    # Transport streams and the like land after the time asked for, so try from further back too.
+    places = [] if pts is None else [(pts - round(lead / source.time_base), False) for lead in (0, 2, 20)]
+    places = [(position, True)] if position is not None else places
+    for place, in_bytes in places if seek_point.key_index > 0 else ():
         with Reader(source.location, True) as reader:
-            reader.stream.codec_context.thread_count = 1 if salvage else min(threads(), 4)
+            reader.decoder.thread_count = 1 if salvage else min(threads(), 4)
             try:
-                reader.seek(seek_point.key_pts - round(lead / source.time_base))
+                reader.seek(place, in_bytes)
             except av.FFmpegError:
                 continue
             frames = iter(reader)
-            for frame in frames:
-                if frame.pts is None or frame.pts > seek_point.key_pts:
+            for frame in islice(frames, _LEAD_IN if in_bytes else None):
+                if not in_bytes and (frame.pts is None or pts is None or frame.pts > pts):
                     break
-                if frame.pts == seek_point.key_pts and checksum(frame) == seek_point.key_checksum:
+                at_key = frame.key_frame if source.untimed else frame.pts == pts
+                if at_key and checksum(frame) == seek_point.key_checksum:
                     skip = first - seek_point.key_index
                     yield from islice(chain([frame], frames), skip, skip + count)
                     return

@@ -1,39 +1,26 @@
 """Open an input and probe its streams."""
 
-import io
-import os
+import contextlib
 import re
-import select
-import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import av
 from av.container import InputContainer
-from av.sidedata.sidedata import Type as SideData
 
 from vsr_cli.arrays import Shape
-from vsr_cli.errors import SrError, reason
+from vsr_cli.errors import SrError
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
+from vsr_cli.media.input import animations, side_data
+from vsr_cli.media.input.location import CONVERTED, Location, Pipe
 from vsr_cli.media.pixel_format import PixelFormat, working_format
-from vsr_cli.media.pyav import open_input, rational
-from vsr_cli.media.sequences import Sequence, is_pattern
+from vsr_cli.media.pyav import rational
+from vsr_cli.settings.values import Crop
 
+_MEZZANINE = {"prores", "dnxhd", "cfhd"}  # lossy, but not visibly
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
-
-
-@dataclass(frozen=True)
-class Location:
-    """Enough to open an input again, here or on another machine."""
-
-    name: str  # as the user gave it
-    url: str
-    options: dict[str, str]
-    format: str | None = None
-    program: str | None = None  # the ffmpeg to ask about it
 
 
 @dataclass(frozen=True)
@@ -43,6 +30,8 @@ class OtherStream:
     codec: str
     start: Fraction | None
     lacks_canvas: bool = False  # bitmap subtitles that do not say what size of picture they lie on
+    title: str | None = None
+    channels: int | None = None  # the most it has, if its layout changes in a way that only a broadcast can hold
 
 
 @dataclass(frozen=True)
@@ -51,6 +40,7 @@ class Source:
     container: str
     stream: int
     codec: str
+    lossy: bool
     shape: Shape
     pix_fmt: PixelFormat
     colour: Colour
@@ -68,6 +58,14 @@ class Source:
     disposition: str
     dynamic_hdr: bool
     reorders: bool
+    untimed: bool  # a raw stream, whose times the demuxer makes up
+    crop: Crop | None  # the part that the container says to show
+    stereo: str | None
+    projection: tuple[int, ...] | None
+    plays: int | None  # of an animation; 0 is for ever
+    title: str | None  # of the video track
+    keyed_tags: bool  # it has tags that MP4 and MOV hold only as QuickTime keys
+    depth: int  # as it is stored, which may be more than its pixel format's
 
     @property
     def name(self) -> str:
@@ -82,82 +80,6 @@ class Source:
         return self.orientation is not None and abs(self.orientation[1]) > abs(self.orientation[0])
 
 
-def locate(name: str, fps: Fraction | None = None, program: str | None = None) -> Location:
-    return replace(_locate(name, fps), program=program)
-
-
-def _locate(name: str, fps: Fraction | None) -> Location:
-    # Only local files may be opened, whatever a playlist says.
-    options = {"protocol_whitelist": "file"}
-    if name == "-":
-        return Location("standard input", "pipe:0", {"protocol_whitelist": "pipe"})
-    if os.path.exists(name) and Path(name).is_fifo():  # such as the shell's <(command)
-        return Location(name, f"pipe:{os.open(name, os.O_RDONLY)}", {"protocol_whitelist": "pipe"})
-    if is_pattern(name) and not os.path.lexists(name):
-        sequence = Sequence.of(name)
-        options |= {"start_number": str(sequence.first_number()), "framerate": str(fps or 25)}
-        return Location(name, f"file:{sequence.escaped()}", options, "image2")
-    return Location(name, ffmpeg.url(name), options)
-
-
-class Pipe(io.RawIOBase):
-    """A pipe, with its first bytes kept for a second look."""
-
-    def __init__(self, location: Location) -> None:
-        self.descriptor = int(location.url.removeprefix("pipe:"))
-        self.head, self.count, self.interrupted = b"", 0, False
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        while os.name == "posix" and not select.select([self.descriptor], [], [], 0.2)[0]:
-            if self.interrupted:
-                return b""
-        data = os.read(self.descriptor, size)
-        self.count += len(data)
-        if len(self.head) < 1 << 22:
-            self.head += data
-        return data
-
-
-def open_container(location: Location, pipe: Pipe | None = None) -> InputContainer:
-    options = location.options
-    try:
-        if location.format is None and "%" in location.url and _is_taken_for_pictures(location):
-            options = options | {"pattern_type": "none"}  # only that demuxer has the option
-        return open_input(pipe or location.url, location.format, options)
-    except (av.FFmpegError, OSError) as error:
-        raise SrError(f"{location.name}: {_why_unreadable(location, error)}") from error
-
-
-def _is_taken_for_pictures(location: Location) -> bool:
-    """Whether FFmpeg reads the per cent sign in this file's name as a pattern."""
-    try:
-        with open_input(location.url, None, location.options) as container:
-            return container.format.name == "image2"
-    except (av.FFmpegError, OSError):
-        return True
-
-
-def _why_unreadable(location: Location, error: Exception) -> str:
-    if location.url.startswith("file:") and location.format is None:
-        if re.match(r"[a-z]{2,}://", location.name):
-            return "network addresses are not opened; download it first"
-        try:
-            with Path(location.url.removeprefix("file:")).open("rb") as file:
-                head = file.read(4096)
-        except OSError as unreadable:
-            return f"cannot be read: {reason(unreadable)}"
-        if not head:
-            return "the file is empty"
-        if b"\0" not in head and re.search(rb"\w://|^c=IN IP", head, re.MULTILINE):
-            return "refers to the network, which is not followed; download the video first"
-        if head[4:8] == b"ftyp":
-            return "its index is missing or damaged, as in an unfinished recording; not even --salvage can read it"
-    return f"not a video that can be read ({reason(error)})"
-
-
 def main_stream(container: InputContainer, name: str) -> av.VideoStream:
     """The video stream a player would show."""
     streams = [s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic]
@@ -167,9 +89,13 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
     if not usable:
         raise SrError(f"{name}: there is no decoder for its video codec")
 
-    def rank(stream: av.VideoStream) -> tuple[bool, int]:
-        decoder = stream.codec_context
-        return bool(stream.disposition & av.stream.Disposition.default), decoder.width * decoder.height
+    def rank(stream: av.VideoStream) -> tuple[bool, bool, int]:
+        decoder, default = stream.codec_context, bool(stream.disposition & av.stream.Disposition.default)
+        seconds = float((stream.duration or 0) * (rational(stream.time_base) or 0))
+        with contextlib.suppress(ValueError):  # Matroska has a track's length only as a tag
+            seconds = float(stream.metadata.get("DURATION", "").replace(":", ""))
+        still = stream.frames == 1 or 0 < seconds < 1.5 / (rational(stream.guessed_rate) or 25)
+        return not still, default, decoder.width * decoder.height
 
     return max(usable, key=rank)
 
@@ -185,17 +111,18 @@ def probe_source(
     primaries, transfer = (
         tag if tag not in (0, 3) else UNSPECIFIED for tag in (frame.color_primaries, frame.color_trc)
     )
-    siting = _siting(location, stream.index, pipe) if pix_fmt.subsampling != (1, 1) else None
-    side_data = {kind: bytes(data) for kind in SideData if (data := frame.side_data.get(kind)) is not None}
-    matrix_values = (
-        struct.unpack("=9i", side_data[SideData.DISPLAYMATRIX]) if SideData.DISPLAYMATRIX in side_data else None
-    )
+    banner, extras = _banner(location, stream.index, pipe), side_data.of(frame)
+    siting = re.search(rf"Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", banner)
+    flags = av.format.Flags(container.format.flags)
+    untimed = bool(flags & av.format.Flags.no_timestamps) or container.format.name.endswith(("_pipe", "jpeg"))
+    given = location.fps if untimed and location.format is None else None
     bottom_first = stream.codec_context.field_order in (3, 5)
     return Source(
         location=location,
         container=container.format.name,
         stream=stream.index,
         codec=stream.codec_context.codec.canonical_name,
+        lossy=stream.codec_context.codec.lossy and stream.codec_context.codec.canonical_name not in _MEZZANINE,
         shape=(frame.height, frame.width),
         pix_fmt=pix_fmt,
         colour=Colour(
@@ -203,25 +130,43 @@ def probe_source(
             primaries,
             transfer,
             FULL if old_full_range else frame.color_range,
-            siting or ("center" if old_full_range else None),
+            siting[1] if siting and pix_fmt.subsampling != (1, 1) else "center" if old_full_range else None,
         ),
-        time_base=rational(stream.time_base) or Fraction(1, 90_000),
-        rate=rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25),
+        time_base=(given and 1 / given) or rational(stream.time_base) or Fraction(1, 90_000),
+        rate=given or rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25),
         aspect=rational(stream.sample_aspect_ratio),
-        orientation=matrix_values and (matrix_values[0], matrix_values[1], matrix_values[3], matrix_values[4]),
-        hdr=_hdr_options(side_data),
+        orientation=side_data.orientation(extras),
+        hdr=side_data.hdr_options(extras),
         field_order=("bff" if bottom_first else "tff") if frame.interlaced_frame else None,
         progressive=stream.codec_context.field_order == 1,
-        start=Fraction(container.start_time or 0, av.time_base),
-        duration=Fraction(container.duration, av.time_base) if container.duration else None,
-        discontinuous=bool(av.format.Flags(container.format.flags) & av.format.Flags.ts_discont),
+        start=Fraction(0 if given else container.start_time or 0, av.time_base),
+        duration=Fraction(container.duration, av.time_base) if container.duration and not given else None,
+        discontinuous=bool(flags & av.format.Flags.ts_discont),
         others=tuple(_other(s) for s in container.streams if s.index != stream.index),
         disposition="+".join(str(flag.name) for flag in av.stream.Disposition if stream.disposition & flag) or "0",
         reorders=stream.codec_context.has_b_frames,
-        dynamic_hdr=bool(
-            {SideData.DYNAMIC_HDR_PLUS, SideData.DOVI_METADATA, SideData.DOVI_RPU_BUFFER} & set(side_data)
-        ),
+        dynamic_hdr=side_data.has_dynamic_hdr(extras),
+        untimed=untimed,
+        crop=_container_crop(banner, frame),
+        stereo=side_data.stereo_mode(extras),
+        projection=side_data.projection(extras),
+        plays=animations.plays(location.path),
+        title=_title(stream),
+        keyed_tags=any(key.startswith("com.") or key in ("make", "model") for key in container.metadata),
+        depth=max(component.bits for component in frame.format.components),
     )
+
+
+def _title(stream: Any) -> str | None:
+    """MP4 calls it a name."""
+    return next((text for key, text in stream.metadata.items() if key.lower() in ("title", "name")), None)
+
+
+def _container_crop(banner: str, frame: av.VideoFrame) -> Crop | None:
+    found = re.search(r"^ +Frame [Cc]ropping: (\d+)/(\d+)/(\d+)/(\d+)$", banner, re.MULTILINE)
+    left, right, top, bottom = map(int, found.groups()) if found else (0, 0, 0, 0)
+    crop = Crop(frame.width - left - right, frame.height - top - bottom, left, top)
+    return crop if left + right + top + bottom and min(crop.width, crop.height) > 0 else None
 
 
 def _other(stream: Any) -> OtherStream:
@@ -235,27 +180,15 @@ def _other(stream: Any) -> OtherStream:
         kind = "derived"  # timecode and chapter tracks, which a muxer writes anew from the metadata
     start = None if stream.start_time is None else stream.start_time * (rational(stream.time_base) or Fraction(0))
     lacks_canvas = codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b"")
-    return OtherStream(stream.index, kind, codec, start, lacks_canvas)
+    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream))
 
 
-def _siting(location: Location, index: int, pipe: Pipe | None) -> str | None:
-    """PyAV does not report where chroma lies; ffmpeg does, in the line that describes the stream."""
+def _banner(location: Location, index: int, pipe: Pipe | None) -> str:
+    """What ffmpeg prints of that stream. PyAV 18 reports neither the chroma siting nor a container's crop."""
+    if location.format == CONVERTED:
+        return ""
     target = "pipe:0" if pipe else location.url
     arguments = ["-v", "verbose", "-protocol_whitelist", location.options["protocol_whitelist"], "-i", target]
     text = ffmpeg.describe(location.program, arguments, pipe.head if pipe else b"")
-    found = re.search(rf"^ +Stream #0:{index}\b.*Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", text, re.MULTILINE)
-    return found[1] if found else None
-
-
-def _hdr_options(side_data: dict[SideData, bytes]) -> dict[str, str]:
-    options = {}
-    if data := side_data.get(SideData.MASTERING_DISPLAY_METADATA):
-        *numbers, has_primaries, has_luminance = struct.unpack_from("=22i", data)
-        if has_primaries and has_luminance:
-            values = [Fraction(n, d or 1) for n, d in zip(numbers[::2], numbers[1::2], strict=True)]
-            rx, ry, gx, gy, bx, by, wx, wy = (round(v * 50_000) for v in values[:8])
-            darkest, brightest = (round(v * 10_000) for v in values[8:])
-            options["-mastering_display"] = f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({brightest},{darkest})"
-    if data := side_data.get(SideData.CONTENT_LIGHT_LEVEL):
-        options["-content_light"] = "{},{}".format(*struct.unpack_from("=2I", data))
-    return options
+    found = re.search(rf"^  Stream #0:{index}\b.*\n(?:   .*\n)*", text, re.MULTILINE)
+    return found[0] if found else ""

@@ -5,6 +5,7 @@ from fractions import Fraction
 import av
 
 from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.sound import SoundTracker
 
 _JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
 
@@ -12,7 +13,8 @@ _JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpe
 class Timestamps:
     """Gives strictly increasing timestamps in the stream's time base, keeping a frame's own where it is usable."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, sound: SoundTracker) -> None:
+        self._sound, self._counted = sound, source.untimed and source.location.fps is not None
         self._source, self._period = source, 1 / (source.rate * source.time_base)
         self._shift = 0
         self._last: int | None = None
@@ -27,15 +29,23 @@ class Timestamps:
         """When the last frame stops being shown."""
         return max(round(self._expected), (self._last or 0) + 1)
 
+    def _jumps(self, stamp: int, step: Fraction) -> bool:
+        """A picture that is held while the sound goes on is no jump."""
+        if not self._source.discontinuous or step <= _JUMP:
+            return False
+        now = stamp * self._source.time_base
+        return self._sound.longest_silence(now - step, now) >= _JUMP
+
     def time(self, frame: av.VideoFrame) -> int:
-        stamp = frame.dts if self._by_dts or frame.pts is None else frame.pts
+        stamp = None if self._counted else frame.dts if self._by_dts or frame.pts is None else frame.pts
         time = round(self._expected) if stamp is None else stamp + self._shift
         # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
         self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
         self._last_dts = frame.dts
         if self._last is not None:
             step = (time - self._last) * self._source.time_base
-            if stamp is not None and ((step < -0.1 and self._rewound) or (self._source.discontinuous and step > _JUMP)):
+            if stamp is not None and ((step < -0.1 and self._rewound) or self._jumps(stamp, step)):
+                self._sound.restart()
                 self._shift += self.end - time
                 time, self.spliced, self._rewound = self.end, True, False
             time = max(time, self._last + 1)

@@ -15,9 +15,10 @@ class Container:
     constant_rate: bool = False  # holds no timestamps, only frames at one rate
     encode_at_join: bool = False  # encoded in one run, at the join
     flags: tuple[str, ...] = ()
+    holds_colour: bool = False  # matrix and range, whatever the codec
 
 
-_MP4 = Container("mp4", subtitles=("mov_text",), holds_rotation=True, flags=("-movflags", "+faststart"))
+_MP4 = Container("mp4", subtitles=("mov_text",), holds_rotation=True)
 _BROADCAST = "aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "dts", "truehd", "opus", "dvb_subtitle", "dvb_teletext"
 _TS = Container("mpegts", subtitles=("dvbsub",), only=_BROADCAST)
 _DVD = "mp2", "mp3", "ac3", "dts", "dvd_subtitle"
@@ -26,9 +27,11 @@ _MPG = Container("vob", "mpeg2video", ("ac3",), only=_DVD, constant_rate=True, e
 CONTAINERS = {
     "mp4": _MP4,
     "m4v": _MP4,
-    "mov": Container("mov", subtitles=_MP4.subtitles, holds_rotation=True, flags=_MP4.flags),
-    "mkv": Container("matroska", audio=("flac", "aac"), subtitles=("srt", "dvdsub"), holds_rotation=True),
-    "webm": Container("webm", "libvpx-vp9", ("libopus", "libvorbis"), ("webvtt",)),
+    "mov": Container("mov", subtitles=_MP4.subtitles, holds_rotation=True),
+    "mkv": Container(
+        "matroska", audio=("flac", "aac"), subtitles=("srt", "dvdsub"), holds_rotation=True, holds_colour=True
+    ),
+    "webm": Container("webm", "libvpx-vp9", ("libopus", "libvorbis"), ("webvtt",), holds_colour=True),
     "ts": _TS,
     "mts": _TS,
     "m2ts": _TS,
@@ -48,6 +51,9 @@ CONTAINERS = {
         flags=("-strict", "-1"),
     ),
     "gif": Container("gif", "gif", video_only=True, encode_at_join=True),
+    "apng": Container("apng", "apng", video_only=True, encode_at_join=True),
+    "webp": Container("webp", "libwebp_anim", video_only=True, encode_at_join=True),
+    "avif": Container("avif", "libaom-av1", video_only=True, encode_at_join=True),
 }
 _PICTURES = {name: name for name in ("png", "tiff", "bmp", "dpx")} | {"tif": "tiff", "webp": "libwebp"}
 _PICTURES |= {"jpg": "mjpeg", "jpeg": "mjpeg"}
@@ -55,5 +61,30 @@ SEQUENCES = {
     suffix: Container("image2", codec, video_only=True, constant_rate=True, encode_at_join=True)
     for suffix, codec in _PICTURES.items()
 }
-READ_ONLY = "3gp", "asf", "dv", "divx", "f4v", "h264", "hevc", "m2v", "mxf", "ogm", "rm", "rmvb", "vob"
+READ_ONLY = [
+    "264",
+    "265",
+    "3g2",
+    "3gp",
+    "asf",
+    "dat",
+    "divx",
+    "dv",
+    "dvr-ms",
+    "f4v",
+    "h264",
+    "h265",
+    "hevc",
+    "ivf",
+    "m1v",
+    "m2p",
+    "m2t",
+    "m2v",
+    "mjpeg",
+    "mod",
+    "mpe",
+    "mpv",
+    "mxf",
+]
+READ_ONLY += ["ogm", "qt", "rm", "rmvb", "tod", "vob", "vro", "wtv"]
 """Other extensions that a search of a folder takes for video."""

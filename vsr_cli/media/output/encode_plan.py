@@ -1,22 +1,24 @@
 """Decide how frames become a video stream: encoder, pixel format, size, colour tags and orientation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.colour import BT470BG, BT709, FULL, LIMITED, RGB, UNSPECIFIED, Colour, guessed_matrix
 from vsr_cli.media.input.probe import Source
+from vsr_cli.media.output import colour_plan
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
+from vsr_cli.media.output.patches import spherical_boxes
 from vsr_cli.media.pixel_format import PixelFormat, describe_format
 from vsr_cli.settings.model import Settings
 from vsr_cli.spelling import suggest
 
 _Y4M_STEMS = "gray", "yuv420p", "yuv422p", "yuv444p"
 _Y4M = ("yuv411p", *_Y4M_STEMS, *(f"{stem}{depth}le" for stem in _Y4M_STEMS for depth in (10, 12, 16)))
+_MPEG_RATES = "24000/1001", "24", "25", "30000/1001", "30", "50", "60000/1001", "60"
 _HUGE = 4_000_000  # pixels
 _COARSE_CLOCKS = {"mpeg1video", "mpeg2video", "mpeg4", "libxvid", "libtheora"}
 _ROTATIONS = {  # by the signs of the display matrix's a, b, c and d
@@ -39,6 +41,10 @@ class Encoding:
     container: Container
     pix_fmt: PixelFormat
     shape: Shape
+    codec: str
+    converted: bool  # to another matrix or range, for want of tags
+    codec_tag: str | None  # Apple's players take HEVC only as hvc1
+    boxes: bytes  # for the video's sample entry
     constant_rate: bool
     encode_at_join: bool  # segments are kept lossless, and encoded at the join
     before_input: tuple[str, ...]
@@ -47,6 +53,21 @@ class Encoding:
     aspect: Fraction | None  # of the whole picture
     hdr: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def usable_rate(self, rate: Fraction) -> Fraction:
+        """The nearest frame rate that the codec can state."""
+        if self.codec in ("mpeg1video", "mpeg2video"):
+            extensions = (
+                {Fraction(n, d) for n in range(1, 5) for d in range(1, 33)} if self.codec == "mpeg2video" else {1}
+            )
+            rates = [Fraction(own) * extension for own in _MPEG_RATES for extension in extensions]
+            return min(rates, key=lambda own: (own < rate * Fraction(9999, 10_000), abs(own - rate)))
+        return 1 / (1 / rate).limit_denominator(65_535) if self.codec == "mpeg4" else rate
+
+
+def _default_format(encoder: Encoder, pix_fmt: PixelFormat, allowed: tuple[str, ...], settings: Settings) -> str:
+    lossless_webp = encoder.codec == "webp" and settings.encoder_options.get("lossless", "1") == "1"
+    return "bgra" if encoder.name == "gif" or lossless_webp else encoder.nearest_format(pix_fmt, allowed)
 
 
 def plan_encoding(
@@ -63,15 +84,13 @@ def plan_encoding(
         raise UsageError(
             f"{encoder.name} cannot write pixel format {name!r}; " + suggest(name, allowed or [pix_fmt.planar])
         )
-    name = name or ("bgra" if encoder.name == "gif" else encoder.nearest_format(pix_fmt, allowed))
+    name = name or _default_format(encoder, pix_fmt, allowed, settings)
     target = describe_format(name)
     assert target
     if pix_fmt.alpha and not target.alpha:
         warnings.append(f"{encoder.name} holds no transparency, so it is dropped; ffv1 and prores keep it")
-    if target.depth < pix_fmt.depth and not settings.pixel_format:
-        warnings.append(
-            f"{encoder.name} holds {target.depth} bits of the source's {pix_fmt.depth}; ffv1 keeps them all"
-        )
+    if target.depth < max(pix_fmt.depth, source.depth) and not settings.pixel_format:
+        warnings.append(f"{encoder.name} holds {target.depth} bits of the source's {source.depth}; ffv1 keeps up to 16")
 
     rotation = source.orientation and _ROTATIONS.get(tuple(round(v / 65536) for v in source.orientation))  # type: ignore[arg-type]
     tagged = container.holds_rotation and ffmpeg.library_version(program) >= ffmpeg.SETS_ROTATION
@@ -86,14 +105,21 @@ def plan_encoding(
     padded = shape[0] + -shape[0] % steps[0], shape[1] + -shape[1] % steps[1]
     defaults = _x264_defaults(padded, sideways, settings) if encoder.name == "libx264" else {}
 
-    before, after = _colours(source, pix_fmt, target, shape, name)
-    filters = [_setparams(before), *rotating]
+    before, after, notes = colour_plan.plan_colours(source, pix_fmt, name, shape, encoder, container)
+    warnings += notes
+    filters = [colour_plan.setparams(before), *rotating]
     if name != pix_fmt.planar or before != after:
-        filters += [_conversion(pix_fmt, target, before, after), f"format={name}", _setparams(after)]
+        filters += [
+            colour_plan.conversion(pix_fmt, target, before, after),
+            f"format={name}",
+            colour_plan.setparams(after),
+        ]
     pixel = _pixel_aspect(source, *shapes, settings.square_pixels)
     if pixel:
         pixel = 1 / pixel if sideways else pixel
         filters.append(f"setsar={pixel.numerator}/{pixel.denominator}:max=65535")
+    if target.alpha and encoder.name == "libvpx":
+        defaults["auto-alt-ref"] = "0"  # it refuses alpha otherwise
     if encoder.name == "gif":
         filters.append(_PALETTE)
 
@@ -103,14 +129,24 @@ def plan_encoding(
         warnings.append("this ffmpeg cannot write HDR mastering data, so it is dropped; the bundled one can")
     if source.dynamic_hdr:
         warnings.append("dynamic HDR metadata (Dolby Vision, HDR10+) is dropped; the static HDR data is kept")
-    tags = _tags(after, target)
+    tags = colour_plan.tags(after, target)
+    in_mp4 = container.muxer in ("mp4", "mov")
+    boxes = spherical_boxes(source.stereo, source.projection) if in_mp4 else b""
+    if source.stereo and b"st3d" not in boxes and not container.holds_colour:
+        warnings.append("its stereo 3D layout cannot be marked in this format; MKV can")
+    if source.projection and b"sv3d" not in boxes:
+        warnings.append("its spherical projection is dropped; MP4 and MOV keep equirectangular and cube maps")
     return Encoding(
         program=program,
         container=container,
         pix_fmt=pix_fmt,
         shape=padded,
+        codec=encoder.codec,
+        converted=(before.matrix, before.range) != (after.matrix, after.range) and pix_fmt.family == target.family,
+        codec_tag=settings.encoder_options.get("tag") or ("hvc1" if encoder.codec == "hevc" and in_mp4 else None),
+        boxes=boxes,
         constant_rate=container.constant_rate or encoder.name in _COARSE_CLOCKS,
-        encode_at_join=container.encode_at_join or not encoder.joinable,
+        encode_at_join=container.encode_at_join or not encoder.joinable or (target.alpha and encoder.codec[:2] == "vp"),
         before_input=tuple(_display(source) if tagged else ()),
         encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
         tags=tuple(tags),
@@ -139,56 +175,6 @@ def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> 
     if abs(stretch - 1) <= Fraction(1, after[0]) + Fraction(1, after[1]):
         return source.aspect
     return aspect.limit_denominator(1000)
-
-
-def _colours(
-    source: Source, pix_fmt: PixelFormat, target: PixelFormat, shape: Shape, name: str
-) -> tuple[Colour, Colour]:
-    """The tags of the frames as they are, and as they are to be."""
-    colour = source.colour
-    if pix_fmt.family == "rgb":
-        before = replace(colour, range=FULL)
-        after = before if target.family == "rgb" else replace(colour, matrix=BT709, range=LIMITED, siting="left")
-    elif pix_fmt.family == "grey":
-        before = after = replace(colour, matrix=UNSPECIFIED)
-    else:
-        before = after = colour.for_size(source.shape, shape)
-    if pix_fmt.family == "yuv" and (target.family == "rgb" or name.startswith("yuvj")) and before.matrix == UNSPECIFIED:
-        before = replace(before, matrix=guessed_matrix(*source.shape))
-    if target.family == "rgb":
-        after = replace(after, matrix=RGB, range=FULL, siting=None)
-    elif name.startswith("yuvj"):  # JPEG has no tags: it is always this
-        after = replace(after, matrix=BT470BG, range=FULL, siting="center")
-    return before, after
-
-
-def _setparams(colour: Colour) -> str:
-    gamut = f"color_primaries={colour.primaries}:color_trc={colour.transfer}"
-    return f"setparams=range={colour.range}:colorspace={colour.matrix}:{gamut}"
-
-
-def _conversion(pix_fmt: PixelFormat, target: PixelFormat, before: Colour, after: Colour) -> str:
-    ranges = [colour.range or LIMITED for colour in (before, after)]
-    if pix_fmt.family == "grey":  # its values stay as they are
-        ranges = [FULL, FULL]
-    options = [f"in_range={'pc' if ranges[0] == FULL else 'tv'}", f"out_range={'pc' if ranges[1] == FULL else 'tv'}"]
-    if after.matrix != before.matrix and target.family == "yuv":
-        options.append(f"out_color_matrix={'bt709' if after.matrix == BT709 else 'bt601'}")
-    for side, form, colour in ("in", pix_fmt, before), ("out", target, after):
-        for axis, step, shift in zip("vh", form.subsampling, form.chroma_shift(colour), strict=True):
-            if step > 1:
-                options.append(f"{side}_{axis}_chr_pos={round(256 * ((shift + 0.5) * step - 0.5))}")
-    return f"scale={':'.join(options)}:flags=bicubic+accurate_rnd+full_chroma_int+full_chroma_inp"
-
-
-def _tags(colour: Colour, target: PixelFormat) -> list[str]:
-    tags = {"colorspace": colour.matrix, "color_primaries": colour.primaries, "color_trc": colour.transfer}
-    words = [word for key, value in tags.items() if value != UNSPECIFIED for word in (f"-{key}:v:0", str(value))]
-    if colour.range:
-        words += ["-color_range:v:0", str(colour.range)]
-    if colour.siting and target.subsampling != (1, 1):
-        words += ["-chroma_sample_location:v:0", colour.siting]
-    return words
 
 
 def _display(source: Source) -> list[str]:

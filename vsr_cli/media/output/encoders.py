@@ -24,6 +24,7 @@ _QUALITY = {
     "libaom-av1": {"crf": "22", "cpu-used": "5"},
     "libtheora": {"q": "9"},
     "libwebp": {"lossless": "1"},
+    "libwebp_anim": {"lossless": "1"},
     "ffv1": {"level": "3"},
 } | {name: {"q": "2"} for name in ("mpeg1video", "mpeg2video", "mpeg4", "libxvid", "mjpeg", "wmv2")}
 _RATE_CONTROL = {"crf", "b", "q", "qscale", "qp", "cq", "global_quality"}

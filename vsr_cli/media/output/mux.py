@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
+from vsr_cli.media import ffmpeg
 from vsr_cli.media.input.probe import OtherStream, Source
 from vsr_cli.media.output import nut
+from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding
 
 Last = tuple[int, int, int]  # the last frame's start, end and number
@@ -20,6 +23,7 @@ class Timing:
     origin: Fraction  # the source's time at which it reads zero
     cut_start: bool = False
     duration: Fraction | None = None  # if the end is cut
+    spliced: bool = True  # the source's clock jumps, or may
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ def _encode(encoding: Encoding, timing: Timing, threads: int) -> list[str]:
 def segment_command(encoding: Encoding, timing: Timing, threads: int, target: str) -> list[str]:
     """Formats that cannot be joined by copying are kept lossless until the join."""
     if encoding.encode_at_join:
-        codec = ["-c:v", "rawvideo"] if encoding.container.codec == "wrapped_avframe" else ["-c:v", "ffv1"]
+        codec = [
+            "-c:v",
+            nut.raw_codec(encoding.pix_fmt.planar) if encoding.container.codec == "wrapped_avframe" else "ffv1",
+        ]
         video = [*codec, *_clock(timing)]
     else:
         video = _encode(encoding, timing, threads)
@@ -61,75 +68,99 @@ class Output:
     encoding: Encoding
     timing: Timing
     mappings: Sequence[StreamMapping] = ()
+    subtitles: Path | None = None  # closed captions in an SCC file, to become a stream
 
 
 def output_command(
     output: Output, target: list[str], threads: int, first: int = 0, last: Last | None = None
 ) -> list[str]:
     """Video comes from standard input, starting at `first`. With `last` it is the joined segments, not raw frames."""
-    source, encoding, timing, mappings = output.source, output.encoding, output.timing, output.mappings
-    encoded = last is not None and not encoding.encode_at_join
-    container, piped = encoding.container, source.location.url.startswith("pipe:")
+    source, encoding, timing, container = output.source, output.encoding, output.timing, output.encoding.container
+    piped = source.location.url.startswith("pipe:")
     # ffmpeg moves each input to start at zero; these offsets move them back.
-    command = [
-        *encoding.hdr,
-        *encoding.before_input,
-        *["-copyts"] * piped,
-        "-itsoffset",
-        _seconds(0 if piped else first * timing.time_base),
-        *nut.INPUT,
-    ]
+    offset = "-itsoffset", _seconds(0 if piped else first * timing.time_base)
+    command = [*encoding.hdr, *encoding.before_input, *["-copyts"] * piped, *offset, *nut.INPUT]
     second = not piped and not container.video_only and source.location.format is None
     if second:
-        command += [
-            *_offset_options(source, timing, mappings),
-            "-protocol_whitelist",
-            "file",
-            "-i",
-            source.location.url,
-        ]
-    command += ["-map", "0:v:0"]
-    for number, mapping in enumerate(mappings, 1):
-        command += ["-map", f"0:{number}" if piped else f"1:{mapping.stream.index}", f"-c:{number}", mapping.codec]
-        if mapping.codec != "copy" and mapping.stream.kind == "audio":
-            # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
-            command += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
-        elif mapping.codec != "copy" and mapping.stream.lacks_canvas:
-            command += [f"-s:{number}", f"{source.shape[1]}x{source.shape[0]}"]
-        elif timing.cut_start and mapping.stream.kind != "cover":
-            command += [f"-copypriorss:{number}", "0"]
-    if second:
-        command += ["-map_metadata", "1", "-map_chapters", "1", "-map_metadata:s:v:0", f"1:s:{source.stream}"]
-        for number, mapping in enumerate(mappings, 1):
-            command += [f"-map_metadata:s:{number}", f"1:s:{mapping.stream.index}"]
-        # Matroska's statistics describe the old video stream.
-        for key in "BPS", "NUMBER_OF_BYTES", "NUMBER_OF_FRAMES", "DURATION", "encoder":
-            command += ["-metadata:s:v:0", f"{key}=", "-metadata:s:v:0", f"{key}-eng="]
-        command += ["-disposition:v:0", source.disposition]
-    if encoded:
-        command += ["-c:v:0", "copy", *encoding.tags]
+        # Where the picture runs on, a gap in the sound is no jump of the clock.
+        command += [] if timing.spliced else ["-dts_delta_threshold", "1000000"]
+        protocols = "-protocol_whitelist", source.location.options["protocol_whitelist"]
+        command += [*_offset_options(source, timing, output.mappings), *protocols, "-i", source.location.url]
+    if output.subtitles:
+        command += ["-f", "scc", "-i", ffmpeg.url(output.subtitles)]
+    command += ["-map", "0:v:0", *_stream_options(output, piped), *(_metadata_options(output) if second else [])]
+    if output.subtitles:
+        command += ["-map", f"{1 + second}:s", f"-c:{len(output.mappings) + 1}", container.subtitles[0]]
+    if last is not None and not encoding.encode_at_join:
+        command += ["-c:v:0", "copy", *encoding.tags, *_last_duration(last, timing, container)]
         if encoding.aspect:
             command += ["-aspect:v:0", f"{encoding.aspect.numerator}:{encoding.aspect.denominator}"]
     else:
         command += _encode(encoding, timing, threads)
-    if last and container.muxer == "gif":
-        command += ["-final_delay", str(min(round((last[1] - last[0]) * timing.time_base * 100), 65535))]
-    elif last and encoded:  # NUT has no durations, and only the last frame's cannot be told from the next
-        start, length = (
-            _seconds((last[0] - Fraction(1, 2)) * timing.time_base),
-            _seconds((last[1] - last[0]) * timing.time_base),
-        )
-        # MP4 stores a duration only for the last packet decoded, which need not be the last one shown.
-        is_last = rf"gt(PTS*TB\,{start})" + rf"+eq(N\,{last[2]})" * (container.muxer in ("mp4", "mov"))
-        command += ["-bsf:v:0", rf"setts=pts=PTS:dts=DTS:duration=if({is_last}\,round({length}/TB)\,DURATION)"]
     if timing.duration is not None and second:
         command += ["-t", _seconds(timing.duration)]
-    flags = (
-        container.flags
-        if target[-1] != "pipe:1" or "-movflags" not in container.flags
-        else ("-movflags", "+frag_keyframe+empty_moov")
-    )
-    return [*command, "-max_muxing_queue_size", "100000", *flags, "-f", container.muxer, *target]
+    command += ["-max_muxing_queue_size", "100000", *_muxer_options(output, last, target[-1] == "pipe:1")]
+    return [*command, "-f", container.muxer, *target]
+
+
+def _stream_options(output: Output, piped: bool) -> list[str]:
+    options, (height, width) = [], output.source.shape
+    for number, mapping in enumerate(output.mappings, 1):
+        stream, copied = mapping.stream, mapping.codec == "copy"
+        options += ["-map", f"0:{number}" if piped else f"1:{stream.index}", f"-c:{number}", mapping.codec]
+        if not copied and stream.kind == "audio":
+            # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
+            options += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
+            options += [f"-ac:{number}", str(stream.channels)] if stream.channels else []
+        elif not copied and stream.lacks_canvas:
+            options += [f"-s:{number}", f"{width}x{height}"]
+        elif output.timing.cut_start and stream.kind != "cover":
+            options += [f"-copypriorss:{number}", "0"]
+    return options
+
+
+def _metadata_options(output: Output) -> list[str]:
+    source, options = output.source, ["-map_metadata", "1", "-map_chapters", "1"]
+    streams = [(source.stream, source.title), *((own.stream.index, own.stream.title) for own in output.mappings)]
+    for number, (index, title) in enumerate(streams):
+        options += [f"-map_metadata:s:{number}", f"1:s:{index}"]
+        options += [f"-metadata:s:{number}", f"title={title}"] if title else []
+    # These describe the old video stream and the old file.
+    for key in "BPS", "NUMBER_OF_BYTES", "NUMBER_OF_FRAMES", "DURATION", "encoder", "alpha_mode":
+        options += ["-metadata:s:v:0", f"{key}=", "-metadata:s:v:0", f"{key}-eng="]
+    for key in "major_brand", "minor_version", "compatible_brands":
+        options += ["-metadata", f"{key}="]
+    options += ["-metadata:s:v:0", f"stereo_mode={source.stereo}"] if source.stereo else []
+    return [*options, "-disposition:v:0", source.disposition]
+
+
+def _last_duration(last: Last, timing: Timing, container: Container) -> list[str]:
+    """NUT has no durations, and only the last frame's cannot be told from the next."""
+    start, length = (_seconds(ticks * timing.time_base) for ticks in (last[0] - Fraction(1, 2), last[1] - last[0]))
+    # MP4 stores a duration only for the last packet decoded, which need not be the last one shown.
+    is_last = rf"gt(PTS*TB\,{start})" + rf"+eq(N\,{last[2]})" * (container.muxer in ("mp4", "mov"))
+    return ["-bsf:v:0", rf"setts=pts=PTS:dts=DTS:duration=if({is_last}\,round({length}/TB)\,DURATION)"]
+
+
+def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str]:
+    encoding, container, plays = output.encoding, output.encoding.container, output.source.plays or 0
+    options = ["-tag:v:0", encoding.codec_tag] if encoding.codec_tag else []
+    delay = min((last[1] - last[0]) * output.timing.time_base, Fraction(65)) if last else None
+    match container.muxer:
+        case "mp4" | "mov":
+            # Boxes are added afterwards, which needs the index at the end.
+            flags = "+frag_keyframe+empty_moov" if to_pipe else "" if encoding.boxes else "+faststart"
+            flags += "+use_metadata_tags" * output.source.keyed_tags
+            return options + ["-movflags", flags] * bool(flags)
+        case "gif":
+            options += ["-final_delay", str(round(delay * 100))] if delay else []
+            return [*options, "-loop", str(plays - 1 or -1 if plays else 0)]
+        case "apng":
+            options += ["-final_delay", str(delay.limit_denominator(1000))] if delay else []
+            return [*options, "-plays", str(plays)]
+        case "webp" | "avif":
+            return [*options, "-loop", str(plays)]
+    return [*options, *container.flags]
 
 
 def _offset_options(source: Source, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:

@@ -1,8 +1,10 @@
 """NUT is the format of segments and of the pipe to ffmpeg: unlike raw video, it has timestamps."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +13,7 @@ from av.container import OutputContainer
 
 from vsr_cli.arrays import Array
 from vsr_cli.media import ffmpeg
+from vsr_cli.media.output.captions import inserted
 from vsr_cli.media.output.encode_plan import Encoding
 from vsr_cli.media.pixel_format import from_code_values
 from vsr_cli.media.pyav import open_input, open_nut
@@ -47,15 +50,28 @@ def writing(pipe: IO[bytes]) -> Iterator[OutputContainer]:
     container.close()
 
 
+@cache
+def raw_codec(pix_fmt: str) -> str:
+    """rawvideo, or FFV1 for a pixel format that NUT has no tag for and would read back as another."""
+    file = io.BytesIO()
+    with open_nut(file) as container:
+        stream: Any = container.add_stream("rawvideo", 25)
+        encoder: Any = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = 16, 16, pix_fmt
+        container.mux(stream.encode(av.VideoFrame(16, 16, pix_fmt)))
+    with open_input(io.BytesIO(file.getvalue()), "nut") as container:
+        return "rawvideo" if container.streams.video[0].codec_context.pix_fmt == pix_fmt else "ffv1"
+
+
 class FrameWriter:
     """Sends raw frames."""
 
     def __init__(self, container: OutputContainer, encoding: Encoding, time_base: Fraction, rate: Fraction) -> None:
         self._container, self._encoding, self._time_base = container, encoding, time_base
-        self._stream: Any = container.add_stream("rawvideo", rate, time_base=time_base)
+        self._stream: Any = container.add_stream(raw_codec(encoding.pix_fmt.planar), rate, time_base=time_base)
         encoder = self._stream.codec_context
         (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.pix_fmt.planar
-        encoder.time_base = time_base
+        encoder.time_base, encoder.thread_count = time_base, 1
 
     def write(self, values: list[Array], time: int) -> None:
         frame = from_code_values(values, self._encoding.pix_fmt, self._encoding.shape)
@@ -72,11 +88,24 @@ def count_packets(path: Path) -> int:
         return -1
 
 
+def parameters(path: Path) -> tuple[object, ...]:
+    """What segments must share to be joined by copying."""
+    with open_input(ffmpeg.url(path), "nut") as segment:
+        decoder = segment.streams.video[0].codec_context
+        return decoder.name, decoder.width, decoder.height, decoder.pix_fmt, decoder.extradata
+
+
 def concatenate(
-    out: OutputContainer, segments: Iterable[tuple[Path, Sequence[int]]], time_base: Fraction, rate: Fraction
+    out: OutputContainer,
+    segments: Iterable[tuple[Path, Sequence[int]]],
+    timing: tuple[Fraction, Fraction],
+    captions: Mapping[int, bytes],
 ) -> None:
-    """Copy the segments' packets into one stream, giving each segment's frames the times listed with it."""
-    stream, waiting = None, []
+    """Copy the segments' packets into one stream, giving each segment's frames the times listed with it.
+
+    `timing` is the time base and the frame rate; `captions` has the A/53 data to insert, by time.
+    """
+    (time_base, rate), stream, waiting = timing, None, []
     for path, times in segments:
         with open_input(ffmpeg.url(path), "nut") as segment:
             stamps = sorted(packet.pts or 0 for packet in segment.demux() if packet.size)
@@ -90,7 +119,10 @@ def concatenate(
                 waiting = list(range(times[0] - template.codec_context.reorder_depth, times[0]))
             waiting += times
             for packet, decoded in zip((p for p in segment.demux() if p.size), waiting[: len(times)], strict=True):
-                packet.stream, packet.time_base = stream, time_base
-                packet.pts, packet.dts, packet.duration = planned[packet.pts or 0], decoded, 0
+                time, key = planned[packet.pts or 0], packet.is_keyframe
+                if time in captions:
+                    packet = av.Packet(inserted(bytes(packet), template.codec_context.name, captions[time]))
+                packet.stream, packet.time_base, packet.is_keyframe = stream, time_base, key
+                packet.pts, packet.dts, packet.duration = time, decoded, 0
                 out.mux(packet)
             del waiting[: len(times)]

@@ -55,7 +55,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         if remux and not remux.can_carry(stream):
             return []
         codecs = {"audio": container.audio, "subtitle": container.subtitles}.get(stream.kind, ())
-        copyable = not container.only or stream.codec in container.only
+        copyable = stream.codec in container.only if container.only else not stream.channels
         # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
         first = ("dvdsub",) * (stream.lacks_canvas and not container.only) + ("copy",) * copyable
         return [StreamMapping(stream, codec) for codec in first + codecs]
@@ -63,8 +63,9 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
     streams = sorted((s for s in source.others if s.kind != "derived"), key=lambda s: s.kind == "attachment")
     if container.video_only:
         attempt_video()
-        sound = any(s.kind == "audio" for s in streams)
-        return [], ["this format holds only video, so the sound is dropped"] * sound
+        lost = {"audio": "the sound is", "subtitle": "the subtitles are"}
+        kinds = [kind for kind in lost if any(s.kind == kind for s in streams)]
+        return [], [f"this format holds only video, so {lost[kind]} dropped" for kind in kinds]
     mappings = [option for stream in streams for option in choices(stream)[:1]]
     try:
         attempt(mappings)
@@ -74,7 +75,8 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         attempt(mappings)
     codecs = {mapping.stream: mapping.codec for mapping in mappings}
     return mappings, [
-        f"{s.kind} stream {s.index} ({s.codec}) does not fit this format; it is "
+        f"{s.kind} stream {s.index} ({s.codec}) "
+        + ("changes its channels or rate on the way; it is " if s.channels else "does not fit this format; it is ")
         + (f"converted to {codecs[s]}" if s in codecs else "dropped")
         for s in streams
         if codecs.get(s) != ("dvdsub" if s.lacks_canvas and not container.only else "copy")

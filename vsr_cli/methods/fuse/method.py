@@ -12,9 +12,10 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.base import Degradation, Frame, Method, Parameters, Planes, about, within
-from vsr_cli.methods.fuse import prefilter, traversal
+from vsr_cli.methods.fuse import denoising, prefilter, traversal
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
 from vsr_cli.methods.fuse.forward import Forward, LumaFusion
+from vsr_cli.methods.fuse.picture import Single
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.chroma import LumaGuide
 from vsr_cli.networks.features import Hints
@@ -31,6 +32,7 @@ from vsr_cli.solvers.primal_dual import HuberProblem
 
 _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5  # σ; below this, restoring chroma is not worth the time of `fast`
+_ROUNDING = 0.3  # σ of rounding to 8 bits
 _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too much memory
 _CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 3.5}
 _STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
@@ -72,9 +74,13 @@ class Fuse(Method[FuseParameters]):
         with_chroma = settings.chroma == "always" or (settings.chroma == "noisy" and noisy)
         planes = len(degradation.grids) if with_chroma else 1
         self._int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
+        self._denoises = self.grids[0].zoom == 1 and not self.options.sharpen and degradation.blur is None
         self._luma = self._luma_fusion()
         self._guided = degradation.blur is None and not degradation.burst and planes > 1
         self._chroma = [self._network("chroma" if self._guided else "small")] * (planes - 1)
+        # Faint compression cannot be told from fine colour detail, so the chroma network is told when there is none.
+        faint = all(noise.sigma < _NOISY_CHROMA for noise in degradation.noise[1:])
+        self._clean_chroma = self._guided and faint and not degradation.compressed and self.options.strength <= 1
         self._kernels = [degradation.blur_for(plane, POINT) for plane in range(planes)]
         self._variances = [_round_variance(kernel) for kernel in self._kernels]
         self._hints = [self._hints_for(plane) for plane in range(planes)]
@@ -85,7 +91,7 @@ class Fuse(Method[FuseParameters]):
         return network(name + "-int8" * self._int8)
 
     def _luma_fusion(self, kind: str = "") -> LumaFusion:
-        """Soft and deinterlaced sources have weights of their own, so that no kind costs another any capacity."""
+        """Each kind of source has weights of its own, so that none costs another any capacity."""
         settings = self.settings
         if settings.network != "large":
             return Forward(self._network(settings.network + kind), settings.run_up, settings.quick)
@@ -101,11 +107,12 @@ class Fuse(Method[FuseParameters]):
 
     @property
     def context(self) -> tuple[int, int]:
-        return self.settings.run_up, self._luma.look_ahead
+        before, after = denoising.partner(self.degradation).context if self._denoises else (0, 0)
+        return max(self.settings.run_up, before), max(self._luma.look_ahead, after)
 
     @property
     def cost(self) -> float:
-        return _CORE_SECONDS[self.settings.network] + 1.2 * (self.grids[0].zoom > 2)
+        return _CORE_SECONDS[self.settings.network] + 1.2 * (self.grids[0].zoom > 2) + 0.6 * self._denoises
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         warms_up = self._luma.warms_up and before < self.settings.run_up
@@ -114,15 +121,30 @@ class Fuse(Method[FuseParameters]):
     def _hints_for(self, plane: int) -> Hints:
         degradation, grid = self.degradation, self.grids[plane]
         told = degradation.noise_given or self.options.strength > 1
+        noise = degradation.noise[plane]
+        told |= self._denoises and not degradation.compressed and not noise.bands
         variance = self._variances[plane] or 0
         # The network expects a pixel's footprint anyway; at large scales it does best with only part of it taken off.
         variance -= (not grid.area) * min(grid.zoom**2 - 1, 7) / 12
         blur = min(math.sqrt(max(variance, 0)) / grid.zoom, _WIDEST_HINT)
+        if plane and self._clean_chroma:
+            return Hints(_ROUNDING)
         return Hints(degradation.noise[plane].sigma * max(self.options.strength, 1) if told else None, blur)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        head, softness = list(islice(scene, 1)), Softness()
-        scene, fields = chain(head, scene), bool(head) and head[0].parity is not None
+        head = list(islice(scene, 2))
+        scene, lone, fields = chain(head, scene), len(head) == 1, bool(head) and head[0].parity is not None
+        if not self._denoises:
+            return self._restore(scene, "picture" if lone else "fields" if fields else None)
+        if denoising.is_clean(self.degradation) and self.options.strength <= 1:
+            return (frame.planes for frame in scene if frame.wanted)
+        share = 0 if self.settings.network == "small" else denoising.share_of_bm3d(self.degradation, lone)
+        own = partial(self._restore, kind="picture" if lone else "clean")
+        return denoising.averaged(scene, own, denoising.partner(self.degradation), share)
+
+    def _restore(self, scene: Iterator[Frame], kind: str | None) -> Iterator[Planes]:
+        """`kind` names the weights that suit the scene, unless it is soft."""
+        softness = Softness()
         if self.measures:
             softness, scene = prefilter.with_softness(scene, self.settings.halos)
             softness = softness.scaled(min(self.options.sharpen, 1))
@@ -131,16 +153,18 @@ class Fuse(Method[FuseParameters]):
             scene = (prefilter.prefiltered(frame, softness) for frame in scene)
         burst, quick = self.degradation.burst, self.settings.quick
         aligned = traversal.towards_first(list(scene)) if burst else traversal.in_order(scene, quick)
-        return ordered_map(partial(self._resample, softness), self._fuse(aligned, softness, fields))
+        return ordered_map(partial(self._resample, softness), self._fuse(aligned, softness, kind))
 
-    def _fuse(self, steps: Iterator[Step], softness: Softness, fields: bool) -> Iterator[tuple[Frame, list[Fused]]]:
+    def _fuse(self, steps: Iterator[Step], softness: Softness, kind: str | None) -> Iterator[tuple[Frame, list[Fused]]]:
         """Chroma is fused, and luma prepared, one frame ahead on a second thread."""
         recurrences, hints, fusion = [Recurrence(own) for own in self._chroma], list(self._hints), self._luma
         if softness.mean:
             fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
             hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
-        elif fields and self.settings.network == "medium" and not hints[0].blur:
-            fusion, hints[0] = self._luma_fusion("-fields"), replace(hints[0], fields=True)
+        elif kind == "picture" and self.settings.network == "large" and self.degradation.blur is None:
+            fusion = Single(self._network(kind))
+        elif kind in ("fields", "clean") and self.settings.network == "medium" and not hints[0].blur:
+            fusion, hints[0] = self._luma_fusion(f"-{kind}"), replace(hints[0], fields=kind == "fields")
 
         def chroma(step: Step) -> list[Fused]:
             guide = LumaGuide.of(interpolation(self._to_chroma)(step.frame.planes[0])) if self._guided else None
@@ -191,6 +215,6 @@ class Fuse(Method[FuseParameters]):
                 result = primal_dual.solve(problem, result, 50)
             stiffness = _STIFFNESS * math.hypot(1, sigma / 2) / (grid.scale[0] * grid.scale[1])
             result = self._consistency[plane](fused.clean, result, stiffness)
-        if self.options.strength < 1:
-            result = result + np.float32(1 - self.options.strength) * interpolation(grid)(fused.plane - fused.clean)
+        if (strength := 0 if plane and self._clean_chroma else self.options.strength) < 1:
+            result = result + np.float32(1 - strength) * interpolation(grid)(fused.plane - fused.clean)
         return result

@@ -1,0 +1,75 @@
+"""Convert a picture to sRGB, from an ICC profile or from PNG's and AVIF's colour tags."""
+
+import contextlib
+import io
+
+import numpy as np
+from PIL import Image, ImageCms
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.media.images.picture import Metadata
+
+_D65 = 0.3127, 0.329
+_PRIMARIES = {  # of ITU-T H.273: white, red, green and blue
+    1: (*_D65, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
+    9: (*_D65, 0.708, 0.292, 0.17, 0.797, 0.131, 0.046),
+    11: (0.314, 0.351, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
+    12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
+}
+_LINEAR, PQ, HLG = 8, 16, 18
+_REFERENCE_WHITE = 203  # cd/m², from ITU-R BT.2408
+_KNEE = 0.6  # of white: brighter HDR values are compressed into what is left
+
+
+def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    mode = "RGBA" if image.mode == "RGBA" else "RGB"
+    if profile:
+        with contextlib.suppress(ImageCms.PyCMSError, OSError):
+            srgb = ImageCms.createProfile("sRGB")
+            converted = ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode=mode)  # type: ignore[arg-type]
+            assert converted
+            return converted
+    return image.convert(mode)
+
+
+def _described(metadata: Metadata) -> tuple[tuple[float, ...], int | None, float]:
+    """The chromaticities, the transfer's code and the gamma, as PNG ranks its chunks: cICP, then ICC, then the rest."""
+    if metadata.cicp:
+        primaries, transfer = metadata.cicp
+        return _PRIMARIES.get(primaries, _PRIMARIES[1]), transfer, 1 if transfer == _LINEAR else 1 / 2.2
+    own = not metadata.icc
+    return (own and metadata.chromaticity) or _PRIMARIES[1], None, (own and metadata.gamma) or 1 / 2.2
+
+
+def needs_converting(metadata: Metadata) -> bool:
+    """Whether the picture would look different without those tags."""
+    points, transfer, gamma = _described(metadata)
+    return transfer in (PQ, HLG) or abs(2.2 * gamma - 1) > 0.02 or not np.allclose(points, _PRIMARIES[1], atol=0.003)
+
+
+def _to_xyz(points: tuple[float, ...]) -> Array:
+    """White is mapped to white, which is near enough for the whites in use."""
+    x, y = np.reshape(points, (4, 2)).T
+    white, *colours = np.stack([x, y, 1 - x - y], 1) / np.maximum(y, 1e-6)[:, None]
+    matrix = np.transpose(colours)
+    return np.asarray(matrix * np.linalg.lstsq(matrix, white)[0] / white[:, None])
+
+
+def converted(colour: Array, metadata: Metadata) -> Array:
+    """Grey or RGB from 0 to 1, as sRGB. HDR is tone-mapped."""
+    (points, transfer, gamma), colour = _described(metadata), colour.clip(0, 1)
+    if transfer == PQ:  # SMPTE ST 2084
+        power = colour ** (1 / 78.84375)
+        linear = (np.maximum(power - 0.8359375, 0) / (18.8515625 - 18.6875 * power)) ** 6.277394636 * 10_000
+    elif transfer == HLG:  # ARIB STD-B67, on a display of 1,000 cd/m²
+        scene = np.where(colour < 0.5, colour**2 / 3, (np.exp((colour - 0.55991073) / 0.17883277) + 0.28466892) / 12)
+        linear = 1000 * scene * scene.mean(-1, keepdims=True) ** 0.2
+    else:
+        linear = _REFERENCE_WHITE * colour ** (1 / gamma)
+    linear /= _REFERENCE_WHITE
+    if colour.shape[2] == 3:
+        linear = np.maximum(linear @ floats(np.linalg.solve(_to_xyz(_PRIMARIES[1]), _to_xyz(points))).T, 0)
+    if transfer in (PQ, HLG):
+        peak = np.maximum(linear.max(-1, keepdims=True), _KNEE)
+        linear *= (_KNEE + (1 - _KNEE) * np.tanh((peak - _KNEE) / (1 - _KNEE) / 2)) / peak
+    return floats(np.minimum(linear, 1) ** (1 / 2.2))

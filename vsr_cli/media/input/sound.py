@@ -1,0 +1,38 @@
+"""What the sound packets that pass say about the rest of the file."""
+
+from collections import defaultdict
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+import av
+
+from vsr_cli.media.pyav import rational
+
+
+class SoundTracker:
+    def __init__(self) -> None:
+        self._seconds: set[int] = set()
+        self._layouts: dict[int, set[tuple[int, int]]] = defaultdict(set)
+
+    def see(self, packet: "av.Packet[Any]") -> None:
+        if packet.pts is not None:
+            self._seconds.add(int(packet.pts * (rational(packet.time_base) or 0)))
+        head = bytes(memoryview(packet)[:4])  # type: ignore[arg-type]
+        if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0:  # ADTS repeats the layout in every packet
+            self._layouts[packet.stream_index].add((head[2] >> 2 & 15, (head[2] & 1) << 2 | head[3] >> 6))
+
+    def longest_silence(self, start: Fraction, stop: Fraction) -> int:
+        """The most seconds running, between those times, for which there has been no packet."""
+        heard = sorted({int(start), int(stop), *(second for second in self._seconds if start < second < stop)})
+        return max(b - a for a, b in pairwise(heard))
+
+    def restart(self) -> None:
+        """After the clock has jumped, its old times mean nothing."""
+        self._seconds.clear()
+
+    @property
+    def changing(self) -> dict[int, int]:
+        """The AAC streams whose rate or channels change, each with its most channels."""
+        most = {index: max(count for _, count in own) for index, own in self._layouts.items() if len(own) > 1}
+        return {index: {0: 2, 7: 8}.get(count, count) for index, count in most.items()}

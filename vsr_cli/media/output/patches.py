@@ -1,0 +1,63 @@
+"""Write into a finished file what ffmpeg has no option for."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+_STEREO = {"top_bottom": 1, "left_right": 2}
+_SKIPPED = {b"moov": 0, b"trak": 0, b"mdia": 0, b"minf": 0, b"stbl": 0, b"stsd": 8}  # bytes before each box's children
+
+
+def _box(name: bytes, content: bytes) -> bytes:
+    return struct.pack(">I4s", 8 + len(content), name) + content
+
+
+def spherical_boxes(stereo: str | None, projection: tuple[int, ...] | None) -> bytes:
+    """Of Google's Spherical Video V2, for the layouts that it can describe."""
+    boxes = _box(b"st3d", bytes([0, 0, 0, 0, _STEREO[stereo]])) if stereo in _STEREO else b""
+    if projection and projection[0] <= 2:
+        kind, yaw, pitch, roll, left, top, right, bottom, padding = projection
+        cube, sphere = struct.pack(">8xI", padding), struct.pack(">4x4I", top, bottom, left, right)
+        own = _box(b"cbmp", cube) if kind == 1 else _box(b"equi", sphere)
+        pose = _box(b"prhd", struct.pack(">4x3i", yaw, pitch, roll))
+        boxes += _box(b"sv3d", _box(b"svhd", b"\0\0\0\0sr\0") + _box(b"proj", pose + own))
+    return boxes
+
+
+def add_to_sample_entry(path: Path, boxes: bytes) -> None:
+    """In an MP4 whose index comes last, so that no offset moves, and whose first track is the video."""
+    with path.open("r+b") as file:
+        start = 0
+        while (head := file.read(16))[4:8] != b"moov":
+            (size,) = struct.unpack_from(">I", head)
+            start = file.seek(start + (size if size != 1 else struct.unpack_from(">Q", head, 8)[0]))
+        file.seek(start)
+        index, at = bytearray(file.read()), 0
+        for name, skipped in (*_SKIPPED.items(), (None, 0)):
+            while name and index[at + 4 : at + 8] != name:
+                at += struct.unpack_from(">I", index, at)[0]
+            (size,) = struct.unpack_from(">I", index, at)
+            struct.pack_into(">I", index, at, size + len(boxes))
+            end, at = at + size, at + 8 + skipped
+        index[end:end] = boxes
+        file.seek(start)
+        file.write(index)
+
+
+def _delays(data: bytes | bytearray) -> Iterator[int]:
+    """Where each frame of an animated WebP has its duration."""
+    at = 12
+    while at + 8 <= len(data):
+        if data[at : at + 4] == b"ANMF":
+            yield at + 20
+        size = struct.unpack_from("<I", data, at + 4)[0]
+        at += 8 + size + size % 2
+
+
+def set_webp_duration(path: Path, milliseconds: int) -> None:
+    """Make the last frame last until then; the encoder only guesses."""
+    data = bytearray(path.read_bytes())
+    if places := list(_delays(data)):
+        left = milliseconds - sum(int.from_bytes(data[at : at + 3], "little") for at in places[:-1])
+        data[places[-1] : places[-1] + 3] = min(max(left, 1), 0xFFFFFF).to_bytes(3, "little")
+        path.write_bytes(data)
