@@ -1,6 +1,7 @@
 """The training recipe, at toy size. What needs PyTorch runs only with the `train` extra."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -19,20 +20,29 @@ from vsr_cli.operators import subpixel
 
 @pytest.fixture(autouse=True)
 def data(scratch, monkeypatch):
-    monkeypatch.setattr(synthesise, "SIDE", 48)
-    monkeypatch.setattr(synthesise, "LENGTH", 6)
+    for name, kind in synthesise.KINDS.items():
+        monkeypatch.setitem(synthesise.KINDS, name, replace(kind, side=96, length=min(kind.length, 6)))
     os.mkdir("sources")
     for seed in range(2):
         cv2.imwrite(f"sources/{seed}.png", picture(200, 200, seed).astype(np.uint8))
     ffmpeg(*bars(1, "320x240"), "sources/0-clip.mp4")
-    synthesise.main(["sources", "data", "--clips", "6"], standalone_mode=False)
+    monkeypatch.setattr(synthesise.parallel, "set_threads", lambda _: None)
 
 
-def test_synthesis_is_seeded_and_streams_stay_aligned():
-    synthesise.main(["sources", "again", "--clips", "6", "--threads", "1"], standalone_mode=False)
-    clips = load_clips(Path("data/train"))
-    np.testing.assert_array_equal(clips["low"], load_clips(Path("again/train"))["low"])
-    errors = []
+def synthesised(kind, folder="data", examples=6):
+    synthesise.main([kind, "sources", folder, "--examples", str(examples)], standalone_mode=False)
+    return load_clips(Path(folder, kind, "train"))
+
+
+@pytest.mark.parametrize("kind", synthesise.KINDS)
+def test_synthesis_is_seeded(kind):
+    first, second = (synthesised(kind, folder, 2) for folder in ("data", "again"))
+    assert first and all(np.isfinite(values).all() for values in first.values())
+    np.testing.assert_equal(dict(first), dict(second))
+
+
+def test_streams_stay_aligned():
+    clips, errors = synthesised("sharp"), []
     for seed in range(24):  # any flips, and either direction
         stream = Stream(clips, seed % 6, 40, np.random.default_rng(seed))
         first, second = stream.advance(), stream.advance()
@@ -50,6 +60,7 @@ def test_training_resumes_exactly_and_exports_what_it_learnt(monkeypatch):
     from training import export, fit, recipes, train
 
     monkeypatch.setattr(fit, "ROUND", 2)
+    synthesised("sharp")
     train.main(["small", "data", "whole", "--steps", "4"], standalone_mode=False)
     saving = Path.replace
 
@@ -63,7 +74,7 @@ def test_training_resumes_exactly_and_exports_what_it_learnt(monkeypatch):
     train.main(["small", "data", "parts", "--steps", "4"], standalone_mode=False)
     export.main(["small", "data", "parts", "--to", "weights"], standalone_mode=False)
     monkeypatch.setattr(runtime, "WEIGHTS", Path("weights"))
-    stream = Stream(load_clips(Path("data/valid")), 0, 48)
+    stream = Stream(load_clips(Path("data/sharp/valid")), 0, 48)
     features = stream.advance().features
     expected = recipes.trained("small", Path("whole")).eval()(torch.from_numpy(features[None]))[0].detach().numpy()[0]
     np.testing.assert_allclose(runtime.Network("small")(features)[0], expected, atol=1e-5)

@@ -1,11 +1,14 @@
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
+from scipy import ndimage
 
-from tests.clips import QUICK, SR, bars, decode, ffmpeg
+from tests.clips import QUICK, SR, bars, decode, ffmpeg, write_y4m
+from tests.scenes import noisy, pan
 from vsr_cli.jobs.video import run
 
 
@@ -79,3 +82,22 @@ def test_a_shorter_sequence_leaves_no_tail_and_a_changed_one_is_noticed(sr, monk
     render = run._render
     monkeypatch.setattr(run, "_render", lambda *job: (render(*job), os.replace("long10.png", "long1.png")))
     assert "changed while" in sr("video", "long%d.png", "-o", "out.mp4", *QUICK, code=1).err
+
+
+def test_a_dry_run_says_what_the_source_is_and_what_will_be_done(sr):
+    write_y4m("film.y4m", noisy(ndimage.gaussian_filter(pan(16, 96, 128, speed=(1, 2)), (0, 1.2, 1.2)), 3))
+    ffmpeg(
+        "-r",
+        "24000/1001",
+        "-i",
+        "film.y4m",
+        "-vf",
+        "pad=128:128:0:16,telecine,setfield=tff",
+        "-c:v",
+        "ffv1",
+        "disc.mkv",
+    )
+    _, source, plan, time = sr("video", "disc.mkv", "-o", "out.mkv", "--dry-run").out.splitlines()
+    assert re.search(r"telecined film; soft, with the detail of about \d+x\d+; some noise .* 128x96\+0\+16", source)
+    assert re.search("film's frames; enlarge with fuse to 256x256, undoing the softness; write 23.976 fps", plan)
+    assert re.fullmatch(r"  Time: about \d s on \d+ cores?\.", time)

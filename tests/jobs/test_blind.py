@@ -91,9 +91,9 @@ def test_the_size_and_shape_are_found_closely(sr, kernel, most):
 
 
 @pytest.mark.parametrize("mark", [np.ones((7, 7)), blur.disk(4) > 0], ids=["squares", "dots"])
-def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, seek_point):
+def test_sharp_marks_of_one_shape_are_not_taken_for_a_blur(sr, mark):
     spots = np.random.default_rng(1).random((1, 192, 192)) < 0.003
-    scene = 60 + 130 * np.minimum(blurred(spots.astype(float), seek_point.astype(float)), 1)
+    scene = 60 + 130 * np.minimum(blurred(spots.astype(float), mark.astype(float)), 1)
     assert difference(found_in(sr, noisy(scene, 1)[0]), blur.POINT) < 0.05
 
 
@@ -142,7 +142,7 @@ def test_a_changing_blur_is_followed_and_a_steady_one_is_pooled():
 def test_fog_gets_the_default_blur(sr):
     write_y4m("in.y4m", noisy(np.full((3, 64, 64), 150), 3))
     assert "too few edges" in sr("blind", "in.y4m", "-o", "out.y4m").err
-    sr("video", "in.y4m", "-o", "default.y4m", "-m", "hmrf")
+    sr("video", "in.y4m", "-o", "default.y4m")
     np.testing.assert_array_equal(plane("out.y4m"), plane("default.y4m"))
     assert "too few edges" in sr("blind", "in.y4m", "--estimate-only", "--save-blur", "k.npy", code=1).err
 

@@ -1,8 +1,14 @@
+import base64
+import io
 import json
+import re
+import shlex
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
+from PIL import Image
 
 from tests.clips import bars, decode, ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
@@ -74,8 +80,8 @@ def test_previews_are_what_a_player_shows(turn):
     ffmpeg("-i", "in.mp4", "shown.png")
     with Reader(locate("in.mp4")) as reader:
         source = reader.probe()
-        planes = to_planes(code_values(next(iter(reader)), source.layout, source.shape), source.layout, Colour())
-    shown = to_screen(planes, source.layout, source.colour, source.shape, source.orientation)
+        planes = to_planes(code_values(next(iter(reader)), source.pix_fmt, source.shape), source.pix_fmt, Colour())
+    shown = to_screen(planes, source.pix_fmt, source.colour, source.shape, source.orientation)
     assert np.median(np.abs(shown.astype(int) - cv2.imread("shown.png")[..., ::-1])) <= 1
 
 
@@ -84,3 +90,17 @@ def test_ssim_of_known_pairs():
     assert quality.ssim(TRUTH[0], TRUTH[0]) == pytest.approx(1)
     assert quality.ssim(flat, 1.5 * flat) == pytest.approx(2 * 100 * 150 / (100**2 + 150**2), abs=1e-3)
     assert quality.ssim(noisy(flat, 7.65), flat) == pytest.approx(0.5, abs=0.04)
+
+
+def test_the_page_holds_every_frame_and_command_and_names_stay_text(sr):
+    name = "<!--<script>'a' & b.mp4"
+    ffmpeg(*bars(0.4), "file:" + name)
+    sr("compare", name, "-o", "page.html", "-p", "fast", "--scale", 3, "--frames", 3)
+    page = Path("page.html").read_text(encoding="utf-8")
+    data = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+    assert data["name"] == name and "<!--" not in page and "http:" not in page
+    fast = data["candidates"][data["first"]]
+    assert "for the whole input" in fast["about"] and len(fast["frames"]) == 3
+    sr(*shlex.split(fast["command"])[1:])
+    with Image.open(io.BytesIO(base64.b64decode(fast["frames"][1].partition(",")[2]))) as shown:
+        assert np.abs(np.asarray(shown, float) - decode("out.mp4")[5].to_ndarray(format="rgb24")).mean() < 4

@@ -71,7 +71,9 @@ def test_a_still_caption_does_not_twitter_and_a_cut_leaves_no_ghost(sr):
     sr("video", "in.mkv", "-o", "out.mkv", "--scale", 1, "--codec", "ffv1")
     result = plane("out.mkv")
     assert np.abs(np.diff(result[:, 46:58, 14:76], axis=0)).mean() < 3
-    assert min(psnr(result[i, :44], fields[i, :44]) for i in (8, 9)) > 27
+    sr("video", "in.mkv", "-o", "bwdif.mkv", *LOSSLESS)
+    for i in 8, 9:
+        assert psnr(result[i, :44], fields[i, :44]) > psnr(plane("bwdif.mkv")[i, :44], fields[i, :44]) + 1
 
 
 def test_huber_is_given_the_fields_as_they_were_sampled(sr):
@@ -123,7 +125,7 @@ def test_a_disc_of_film_and_video_keeps_each_at_its_rate_and_the_sound_in_sync(s
         command = [*SR, "video", "-", "-o", "out.mkv", *map(str, LOSSLESS)]
         subprocess.run(command, input=Path("in.mkv").read_bytes(), check=True)
     else:
-        sr("video", "in.mkv", "-o", "out.mkv", *LOSSLESS)
+        assert not sr("video", "in.mkv", "-o", "out.mkv", *LOSSLESS).err  # FLAC is not taken for AAC that changes
     assert abs(len(decode("out.mkv")) - 72) <= 1 and beep_time("out.mkv") == pytest.approx(2, abs=0.003)
     for frame, time in zip(plane("out.mkv"), times("out.mkv"), strict=True):
         assert psnr(frame + 0.01, fields[round(time * 59.94 + 0.1)]) > 23

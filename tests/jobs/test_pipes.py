@@ -20,8 +20,8 @@ def through(data, *words):
 
 def test_y4m_through_pipes_is_what_files_give(sr):
     ffmpeg(*bars(0.2, rate="30000/1001"), "-chroma_sample_location", "left", "in.y4m")
-    sr("video", "in.y4m", "-o", "out.y4m", "--noise", 1)
-    piped = through(Path("in.y4m").read_bytes(), "-", "-o", "-", "--noise", 1)
+    sr("video", "in.y4m", "-o", "out.y4m", "--noise", 1, "--sharpen", 0)
+    piped = through(Path("in.y4m").read_bytes(), "-", "-o", "-", "--noise", 1, "--sharpen", 0)
     assert piped == Path("out.y4m").read_bytes() and b"F30000:1001" in piped[:80] and b"C420mpeg2" in piped[:80]
 
 

@@ -9,7 +9,7 @@ from vsr_cli.media.colour import Colour
 from vsr_cli.media.output.containers import CONTAINERS, SEQUENCES
 from vsr_cli.media.pixel_format import code_values, describe_format, working_format
 
-PATCHES = "color=0xc03020:s=32x32:d=0.08[a];color=0x30d060:s=32x32:d=0.08[b];[a][b]hstack,format=rgb24"
+PATCHES = "color=0xc03020:s=32x32:d=0.4[a];color=0x30d060:s=32x32:d=0.4[b];[a][b]hstack,format=rgb24"
 COLOURS = {
     "full": "scale=out_range=pc,format=yuv420p,setparams=range=pc",
     "bt709": "scale=out_color_matrix=bt709,format=yuv420p,setparams=colorspace=bt709",

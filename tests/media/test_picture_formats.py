@@ -171,6 +171,7 @@ def test_an_animation_keeps_its_delays_transparency_and_loop_count(sr, source, c
     frames = [Image.new("RGBA", (48, 32)) for _ in range(3)]
     for index, frame in enumerate(frames):
         frame.paste("red", (16 * index, 8, 16 * index + 16, 24))
+        frame.putpixel((16 * index + 14, 22), 0)  # a WebP of solid rectangles is marked as opaque
     options = {"lossless": True, "loop": 3 - (source == "gif"), "disposal": 2 if source == "gif" else 1}
     frames[0].save(f"in.{source}", save_all=True, append_images=frames[1:], duration=[100, 300, 200], **options)
     sr(command, f"in.{source}", "-o", f"out.{target}", *QUICK)

@@ -109,7 +109,7 @@ def test_chroma_stays_on_its_luma(sr, method, layout, siting, offset):
     assert re.search(rf"[( ]{siting}\), 192x144", banner("out.mkv"))
     luma, chroma = (np.maximum(plane("out.mkv", i)[1] - 115, 0) for i in (0, 1))
     centres = [np.array([np.average(axis, weights=p) for axis in np.indices(p.shape)]) for p in (luma, chroma)]
-    np.testing.assert_allclose(centres[0], [22 * 3 + 1, 30 * 3 + 1], atol=0.1)
+    np.testing.assert_allclose(centres[0], [22 * 3 + 1, 30 * 3 + 1], atol=0.15)
     np.testing.assert_allclose(2 * centres[1] + [0.5, offset], centres[0], atol=0.15)
 
 

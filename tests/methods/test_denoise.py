@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from tests.clips import plane, write_y4m
+from tests.estimate.test_noise import blotches
 from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
-from tests.test_noise import blotches
 from vsr_cli.denoisers import DENOISERS
 from vsr_cli.denoisers.bm3d.stage import Stage, StageFrame, run_stage
 from vsr_cli.estimate.noise import Noise

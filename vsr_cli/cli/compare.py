@@ -12,6 +12,7 @@ from vsr_cli.errors import UsageError
 
 EXAMPLES = """\b
 Examples:
+  sr compare in.mp4 -o compare.html
   sr compare in.mp4 -o sheet.png
   sr compare in.mp4 -o split.mp4 -p fast -p best --at 1:30
   sr compare in.mp4 --self-test -p default -m huber -m red
@@ -22,7 +23,7 @@ Examples:
 @click.command("compare", epilog=EXAMPLES)
 @click.argument("name", metavar="INPUT", type=options.ANY_PATH)
 @click.option(
-    "-o", "--output", type=options.ANY_PATH, help="A picture, for a sheet of crops; or a video, for a split screen."
+    "-o", "--output", type=options.ANY_PATH, help="A web page (.html), a picture of crops, or a split-screen video."
 )
 @options.valued(
     "-p --preset presets",
@@ -58,17 +59,17 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
     chosen = {"lanczos": {"method": "lanczos"}} | {
         p: {"preset": p} for p in presets or ("fast", "default", "best") * (not methods)
     }
-    candidates = {
-        key: settings_from(flags | own) for key, own in (chosen | {m: {"method": m} for m in methods}).items()
-    }
+    chosen |= {m: {"method": m} for m in methods}
+    shared = {key: flags[key] for key in ("scale", "size", "deinterlace", "deinterlacer", "deinterlace_rate", "fps")}
     comparison = Comparison(
-        name,
-        candidates,
-        flags["output"],
-        flags["reference"],
-        flags["self_test"],
-        region and parse_crop(region),
-        flags["frames"],
+        input=name,
+        candidates={key: settings_from(flags | own) for key, own in chosen.items()},
+        flags={key: _words(own | shared) for key, own in chosen.items()},
+        output=flags["output"],
+        reference=flags["reference"],
+        self_test=flags["self_test"],
+        crop=region and parse_crop(region),
+        frames=flags["frames"],
     )
     with Display(quiet=False, verbose=False) as display:
         rows = compare(comparison, request_from("video", flags), display)
@@ -76,12 +77,15 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
         click.echo(json.dumps({"path": name, "results": rows}))
         return
     scored = rows[0]["psnr"] is not None
-    print_table(
-        ["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_subpixel(row, scored) for row in rows]
-    )
+    print_table(["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_cells(row, scored) for row in rows])
 
 
-def _subpixel(row: dict[str, Any], scored: bool) -> list[str]:
+def _words(values: dict[str, Any]) -> list[str]:
+    given = {key: value for key, value in values.items() if value is not None and (key, value) != ("preset", "default")}
+    return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)]
+
+
+def _cells(row: dict[str, Any], scored: bool) -> list[str]:
     scores = [f"{row['psnr']:.2f}", f"{row['ssim']:.4f}"] if scored else []
     return [
         row["name"],

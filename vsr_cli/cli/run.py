@@ -54,6 +54,6 @@ def _report(outcome: Outcome, request: Request, display: Display) -> None:
             click.echo(json.dumps({"path": outcome.input, **entry}))
         return
     if request.dry_run:
-        click.echo(messages.plain(line))
+        click.echo("\n  ".join(map(messages.plain, [line, *outcome.summary])))
     elif display.verbose or (messages.on_terminal() and not display.quiet):
         messages.info(line)

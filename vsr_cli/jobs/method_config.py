@@ -63,9 +63,7 @@ class MethodConfig:
         settings, classical = request.settings, CLASSICAL.get(request.command)
         if settings.method is not None:
             config = cls.of(settings)
-        elif (
-            classical and settings.parameters.keys() & set(find_method(classical).parameters.__struct_fields__)
-        ) or request.command == "denoise":
+        elif classical and settings.parameters.keys() & set(find_method(classical).parameters.__struct_fields__):
             config = cls.of(msgspec.structs.replace(settings, method=classical))
         else:
             chosen = {"network": "large"} if picture else {}  # for one picture, time hardly matters

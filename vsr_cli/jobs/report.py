@@ -8,7 +8,7 @@ import msgspec
 
 from vsr_cli import __version__
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.jobs.request import Outcome, Request
+from vsr_cli.jobs.request import UNREPORTED, Outcome, Request
 from vsr_cli.jobs.workspace import refuse_existing, write_whole
 
 VERSION = 1
@@ -32,7 +32,7 @@ class Report:
         self._write()
 
     def add(self, outcome: Outcome) -> None:
-        self._files.append({k: v for k, v in msgspec.structs.asdict(outcome).items() if k != "exit_code"})
+        self._files.append({k: v for k, v in msgspec.structs.asdict(outcome).items() if k not in UNREPORTED})
         self._write()
 
     def _write(self) -> None:

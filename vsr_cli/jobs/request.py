@@ -72,4 +72,8 @@ class Outcome(msgspec.Struct):
     estimates: dict[str, Any] = {}
     seconds: dict[str, float] = {}
     warnings: list[str] = []
-    exit_code: int = 1  # if it failed; not reported
+    exit_code: int = 1  # if it failed
+    summary: list[str] = []  # for --dry-run
+
+
+UNREPORTED = "exit_code", "summary"

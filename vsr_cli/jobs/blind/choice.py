@@ -9,6 +9,7 @@ from vsr_cli.operators.blur import axes
 
 # σ in input pixels. Below these, an estimate is as often the scene's own softness or a codec's as the camera's.
 _SHAKE, _DEFOCUS = 0.9, 1.7
+_UNCOMPRESSED = 0.55  # the same, where no codec has erased what deconvolution would bring back
 _ELONGATED = 2.2  # σ along a kernel over σ across it
 
 
@@ -20,6 +21,6 @@ def with_blur(config: MethodConfig, degradation: Degradation, kernel: Array | No
         return config, degradation
     across, along, _ = (value / degradation.grids[0].zoom for value in axes(kernel))
     shaken = along > max(_SHAKE, _ELONGATED * across)
-    if shaken or across > _DEFOCUS or not degradation.grids[0].area:
+    if shaken or across > (_DEFOCUS if degradation.compressed else _UNCOMPRESSED) or not degradation.grids[0].area:
         return config.deconvolution, replace(degradation, blur=kernel)
     return config, degradation

@@ -1,16 +1,19 @@
 """`sr compare`: try several settings on one sample, and show the results side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.compare import sheet
-from vsr_cli.jobs.compare.sample import take_sample
+from vsr_cli.jobs.compare import page, sheet
+from vsr_cli.jobs.compare.sample import Sample, take_sample
 from vsr_cli.jobs.compare.scores import Score, check_reference, evaluate
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import check_side_output, container_for, is_picture
 from vsr_cli.jobs.request import PIPE, Observer, Request
+from vsr_cli.jobs.summary import duration
+from vsr_cli.methods.base import Planes
 from vsr_cli.settings.model import Settings
 
 
@@ -18,6 +21,7 @@ from vsr_cli.settings.model import Settings
 class Comparison:
     input: str
     candidates: Mapping[str, Settings]
+    flags: Mapping[str, Sequence[str]]  # that give each candidate
     output: str | None = None
     reference: str | None = None
     self_test: bool = False
@@ -28,7 +32,8 @@ class Comparison:
 def compare(comparison: Comparison, request: Request, observer: Observer) -> list[dict[str, str | float | None]]:
     """A row for each candidate; best first, where there is a truth to rank them by."""
     name, output = comparison.input, comparison.output
-    as_video = output is not None and not is_picture(output)
+    as_page = output is not None and output.lower().endswith(page.SUFFIXES)
+    as_video = output is not None and not as_page and not is_picture(output)
     if PIPE in (name, output, comparison.reference):
         raise UsageError("sr compare reads and writes files, not pipes")
     if output:
@@ -50,30 +55,34 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
         configs = {key: config.having(scale=scale, size=None) for key, config in configs.items()}
     if reference:
         check_reference(sample, reference, list(configs.values()))
-    region = sheet.choose_region(whole, comparison.crop, as_video)
+    region = sheet.choose_region(
+        whole, comparison.crop, page.LARGEST if as_page else None if as_video else sheet.DETAIL
+    )
     scores, panels = [], []
     # Each candidate starts from the frames that its own deinterlacer would make.
     bobbed = take_sample(name, request, count, observer, sample.first, bwdif=True) if sample.deinterlaced else sample
-    for key, config in configs.items():
-        score = evaluate(
-            key,
-            config,
-            bobbed if config.deinterlacer == "bwdif" and not comparison.self_test else sample,
-            reference,
-            observer,
-        )
-        label = key + (f"  {score.psnr:.2f} dB" if score.psnr else "")
-        if output:
-            shown = score.frames if as_video else [score.frames[len(score.frames) // 2]]
-            panels.append((label, [sheet.magnified(planes, whole, region) for planes in shown]))
-        scores.append(replace(score, frames=[]))
-    if output and reference:
-        shown = [reference.frames[i] for i in reference.wanted] if as_video else [reference.middle]
-        label = "original" if comparison.self_test else "reference"
-        panels.append((label, [sheet.magnified(planes, whole, region, reference) for planes in shown]))
-    if output:
-        sheet.write(panels, output, whole.rate if as_video else None, request)
     slower = math.prod(whole.shape) / math.prod(sample.shape)  # a self-test runs on fewer pixels than the real job
+
+    def views(frames: Sequence[Planes], own: Sample) -> list[Array]:
+        chosen = frames if as_video or as_page else [frames[len(frames) // 2]]
+        return [sheet.cropped(planes, own, region) for planes in chosen] if output else []
+
+    for key, config in configs.items():
+        own = bobbed if config.deinterlacer == "bwdif" and not comparison.self_test else sample
+        score = evaluate(key, config, own, reference, observer)
+        about = f"{score.psnr:.2f} dB; " if score.psnr else ""
+        about += f"about {duration(whole.total * slower / score.fps)} for the whole input, without encoding"
+        command = page.command_for(name, is_picture(name), comparison.flags[key])
+        label = key + (f"  {score.psnr:.2f} dB" if score.psnr and not as_page else "")
+        panels.append(page.Candidate(label, views(score.frames, whole), about, command))
+        scores.append(replace(score, frames=[]))
+    if reference:
+        truth = views([reference.frames[i] for i in reference.wanted], reference)
+        panels.append(page.Candidate("original" if comparison.self_test else "reference", truth))
+    if output and as_page:
+        page.write(name, panels, whole.rate, output, request.overwrite)
+    elif output:
+        sheet.write([(own.name, own.frames) for own in panels], output, whole.rate if as_video else None, request)
     return [_row(score, slower, whole.total) for score in sorted(scores, key=lambda t: -(t.psnr or 0))]
 
 

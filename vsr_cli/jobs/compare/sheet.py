@@ -18,6 +18,7 @@ from vsr_cli.media.images import drawing, preview
 from vsr_cli.media.images.write import format_of
 from vsr_cli.methods.base import Planes
 
+DETAIL = 120, 90  # input pixels of a crop
 _PANEL = 480  # the least width of a magnified crop
 
 
@@ -28,15 +29,15 @@ def _shown(planes: Planes, sample: Sample) -> Array:
 
 
 def choose_region(
-    sample: Sample, crop: tuple[int, int, int, int] | None, whole: bool
+    sample: Sample, crop: tuple[int, int, int, int] | None, most: tuple[int, int] | None
 ) -> tuple[float, float, float, float]:
-    """Left, top, right and bottom, as shares of the picture. Unless told, where there is most fine detail."""
+    """Left, top, right and bottom, as shares of the picture. Unless told, that many pixels with the most detail."""
     grey = cv2.cvtColor(_shown(sample.middle, sample), cv2.COLOR_RGB2GRAY).astype(np.float32)
     height, width = grey.shape
-    if crop is None and whole:
+    if crop is None and most is None:
         return 0, 0, 1, 1
-    if crop is None:
-        size = min(width, 120), min(height, 90)
+    if crop is None and most:
+        size = min(width, most[0]), min(height, most[1])
         detail = cv2.blur(
             np.abs(cv2.GaussianBlur(grey, (0, 0), 0.7) - cv2.GaussianBlur(grey, (0, 0), 1.6)), size, anchor=(0, 0)
         )
@@ -47,19 +48,19 @@ def choose_region(
     return crop[2] / width, crop[3] / height, (crop[0] + crop[2]) / width, (crop[1] + crop[3]) / height
 
 
-def magnified(planes: Planes, whole: Sample, region: Sequence[float], own: Sample | None = None) -> Array:
-    pixels = _shown(planes, own or whole)
+def cropped(planes: Planes, sample: Sample, region: Sequence[float]) -> Array:
+    pixels = _shown(planes, sample)
     left, top, right, bottom = (
         round(share * side) for share, side in zip(region, pixels.shape[1::-1] * 2, strict=True)
     )
-    part = pixels[top : max(bottom, top + 1), left : max(right, left + 1)]
-    # Whole pixels, repeated: any interpolation here would flatter or wrong the methods.
-    times = max(min(round(_PANEL / max(part.shape)), 16), 1)
-    return part.repeat(times, 0).repeat(times, 1)
+    return pixels[top : max(bottom, top + 1), left : max(right, left + 1)].copy()
 
 
 def write(panels: list[tuple[str, list[Array]]], output: str, rate: Fraction | None, request: Request) -> None:
-    size = panels[0][1][0].shape[1::-1]
+    height, width = panels[0][1][0].shape[:2]
+    # Whole pixels, repeated: any interpolation here would flatter or wrong the methods.
+    times = max(min(round(_PANEL / max(height, width)), 16), 1)
+    size = width * times, height * times
     columns = len(panels) if len(panels) < 4 else math.ceil(math.sqrt(len(panels)))
 
     def panel(label: str, crop: Array) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.jobs import findings, limits
+from vsr_cli.jobs import findings, limits, summary
 from vsr_cli.jobs.blind import output as blur_output
 from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.image import burst
@@ -88,14 +88,12 @@ def _make(
     result_bytes = first.pixels.nbytes * shape[0] * shape[1] // (first.shape[0] * first.shape[1])
     limits.check_memory(names[0], shape, 3 * result_bytes + burst.memory_needed(first, len(names)))
     outcome.method, outcome.size, outcome.frames = config.name, shape[::-1], 1
-    if request.dry_run:
-        return None, None
     with findings.timed(outcome, "survey"):
         shots, warnings = burst.aligned(names, [first, *map(read_picture, names[1:])], request.shifts)
         findings.warn(warnings, outcome, observer)
         degradation = picture_degradation(config, shots, shape)
         outcome.estimates["noise"] = [findings.noise_entry(noise) for noise in degradation.noise]
-        if request.command == "blind":
+        if request.command == "blind" and not request.dry_run:
             region = max(sample_regions(first.shape), key=lambda part: edge_score(first.planes(part)[0]))
             part = replace(degradation, grids=(degradation.grids[0].crop(region)[0],))
             kernel = blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
@@ -105,6 +103,7 @@ def _make(
             outcome.estimates["softness"] = [{"frame": 0, **findings.softness_entry(softness)}]
             observer.detail(f"{outcome.input}: {findings.describe_softness(softness)}")
     if scratch is None:
+        outcome.summary = summary.of_picture(config, degradation, softness)
         return None, None
     with findings.timed(outcome, "render"):
         return restore_picture(config, degradation, shots, softness, observer, Path(outcome.output).name)

@@ -30,7 +30,8 @@ class Target:
         codec = self._job.encoding.codec
         if codec == "webp" and not self._numbered:  # it merges repeated frames, and not every PyAV can read it
             return
-        found = len(self._pieces.numbers()) if self._numbered else nut.count_packets(self._partial)
+        form = "mpegts" if self._job.encoding.container.muxer == "mpegts" else None  # a tiny one is not recognised
+        found = len(self._pieces.numbers()) if self._numbered else nut.count_packets(self._partial, form)
         # Theora writes a repeated frame as an empty packet; an AVIF's first stream is its still picture.
         if found != frames and not (0 < found < frames and (codec == "theora" or self._output.suffix == ".avif")):
             raise ffmpeg.FfmpegError(f"it came out with {max(found, 0)} frames of {frames}")

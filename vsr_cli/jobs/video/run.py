@@ -10,7 +10,7 @@ import msgspec
 
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs import findings
+from vsr_cli.jobs import findings, summary
 from vsr_cli.jobs.blind import output as blur_output
 from vsr_cli.jobs.blind import scenes as scene_blurs
 from vsr_cli.jobs.findings import timed
@@ -116,7 +116,9 @@ def _report(made: Plan, job: VideoJob, request: Request, outcome: Outcome, obser
     outcome.frames, outcome.segments = job.cadence.starts[-1], len(made.segments)
     methods = [_job_at(job, made.blurs, span) for span in made.segments]
     commonest = mode(own.config.name for own in methods)
-    findings.record(next(own for own in methods if own.config.name == commonest), made.scan, outcome, observer)
+    usual = next(own for own in methods if own.config.name == commonest)
+    findings.record(usual, made.scan, outcome, observer)
+    outcome.summary = summary.of_video(usual, made.scan) if request.dry_run else []
     if not request.estimate_only:
         findings.warn(findings.scan_warnings(job, made.scan), outcome, observer)
     if made.blurs:

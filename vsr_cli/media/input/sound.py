@@ -10,6 +10,11 @@ import av
 from vsr_cli.media.pyav import rational
 
 
+def _is_aac(packet: "av.Packet[Any]") -> bool:
+    decoder = packet.stream.codec_context
+    return decoder is not None and decoder.name == "aac"
+
+
 class SoundTracker:
     def __init__(self) -> None:
         self._seconds: set[int] = set()
@@ -19,7 +24,8 @@ class SoundTracker:
         if packet.pts is not None:
             self._seconds.add(int(packet.pts * (rational(packet.time_base) or 0)))
         head = bytes(memoryview(packet)[:4])  # type: ignore[arg-type]
-        if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0:  # ADTS repeats the layout in every packet
+        # ADTS repeats the layout in every packet. FLAC's frames begin with the same bits.
+        if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0 and _is_aac(packet):
             self._layouts[packet.stream_index].add((head[2] >> 2 & 15, (head[2] & 1) << 2 | head[3] >> 6))
 
     def longest_silence(self, start: Fraction, stop: Fraction) -> int:

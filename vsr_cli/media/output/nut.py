@@ -79,10 +79,10 @@ class FrameWriter:
         self._container.mux(self._stream.encode(frame))
 
 
-def count_packets(path: Path) -> int:
+def count_packets(path: Path, form: str | None = None) -> int:
     """The video packets in a file; -1 if it cannot be read."""
     try:
-        with open_input(ffmpeg.url(path)) as container:
+        with open_input(ffmpeg.url(path), form) as container:
             return sum(packet.size > 0 for packet in container.demux(video=0))
     except (av.FFmpegError, IndexError):
         return -1

@@ -1,0 +1,51 @@
+"""Write results as one self-contained web page, with a divider, zoom and frame stepping."""
+
+import base64
+import json
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from vsr_cli.arrays import Array
+from vsr_cli.jobs.workspace import write_whole
+from vsr_cli.media.images import drawing
+
+SUFFIXES = ".html", ".htm"
+LARGEST = 960, 540  # input pixels that are shown; every frame of every candidate is in the file, losslessly
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    frames: list[Array]
+    about: str = ""
+    command: str = ""
+
+
+def command_for(name: str, picture: bool, flags: Sequence[str]) -> str:
+    source = os.path.join(os.curdir, name) if name.startswith("-") else name
+    return shlex.join(
+        ["sr", "image" if picture else "video", source, "-o", "out.png" if picture else "out.mp4", *flags]
+    )
+
+
+def write(name: str, candidates: Sequence[Candidate], rate: Fraction, output: str, overwrite: bool) -> None:
+    def embedded(pixels: Array) -> str:
+        return "data:image/png;base64," + base64.b64encode(drawing.encode(pixels, "PNG")).decode()
+
+    names, (height, width) = [own.name for own in candidates], candidates[0].frames[0].shape[:2]
+    data = {
+        "name": name,
+        "width": width,
+        "height": height,
+        "rate": float(rate),
+        "first": names.index("default") if "default" in names else min(1, len(names) - 1),
+        "candidates": [vars(own) | {"frames": [embedded(frame) for frame in own.frames]} for own in candidates],
+    }
+    # With no "<" in it, no file's name can end the script element; the page shows names only as text.
+    text = json.dumps(data).replace("<", "\\u003c")
+    page = Path(__file__).with_suffix(".html").read_text(encoding="utf-8").replace("/*DATA*/", text)
+    write_whole(Path(output), page.encode(), overwrite)
