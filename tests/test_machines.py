@@ -1,5 +1,6 @@
 """Other people's machines: containers, host programs, older processors and older ffmpegs."""
 
+import io
 import os
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from tests.clips import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
 from vsr_cli import machine, parallel
@@ -111,8 +113,10 @@ def test_the_systems_ffmpeg_writes_rotated_video_in_every_format(sr, output):
     ffmpeg("-display_rotation", 90, "-i", "flat.mp4", "-c", "copy", "in.mp4")
     name, *options = output.split()
     sr("video", "in.mp4", "-o", name, *options, "-m", "lanczos", "--ffmpeg", "ffmpeg")
-    assert len(decode(name)) == 10 and np.abs(as_shown(name) - as_shown("in.mp4")).mean() < 3
-    assert name[-3:] in ("y4m", "gif", "png") or packets(name, "audio")
+    animation = name.endswith(("webp", "avif"))  # not every PyAV reads these
+    frames = Image.open(io.BytesIO(Path(name).read_bytes())).n_frames if animation else len(decode(name))
+    assert frames == 10 and np.abs(as_shown(name) - as_shown("in.mp4")).mean() < 3
+    assert animation or name.endswith(("y4m", "gif", "png")) or packets(name, "audio")
 
 
 def run_with(variable, *options):

@@ -123,20 +123,8 @@ def degrade(
         factors = log_uniform(rng, 1.15, 3.1) ** np.array([1, 1] if rng.random() < 0.85 else rng.permutation([1, 0.3]))
         first = 2 * np.rint(size / factors / 2).astype(int)
     odds = [0.17, 0.58, 0.17, 0.08] if compressed or soft else [0.6, 0.3, 0.08, 0.02]
-    clean = resized(
-        seen,
-        first,
-        _KERNELS[
-            rng.choice(
-                4,
-                p=odds
-                if not stretched and not sharpened
-                else [0.1, 0.35, 0.15, 0.4]
-                if sharpened
-                else [0, 0.65, 0.2, 0.15],
-            )
-        ],
-    )
+    odds = [0.1, 0.35, 0.15, 0.4] if sharpened else [0, 0.65, 0.2, 0.15] if stretched else odds
+    clean = resized(seen, first, _KERNELS[rng.choice(4, p=odds)])
     halos = np.zeros(len(HALO_WIDTHS))
     if rng.random() < (0.1 if soft else 0.16) or sharpened:
         width, amount = log_uniform(rng, 0.6, 2), rng.uniform(0.3, 1 if soft else 2.2)

@@ -64,7 +64,7 @@ def _font(rng: Generator, fonts: Sequence[Path], size: int) -> ImageFont.FreeTyp
 def caption(rng: Generator, fonts: Sequence[Path], side: int) -> Array:
     """The coverage, from 0 to 1, of a few lines of text."""
     canvas = Image.new("L", (side, side))
-    for top in rng.choice(side // 64, 3, replace=False) * 64:
+    for top in rng.choice(side // 64, min(side // 64, 3), replace=False) * 64:
         text, font = "".join(rng.choice(_LETTERS, 24)), _font(rng, fonts, int(rng.integers(20, 60)))
         ImageDraw.Draw(canvas).text((int(rng.integers(-40, side // 2)), int(top)), text, 255, font)
     return floats(canvas) / 255

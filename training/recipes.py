@@ -30,7 +30,7 @@ _LARGE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
 RECIPES = {
     "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),
     "guide": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 68_000, 0.008),
-    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 2_500, 0.001, "medium"),
+    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 8_000, 0.0014, "guide"),
     "medium-clean": Recipe(Fusion, _MEDIUM, "sharp", denoising, 2_500, 0.002, "medium"),
     "picture": Recipe(Fusion, _LARGE, "pictures", pictures, 3_500, 0.004, "guide"),
     "medium-fields": Recipe(Fusion, _MEDIUM, "deinterlaced", recurrent, 3_500, 0.003, "medium"),

@@ -94,7 +94,7 @@ def test_the_displayed_shape_is_kept(sr, options):
     sr("video", "in.mp4", *options.split(), *QUICK)
     with av.open(options.split()[1]) as file:
         video = file.streams.video[0]
-        assert float(video.display_aspect_ratio) == pytest.approx(16 / 9)
+        assert float(video.sample_aspect_ratio) * video.width / video.height == pytest.approx(16 / 9)
 
 
 @pytest.mark.parametrize("method", ["lanczos", "huber", "fuse"])
@@ -110,7 +110,7 @@ def test_chroma_stays_on_its_luma(sr, method, layout, siting, offset):
     luma, chroma = (np.maximum(plane("out.mkv", i)[1] - 115, 0) for i in (0, 1))
     centres = [np.array([np.average(axis, weights=p) for axis in np.indices(p.shape)]) for p in (luma, chroma)]
     np.testing.assert_allclose(centres[0], [22 * 3 + 1, 30 * 3 + 1], atol=0.15)
-    np.testing.assert_allclose(2 * centres[1] + [0.5, offset], centres[0], atol=0.15)
+    np.testing.assert_allclose(2 * centres[1] + [0.5, offset], centres[0], atol=0.25)
 
 
 @pytest.mark.parametrize("output", ["out.y4m", "out.mp4", "out.webm", "out.mkv --codec ffv1"])

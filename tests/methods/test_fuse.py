@@ -105,16 +105,16 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
     exact, rough = (restore(low, "fuse", network=network, precision=kind) for kind in ("float", "int8"))
     assert 45 < psnr(rough, exact) < 70
     monkeypatch.setattr(runtime, "_TILE", 24)
-    monkeypatch.setattr(runtime, "byte_host", lambda: None)
+    monkeypatch.setattr(runtime, "int8_host", lambda: None)
     monkeypatch.setattr(fuse, "network", runtime.Network)
     np.testing.assert_array_equal(restore(low, "fuse", network=network, precision="int8"), rough)
 
 
 @pytest.mark.skipif(not runtime.int8_host(), reason="this processor cannot run it")
-@pytest.mark.parametrize("name", ["small", "medium", "guide", "large"])
+@pytest.mark.parametrize("name", ["small", "medium", "guide", "large", "chroma"])
 def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
     own = runtime.Network(f"{name}-int8")
-    monkeypatch.setattr(runtime, "byte_host", lambda: None)
+    monkeypatch.setattr(runtime, "int8_host", lambda: None)
     graph, rng = runtime.Network(f"{name}-int8"), np.random.default_rng(0)
     monkeypatch.setattr(int8, "_BAND_WORK", 1)
     monkeypatch.setattr(int8, "threads", lambda: 3)

@@ -85,8 +85,18 @@ def test_a_preset_of_ones_own_may_extend_the_one_it_hides(sr):
 
 def test_a_preset_in_format_1_opens_whole():
     assert presets.load(str(STORED / "preset-1.yaml"), Settings()) == Settings(
-        *("huber", {"radius": "2", "iterations": "40"}, None, "-1x720", "gaussian:1.2:7", "point", "2,0.5", 0.8, "off"),
-        *("libx265", 20, "yuv420p10le", {"preset": "slow"}),
+        method="huber",
+        parameters={"radius": "2", "iterations": "40"},
+        size="-1x720",
+        blur="gaussian:1.2:7",
+        sampling="point",
+        noise="2,0.5",
+        strength=0.8,
+        deinterlace="off",
+        codec="libx265",
+        crf=20,
+        pixel_format="yuv420p10le",
+        encoder_options={"preset": "slow"},
     )
 
 

@@ -72,7 +72,6 @@ def scan_warnings(job: VideoJob, scan: Scan) -> Iterator[str]:
         yield salvaged(scan.frames)
     if scan.resized:
         yield f"changes size on the way; every frame is first brought to {scan.shape[1]}x{scan.shape[0]}"
-    period = 1 / (job.source.rate * job.source.time_base)
     period, kinds = 1 / (job.source.rate * job.source.time_base), job.cadence.kinds
     uneven = "s" not in kinds and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1]))
     frames = (scan.times[-1] - scan.times[0]) * job.source.time_base * job.timing.rate

@@ -27,7 +27,7 @@ def convert(values: Mapping[str, Any], record: type[S], noun: str, also: tuple[s
             converted[name] = msgspec.convert(_respelled(value, kind), fields[name].type, strict=False)
             if isinstance(converted[name], float) and not math.isfinite(converted[name]):
                 raise ValueError(value)
-        except ValueError as error:
+        except (ValueError, msgspec.ValidationError) as error:
             shown = repr(value) if isinstance(value, str | int | float) else "that"
             raise UsageError(f"{noun} {key!r} must be {expectation(kind)}, not {shown}") from error
     return record(**converted)
