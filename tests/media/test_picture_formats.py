@@ -72,6 +72,8 @@ def test_tiff_in_any_depth_and_layout(sr, bits, photometric, planar, order):
     stored = np.moveaxis(values, -1, 0) if planar == "separate" else values.squeeze()
     options = {"photometric": photometric, "planarconfig": planar, "bitspersample": bits}
     tifffile.imwrite("in.tif", stored, byteorder=order, extratags=[(274, "H", 1, 6)], **options)
+    if not np.array_equal(tifffile.imread("in.tif"), stored):
+        pytest.skip("this tifffile writes such a file wrongly")
     sr("image", "in.tif", "-o", "out.tif", *SAME)
     expected = np.rot90(values / (2**bits - 1), -1)
     np.testing.assert_allclose(unit("out.tif"), expected if planar else 1 - expected, atol=1e-4)
