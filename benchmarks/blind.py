@@ -1,13 +1,10 @@
-"""sr blind over blurs of many kinds, with one set of settings: python -m benchmarks.blind CLIP..."""
+"""sr blind over blurs of many kinds, with one set of settings."""
 
-from itertools import cycle
-from pathlib import Path
-
-import click
 import cv2
 import numpy as np
 
 from benchmarks import footage, measure
+from benchmarks.data import Data
 from vsr_cli.arrays import Array, floats
 from vsr_cli.operators import blur
 
@@ -20,45 +17,42 @@ def curve() -> Array:
     return blur.recentred(floats(canvas.reshape(15, 8, 15, 8).mean((1, 3))), 1, 15)
 
 
-CASES = [  # name, kernel, and x264's CRF if it is compressed
-    ("none", blur.POINT, None),
-    ("gaussian:1", blur.gaussian(1), None),
-    ("gaussian:2", blur.gaussian(2), None),
-    ("disk:2", blur.disk(2), None),
-    ("disk:4", blur.disk(4), None),
-    ("motion:6:0", blur.motion(6, 0), None),
-    ("motion:12:110", blur.motion(12, 110), None),
-    ("a curve", curve(), None),
-    ("gaussian:1.5", blur.gaussian(1.5), "18"),
-    ("motion:9:150", blur.motion(9, 150), "23"),
-    ("disk:3", blur.disk(3), "23"),
-    ("motion:9:70 and gaussian:1.2", blur.Blur(blur.gaussian(1.2))(np.pad(blur.motion(9, 70), 4)), None),
+def _scaled(kernel: Array) -> Array:
+    return floats(kernel / kernel.sum())
+
+
+def random_shake(seed: int) -> Array:
+    """A hand's path: its velocity wanders, and it dwells longer where it is slow."""
+    path = np.random.default_rng(seed).normal(0, 1, (200, 2)).cumsum(0).cumsum(0)
+    path = (path - path.mean(0)) * 9 / np.ptp(path, axis=0).max()
+    fine = np.histogram2d(*path.T, 120, [(-7.5, 7.5)] * 2)[0]
+    return _scaled(cv2.GaussianBlur(fine, (0, 0), 3).reshape(15, 8, 15, 8).sum((1, 3)))
+
+
+CASES = [  # the clip, the blur's name, its kernel, and x264's CRF if it is compressed
+    ("walk", "none", blur.POINT, None),
+    ("city", "gaussian:1.2", blur.gaussian(1.2), None),
+    ("calendar", "disk:2.5", blur.disk(2.5), None),
+    ("foreman", "motion:9:45", blur.motion(9, 45), None),
+    ("walk", "motion:9:150", blur.motion(9, 150), "23"),
+    # sr blind has no model of these shapes
+    ("city", "an arc", curve(), None),
+    ("foliage", "a random shake", random_shake(0), None),
+    ("walk", "a ring", _scaled(np.exp(-np.square(np.hypot(*np.mgrid[-5:6, -5:6]) - 2.8))), None),
+    (
+        "foliage",
+        "a double image",
+        _scaled(blur.Blur(blur.gaussian(0.6))(np.pad(np.diag(floats([1, 0, 0, 0, 1])), 3))),
+        None,
+    ),
 ]
 
 
-@click.command(help=__doc__)
-@click.argument("clips", nargs=-1, required=True, type=measure.FILE)
-@click.option("--sweep/--no-sweep", default=True)
-@click.option("--timing/--no-timing", default=True)
-def main(clips: tuple[Path, ...], sweep: bool, timing: bool) -> None:
-    with measure.scratch():
-        if sweep:
-            measure.heading("Blur, then 2x", "clip", "kernel error", "Lanczos", "blind", "told the kernel")
-            for (name, kernel, crf), clip in zip(CASES, cycle(clips)):
-                measure.row(
-                    name + f", CRF {crf}" * bool(crf),
-                    clip.stem,
-                    *score(footage.luma(clip, 7)[:, :384, :384], kernel, crf),
-                )
-        if timing:
-            measure.heading("Whole process, 352x288 at 2x", "seconds")
-            source = footage.looped(clips[0], "352x288", 30)
-            np.save("k.npy", blur.motion(9, 45))
-            measure.row("estimating, 30 frames", measure.sr("blind", source, "--estimate-only").seconds)
-            for words in ["hmrf", "--blur", "k.npy"], ["huber"]:
-                measure.row(
-                    f"{words[0]}, 30 frames", measure.sr("video", source, "-o", "out.y4m", "-m", *words).seconds
-                )
+def table(data: Data) -> None:
+    measure.heading("Blur, then 2x", "clip", "kernel error", "Lanczos", "`sr blind`", "given the kernel")
+    for clip, name, kernel, crf in CASES:
+        truth = footage.luma(data.clips(clip)[0], 7)[:, :384, :384]
+        measure.row(name + f", CRF {crf}" * bool(crf), clip, *score(truth, kernel, crf))
 
 
 def score(truth: Array, kernel: Array, crf: str | None) -> list[float]:
@@ -71,11 +65,7 @@ def score(truth: Array, kernel: Array, crf: str | None) -> list[float]:
         ["blind", "--save-blur", "found.npy"],
         ["video", "-m", "hmrf", "--blur", "true.npy"],
     ):
-        measure.sr(*words, source, "-o", "out.y4m", "--sampling", "point")
+        measure.sr_here(*words, source, "-o", "out.y4m", "--sampling", "point")
         scores.append(footage.psnr(footage.luma("out.y4m"), truth))
     found, true = (np.pad(k, (63 - len(k)) // 2) for k in (np.load("found.npy"), kernel))
     return [float(np.square(found - true).sum() / np.square(true).sum()), *scores]
-
-
-if __name__ == "__main__":
-    main()

@@ -1,60 +1,68 @@
-"""Denoising beside vapoursynth-bm3dcpu, and RED's two forms: python -m benchmarks.denoise CLIP..."""
+"""What `sr denoise` gains, and its speed beside vapoursynth-bm3dcpu."""
 
 import subprocess
 import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import click
 import numpy as np
 
 import vsr_cli
 from benchmarks import footage, measure
+from benchmarks.data import Data
+from benchmarks.sources import Source
 from vsr_cli.arrays import Array
 from vsr_cli.parallel import threads
 
+SIGMA = 10
+SOURCES = {
+    "Grain": Source("noise=alls=24:allf=t", ("-c:v", "ffv1")),
+    "Grain, then H.264": Source("noise=alls=14:allf=t", ("-crf", "22")),
+    "MPEG-4 at q 8": Source("null", ("-c:v", "mpeg4", "-q:v", "8")),
+    "H.264 at CRF 30": Source("null", ("-crf", "30")),
+}
 
-def ours(frames: Array, sigma: float | None) -> tuple[Array, float]:
-    began = time.perf_counter()
-    return np.array(list(vsr_cli.denoise_video(frames, noise=sigma))), time.perf_counter() - began
+
+def quality_table(data: Data) -> None:
+    names = "bm3d", "fast", "default"
+    measure.heading("Gain over the input", *(f"`{name}`" for name in names))
+    for kind, source in SOURCES.items():
+        gains = defaultdict(list)
+        for clip in data.held_out:
+            low, truth = source.make(footage.truth(clip)), footage.luma("truth.y4m")
+            for name in names:
+                measure.sr_here("denoise", low, "-o", "out.y4m", *measure.choice(name))
+                gains[name].append(
+                    footage.psnr(footage.luma("out.y4m"), truth) - footage.psnr(footage.luma(low), truth)
+                )
+        measure.row(kind, *np.mean(list(gains.values()), 1))
 
 
-def peer(python: str, frames: Array, sigma: float) -> tuple[Array, float]:
+def _ours(name: str, frames: Array) -> tuple[Array, float]:
+    began, choice = time.perf_counter(), {"method" if name == "bm3d" else "preset": name}
+    return np.array(list(vsr_cli.denoise_video(frames, **choice))), time.perf_counter() - began
+
+
+def _peer(python: Path, frames: Array) -> tuple[Array, float]:
     np.save("noisy.npy", frames)
     script = Path(__file__).with_name("peer_bm3d.py")
-    seconds = float(subprocess.check_output([python, script, "noisy.npy", "clean.npy", str(sigma), str(threads())]))
+    seconds = float(subprocess.check_output([python, script, "noisy.npy", "clean.npy", str(SIGMA), str(threads())]))
     return footage.to_bytes(np.load("clean.npy")), seconds
 
 
-@click.command(help=__doc__)
-@click.argument("clips", nargs=-1, required=True, type=measure.FILE)
-@click.option(
-    "--peer", "python", type=click.Path(exists=True), help="A Python with numpy, vapoursynth and vapoursynth-bm3dcpu."
-)
-@click.option("--sigma", default=10.0, show_default=True)
-@click.option("--frames", default=15, show_default=True)
-def main(clips: tuple[Path, ...], python: str | None, sigma: float, frames: int) -> None:
-    truths = [footage.luma(clip, frames) for clip in clips]
-    runners = {"bm3d, told σ": lambda f: ours(f, sigma), "default, not told": lambda f: ours(f, None)}
-    if python:
-        program = str(Path(python).absolute())
-        runners["vapoursynth-bm3dcpu"] = lambda f: peer(program, f, sigma)
-    with measure.scratch():
-        ours(footage.noisy(truths[0][:5, :64, :64], sigma), None)
-        measure.heading(f"σ {sigma:g}, in memory", "PSNR", "Mpixel/s")
-        for name, runner in runners.items():
-            results = [runner(footage.noisy(truth, sigma)) for truth in truths]
-            score = np.mean([footage.psnr(result, truth) for (result, _), truth in zip(results, truths, strict=True)])
-            measure.row(name, float(score), sum(t.size for t in truths) / sum(seconds for _, seconds in results) / 1e6)
-        measure.heading("Whole process", "seconds", "peak MB")
-        for count in 60, 600:
-            footage.looped(clips[0], "192x144", count)
-            done = measure.sr("denoise", "in.mp4", "-o", "out.mp4", "--noise", 5)
-            measure.row(f"sr denoise, {count} frames of 192x144", done.seconds, round(done.megabytes))
-        footage.write("in.y4m", footage.noisy(truths[0][:, :448:4, :448:4], 1))
-        for name in "red", "paper-red":
-            done = measure.sr("video", "in.y4m", "-o", "out.y4m", "-s", 4, *measure.choice(name))
-            measure.row(f"{name}, {frames} frames of 112x112 at 4x", done.seconds, round(done.megabytes))
-
-
-if __name__ == "__main__":
-    main()
+def speed_table(data: Data) -> None:
+    truth = footage.luma(data.clips("walk")[0], 20)
+    frames = footage.noisy(truth, SIGMA)
+    runners: dict[str, Callable[[Array], tuple[Array, float]]] = {
+        f"`{name}`": partial(_ours, name) for name in ("bm3d", "fast", "default")
+    }
+    for runner in runners.values():  # loads the kernels and the weights
+        runner(frames[:5, :64, :64])
+    if data.peer:
+        runners["vapoursynth-bm3dcpu"] = partial(_peer, data.peer)
+    measure.heading(f"Noise of σ {SIGMA}", "PSNR", "Mpixel/s")
+    for name, runner in runners.items():
+        result, seconds = runner(frames)
+        measure.row(name, footage.psnr(result, truth), f"{truth.size / seconds / 1e6:.1f}")

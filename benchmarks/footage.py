@@ -1,11 +1,11 @@
 """Read, spoil and score footage."""
 
+import json
 from itertools import islice
 from pathlib import Path
 
 import av
 import numpy as np
-from PIL import Image
 
 from benchmarks.measure import ffmpeg
 from vsr_cli.arrays import Array, floats
@@ -18,9 +18,8 @@ def luma(path: Path | str, count: int | None = None) -> Array:
     """8-bit code values, cut to a multiple of 4 a side."""
     with av.open(f"file:{path}") as file:
         planes = [f.planes[0] for f in islice(file.decode(video=0), count)]
-    return floats(
-        [np.asarray(memoryview(p)).reshape(p.height, -1)[: p.height // 4 * 4, : p.width // 4 * 4] for p in planes]
-    )  # type: ignore[arg-type]
+    rows = [np.frombuffer(bytes(plane), np.uint8).reshape(plane.height, -1) for plane in planes]
+    return floats(rows)[:, : planes[0].height // 4 * 4, : planes[0].width // 4 * 4]
 
 
 def to_bytes(values: Array) -> Array:
@@ -39,11 +38,6 @@ def write(name: str, frames: Array) -> str:
     return name
 
 
-def resized(frames: Array, factor: float, kernel: Image.Resampling) -> Array:
-    size = round(frames.shape[2] * factor), round(frames.shape[1] * factor)
-    return floats([Image.fromarray(floats(frame)).resize(size, kernel) for frame in frames])
-
-
 def compressed(frames: Array, crf: str) -> str:
     ffmpeg("-i", write("raw.y4m", frames), "-threads", 1, "-crf", crf, "low.mp4")
     return "low.mp4"
@@ -52,6 +46,21 @@ def compressed(frames: Array, crf: str) -> str:
 def psnr(result: Array, truth: Array) -> float:
     inside = np.s_[BORDER:-BORDER, BORDER:-BORDER]
     return float(np.mean([quality.psnr(floats(a[inside]), b[inside]) for a, b in zip(result, truth, strict=True)]))
+
+
+def vmaf(result: str, truth: str) -> float:
+    """With the model that gives no credit for sharpening. Frames are paired by number, whatever their times."""
+    pairing = "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];[a][b]"
+    scoring = "libvmaf=model=version=vmaf_v0.6.1neg:log_fmt=json:log_path=vmaf.json"
+    ffmpeg("-i", result, "-i", truth, "-lavfi", pairing + scoring, "-f", "null", "-")
+    return float(json.loads(Path("vmaf.json").read_text())["pooled_metrics"]["vmaf"]["mean"])
+
+
+def truth(clip: Path, name: str = "truth.y4m") -> str:
+    """The middle of the first 14 frames: at most 480x384, with sides that are multiples of 16."""
+    middle = "crop='trunc(min(iw,480)/16)*16':'trunc(min(ih,384)/16)*16',setfield=prog,format=yuv420p"
+    ffmpeg("-i", clip, "-vf", middle, "-frames:v", 14, "-fps_mode", "passthrough", name)
+    return name
 
 
 def looped(clip: Path, size: str, frames: int, name: str = "in.mp4") -> str:

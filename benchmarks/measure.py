@@ -13,9 +13,6 @@ from pathlib import Path
 import click
 import imageio_ffmpeg
 
-FILE = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
-FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
-
 
 @dataclass(frozen=True)
 class Run:
@@ -52,6 +49,14 @@ def run(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
 
 def sr(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
     return run(sys.executable, "-m", "vsr_cli", *words, "--overwrite", watch=watch)
+
+
+def sr_here(*words: object) -> None:
+    """In this process, which saves the start-up where nothing is timed."""
+    from vsr_cli.cli import main
+
+    if code := main.run([*map(str, words), "--overwrite", "--quiet"]):
+        raise click.ClickException(f"exit {code}: {words}")
 
 
 def ffmpeg(*words: object) -> Run:

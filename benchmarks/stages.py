@@ -1,4 +1,4 @@
-"""Where the processor's time goes, from start-up to the last byte: python -m benchmarks.stages CLIP"""
+"""Where the processor's time goes, and what the int8 kernels save."""
 
 import json
 import os
@@ -7,21 +7,20 @@ import subprocess
 import sys
 import threading
 import time
+import timeit
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import click
+from benchmarks.data import Data
 
 STAGES = {  # a stage's time leaves out that of any other within it
-    "scan and noise": ["jobs.video.run._plan"],
-    "scene cuts": ["methods.temporal.scenes.is_cut", "methods.temporal.scenes.thumbnail"],
+    "scan, noise and softness": ["jobs.video.run._plan"],
     "motion": [
         "methods.fuse.traversal.pyramid",
         "methods.fuse.traversal.match_pyramids",
         "methods.fuse.traversal.invert",
-        "denoisers.bm3d.pipeline.estimate_flow",
     ],
     "warps": [
         "methods.fuse.traversal.Step.prepared",
@@ -29,10 +28,9 @@ STAGES = {  # a stage's time leaves out that of any other within it
         "methods.fuse.method.Fuse._resample",
     ],
     "network": ["networks.runtime.Network.__call__"],
-    "block matching": ["denoisers.bm3d.stage._find_groups"],
-    "filtering": ["denoisers.bm3d.stage._process"],
 }
-JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"], "denoise": ["denoise"]}
+JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"]}
+FRAMES = 60
 
 
 def profile(arguments: list[str]) -> dict[str, float]:
@@ -68,62 +66,39 @@ def profile(arguments: list[str]) -> dict[str, float]:
     }
 
 
-def network_rates() -> None:
-    import numpy as np
-    import onnx
-
-    from benchmarks.measure import heading, row
-    from vsr_cli import parallel
-    from vsr_cli.networks.runtime import WEIGHTS, Network
-
-    def fastest(work: Callable[..., object], *values: Any) -> float:
-        times = []
-        for _ in range(4):
-            began = time.perf_counter()
-            work(*values)
-            times.append(time.perf_counter() - began)
-        return min(times)
-
-    parallel.set_threads(1)
-    square, features = np.ones((1536, 1536), np.float32), np.zeros((16, 360, 640), np.float32)
-    peak = 2 * 1536**3 / fastest(np.matmul, square, square) / 1e9
-    heading(
-        "One core", "multiply-adds a pixel", "GFLOP/s", "over matrix multiply", "8-bit, Gop/s", "over matrix multiply"
-    )
-    row("matrix multiply", "", round(peak), 1.0, "", "")
-    for name in "small", "medium", "large":
-        graph = onnx.load(WEIGHTS / f"{name}.onnx").graph
-        work = sum(np.prod(w.dims) // (4 if "coarse" in w.name else 1) for w in graph.initializer if len(w.dims) == 4)
-        runs = (Network(name), features), (Network(f"{name}-int8"), np.zeros((4, 360, 640), np.int32))
-        rates = [2 * work * features[0].size / fastest(*run) / 1e9 for run in runs]
-        row(name, work, *(cell for rate in rates for cell in (round(rate), float(rate / peak))))
-
-
-@click.command(help=__doc__)
-@click.argument("clip", type=click.Path(exists=True, resolve_path=True, path_type=Path))
-@click.option("--frames", default=100, show_default=True)
-def main(clip: Path, frames: int) -> None:
-    os.environ |= {
-        "OPENBLAS_NUM_THREADS": "1",
-        "OPENCV_FOR_THREADS_NUM": "1",
-        "PYTHONPATH": str(Path(__file__).parent.parent),
-    }
+def table(data: Data) -> None:
     from benchmarks import footage, measure
 
+    alone = {"OPENBLAS_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1", "PYTHONPATH": str(Path(__file__).parents[1])}
     child = "import json, sys; from benchmarks.stages import profile; print(json.dumps(profile(sys.argv[1:])))"
-    with measure.scratch():
-        files = footage.looped(clip, "640x360", frames), "-o", "out.mp4"
-        results = [
-            json.loads(subprocess.check_output([sys.executable, "-c", child, *job, *files])) for job in JOBS.values()
-        ]
-    measure.heading("Share of processor time", *JOBS)
-    for stage in results[0]:
-        measure.row(
-            stage, *(f"{result[stage] / sum(result.values()):.0%}" if result[stage] else "" for result in results)
-        )
-    measure.row("core-milliseconds a frame", *(round(1000 * sum(result.values()) / frames) for result in results))
-    network_rates()
+    files = footage.looped(data.clips("walk")[0], "640x360", FRAMES), "-o", "out.mp4"
+    results = {
+        name: json.loads(subprocess.check_output([sys.executable, "-c", child, *job, *files], env=os.environ | alone))
+        for name, job in JOBS.items()
+    }
+    measure.heading("Core-milliseconds a frame", *results["default"])
+    for name, result in results.items():
+        measure.row(f"`{name}`", *(round(1000 * seconds / FRAMES) for seconds in result.values()))
 
 
-if __name__ == "__main__":
-    main()
+def kernel_table(_: Data) -> None:
+    from unittest import mock
+
+    import numpy as np
+
+    from benchmarks import measure
+    from vsr_cli import parallel
+    from vsr_cli.networks import runtime
+
+    def milliseconds(network: runtime.Network, features: Any) -> int:
+        return round(1000 * min(timeit.repeat(lambda: network(features), number=1, repeat=5)))
+
+    before, planes, words = parallel.threads(), np.zeros((16, 360, 640), np.float32), np.zeros((4, 360, 640), np.int32)
+    parallel.set_threads(1)
+    measure.heading("Milliseconds a 360p frame, on one core", "ONNX Runtime, float", "ONNX Runtime, int8", "`sr`, int8")
+    for name in "small", "medium", "large":
+        with mock.patch.object(runtime, "int8_host", lambda: None):
+            theirs = runtime.Network(f"{name}-int8")
+        runs = (runtime.Network(name), planes), (theirs, words), (runtime.Network(f"{name}-int8"), words)
+        measure.row(f"`{name}`", *(milliseconds(*run) for run in runs))
+    parallel.set_threads(before)

@@ -1,123 +1,41 @@
-"""What each term of bswtv and lowrank adds, and the time pictures take: python -m benchmarks.stills FOLDER"""
+"""What `sr image` gains on single pictures, and the time that it takes."""
 
-from pathlib import Path
-from typing import Any
-
-import click
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
-import vsr_cli
 from benchmarks import footage, measure
-from vsr_cli.arrays import Array, floats
-from vsr_cli.jobs.paths import SUFFIXES, find_inputs
-from vsr_cli.operators.blur import Blur, gaussian
+from benchmarks.data import Data
+from vsr_cli.arrays import floats
 
-OFFSETS = (0, 0), (0, 1), (1, 1), (1, 0)
-CHANNEL_NOISE = (9, 4, 12), (20, 5, 30)
-LOWRANK: dict[str, dict[str, Any]] = {
-    "back-projection alone": {"rank_weight": 0, "basis_weight": 0},
-    "+ weighted nuclear norm": {"basis_weight": 0, "channel_weights": False},
-    "+ channel weights": {"basis_weight": 0},
-    "+ multi-scale PCA": {},
+CASES = {  # the scale, the file's name, and the σ of the noise in red, green and blue
+    "2x": (2, "in.png", (0, 0, 0)),
+    "2x, JPEG 75": (2, "in.jpg", (0, 0, 0)),
+    "4x": (4, "in.png", (0, 0, 0)),
+    "3x, colour noise": (3, "in.png", (20, 5, 30)),
 }
 
 
-def four_shots(truth: Array) -> list[Array]:
-    """Sun and Simon's burst: half-pixel steps, photon noise, and read noise of σ = 2."""
-    soft, rng = Blur(gaussian(0.5, 3))(truth), np.random.default_rng(0)
-    return [footage.to_bytes(rng.normal(rng.poisson(soft[y::2, x::2]), 2)) for y, x in OFFSETS]
+def _gain(picture: Image.Image, scale: int, name: str, sigmas: tuple[int, int, int]) -> float:
+    truth = picture.crop((0, 0, picture.width // scale * scale, picture.height // scale * scale))
+    small = truth.resize((truth.width // scale, truth.height // scale), Image.Resampling.BICUBIC)
+    Image.fromarray(footage.to_bytes(np.random.default_rng(0).normal(np.asarray(small), sigmas))).save(name, quality=75)
+    measure.sr_here("image", name, "-o", "out.png", "--scale", scale)
+    results = Image.open("out.png"), Image.open(name).resize(truth.size, Image.Resampling.LANCZOS)
+    ours, plain = (footage.psnr(floats([result]), floats([truth])) for result in results)
+    return ours - plain
 
 
-def middle(image: Image.Image, side: int) -> Image.Image:
-    left, top = (max(length - side, 0) // 2 for length in image.size)
-    return ImageOps.fit(
-        image.crop((left, top, min(left + side, image.width), min(top + side, image.height))), (side, side)
-    )
+def quality_table(data: Data) -> None:
+    pictures = [Image.open(path).convert("RGB") for path in data.files("stills/*")]
+    measure.heading("", *CASES)
+    measure.row("RGB gain over Lanczos", *(np.mean([_gain(p, *case) for p in pictures]) for case in CASES.values()))
 
 
-def burst_table(images: list[Image.Image]) -> None:
-    truths = [floats(middle(image, 192).convert("L")) * (200 / 255) for image in images]
-    variants = [
-        ("l2", "tv"),
-        ("l2", "btv"),
-        ("l2", "nltv"),
-        ("l2", "bswtv"),
-        ("mpg", "tv"),
-        ("mpg", "btv"),
-        ("mpg", "bswtv"),
-    ]
-    candidates: dict[str, dict[str, Any]] = {
-        f"{data} + {prior}": {"method": "bswtv", "parameters": {"likelihood": data, "prior": prior}}
-        for data, prior in variants
-    }
-    model: dict[str, Any] = {"sampling": "point", "blur": "gaussian:0.5:3", "noise": "2,1"}
-    measure.heading("Four-shot burst, 2x", "PSNR")
-    measure.row(
-        "bicubic",
-        footage.psnr(
-            np.array([vsr_cli.enlarge(four_shots(t)[0], method="bicubic", sampling="point") for t in truths]),
-            np.array(truths),
-        ),
-    )
-    candidates |= {"paper-bswtv": {"preset": "paper-bswtv"}, "default": {}}
-    for name, options in candidates.items():
-        results = [vsr_cli.enlarge_burst(four_shots(truth), **options, **model) for truth in truths]
-        measure.row(name, footage.psnr(np.array(results), np.array(truths)))
-
-
-def lowrank_table(images: list[Image.Image]) -> None:
-    truths = [middle(image, 144) for image in images]
-    rng, smalls = np.random.default_rng(0), [np.asarray(t.resize((48, 48), Image.Resampling.BICUBIC)) for t in truths]
-    columns = [[footage.to_bytes(rng.normal(small, sigmas)) for small in smalls] for sigmas in CHANNEL_NOISE]
-    candidates: dict[str, dict[str, Any]] = {
-        name: {"method": "lowrank", "parameters": own} for name, own in LOWRANK.items()
-    }
-    measure.heading("Noisy colour, 3x: RGB PSNR", *(f"σ {sigmas}" for sigmas in CHANNEL_NOISE))
-    candidates = {"lanczos": {"method": "lanczos"}, **candidates, "default": {}}
-    for name, own in candidates.items():
-        results = (np.array([vsr_cli.enlarge(low, 3, **own) for low in lows]) for lows in columns)
-        measure.row(name, *(footage.psnr(result, floats(truths)) for result in results))
-
-
-def time_table(image: Image.Image, sides: tuple[int, ...], photograph: bool) -> None:
-    def tiled(height: int, width: int) -> Array:
-        return np.pad(np.asarray(image), [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
-
-    measure.heading("Whole process, 2x", "result", "seconds", "peak MB")
-    for side in sides:
-        Image.fromarray(footage.noisy(tiled(side // 2, side // 2), 3)).save("in.png")
-        for number, shot in enumerate(four_shots(floats(tiled(side, side)[..., 1]))):
-            Image.fromarray(shot).save(f"{number}.png")
-        jobs = {
-            "default": ["in.png"],
-            "bswtv, four shots": [*(f"{n}.png" for n in range(4)), "--burst", "-m", "bswtv"],
-            "lowrank": ["in.png", "-m", "lowrank"],
-        }
-        for name, words in jobs.items():
-            done = measure.sr("image", *words, "-o", "out.png")
-            measure.row(name, f"{side}x{side}", done.seconds, round(done.megabytes))
-    if photograph:
-        Image.fromarray(tiled(4000, 6000)).save("in.jpg", quality=92)
+def time_table(data: Data) -> None:
+    pixels = np.asarray(Image.open(data.files("stills/comic.*")[0]).convert("RGB"))
+    measure.heading("`sr image` at 2x", "seconds", "peak GB")
+    for height, width in (1000, 1000), (4000, 6000):
+        tiled = np.pad(pixels, [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
+        Image.fromarray(tiled).save("in.jpg", quality=92)
         done = measure.sr("image", "in.jpg", "-o", "out.jpg")
-        measure.row("default", "12000x8000", done.seconds, round(done.megabytes))
-
-
-@click.command(help=__doc__)
-@click.argument("folder", type=measure.FOLDER)
-@click.option("--terms/--no-terms", default=True, help="The two tables of quality.")
-@click.option(
-    "--side", "sides", multiple=True, type=int, default=(512, 1620), show_default=True, help="Results to time."
-)
-@click.option("--photograph", is_flag=True, help="Also enlarge 24 megapixels.")
-def main(folder: Path, terms: bool, sides: tuple[int, ...], photograph: bool) -> None:
-    images = [Image.open(name).convert("RGB") for name, _ in find_inputs([str(folder)], SUFFIXES["image"], False)]
-    if terms:
-        burst_table(images)
-        lowrank_table(images)
-    with measure.scratch():
-        time_table(images[min(1, len(images) - 1)], sides, photograph)
-
-
-if __name__ == "__main__":
-    main()
+        measure.row(f"{height * width // 10**6} megapixels", f"{done.seconds:.1f}", f"{done.megabytes / 1000:.1f}")

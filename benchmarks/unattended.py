@@ -1,14 +1,14 @@
-"""A long clip's sync, memory and scratch space, and what a segment costs: python -m benchmarks.unattended"""
+"""A long clip's sync, memory and scratch space, and what a segment costs."""
 
 import contextlib
 import json
 from pathlib import Path
 
 import av
-import click
 import numpy as np
 
 from benchmarks import measure
+from benchmarks.data import Data
 
 RATE = 30_000 / 1001
 
@@ -30,7 +30,7 @@ def sound_lag(name: str) -> float:
     return float((beep.time or 0) + np.argmax(beep.to_ndarray()[0] > 0.3) / beep.sample_rate - (flash or 0))
 
 
-def long_run(minutes: float, name: str) -> None:
+def long_run(minutes: float) -> None:
     make_clip(60 * minutes)
     peak = 0
 
@@ -40,7 +40,7 @@ def long_run(minutes: float, name: str) -> None:
             peak = max(peak, sum(path.stat().st_size for path in Path(".out.mp4.sr-work").glob("*.nut")))
 
     done = measure.sr(
-        "video", "in.mp4", "-o", "out.mp4", *measure.choice(name), "--encoder-option", "preset=ultrafast", watch=watch
+        "video", "in.mp4", "-o", "out.mp4", "-m", "lanczos", "--encoder-option", "preset=ultrafast", watch=watch
     )
     drift = (sound_lag("out.mp4") - sound_lag("in.mp4")) * RATE
     measure.row(
@@ -53,7 +53,7 @@ def segment_costs() -> None:
     import distributed
 
     measure.ffmpeg("-f", "lavfi", "-i", "testsrc2=s=16x16:d=100", "in.mp4")
-    measure.heading("Overhead", "seconds a segment", "survey and join, ms a frame")
+    measure.heading("Overhead", "seconds a segment", "scan and join, ms a frame")
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
@@ -70,15 +70,8 @@ def segment_costs() -> None:
                 )
 
 
-@click.command(help=__doc__)
-@click.option("--try", "name", default="lanczos", show_default=True, help="A preset or method.")
-def main(name: str) -> None:
-    with measure.scratch():
-        measure.heading("96x64 with sound", "seconds", "drift in frames", "peak MB", "segments / output")
-        for minutes in 3, 30:
-            long_run(minutes, name)
-        segment_costs()
-
-
-if __name__ == "__main__":
-    main()
+def tables(_: Data) -> None:
+    measure.heading("96x64 with sound", "seconds", "drift in frames", "peak MB", "segments / output")
+    for minutes in 1, 10:
+        long_run(minutes)
+    segment_costs()

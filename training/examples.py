@@ -130,9 +130,11 @@ def pictures(scenes: Scenes, rng: Generator) -> Iterator[Example]:
 
 def quadruple(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """A quarter-size clip as `fuse` doubles it, with the truth that the second stage should reach."""
-    made = _degraded(scenes, rng, rng.random() < 0.25, scale=4)
-    doubled = list(vsr_cli.enlarge_video(_bytes(made.low[0]), parameters={"run_up": 0}))
-    for time in 1, -2:
+    clip, width = scenes.draw(rng), log_uniform(rng, 0.3, 1.3)  # video is seldom as crisp as a shrunken photograph
+    clip = np.stack([np.atleast_3d(cv2.GaussianBlur(frame, (0, 0), width)) for frame in clip])
+    made = _degraded(scenes, rng, False, clip, 4)
+    doubled = list(vsr_cli.enlarge_video(_bytes(made.low[0]), sharpen=0, parameters={"run_up": 0}))
+    for time in 2, 3, 4:
         yield {"double": doubled[time], "truth": _bytes(made.truth[0][time])}
 
 

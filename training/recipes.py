@@ -39,7 +39,7 @@ RECIPES = {
     "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 12_000, 0.004, "guide"),
     "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 2_500, 0.003, "large"),
     "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
-    "double": Recipe(Doubler, Size(16, 16, fine_blocks=1), "quadruple", doubling, 4_000, 0.006, "double"),
+    "double": Recipe(Doubler, Size(16, 16), "quadruple", doubling, 10_000, 0.008),
     "fields": Recipe(Deinterlacer, Size(32, 32, 1, 48, 1, 1), "fields", deinterlacing, 12_000, 0.01),
     "fields-small": Recipe(Deinterlacer, Size(16, 16, 1, 16, 1), "fields", deinterlacing, 4_000, 0.012),
     "halos": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "halos", measuring, 3_000, 0.006, "softness"),

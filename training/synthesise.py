@@ -33,7 +33,7 @@ KINDS = {
     "soft": Kind(examples.soft, 2000),
     "chroma": Kind(examples.chroma, 1600, channels=3),
     "fields": Kind(examples.fields, 10_000),
-    "quadruple": Kind(examples.quadruple, 1400, 288, 6),
+    "quadruple": Kind(examples.quadruple, 1200, 288, 6),
     "halos": Kind(examples.halos, 4200, 320, 3),
     "deinterlaced": Kind(examples.deinterlaced, 800, length=10),
     "pictures": Kind(examples.pictures, 4000, 192, 1),

@@ -1,0 +1,56 @@
+"""Print the tables of docs/benchmarks.md: python -m benchmarks DATA [TABLE]...
+
+DATA holds the public test sets, laid out as that page says. Without a TABLE, all are printed.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from benchmarks import (
+    ablation,
+    blind,
+    deinterlace,
+    denoise,
+    measure,
+    papers,
+    sources,
+    speed,
+    stages,
+    stills,
+    unattended,
+)
+from benchmarks.data import Data
+
+TABLES: dict[str, Callable[[Data], None]] = {
+    "sources": sources.table,
+    "deinterlacers": deinterlace.table,
+    "denoise": denoise.quality_table,
+    "pictures": stills.quality_table,
+    "speed": speed.table,
+    "picture-speed": stills.time_table,
+    "denoise-speed": denoise.speed_table,
+    "stages": stages.table,
+    "kernels": stages.kernel_table,
+    "papers": papers.table,
+    "slow-papers": papers.slow_table,
+    "bswtv": papers.tuning_table,
+    "terms": ablation.tables,
+    "blind": blind.table,
+    "unattended": unattended.tables,
+}
+
+
+@click.command(help=__doc__)
+@click.argument("folder", metavar="DATA", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("names", nargs=-1, type=click.Choice(list(TABLES)))
+@click.option("--peer", type=click.Path(exists=True, path_type=Path), help="A Python with vapoursynth-bm3dcpu.")
+def main(folder: Path, names: tuple[str, ...], peer: Path | None) -> None:
+    data = Data(folder.resolve(), peer and peer.absolute())
+    for name in names or TABLES:
+        with measure.scratch():
+            TABLES[name](data)
+
+
+main()
