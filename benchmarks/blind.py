@@ -25,7 +25,7 @@ def random_shake(seed: int) -> Array:
     """A hand's path: its velocity wanders, and it dwells longer where it is slow."""
     path = np.random.default_rng(seed).normal(0, 1, (200, 2)).cumsum(0).cumsum(0)
     path = (path - path.mean(0)) * 9 / np.ptp(path, axis=0).max()
-    fine = np.histogram2d(*path.T, 120, [(-7.5, 7.5)] * 2)[0]
+    fine = np.histogram2d(path[:, 0], path[:, 1], 120, [(-7.5, 7.5)] * 2)[0]
     return _scaled(cv2.GaussianBlur(fine, (0, 0), 3).reshape(15, 8, 15, 8).sum((1, 3)))
 
 

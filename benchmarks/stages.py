@@ -30,7 +30,7 @@ STAGES = {  # a stage's time leaves out that of any other within it
     "network": ["networks.runtime.Network.__call__"],
 }
 JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"]}
-FRAMES = 60
+FRAMES = 100
 
 
 def profile(arguments: list[str]) -> dict[str, float]:
@@ -40,9 +40,9 @@ def profile(arguments: list[str]) -> dict[str, float]:
     spent, local = Counter[str](), threading.local()
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def wrapper(*values: Any) -> Any:
+        def wrapper(*values: Any, **named: Any) -> Any:
             outer, local.inner, began = getattr(local, "inner", 0.0), 0.0, time.thread_time()
-            result = function(*values)
+            result = function(*values, **named)
             taken = time.thread_time() - began
             spent[stage] += taken - local.inner  # type: ignore[assignment]
             local.inner = outer + taken

@@ -56,7 +56,7 @@ def _smoothed(frames: Array, down: float, across: float) -> Array:
     return np.stack([cv2.GaussianBlur(frame, (0, 0), sigmaX=across, sigmaY=down) for frame in frames])
 
 
-def _lens(rng: Generator, planes: Planes, sigma: float) -> Planes:
+def lens(rng: Generator, planes: Planes, sigma: float) -> Planes:
     """Blur of about that σ: a plain lens, one with flare, defocus, or tape, which is softer across than down."""
     kind, stretch = rng.random(), np.exp(rng.normal(0, 0.1))
     stretch = stretch if kind < 0.82 else log_uniform(rng, 1.2, 2) ** rng.choice([-1, 1])
@@ -90,7 +90,7 @@ def add_noise(rng: Generator, planes: Planes, sigma: float, correlated: float) -
     return [plane + np.float32(sigma) * noise for plane, noise in zip(planes, noises, strict=True)], white
 
 
-def _fit_softness(sharp: Array, soft: Array) -> tuple[float, float]:
+def fit_softness(sharp: Array, soft: Array) -> tuple[float, float]:
     """The Gaussian that best turns one picture into the other, by least squares on their cosine transforms."""
     before, after = (fft.dctn(picture - picture.mean()) for picture in (sharp, soft))
     down, across = (np.arange(n) / (2 * n) for n in sharp.shape)
@@ -114,10 +114,10 @@ def degrade(
 ) -> Degraded:
     """Lens, sensor, sharpening and perhaps a codec; then perhaps an enlargement, an overlay and another codec."""
     size = np.array(truth[0].shape[1:]) // scale
-    compressed, stretched = rng.random() < (0.88 if soft else 0.62), soft and rng.random() < 0.5
+    compressed, stretched = rng.random() < (0.88 if soft else 0.62), soft and rng.random() < 0.3
     seen = truth
     if soft and (not stretched or rng.random() < 0.25):
-        seen = _lens(rng, truth, scale * log_uniform(rng, 0.3, 0.9 if stretched else 1.5))
+        seen = lens(rng, truth, scale * log_uniform(rng, 0.3, 0.9 if stretched else 1.5))
     first = size
     if stretched:
         factors = log_uniform(rng, 1.15, 3.1) ** np.array([1, 1] if rng.random() < 0.85 else rng.permutation([1, 0.3]))
@@ -126,7 +126,7 @@ def degrade(
     odds = [0.1, 0.35, 0.15, 0.4] if sharpened else [0, 0.65, 0.2, 0.15] if stretched else odds
     clean = resized(seen, first, _KERNELS[rng.choice(4, p=odds)])
     halos = np.zeros(len(HALO_WIDTHS))
-    if rng.random() < (0.1 if soft else 0.16) or sharpened:
+    if rng.random() < (0.06 if soft else 0.16) or sharpened:
         width, amount = log_uniform(rng, 0.6, 2), rng.uniform(0.3, 1 if soft else 2.2)
         clean, stored = _unsharp(clean, width, amount), np.log(width * size[0] / first[0])
         halos = amount * np.array([np.interp(stored, np.log(HALO_WIDTHS), own) for own in np.eye(len(halos))])
@@ -141,7 +141,7 @@ def degrade(
         kernel = _KERNELS[rng.choice(4, p=[0, 0.42, 0.18, 0.4])]
         low, clean, white = resized(low, size, kernel), resized(clean, size, kernel), False
     middle = len(truth[0]) // 2
-    softness = _fit_softness(resized([truth[0][middle:][:1]], size, BOX)[0][0], clean[0][middle])
+    softness = fit_softness(resized([truth[0][middle:][:1]], size, BOX)[0][0], clean[0][middle])
     if overlay:
         truth, low, clean = (overlaid(planes, *overlay) for planes in (truth, low, clean))
     low = round_trip(low, *random_codec(rng)) if compressed else [np.clip(plane, 0, 255).round() for plane in low]

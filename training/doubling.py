@@ -33,7 +33,7 @@ def losses(network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]
         )
 
     while True:
-        yield (_errors(network, [crop() for _ in range(BATCH)]) + 4).log().mean()
+        yield (_errors(network, [crop() for _ in range(BATCH)]) + 1).sqrt().mean()
 
 
 def validate(network: nn.Module, clips: Clips) -> str:

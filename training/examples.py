@@ -29,7 +29,7 @@ def _degraded(scenes: Scenes, rng: Generator, soft: bool, clip: Array | None = N
     return degrade(rng, truth, soft, scenes.overlay(rng) if rng.random() < 0.14 else None, scale)
 
 
-def _as_measured(rng: Generator, softness: tuple[float, float]) -> tuple[float, float]:
+def as_measured(rng: Generator, softness: tuple[float, float]) -> tuple[float, float]:
     """With errors like the measurement's own, so that the network learns how far to trust it."""
     down, across = np.array(softness) * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.03, 2)) + rng.normal(0, 0.04)
     return float(np.clip(down, 0, 1.8)), float(np.clip(across, 0, 1.8))
@@ -46,13 +46,13 @@ def _flows(low: Array, shape: tuple[int, int]) -> Example:
     return {"back": np.array(back, np.float16), "ahead": np.roll(np.array([*map(invert, back)], np.float16), -1, 0)}
 
 
-def _bytes(values: Array) -> Array:
+def to_bytes(values: Array) -> Array:
     return np.clip(values, 0, 255).round().astype(np.uint8)
 
 
 def _fusion(low: Array, clean: Array, truth: Array, noise: float, blur: float) -> Example:
     halves = {"low": low.astype(np.float16), "clean": clean.astype(np.float16)}
-    return halves | {"truth2": _bytes(truth), "hints": floats([noise, blur])}
+    return halves | {"truth2": to_bytes(truth), "hints": floats([noise, blur])}
 
 
 def sharp(scenes: Scenes, rng: Generator) -> Iterator[Example]:
@@ -76,7 +76,7 @@ def sharp(scenes: Scenes, rng: Generator) -> Iterator[Example]:
 def soft(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """Soft sources with a sharp truth, filtered as `fuse` filters them before its network."""
     made, order = _degraded(scenes, rng, rng.random() < 0.9), _frame_order(rng, scenes.length)
-    sigmas = _as_measured(rng, made.softness)
+    sigmas = as_measured(rng, made.softness)
     low, clean = (np.stack([undo_gaussian(f, sigmas) for f in planes[0][order]]) for planes in (made.low, made.clean))
     flows = _flows(made.low[0][order], low.shape[1:])
     yield _fusion(low, clean, made.truth[0][order], made.noise, float(np.mean(sigmas))) | flows
@@ -86,7 +86,7 @@ def chroma(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """Each chroma plane of a clip, with its luma as the guide."""
     is_soft = rng.random() < 0.3
     made, order = _degraded(scenes, rng, is_soft), _frame_order(rng, scenes.length)
-    sigmas = _as_measured(rng, made.softness) if is_soft else (0.0, 0.0)
+    sigmas = as_measured(rng, made.softness) if is_soft else (0.0, 0.0)
     luma = np.stack([undo_gaussian(frame, sigmas) for frame in made.low[0][order]])
     shared = _flows(made.low[0][order], made.low[1].shape[1:]) | {"luma": luma.astype(np.float16)}
     for planes in zip(made.low[1:], made.clean[1:], made.truth[1:], strict=True):
@@ -112,30 +112,18 @@ def halos(scenes: Scenes, rng: Generator) -> Iterator[Example]:
         yield {"patches": patches.astype(np.float16), "labels": floats([*made.softness, *made.halos])}
 
 
-def pictures(scenes: Scenes, rng: Generator) -> Iterator[Example]:
-    """Single pictures, shrunk by any kernel: clean, noisy or as JPEG."""
-    truth, side = as_planes(scenes.draw(rng)), scenes.side // 2
-    for _ in range(2):
-        clean = resized(
-            truth, (side, side), (BICUBIC, LANCZOS, BOX, BILINEAR)[rng.choice(4, p=[0.55, 0.15, 0.25, 0.05])]
-        )
-        sigma = log_uniform(rng, 1, 30) * (rng.random() < 0.3)
-        (low,), white = add_noise(rng, clean, sigma, 0.3)
-        low, jpeg = _bytes(low), rng.random() < 0.4
-        if jpeg:
-            saved = cv2.imencode(".jpg", low[0], [cv2.IMWRITE_JPEG_QUALITY, int(rng.triangular(35, 80, 97))])[1]
-            low = np.asarray(cv2.imdecode(saved, cv2.IMREAD_GRAYSCALE))[None]
-        yield _fusion(low, clean[0], truth[0], max(sigma, 0.3) if white and not jpeg else -1, 0)
-
-
 def quadruple(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """A quarter-size clip as `fuse` doubles it, with the truth that the second stage should reach."""
-    clip, width = scenes.draw(rng), log_uniform(rng, 0.3, 1.3)  # video is seldom as crisp as a shrunken photograph
-    clip = np.stack([np.atleast_3d(cv2.GaussianBlur(frame, (0, 0), width)) for frame in clip])
-    made = _degraded(scenes, rng, False, clip, 4)
-    doubled = list(vsr_cli.enlarge_video(_bytes(made.low[0]), sharpen=0, parameters={"run_up": 0}))
-    for time in 2, 3, 4:
-        yield {"double": doubled[time], "truth": _bytes(made.truth[0][time])}
+    clip, is_soft = scenes.draw(rng), rng.random() < 0.2
+    if rng.random() < 0.4:  # video is seldom as crisp as a shrunken photograph
+        width = log_uniform(rng, 0.4, 1.3)
+        clip = np.stack([np.atleast_3d(cv2.GaussianBlur(frame, (0, 0), width)) for frame in clip])
+    made = _degraded(scenes, rng, is_soft, clip, 4)
+    while made.halos.any():  # or the network would learn to soften whatever is crisp
+        made = _degraded(scenes, rng, is_soft, clip, 4)
+    doubled = list(vsr_cli.enlarge_video(floats(made.low[0]) / 255, sharpen=int(is_soft), parameters={"run_up": 2}))
+    for time in 1, 3, 5:
+        yield {"double": (255 * doubled[time]).astype(np.float16), "truth": to_bytes(made.truth[0][time])}
 
 
 def _progressive(scenes: Scenes, rng: Generator) -> Array:
@@ -161,7 +149,7 @@ def _interlaced(rng: Generator, truth: Array) -> tuple[Array, list[Array]]:
     woven = truth[::2].copy()
     woven[:, 1::2] = truth[1::2, 1::2]
     woven = round_trip([woven], *interlaced_codec(rng))[0] if rng.random() < 0.85 else woven
-    fields = separate_fields(([_bytes(frame)] for frame in woven), PixelFormat("grey", 8), truth.shape[1:], "tff")
+    fields = separate_fields(([to_bytes(frame)] for frame in woven), PixelFormat("grey", 8), truth.shape[1:], "tff")
     return woven, [floats(planes[0]) for planes in fields]
 
 

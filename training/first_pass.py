@@ -17,14 +17,16 @@ from vsr_cli.networks.recurrence import Recurrence, prepare
 from vsr_cli.networks.runtime import network
 
 
+def hints_of(clips: Clips, index: int) -> Hints:
+    """The noise is given for every third clip."""
+    sigma, blur = map(float, clips["hints"][index])
+    return Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur)
+
+
 def run(name: str, clips: Clips, index: int, step: int) -> Array:
     low = floats(clips["low"][index, ::step])
     behind, ahead = (floats(clips[way][index, ::step]) for way in ("back", "ahead")[::step])
-    sigma, blur = map(float, clips["hints"][index])
-    recurrence, hints = (
-        Recurrence(network(f"{name}-int8")),
-        Hints(sigma if sigma >= 0 and index % 3 == 0 else None, blur),
-    )
+    recurrence, hints = Recurrence(network(f"{name}-int8")), hints_of(clips, index)
     nexts = [*zip(low[1:], ahead, strict=False), None]
     steps = zip(low, behind, nexts, strict=True)
     results = [recurrence.step(prepare(plane, hints, flow, after)).double for plane, flow, after in steps]
@@ -34,7 +36,7 @@ def run(name: str, clips: Clips, index: int, step: int) -> Array:
 @click.command(help=__doc__)
 @click.argument("name")
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--examples", "most", default=700, show_default=True)
+@click.option("--examples", "most", default=1600, show_default=True)
 @click.option("--threads", default=1, show_default=True)
 def main(name: str, data: Path, most: int, threads: int) -> None:
     cv2.setNumThreads(1)

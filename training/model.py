@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from vsr_cli.networks import fields
+from vsr_cli.networks import fields, picture
 from vsr_cli.networks.features import AHEAD, CHANNELS, PAST
 from vsr_cli.operators.deconvolve import HALO_WIDTHS
 
@@ -110,6 +110,20 @@ class Doubler(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         return self.trunk(features)
+
+
+class PictureRestorer(nn.Module):
+    """From a colour picture to what Lanczos lacks at 1x and at 2x in each plane, and at 4x in luma."""
+
+    outputs = "correction", "detail", "fine"
+
+    def __init__(self, size: Size) -> None:
+        super().__init__()
+        self.channels = picture.INPUTS
+        self.trunk = Trunk(picture.INPUTS, 3 + 12 + 16, size)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
+        return tuple(self.trunk(features).split([3, 12, 16], 1))
 
 
 class SoftnessMeter(nn.Module):

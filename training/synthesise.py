@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training import examples
+from training import examples, stills
 from training.examples import Example
 from training.scenes import CLIP_TYPES, PICTURE_TYPES, Scenes
 from vsr_cli import parallel
@@ -29,14 +29,14 @@ class Kind:
 
 
 KINDS = {
-    "sharp": Kind(examples.sharp, 1000),
+    "sharp": Kind(examples.sharp, 2000),
     "soft": Kind(examples.soft, 2000),
     "chroma": Kind(examples.chroma, 1600, channels=3),
     "fields": Kind(examples.fields, 10_000),
-    "quadruple": Kind(examples.quadruple, 1200, 288, 6),
+    "quadruple": Kind(examples.quadruple, 1800, 320, 7),
     "halos": Kind(examples.halos, 4200, 320, 3),
     "deinterlaced": Kind(examples.deinterlaced, 800, length=10),
-    "pictures": Kind(examples.pictures, 4000, 192, 1),
+    "pictures": Kind(stills.pictures, 32_000, 384, 1, 3),
     "softness": Kind(examples.softness, 10_000, 352, 4),
 }
 

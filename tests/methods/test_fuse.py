@@ -111,7 +111,7 @@ def test_bytes_give_nearly_what_floats_do_in_any_tiles(network, monkeypatch):
 
 
 @pytest.mark.skipif(not runtime.int8_host(), reason="this processor cannot run it")
-@pytest.mark.parametrize("name", ["small", "medium", "guide", "large", "chroma"])
+@pytest.mark.parametrize("name", ["small", "medium", "large", "chroma"])
 def test_row_by_row_gives_the_bytes_of_the_graph_at_any_size(name, monkeypatch):
     own = runtime.Network(f"{name}-int8")
     monkeypatch.setattr(runtime, "int8_host", lambda: None)

@@ -127,3 +127,18 @@ def test_a_job_in_format_2_carries_on(sr):
     sr("video", "in.mkv", "-o", "out.mkv", "--crop", "48x40+8+4", "--report", "report.json")
     assert json.loads(Path("report.json").read_text())["files"][0]["resumed_segments"] == 1
     assert plane("out.mkv").shape == (16, 80, 96)
+
+
+@pytest.mark.parametrize("sigma, least, most", [(0, 0, 0.35), (0.8, 0.6, 1.1)])
+def test_the_straight_edges_of_a_chart_are_not_taken_for_soft(sigma, least, most):
+    chart = np.full((510, 510), 16.0)
+    for y in range(19, 510, 110):
+        for x in range(22, 510, 107):
+            chart[y : y + 80, x : x + 80] = 90 + y // 6 + x // 8
+    low = noisy(shrink(ndimage.gaussian_filter(chart, 3 * sigma), 3), 1)
+    assert least <= measure_softness([low]).mean <= most
+
+
+def test_bars_on_all_sides_do_not_hide_softness():
+    framed = np.pad(shrink(blurred(TRUTH[:1], 2), 2)[0], 10, constant_values=16)
+    assert measure_softness([framed]).mean > 0.7

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.steps import blur_of_steps
 from vsr_cli.networks.patches import edge_patches
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import HALO_WIDTHS, halo_removal
@@ -53,7 +54,8 @@ def measure_softness(lumas: Sequence[Array], find_halos: bool = False) -> Softne
     amounts = np.maximum(_measured("halos", lumas)[2:], 0).tolist() if find_halos else []
     halos = [round(amount, 2) for amount in amounts] if sum(amounts) > _FAINTEST_HALO else []
     down, across = np.maximum(_measured("softness", [without_halos(luma, halos) for luma in lumas])[:2], 0).tolist()
-    return Softness(round(min(down, WIDEST), 2), round(min(across, WIDEST), 2), tuple(halos))
+    most = min(blur_of_steps(lumas), WIDEST)
+    return Softness(round(min(down, most), 2), round(min(across, most), 2), tuple(halos))
 
 
 def steadied(scenes: Sequence[Softness], lengths: Sequence[int]) -> list[Softness]:

@@ -9,11 +9,11 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.networks.chroma import LumaGuide, chroma_features
 from vsr_cli.networks.features import UNIT, Features, Hints, high_pass, residual
-from vsr_cli.networks.fusion import Outputs, run_fusion
+from vsr_cli.networks.fusion import run_fusion
 from vsr_cli.networks.runtime import Network, network
 from vsr_cli.operators import subpixel
 
-_WIDE = 65, 65  # far wider than any detail that the network can see
+_WIDE = 65  # pixels; far wider than any detail that the network can see
 _SMOOTH = 0.3  # grey levels of detail; less than one step of 8-bit video makes
 
 
@@ -34,16 +34,23 @@ class Fused:
     double: Array  # the picture at twice the size
     correction: Array
     gain: Array
+    fine: Array | None = None  # the picture at four times the size, if the network gave that too
 
     @cached_property
     def clean(self) -> Array:
         """The picture at its own size, without noise."""
-        return self.plane + (self.correction - cv2.blur(self.correction, _WIDE)) * self.gain
+        return self.plane + without_mean(self.correction) * self.gain
 
     def quadruple(self) -> Array:
+        if self.fine is not None:
+            return self.fine
         base = subpixel.upsample(self.double)
         (detail,) = network("double")(high_pass(self.double))
         return subpixel.pixel_shuffle(base, detail, UNIT)
+
+
+def without_mean(residual: Array, zoom: int = 1) -> Array:
+    return np.asarray(residual - cv2.blur(residual, (zoom * _WIDE | 1,) * 2))
 
 
 def prepare(
@@ -71,7 +78,7 @@ class Recurrence:
             past = subpixel.align(self._state[0], frame.behind, frame.base, 1 / UNIT, fade=True)
             features = replace(features, past=past, memory=subpixel.carry(self._state[1], frame.behind))
         outputs = run_fusion(self._fusion, features)
-        fused = _bounded(frame, outputs)
+        fused = bounded(frame, outputs.detail, outputs.mean, outputs.correction)
         self._state = fused.double, outputs.memory
         return fused
 
@@ -80,10 +87,11 @@ def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fuse
     """The large network's picture from the two passes'. It has no state, so nothing can compound."""
     frame = prepare(forward.plane, hints, None, None)
     features = replace(frame.features, past=residual(frame.base, forward.double), ahead=residual(frame.base, backward))
-    return _bounded(frame, run_fusion(large, features))
+    outputs = run_fusion(large, features)
+    return bounded(frame, outputs.detail, outputs.mean, outputs.correction)
 
 
-def _bounded(frame: Prepared, outputs: Outputs) -> Fused:
-    # Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness.
-    double = subpixel.pixel_shuffle(frame.base, outputs.detail, frame.gain, cv2.blur(outputs.mean, _WIDE))
-    return Fused(frame.plane, double, outputs.correction, frame.gain)
+def bounded(frame: Prepared, detail: Array, mean: Array, correction: Array) -> Fused:
+    """Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness."""
+    double = subpixel.pixel_shuffle(frame.base, detail, frame.gain, cv2.blur(mean, (_WIDE, _WIDE)))
+    return Fused(frame.plane, double, correction, frame.gain)

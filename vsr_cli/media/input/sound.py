@@ -11,7 +11,7 @@ from vsr_cli.media.pyav import rational
 
 
 def _is_aac(packet: "av.Packet[Any]") -> bool:
-    decoder = packet.stream.codec_context
+    decoder = getattr(packet.stream, "codec_context", None)
     return decoder is not None and decoder.name == "aac"
 
 

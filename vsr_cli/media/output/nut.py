@@ -69,7 +69,7 @@ class FrameWriter:
     def __init__(self, container: OutputContainer, encoding: Encoding, time_base: Fraction, rate: Fraction) -> None:
         self._container, self._encoding, self._time_base = container, encoding, time_base
         self._stream: Any = container.add_stream(raw_codec(encoding.pix_fmt.planar), rate, time_base=time_base)
-        encoder = self._stream.codec_context
+        encoder: Any = self._stream.codec_context
         (encoder.height, encoder.width), encoder.pix_fmt = encoding.shape, encoding.pix_fmt.planar
         encoder.time_base, encoder.thread_count = time_base, 1
 

@@ -15,10 +15,10 @@ from vsr_cli.methods.base import Degradation, Frame, Method, Parameters, Planes,
 from vsr_cli.methods.fuse import denoising, prefilter, traversal
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
 from vsr_cli.methods.fuse.forward import Forward, LumaFusion
-from vsr_cli.methods.fuse.picture import Single
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.chroma import LumaGuide
 from vsr_cli.networks.features import Hints
+from vsr_cli.networks.picture import PictureHints, restore_planes
 from vsr_cli.networks.recurrence import Fused, Recurrence
 from vsr_cli.networks.runtime import Network, network
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
@@ -95,7 +95,7 @@ class Fuse(Method[FuseParameters]):
         settings = self.settings
         if settings.network != "large":
             return Forward(self._network(settings.network + kind), settings.run_up, settings.quick)
-        guide, large = self._network("medium-soft" if kind else "guide"), self._network("large" + kind)
+        guide, large = self._network("medium" + kind), self._network("large" + kind)
         return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst)
 
     @property
@@ -147,13 +147,26 @@ class Fuse(Method[FuseParameters]):
         softness = Softness()
         if self.measures:
             softness, scene = prefilter.with_softness(scene, self.settings.halos)
-            softness = softness.scaled(min(self.options.sharpen, 1))
-            softness = softness if softness.mean >= prefilter.SOFT else Softness(halos=softness.halos)
+            softness = prefilter.to_undo(softness, self.options.sharpen, kind == "picture")
         if softness != Softness():
             scene = (prefilter.prefiltered(frame, softness) for frame in scene)
+        if kind == "picture" and self._suits_picture_network:
+            return (self._as_picture(frame, softness) for frame in scene if frame.wanted)
         burst, quick = self.degradation.burst, self.settings.quick
         aligned = traversal.towards_first(list(scene)) if burst else traversal.in_order(scene, quick)
         return ordered_map(partial(self._resample, softness), self._fuse(aligned, softness, kind))
+
+    @property
+    def _suits_picture_network(self) -> bool:
+        """It knows nothing of a given blur, or of subsampled chroma."""
+        plain = self.degradation.blur is None and all(grid.area and grid == self.grids[0] for grid in self.grids)
+        return plain and self.settings.network == "large"
+
+    def _as_picture(self, frame: Frame, softness: Softness) -> Planes:
+        noise = [own.sigma * max(self.options.strength, 1) for own in self.noise]
+        hints = PictureHints(noise, self.degradation.compressed, softness.mean)
+        fused = restore_planes(network("picture"), frame.planes, hints, self.grids[0].zoom > 2)
+        return self._resample(softness, (frame, fused[: len(self._hints)]))
 
     def _fuse(self, steps: Iterator[Step], softness: Softness, kind: str | None) -> Iterator[tuple[Frame, list[Fused]]]:
         """Chroma is fused, and luma prepared, one frame ahead on a second thread."""
@@ -161,8 +174,6 @@ class Fuse(Method[FuseParameters]):
         if softness.mean:
             fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
             hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
-        elif kind == "picture" and self.settings.network == "large" and self.degradation.blur is None:
-            fusion = Single(self._network(kind))
         elif kind in ("fields", "clean") and self.settings.network == "medium" and not hints[0].blur:
             fusion, hints[0] = self._luma_fusion(f"-{kind}"), replace(hints[0], fields=kind == "fields")
 

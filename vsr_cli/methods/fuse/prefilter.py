@@ -10,6 +10,7 @@ from vsr_cli.methods.base import Frame
 from vsr_cli.operators.deconvolve import undo_gaussian
 
 SOFT = 0.4  # the σ from which the networks for soft sources do better than those that keep a source's look
+_SOFT_PICTURE = 0.55  # one frame gives a rougher measurement, and a photograph is often meant to be partly out of focus
 _HEAD = 5  # frames on which a scene is measured when there is no plan
 
 
@@ -20,6 +21,12 @@ def with_softness(scene: Iterator[Frame], find_halos: bool) -> tuple[Softness, I
         return (head and head[0].softness) or Softness(), chain(head, scene)
     head += islice(scene, _HEAD - 1)
     return measure_softness([frame.planes[0] for frame in head[::2]], find_halos), chain(head, scene)
+
+
+def to_undo(measured: Softness, sharpen: float, lone: bool) -> Softness:
+    scaled = measured.scaled(min(sharpen, 1))
+    soft = scaled.mean >= SOFT and (measured.mean >= _SOFT_PICTURE or not lone or sharpen > 1)
+    return scaled if soft else Softness(halos=measured.halos)
 
 
 def prefiltered(frame: Frame, softness: Softness) -> Frame:

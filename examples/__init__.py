@@ -1,0 +1,1 @@
+"""Scripts that make the example clip and the README's figures."""
