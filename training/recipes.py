@@ -28,7 +28,7 @@ class Recipe:
 _SMALL, _SHALLOW = Size(16, 16, last_kernel=1), Size(32, 16, coarse=48, coarse_blocks=1)
 _MEDIUM, _DEEP = Size(32, 16, coarse=48, coarse_blocks=2), Size(32, 32, coarse=48, coarse_blocks=3)
 _WIDE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
-_LARGE = Size(32, 32, coarse=64, coarse_blocks=4, fine_blocks=2)
+_LARGE, _PICTURE = Size(32, 32, coarse=64, coarse_blocks=4, fine_blocks=2), Size(48, 64, 1, 64, 3, 2)
 # Names that end in -start are not shipped: a small network learns the basics sooner, and is then grown.
 RECIPES = {
     "shallow-start": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 68_000, 0.008),
@@ -36,15 +36,17 @@ RECIPES = {
     "soft-start": Recipe(Fusion, _SHALLOW, "soft", recurrent, 12_000, 0.004, "shallow-start"),
     "medium-soft-start": Recipe(Fusion, _MEDIUM, "soft", recurrent, 15_000, 0.0035, "soft-start"),
     "large-start": Recipe(Fusion, _WIDE, "sharp", merging, 17_000, 0.003, "shallow-start"),
+    "large-soft-start": Recipe(Fusion, _LARGE, "soft", merging, 8_000, 0.003, "large"),
+    "picture-start": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 24_000, 0.006),
     "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),
     "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 15_000, 0.003, "medium-start"),
     "large": Recipe(Fusion, _LARGE, "sharp", merging, 17_000, 0.003, "large-start"),
     "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 4_000, 0.005, "small"),
     "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 8_000, 0.002, "medium-soft-start"),
-    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 20_000, 0.003, "large"),
+    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 20_000, 0.003, "large-soft-start"),
     "medium-clean": Recipe(Fusion, _DEEP, "sharp", denoising, 7_000, 0.003, "medium"),
     "medium-fields": Recipe(Fusion, _SHALLOW, "deinterlaced", recurrent, 3_500, 0.003, "medium-start"),
-    "picture": Recipe(PictureRestorer, Size(48, 64, 1, 64, 3, 2), "pictures", pictures, 30_000, 0.006),
+    "picture": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 10_000, 0.003, "picture-start"),
     "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
     "double": Recipe(Doubler, Size(16, 16, 3, 32, 1), "quadruple", doubling, 14_000, 0.008),
     "fields": Recipe(Deinterlacer, Size(32, 32, 1, 48, 1, 1), "fields", deinterlacing, 12_000, 0.01),
