@@ -43,7 +43,7 @@ RECIPES = {
     "large": Recipe(Fusion, _LARGE, "sharp", merging, 17_000, 0.003, "large-start"),
     "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 4_000, 0.005, "small"),
     "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 8_000, 0.002, "medium-soft-start"),
-    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 20_000, 0.003, "large-soft-start"),
+    "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 14_000, 0.003, "large-soft-start"),
     "medium-clean": Recipe(Fusion, _DEEP, "sharp", denoising, 7_000, 0.003, "medium"),
     "medium-fields": Recipe(Fusion, _SHALLOW, "deinterlaced", recurrent, 3_500, 0.003, "medium-start"),
     "picture": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 10_000, 0.003, "picture-start"),
