@@ -48,7 +48,7 @@ RECIPES = {
     "medium-fields": Recipe(Fusion, _SHALLOW, "deinterlaced", recurrent, 3_500, 0.003, "medium-start"),
     "picture": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 10_000, 0.003, "picture-start"),
     "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
-    "double": Recipe(Doubler, Size(16, 16, 3, 32, 1), "quadruple", doubling, 14_000, 0.008),
+    "double": Recipe(Doubler, Size(16, 16), "quadruple", doubling, 10_000, 0.008),
     "fields": Recipe(Deinterlacer, Size(32, 32, 1, 48, 1, 1), "fields", deinterlacing, 12_000, 0.01),
     "fields-small": Recipe(Deinterlacer, Size(16, 16, 1, 16, 1), "fields", deinterlacing, 4_000, 0.012),
     "halos": Recipe(SoftnessMeter, Size(24, 0, coarse=32), "halos", measuring, 3_000, 0.006, "softness"),

@@ -35,6 +35,13 @@ def test_best_still_beats_default_when_it_must_save_memory(monkeypatch):
     assert psnr(restore(low, "fuse", network="large"), TRUTH) > psnr(restore(low, "fuse"), TRUTH)
 
 
+def test_the_default_runs_both_ways_from_3x():
+    low = noisy(shrink(TRUTH, 3), 4)
+    both_ways, forwards = (restore(low, "fuse", scale=3, **own) for own in ({}, {"network": "medium"}))
+    assert psnr(both_ways, TRUTH) > psnr(forwards, TRUTH) + 0.1
+    np.testing.assert_array_equal(restore(low, "fuse"), restore(low, "fuse", network="medium"))
+
+
 def test_compressed_footage_gains_too(sr):
     write_y4m("low.y4m", shrink(TRUTH, 2))
     ffmpeg("-i", "low.y4m", "-crf", 25, "low.mp4")

@@ -33,12 +33,12 @@ def gain(low, scale, **options):
 @pytest.mark.parametrize("scale", [2, 3, 4])
 def test_it_beats_the_video_network_at_each_scale(scale):
     low = resized(TRUTH, 1 / scale)
-    assert gain(low, scale) > max(gain(low, scale, method="fuse"), 1)
+    assert gain(low, scale) > max(gain(low, scale, parameters={"network": "medium"}), 1)
 
 
 def test_one_channel_mends_the_noise_of_another():
     low = as_bytes(noisy(resized(TRUTH, 1 / 2), np.array([20, 4, 30])))
-    assert gain(low, 2) > gain(low, 2, method="fuse") + 1
+    assert gain(low, 2) > gain(low, 2, parameters={"network": "medium"}) + 1
 
 
 @pytest.mark.parametrize("command, scale", [("image", 2), ("denoise", 1)])
@@ -68,3 +68,8 @@ def test_tiles_change_nothing(monkeypatch):
     whole = vsr_cli.enlarge(low, 4)
     monkeypatch.setattr(runtime, "_TILE", 40)
     assert np.abs(vsr_cli.enlarge(low, 4) - whole.astype(int)).max() <= 1
+
+
+def test_the_default_preset_is_what_no_flags_give():
+    low = resized(TRUTH, 1 / 2)
+    assert gain(low, 2, preset="default") == gain(low, 2)

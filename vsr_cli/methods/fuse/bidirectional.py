@@ -61,10 +61,12 @@ class Bidirectional:
 
     look_ahead, warms_up = LOOK_AHEAD, False
 
-    def __init__(self, guide: Network, large: Network, shape: Shape, burst: bool) -> None:
+    def __init__(self, guide: Network, large: Network, shape: Shape, burst: bool, thorough: bool) -> None:
+        """`thorough` adds the refined flow and the ensemble, which more than double the time."""
         self._guide, self._large, self._lean = guide, large, math.prod(shape) > _LEAN
-        self._refine = not burst and not self._lean
-        self._views: list[View] = [floats] if self._lean else [floats, _transposed]
+        thorough = thorough and not self._lean
+        self._refine = thorough and not burst
+        self._views: list[View] = [floats, _transposed] if thorough else [floats]
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32)
 
     def _backward(self, chunk: list[Step], after: list[Step], hints: Hints, view: View) -> list[Array]:

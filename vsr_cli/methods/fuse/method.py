@@ -35,13 +35,16 @@ _NOISY_CHROMA = 1.5  # σ; below this, restoring chroma is not worth the time of
 _ROUNDING = 0.3  # σ of rounding to 8 bits
 _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too much memory
 _CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 3.5}
+_ONE_VIEW = 0.45  # the share of large's time that is left without refined flow and the ensemble
+_BOTH_WAYS = 2.9  # the scale from which encoding takes so long that a second pass adds little to the time
 _STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
 
 
 class FuseParameters(Parameters, frozen=True):
     network: Annotated[
-        Literal["small", "medium", "large"], about("Which network; large merges a pass in each direction.")
-    ] = "medium"
+        Literal["auto", "small", "medium", "large"],
+        about("Which network; large merges a pass in each direction. auto is medium, and from 3x a quicker large."),
+    ] = "auto"
     chroma: Annotated[
         Literal["always", "noisy", "never"], about("When chroma is restored too, not just interpolated.")
     ] = "always"
@@ -75,6 +78,9 @@ class Fuse(Method[FuseParameters]):
         planes = len(degradation.grids) if with_chroma else 1
         self._int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
         self._denoises = self.grids[0].zoom == 1 and not self.options.sharpen and degradation.blur is None
+        self._size = settings.network
+        if self._size == "auto":
+            self._size = "large" if self.grids[0].zoom >= _BOTH_WAYS and not settings.quick else "medium"
         self._luma = self._luma_fusion()
         self._guided = degradation.blur is None and not degradation.burst and planes > 1
         self._chroma = [self._network("chroma" if self._guided else "small")] * (planes - 1)
@@ -93,10 +99,11 @@ class Fuse(Method[FuseParameters]):
     def _luma_fusion(self, kind: str = "") -> LumaFusion:
         """Each kind of source has weights of its own, so that none costs another any capacity."""
         settings = self.settings
-        if settings.network != "large":
-            return Forward(self._network(settings.network + kind), settings.run_up, settings.quick)
+        if self._size != "large" or kind == "-fields":
+            size = "small" if self._size == "small" else "medium"
+            return Forward(self._network(size + kind), settings.run_up, settings.quick)
         guide, large = self._network("medium" + kind), self._network("large" + kind)
-        return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst)
+        return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst, settings.network == "large")
 
     @property
     def measures(self) -> Literal["softness", "halos"] | None:
@@ -112,7 +119,8 @@ class Fuse(Method[FuseParameters]):
 
     @property
     def cost(self) -> float:
-        return _CORE_SECONDS[self.settings.network] + 1.2 * (self.grids[0].zoom > 2) + 0.6 * self._denoises
+        seconds = _CORE_SECONDS[self._size] * (1 if self._size in ("medium", self.settings.network) else _ONE_VIEW)
+        return seconds + 1.2 * (self.grids[0].zoom > 2) + 0.6 * self._denoises
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         warms_up = self._luma.warms_up and before < self.settings.run_up
@@ -160,7 +168,7 @@ class Fuse(Method[FuseParameters]):
     def _suits_picture_network(self) -> bool:
         """It knows nothing of a given blur, or of subsampled chroma."""
         plain = self.degradation.blur is None and all(grid.area and grid == self.grids[0] for grid in self.grids)
-        return plain and self.settings.network == "large"
+        return plain and self.settings.network in ("auto", "large")
 
     def _as_picture(self, frame: Frame, softness: Softness) -> Planes:
         noise = [own.sigma * max(self.options.strength, 1) for own in self.noise]
@@ -174,7 +182,7 @@ class Fuse(Method[FuseParameters]):
         if softness.mean:
             fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
             hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
-        elif kind in ("fields", "clean") and self.settings.network == "medium" and not hints[0].blur:
+        elif kind in ("fields", "clean") and self.settings.network in ("auto", "medium") and not hints[0].blur:
             fusion, hints[0] = self._luma_fusion(f"-{kind}"), replace(hints[0], fields=kind == "fields")
 
         def chroma(step: Step) -> list[Fused]:
