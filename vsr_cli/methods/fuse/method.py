@@ -53,7 +53,7 @@ class FuseParameters(Parameters, frozen=True):
     ] = "auto"
     quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
     halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False
-    run_up: Annotated[int, within(0, 60, "Frames fused before a scene's or a segment's first result.")] = 8
+    run_up: Annotated[int, within(0, 60, "The most frames fused before a scene's or a segment's first.")] = 8
 
 
 def _round_variance(kernel: Array) -> float | None:
@@ -81,6 +81,8 @@ class Fuse(Method[FuseParameters]):
         self._size = settings.network
         if self._size == "auto":
             self._size = "large" if self.grids[0].zoom >= _BOTH_WAYS and not settings.quick else "medium"
+        # A codec has blended neighbouring frames already, so distant ones add nothing to a scene's first.
+        self._warm_up = (settings.run_up + 1) // 2 if degradation.compressed else settings.run_up
         self._luma = self._luma_fusion()
         self._guided = degradation.blur is None and not degradation.burst and planes > 1
         self._chroma = [self._network("chroma" if self._guided else "small")] * (planes - 1)
@@ -101,7 +103,7 @@ class Fuse(Method[FuseParameters]):
         settings = self.settings
         if self._size != "large" or kind == "-fields":
             size = "small" if self._size == "small" else "medium"
-            return Forward(self._network(size + kind), settings.run_up, settings.quick)
+            return Forward(self._network(size + kind), self._warm_up, settings.quick)
         guide, large = self._network("medium" + kind), self._network("large" + kind)
         return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst, settings.network == "large")
 
@@ -123,8 +125,8 @@ class Fuse(Method[FuseParameters]):
         return seconds + 1.2 * (self.grids[0].zoom > 2) + 0.6 * self._denoises
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
-        warms_up = self._luma.warms_up and before < self.settings.run_up
-        return before + wanted + warms_up * min(self.settings.run_up, before + wanted + after - 1)
+        warms_up = self._luma.warms_up and before < self._warm_up
+        return before + wanted + warms_up * min(self._warm_up, before + wanted + after - 1)
 
     def _hints_for(self, plane: int) -> Hints:
         degradation, grid = self.degradation, self.grids[plane]
