@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby, pairwise
+from functools import partial
+from itertools import accumulate, groupby
 from operator import itemgetter
 
 from vsr_cli.arrays import floats
@@ -13,7 +14,7 @@ from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.methods.base import Frame
 from vsr_cli.methods.temporal.scenes import numbered
-from vsr_cli.parallel import prefetch
+from vsr_cli.parallel import ordered_map, prefetch
 
 _SOFT_FIELD = 0.2  # a field is aliased, and reads about half as soft as its source
 _SAMPLES = 3  # frames of a scene: at least this many, and under twice as many, evenly spread
@@ -22,13 +23,16 @@ _SAMPLES = 3  # frames of a scene: at least this many, and under twice as many, 
 def measure_scenes(job: VideoJob, scan: Scan, find_halos: bool, observer: Observer) -> list[SceneSoftness]:
     whole = Segment.of(job, scan, (0, scan.frames))
     observer.stage("Measuring softness", len(whole.wanted))
-    starts, found = [0], []
-    for _, scene in groupby(prefetch(numbered(whole.decoded(job.with_bwdif()))), itemgetter(0)):
-        frames, length = _spread((frame for _, frame in scene), observer)
-        found.append(_measured(frames, find_halos))
-        starts.append(starts[-1] + length)
-    levels: list[Softness] = steadied(found, [stop - start for start, stop in pairwise(starts)])
-    changes = groupby(zip(starts, levels, strict=False), itemgetter(1))
+    lengths: list[int] = []
+
+    def samples() -> Iterator[list[Frame]]:
+        for _, scene in groupby(prefetch(numbered(whole.decoded(job.with_bwdif()))), itemgetter(0)):
+            frames, length = _spread((frame for _, frame in scene), observer)
+            lengths.append(length)
+            yield frames
+
+    found = list(ordered_map(partial(_measured, find_halos=find_halos), samples()))
+    changes = groupby(zip(accumulate(lengths, initial=0), steadied(found, lengths), strict=False), itemgetter(1))
     return [SceneSoftness(*next(same)) for _, same in changes]
 
 
@@ -49,6 +53,6 @@ def _spread(frames: Iterator[Frame], observer: Observer) -> tuple[list[Frame], i
         if (count - 1) % stride == 0:
             if len(kept) == 2 * _SAMPLES:
                 kept, stride = kept[::2], 2 * stride
-            kept.append(frame)
+            kept.append(replace(frame, planes=frame.planes[:1]))
         observer.advance()
     return kept, count
