@@ -29,13 +29,13 @@ _SMALL, _SHALLOW = Size(16, 16, last_kernel=1), Size(32, 16, coarse=48, coarse_b
 _MEDIUM, _DEEP = Size(32, 16, coarse=48, coarse_blocks=2), Size(32, 32, coarse=48, coarse_blocks=3)
 _WIDE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
 _LARGE, _PICTURE = Size(32, 32, coarse=64, coarse_blocks=4, fine_blocks=2), Size(48, 64, 1, 64, 3, 2)
-# Names that end in -start are not shipped: a small network learns the basics sooner, and is then grown.
+# Names that end in -start are earlier stages, and are not shipped.
 RECIPES = {
-    "shallow-start": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 68_000, 0.008),
-    "medium-start": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 8_000, 0.0014, "shallow-start"),
-    "soft-start": Recipe(Fusion, _SHALLOW, "soft", recurrent, 12_000, 0.004, "shallow-start"),
+    "medium-lossless": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 68_000, 0.008),
+    "medium-start": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 8_000, 0.0014, "medium-lossless"),
+    "soft-start": Recipe(Fusion, _SHALLOW, "soft", recurrent, 12_000, 0.004, "medium-lossless"),
     "medium-soft-start": Recipe(Fusion, _MEDIUM, "soft", recurrent, 15_000, 0.0035, "soft-start"),
-    "large-start": Recipe(Fusion, _WIDE, "sharp", merging, 17_000, 0.003, "shallow-start"),
+    "large-start": Recipe(Fusion, _WIDE, "sharp", merging, 17_000, 0.003, "medium-lossless"),
     "large-soft-start": Recipe(Fusion, _LARGE, "soft", merging, 8_000, 0.003, "large"),
     "picture-start": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 24_000, 0.006),
     "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),

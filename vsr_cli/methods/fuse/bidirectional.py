@@ -61,16 +61,16 @@ class Bidirectional:
 
     look_ahead, warms_up = LOOK_AHEAD, False
 
-    def __init__(self, guide: Network, large: Network, shape: Shape, burst: bool, thorough: bool) -> None:
-        """`thorough` adds the refined flow and the ensemble, which more than double the time."""
-        self._guide, self._large, self._lean = guide, large, math.prod(shape) > _LEAN
+    def __init__(self, guides: tuple[Network, Network], large: Network, shape: Shape, burst: bool, thorough: bool):
+        """`thorough` adds the refined flow and the mirrored run, which has the second of `guides`."""
+        self._guide, self._large, self._lean = guides[0], large, math.prod(shape) > _LEAN
         thorough = thorough and not self._lean
         self._refine = thorough and not burst
-        self._views: list[View] = [floats, _transposed] if thorough else [floats]
+        self._runs: list[tuple[Network, View]] = [(guides[0], floats), (guides[1], _transposed)][: 1 + thorough]
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32)
 
-    def _backward(self, chunk: list[Step], after: list[Step], hints: Hints, view: View) -> list[Array]:
-        recurrence = Recurrence(self._guide)
+    def _backward(self, chunk: list[Step], after: list[Step], hints: Hints, guide: Network, view: View) -> list[Array]:
+        recurrence = Recurrence(guide)
         doubles = (_luma(recurrence, step.reversed(), hints, view).double for step in reversed(chunk + after))
         return list(islice(doubles, len(after), None))
 
@@ -83,14 +83,14 @@ class Bidirectional:
 
     def schedule(self, steps: Iterator[Step], hints: Hints) -> Iterator[Scheduled]:
         steps = _with_refined_flow(steps, self._guide, hints) if self._refine else steps
-        forwards, begun = [Recurrence(self._guide) for _ in self._views], False
+        forwards, begun = [(Recurrence(guide), view) for guide, view in self._runs], False
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
             needed = (chunk[0].behind or chunk[0].ahead) and any(step.wanted for step in chunk)
-            backwards = [self._backward(chunk, after, hints, view) for view in self._views if needed]
+            backwards = [self._backward(chunk, after, hints, *run) for run in self._runs if needed]
             for step in chunk:
                 if begun and not step.wanted:
                     return
                 begun |= step.wanted
-                pasts = [_luma(r, step, hints, view) for r, view in zip(forwards, self._views, strict=True)]
+                pasts = [_luma(recurrence, step, hints, view) for recurrence, view in forwards]
                 futures = [doubles.pop() for doubles in backwards] or [past.double for past in pasts]
                 yield step, repeat(self._merged(pasts, futures, hints) if step.wanted else None).__next__

@@ -100,12 +100,18 @@ class Fuse(Method[FuseParameters]):
 
     def _luma_fusion(self, kind: str = "") -> LumaFusion:
         """Each kind of source has weights of its own, so that none costs another any capacity."""
-        settings = self.settings
-        if self._size != "large" or kind == "-fields":
-            size = "small" if self._size == "small" else "medium"
-            return Forward(self._network(size + kind), self._warm_up, settings.quick)
-        guide, large = self._network("medium" + kind), self._network("large" + kind)
-        return Bidirectional(guide, large, self.grids[0].coarse, self.degradation.burst, settings.network == "large")
+        settings, degradation = self.settings, self.degradation
+        if self._size == "small":
+            return Forward(self._network("small" + kind), self._warm_up, settings.quick)
+        # No codec has smoothed away a lossless source's aliasing, so much more can be had from it.
+        medium = self._network("medium" + (kind or "-lossless" * (not degradation.compressed)))
+        if self._size == "medium" or kind == "-fields":
+            return Forward(medium, self._warm_up, settings.quick)
+        # Unless the camera is described, a lossless source may well have been scaled down, and be less aliased.
+        described = degradation.blur is not None or not self.grids[0].area
+        guides = medium, medium if described else self._network("medium" + kind)
+        large, thorough = self._network("large" + kind), settings.network == "large"
+        return Bidirectional(guides, large, self.grids[0].coarse, degradation.burst, thorough)
 
     @property
     def measures(self) -> Literal["softness", "halos"] | None:
