@@ -10,15 +10,18 @@ from pathlib import Path
 import click
 import onnx
 import torch
+from onnx import helper, numpy_helper
 from torch import nn
 
 from training.layers import lay_out
 from training.model import Deinterlacer, Fusion, SoftnessMeter
 from training.quantise import quantise
-from training.recipes import RECIPES, trained
+from training.recipes import HALF, RECIPES, trained
 from training.streams import load_clips
 from vsr_cli.networks.patches import SIDE
 from vsr_cli.networks.runtime import WEIGHTS
+
+_LARGE = 1_000_000  # bytes of a graph that is worth storing in half precision
 
 
 def margin(network: nn.Module) -> int:
@@ -26,6 +29,16 @@ def margin(network: nn.Module) -> int:
     layers = ((name, layer) for name, layer in network.named_modules() if isinstance(layer, nn.Conv2d))
     reach = sum(layer.kernel_size[0] // 2 * (2 if "coarse" in name else 1) for name, layer in layers)
     return reach + reach % 2
+
+
+def in_half_precision(graph: bytes) -> bytes:
+    """Stores the weights in 16 bits, for half the size. They are cast back to 32 on loading."""
+    model = onnx.load_from_string(graph)
+    for tensor in model.graph.initializer:
+        name, values = tensor.name, numpy_helper.to_array(tensor)
+        tensor.CopyFrom(numpy_helper.from_array(values.astype("float16"), name + HALF))
+        model.graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+    return bytes(model.SerializeToString())
 
 
 def write(stem: Path, reach: int, graph: bytes, layers: bytes | None = None) -> None:
@@ -61,11 +74,12 @@ def main(name: str, data: Path, runs: Path, folder: Path) -> None:
             dynamo=False,
         )  # type: ignore[arg-type]
     folder.mkdir(parents=True, exist_ok=True)
-    write(folder / name, margin(network), file.getvalue())
+    graph = file.getvalue()
+    write(folder / name, margin(network), in_half_precision(graph) if len(graph) > _LARGE else graph)
     if isinstance(network, Fusion | Deinterlacer):
         recipe = RECIPES[name]
         exercise = partial(recipe.batches.validate, network, load_clips(data / recipe.data / "valid"))
-        quantised = quantise(onnx.load_from_string(file.getvalue()), network, exercise)
+        quantised = quantise(onnx.load_from_string(graph), network, exercise)
         write(folder / f"{name}-int8", margin(network), quantised.SerializeToString(), lay_out(quantised))
 
 

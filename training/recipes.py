@@ -13,6 +13,8 @@ from training import deinterlacing, denoising, doubling, measuring, merging, pic
 from training.model import Deinterlacer, Doubler, Fusion, PictureRestorer, Size, SoftnessMeter
 from vsr_cli.networks.runtime import WEIGHTS
 
+HALF = ".half"  # ends the name of a tensor that is stored in 16 bits
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -31,21 +33,21 @@ _WIDE = Size(32, 32, coarse=48, coarse_blocks=3, fine_blocks=1)
 _LARGE, _PICTURE = Size(32, 32, coarse=64, coarse_blocks=4, fine_blocks=2), Size(48, 64, 1, 64, 3, 2)
 # Names that end in -start are earlier stages, and are not shipped.
 RECIPES = {
-    "medium-lossless": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 68_000, 0.008),
-    "medium-start": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 8_000, 0.0014, "medium-lossless"),
-    "soft-start": Recipe(Fusion, _SHALLOW, "soft", recurrent, 12_000, 0.004, "medium-lossless"),
+    "guide": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 68_000, 0.008),
+    "medium-lossless": Recipe(Fusion, _SHALLOW, "sharp", recurrent, 8_000, 0.0014, "guide"),
+    "soft-start": Recipe(Fusion, _SHALLOW, "soft", recurrent, 12_000, 0.004, "guide"),
     "medium-soft-start": Recipe(Fusion, _MEDIUM, "soft", recurrent, 15_000, 0.0035, "soft-start"),
-    "large-start": Recipe(Fusion, _WIDE, "sharp", merging, 17_000, 0.003, "medium-lossless"),
+    "large-start": Recipe(Fusion, _WIDE, "sharp", merging, 17_000, 0.003, "guide"),
     "large-soft-start": Recipe(Fusion, _LARGE, "soft", merging, 8_000, 0.003, "large"),
     "picture-start": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 24_000, 0.006),
     "small": Recipe(Fusion, _SMALL, "sharp", recurrent, 32_000, 0.008),
-    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 15_000, 0.003, "medium-start"),
+    "medium": Recipe(Fusion, _MEDIUM, "sharp", recurrent, 15_000, 0.003, "medium-lossless"),
     "large": Recipe(Fusion, _LARGE, "sharp", merging, 17_000, 0.003, "large-start"),
     "small-soft": Recipe(Fusion, _SMALL, "soft", recurrent, 4_000, 0.005, "small"),
     "medium-soft": Recipe(Fusion, _MEDIUM, "soft", recurrent, 8_000, 0.002, "medium-soft-start"),
     "large-soft": Recipe(Fusion, _LARGE, "soft", merging, 14_000, 0.003, "large-soft-start"),
     "medium-clean": Recipe(Fusion, _DEEP, "sharp", denoising, 7_000, 0.003, "medium"),
-    "medium-fields": Recipe(Fusion, _SHALLOW, "deinterlaced", recurrent, 3_500, 0.003, "medium-start"),
+    "medium-fields": Recipe(Fusion, _SHALLOW, "deinterlaced", recurrent, 3_500, 0.003, "medium-lossless"),
     "picture": Recipe(PictureRestorer, _PICTURE, "pictures", pictures, 10_000, 0.003, "picture-start"),
     "chroma": Recipe(Fusion, Size(16, 16, 1, coarse=16, coarse_blocks=1), "chroma", recurrent, 5_000, 0.006, "small"),
     "double": Recipe(Doubler, Size(16, 16), "quadruple", doubling, 10_000, 0.008),
@@ -61,7 +63,7 @@ def _weights(name: str, runs: Path) -> dict[str, torch.Tensor]:
     if (runs / f"{name}.pt").exists():
         return dict(torch.load(runs / f"{name}.pt")["weights"])
     stored = onnx.load(WEIGHTS / f"{name}.onnx").graph.initializer
-    return {tensor.name: torch.tensor(numpy_helper.to_array(tensor)) for tensor in stored}
+    return {own.name.removesuffix(HALF): torch.tensor(numpy_helper.to_array(own)).float() for own in stored}
 
 
 def untrained(name: str, runs: Path) -> Any:

@@ -1,6 +1,7 @@
 """The learned method is faithful and steady."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -40,6 +41,16 @@ def test_the_default_runs_both_ways_from_3x():
     both_ways, forwards = (restore(low, "fuse", scale=3, **own) for own in ({}, {"network": "medium"}))
     assert psnr(both_ways, TRUTH) > psnr(forwards, TRUTH) + 0.1
     np.testing.assert_array_equal(restore(low, "fuse"), restore(low, "fuse", network="medium"))
+
+
+@pytest.mark.parametrize("preset", ["default", "best"])
+def test_lossless_video_gets_more_from_its_aliasing(sr, monkeypatch, preset):
+    write_y4m("low.y4m", noisy(shrink(TRUTH, 2), 1))
+    sr("video", "low.y4m", "-o", "lossless.y4m", "--preset", preset)
+    real = fuse.Fuse.__init__
+    monkeypatch.setattr(fuse.Fuse, "__init__", lambda self, own, seen: real(self, own, replace(seen, compressed=True)))
+    sr("video", "low.y4m", "-o", "compressed.y4m", "--preset", preset)
+    assert psnr(plane("lossless.y4m"), TRUTH) > psnr(plane("compressed.y4m"), TRUTH) + 0.1
 
 
 def test_compressed_footage_gains_too(sr):

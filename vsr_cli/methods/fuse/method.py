@@ -103,13 +103,14 @@ class Fuse(Method[FuseParameters]):
         settings, degradation = self.settings, self.degradation
         if self._size == "small":
             return Forward(self._network("small" + kind), self._warm_up, settings.quick)
-        # No codec has smoothed away a lossless source's aliasing, so much more can be had from it.
-        medium = self._network("medium" + (kind or "-lossless" * (not degradation.compressed)))
+        # No codec has smoothed away a lossless source's aliasing, so more can be had from it.
+        lossless = not kind and not degradation.compressed
         if self._size == "medium" or kind == "-fields":
-            return Forward(medium, self._warm_up, settings.quick)
-        # Unless the camera is described, a lossless source may well have been scaled down, and be less aliased.
+            return Forward(self._network("medium" + kind + "-lossless" * lossless), self._warm_up, settings.quick)
+        # Unless the camera is described, it may still have been scaled or compressed before: best tries both.
         described = degradation.blur is not None or not self.grids[0].area
-        guides = medium, medium if described else self._network("medium" + kind)
+        first = self._network("guide" if lossless else "medium" + kind)
+        guides = first, first if described else self._network("medium" + kind)
         large, thorough = self._network("large" + kind), settings.network == "large"
         return Bidirectional(guides, large, self.grids[0].coarse, degradation.burst, thorough)
 
