@@ -7,8 +7,9 @@ from itertools import islice, pairwise, repeat
 
 import cv2
 
-from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
+from vsr_cli.methods.base import Degradation
 from vsr_cli.methods.fuse import traversal
 from vsr_cli.methods.fuse.forward import Scheduled
 from vsr_cli.methods.fuse.traversal import Neighbour, Step, View
@@ -26,6 +27,10 @@ def _transposed(values: Array) -> Array:
     """Mirrored in the anti-diagonal, which is its own inverse. A network's errors differ on it, so they average out."""
     mirrored = values[::-1, ::-1].swapaxes(0, 1)
     return floats(mirrored if values.ndim == 2 else -mirrored[..., ::-1])
+
+
+def _averaged(plain: Array, mirrored: Array) -> Array:
+    return (plain + _transposed(mirrored)) / 2
 
 
 def _luma(recurrence: Recurrence, step: Step, hints: Hints, view: View = floats) -> Fused:
@@ -61,11 +66,14 @@ class Bidirectional:
 
     look_ahead, warms_up = LOOK_AHEAD, False
 
-    def __init__(self, guides: tuple[Network, Network], large: Network, shape: Shape, burst: bool, thorough: bool):
+    def __init__(
+        self, guides: tuple[Network, Network], large: Network, degradation: Degradation, thorough: bool
+    ) -> None:
         """`thorough` adds the refined flow and the mirrored run, which has the second of `guides`."""
+        shape, self._merge_once = degradation.grids[0].coarse, degradation.compressed
         self._guide, self._large, self._lean = guides[0], large, math.prod(shape) > _LEAN
         thorough = thorough and not self._lean
-        self._refine = thorough and not burst
+        self._refine = thorough and not degradation.burst
         self._runs: list[tuple[Network, View]] = [(guides[0], floats), (guides[1], _transposed)][: 1 + thorough]
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32)
 
@@ -75,10 +83,13 @@ class Bidirectional:
         return list(islice(doubles, len(after), None))
 
     def _merged(self, pasts: list[Fused], futures: list[Array], hints: Hints) -> Fused:
+        if self._merge_once and len(pasts) > 1:  # as good for compressed video, in three quarters of the time
+            past = replace(pasts[0], double=_averaged(pasts[0].double, pasts[1].double))
+            return merge(self._large, past, _averaged(*futures), hints)
         fused, *others = (merge(self._large, *pair, hints) for pair in zip(pasts, futures, strict=True))
         for other in others:
-            double, correction = (_transposed(plane) for plane in (other.double, other.correction))
-            fused = replace(fused, double=(fused.double + double) / 2, correction=(fused.correction + correction) / 2)
+            double, correction = _averaged(fused.double, other.double), _averaged(fused.correction, other.correction)
+            fused = replace(fused, double=double, correction=correction)
         return fused
 
     def schedule(self, steps: Iterator[Step], hints: Hints) -> Iterator[Scheduled]:

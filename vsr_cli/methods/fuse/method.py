@@ -34,8 +34,9 @@ _WIDEST_HINT = 0.6  # the most blur, in input pixels, that training saw
 _NOISY_CHROMA = 1.5  # σ; below this, restoring chroma is not worth the time of `fast`
 _ROUNDING = 0.3  # σ of rounding to 8 bits
 _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too much memory
-_CORE_SECONDS = {"small": 0.25, "medium": 0.6, "large": 3.5}
+_CORE_SECONDS = {"small": 0.25, "medium": 0.7, "large": 3.5}
 _ONE_VIEW = 0.45  # the share of large's time that is left without refined flow and the ensemble
+_SOFT_WARM_UP = 2  # frames; without aliasing, more add nothing
 _BOTH_WAYS = 2.9  # the scale from which encoding takes so long that a second pass adds little to the time
 _STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
 
@@ -101,18 +102,19 @@ class Fuse(Method[FuseParameters]):
     def _luma_fusion(self, kind: str = "") -> LumaFusion:
         """Each kind of source has weights of its own, so that none costs another any capacity."""
         settings, degradation = self.settings, self.degradation
+        warm_up = min(self._warm_up, _SOFT_WARM_UP) if kind == "-soft" else self._warm_up
         if self._size == "small":
-            return Forward(self._network("small" + kind), self._warm_up, settings.quick)
+            return Forward(self._network("small" + kind), warm_up, settings.quick)
         # No codec has smoothed away a lossless source's aliasing, so more can be had from it.
         lossless = not kind and not degradation.compressed
         if self._size == "medium" or kind == "-fields":
-            return Forward(self._network("medium" + kind + "-lossless" * lossless), self._warm_up, settings.quick)
+            return Forward(self._network("medium" + kind + "-lossless" * lossless), warm_up, settings.quick)
         # Unless the camera is described, it may still have been scaled or compressed before: best tries both.
         described = degradation.blur is not None or not self.grids[0].area
         first = self._network("guide" if lossless else "medium" + kind)
         guides = first, first if described else self._network("medium" + kind)
         large, thorough = self._network("large" + kind), settings.network == "large"
-        return Bidirectional(guides, large, self.grids[0].coarse, degradation.burst, thorough)
+        return Bidirectional(guides, large, degradation, thorough)
 
     @property
     def measures(self) -> Literal["softness", "halos"] | None:
