@@ -38,4 +38,4 @@ def time_table(data: Data) -> None:
         tiled = np.pad(pixels, [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
         Image.fromarray(tiled).save("in.jpg", quality=92)
         done = measure.sr("image", "in.jpg", "-o", "out.jpg")
-        measure.row(f"{height * width // 10**6} megapixels", f"{done.seconds:.1f}", f"{done.megabytes / 1000:.1f}")
+        measure.row(f"{width}x{height}", f"{done.seconds:.1f}", f"{done.megabytes / 1000:.1f}")

@@ -12,8 +12,8 @@ from vsr_cli.networks.runtime import Network
 from vsr_cli.operators import subpixel
 
 INPUTS = 11
-# Quarter turns and mirroring. Four of the eight symmetries give nearly all the gain of a self-ensemble.
-_VIEWS = (0, 1), (2, 1), (1, 1), (3, -1)
+# Quarter turns and mirroring. Two of the eight symmetries give most of the gain of a self-ensemble.
+_VIEWS = (0, 1), (3, -1)
 
 
 @dataclass(frozen=True)
