@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from examples import make_example
 
-CROP = 20, 10, 390, 160  # left, top, right and bottom, in the enlarged frame
+CROP = 0, 18, 370, 172  # left, top, right and bottom, in the enlarged frame
 FRAME = 24
 LANCZOS = "scale=2*iw:2*ih:flags=lanczos"
 WEAVE = "tinterlace=interleave_top,setfield=tff"
