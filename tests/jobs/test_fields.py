@@ -63,6 +63,15 @@ def test_every_plane_gains_and_segments_agree(sr, monkeypatch, form):
         np.testing.assert_array_equal(plane("parts.mkv", index), plane("whole.mkv", index))
 
 
+def test_best_beats_the_default_on_fields(sr):
+    truth = pan(12, 96, 128)
+    source, scores = disc(shrink(truth, 2)), []
+    for preset in "default", "best":
+        sr("video", source, "-o", f"{preset}.y4m", "--preset", preset)
+        scores.append(psnr(plane(f"{preset}.y4m"), truth))
+    assert scores[1] > scores[0] + 0.1
+
+
 def test_a_still_caption_does_not_twitter_and_a_cut_leaves_no_ghost(sr):
     fields = np.concatenate([FILM[:9], OTHER[:9]])
     fields[:, 44:60] = 20

@@ -29,8 +29,17 @@ def _transposed(values: Array) -> Array:
     return floats(mirrored if values.ndim == 2 else -mirrored[..., ::-1])
 
 
-def _averaged(plain: Array, mirrored: Array) -> Array:
-    return (plain + _transposed(mirrored)) / 2
+def _turned(values: Array) -> Array:
+    """Upside down: the second view of deinterlaced video, whose rows must stay rows."""
+    return floats(values[::-1, ::-1] if values.ndim == 2 else -values[::-1, ::-1])
+
+
+def _second_view(hints: Hints) -> View:
+    return _turned if hints.fields else _transposed
+
+
+def _averaged(plain: Array, mirrored: Array, hints: Hints) -> Array:
+    return (plain + _second_view(hints)(mirrored)) / 2
 
 
 def _luma(recurrence: Recurrence, step: Step, hints: Hints, view: View = floats) -> Fused:
@@ -74,7 +83,7 @@ class Bidirectional:
         self._guide, self._large, self._lean = guides[0], large, math.prod(shape) > _LEAN
         thorough = thorough and not self._lean
         self._refine = thorough and not degradation.burst
-        self._runs: list[tuple[Network, View]] = [(guides[0], floats), (guides[1], _transposed)][: 1 + thorough]
+        self._guides = guides[: 1 + thorough]
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 4), 32)
 
     def _backward(self, chunk: list[Step], after: list[Step], hints: Hints, guide: Network, view: View) -> list[Array]:
@@ -84,20 +93,21 @@ class Bidirectional:
 
     def _merged(self, pasts: list[Fused], futures: list[Array], hints: Hints) -> Fused:
         if self._merge_once and len(pasts) > 1:  # as good for compressed video, in three quarters of the time
-            past = replace(pasts[0], double=_averaged(pasts[0].double, pasts[1].double))
-            return merge(self._large, past, _averaged(*futures), hints)
+            past = replace(pasts[0], double=_averaged(pasts[0].double, pasts[1].double, hints))
+            return merge(self._large, past, _averaged(futures[0], futures[1], hints), hints)
         fused, *others = (merge(self._large, *pair, hints) for pair in zip(pasts, futures, strict=True))
         for other in others:
-            double, correction = _averaged(fused.double, other.double), _averaged(fused.correction, other.correction)
-            fused = replace(fused, double=double, correction=correction)
+            double = _averaged(fused.double, other.double, hints)
+            fused = replace(fused, double=double, correction=_averaged(fused.correction, other.correction, hints))
         return fused
 
     def schedule(self, steps: Iterator[Step], hints: Hints) -> Iterator[Scheduled]:
         steps = _with_refined_flow(steps, self._guide, hints) if self._refine else steps
-        forwards, begun = [(Recurrence(guide), view) for guide, view in self._runs], False
+        runs: list[tuple[Network, View]] = list(zip(self._guides, (floats, _second_view(hints)), strict=False))
+        forwards, begun = [(Recurrence(guide), view) for guide, view in runs], False
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
             needed = (chunk[0].behind or chunk[0].ahead) and any(step.wanted for step in chunk)
-            backwards = [self._backward(chunk, after, hints, *run) for run in self._runs if needed]
+            backwards = [self._backward(chunk, after, hints, *run) for run in runs if needed]
             for step in chunk:
                 if begun and not step.wanted:
                     return

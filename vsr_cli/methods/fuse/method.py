@@ -37,6 +37,7 @@ _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too
 _CORE_SECONDS = {"small": 0.25, "medium": 0.7, "large": 3.5}
 _ONE_VIEW = 0.45  # the share of large's time that is left without refined flow and the ensemble
 _SOFT_WARM_UP = 2  # frames; without aliasing, more add nothing
+_SIZES_WITH: dict[str | None, tuple[str, ...]] = {"fields": ("medium", "large"), "clean": ("medium",)}
 _BOTH_WAYS = 2.9  # the scale from which encoding takes so long that a second pass adds little to the time
 _STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
 
@@ -107,14 +108,14 @@ class Fuse(Method[FuseParameters]):
             return Forward(self._network("small" + kind), warm_up, settings.quick)
         # No codec has smoothed away a lossless source's aliasing, so more can be had from it.
         lossless = not kind and not degradation.compressed
-        if self._size == "medium" or kind == "-fields":
+        if self._size == "medium":
             return Forward(self._network("medium" + kind + "-lossless" * lossless), warm_up, settings.quick)
-        # Unless the camera is described, it may still have been scaled or compressed before: best tries both.
-        described = degradation.blur is not None or not self.grids[0].area
+        # Unless it is known to come straight from a sensor, it may have been scaled or compressed: best tries both.
+        raw = lossless and (degradation.burst or degradation.blur is not None or not self.grids[0].area)
         first = self._network("guide" if lossless else "medium" + kind)
-        guides = first, first if described else self._network("medium" + kind)
-        large, thorough = self._network("large" + kind), settings.network == "large"
-        return Bidirectional(guides, large, degradation, thorough)
+        guides = first, first if raw else self._network("medium" + kind)
+        large = self._network("large-lossless" if raw else "large-soft" if kind == "-soft" else "large")
+        return Bidirectional(guides, large, degradation, settings.network == "large")
 
     @property
     def measures(self) -> Literal["softness", "halos"] | None:
@@ -193,7 +194,7 @@ class Fuse(Method[FuseParameters]):
         if softness.mean:
             fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
             hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
-        elif kind in ("fields", "clean") and self.settings.network in ("auto", "medium") and not hints[0].blur:
+        elif self._size in _SIZES_WITH.get(kind, ()) and not hints[0].blur:
             fusion, hints[0] = self._luma_fusion(f"-{kind}"), replace(hints[0], fields=kind == "fields")
 
         def chroma(step: Step) -> list[Fused]:
