@@ -64,10 +64,10 @@ def test_every_plane_gains_and_segments_agree(sr, monkeypatch, form):
 
 
 def test_best_beats_the_default_on_fields(sr):
-    truth = pan(12, 96, 128)
-    source, scores = disc(shrink(truth, 2)), []
+    truth, scores = pan(12, 192, 256), []
+    disc(list(shrink(truth, 2)))
     for preset in "default", "best":
-        sr("video", source, "-o", f"{preset}.y4m", "--preset", preset)
+        sr("video", "in.mkv", "-o", f"{preset}.y4m", "--preset", preset)
         scores.append(psnr(plane(f"{preset}.y4m"), truth))
     assert scores[1] > scores[0] + 0.1
 

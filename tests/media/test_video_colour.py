@@ -94,7 +94,8 @@ def test_the_displayed_shape_is_kept(sr, options):
     sr("video", "in.mp4", *options.split(), *QUICK)
     with av.open(options.split()[1]) as file:
         video = file.streams.video[0]
-        assert float(video.sample_aspect_ratio) * video.width / video.height == pytest.approx(16 / 9)
+        coded = video.codec_context
+        assert float(video.sample_aspect_ratio) * coded.width / coded.height == pytest.approx(16 / 9)
 
 
 @pytest.mark.parametrize("method", ["lanczos", "huber", "fuse"])
