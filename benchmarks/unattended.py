@@ -43,9 +43,7 @@ def long_run(minutes: float) -> None:
         "video", "in.mp4", "-o", "out.mp4", "-m", "lanczos", "--encoder-option", "preset=ultrafast", watch=watch
     )
     drift = (sound_lag("out.mp4") - sound_lag("in.mp4")) * RATE
-    measure.row(
-        f"{minutes:g} minutes", done.seconds, drift, round(done.megabytes), peak / Path("out.mp4").stat().st_size
-    )
+    measure.row(f"{minutes:g} min", done.seconds, drift, round(done.megabytes), peak / Path("out.mp4").stat().st_size)
 
 
 def segment_costs() -> None:

@@ -65,7 +65,8 @@ def test_every_plane_gains_and_segments_agree(sr, monkeypatch, form):
 
 def test_best_beats_the_default_on_fields(sr):
     truth, scores = pan(12, 192, 256), []
-    disc(list(shrink(truth, 2)))
+    disc(list(shrink(truth, 2)), name="tape.mkv")
+    ffmpeg("-i", "tape.mkv", "-c:v", "mpeg2video", "-q:v", 4, "-flags", "+ilme+ildct", "in.mkv")
     for preset in "default", "best":
         sr("video", "in.mkv", "-o", f"{preset}.y4m", "--preset", preset)
         scores.append(psnr(plane(f"{preset}.y4m"), truth))

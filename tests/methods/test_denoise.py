@@ -119,3 +119,11 @@ def test_the_penalty_falls_when_the_dual_gap_keeps_rising():
 
     admm(lambda z, _: z, restless, np.zeros((1, 1, 1)), Schedule(6, 1, 1, 4, 3))
     assert sigmas == pytest.approx([1, 1 / 2, 1 / 4, 1 / 8, 1 / 4, 1 / 8])
+
+
+def test_the_fast_denoiser_is_no_worse_than_bm3d_on_grain(sr):
+    truth = pan(6, 96, 120)
+    write_y4m("in.y4m", noisy(truth, 12))
+    sr("denoise", "in.y4m", "-o", "fast.y4m", "--preset", "fast")
+    sr("denoise", "in.y4m", "-o", "bm3d.y4m", "--method", "bm3d")
+    assert psnr(plane("fast.y4m"), truth) > psnr(plane("bm3d.y4m"), truth) - 0.05

@@ -17,11 +17,12 @@ def is_clean(degradation: Degradation) -> bool:
     return not degradation.compressed and all(n.sigma < _CLEAN and not n.bands for n in degradation.noise)
 
 
-def share_of_bm3d(degradation: Degradation, lone: bool) -> float:
+def share_of_bm3d(degradation: Degradation, lone: bool, just_one: bool) -> float:
     noise = degradation.noise[0]
-    if (
-        lone and noise.bands
-    ):  # a photograph's blotches are wider than the network can see, and only BM3D is told of them
+    if just_one:  # V-BM3D is as quick as the small network, and far better on grain that no codec has smeared
+        return float(noise.sigma > _FAINT and not degradation.compressed)
+    # A photograph's blotches are wider than the network can see, and only BM3D is told of them.
+    if lone and noise.bands:
         return 1.0 if not degradation.compressed or noise.sigma > _FAINT else 0.5
     return float(np.interp(noise.sigma, [_FAINT, _STRONG], [0, 0.5]))
 

@@ -158,7 +158,7 @@ class Fuse(Method[FuseParameters]):
             return self._restore(scene, "picture" if lone else "fields" if fields else None)
         if denoising.is_clean(self.degradation) and self.options.strength <= 1:
             return (frame.planes for frame in scene if frame.wanted)
-        share = 0 if self.settings.network == "small" else denoising.share_of_bm3d(self.degradation, lone)
+        share = denoising.share_of_bm3d(self.degradation, lone, self._size == "small")
         own = partial(self._restore, kind="picture" if lone else "clean")
         return denoising.averaged(scene, own, denoising.partner(self.degradation), share)
 
