@@ -80,7 +80,7 @@ class Bidirectional:
     ) -> None:
         """`thorough` adds the refined flow and the mirrored run, which has the second of `guides`."""
         shape, self._merge_once = degradation.grids[0].coarse, degradation.compressed
-        self._guide, self._large, self._lean = guides[0], large, math.prod(shape) > _LEAN
+        self._large, self._lean = large, math.prod(shape) > _LEAN
         thorough = thorough and not self._lean
         self._refine = thorough and not degradation.burst
         self._guides = guides[: 1 + thorough]
@@ -92,7 +92,7 @@ class Bidirectional:
         return list(islice(doubles, len(after), None))
 
     def _merged(self, pasts: list[Fused], futures: list[Array], hints: Hints) -> Fused:
-        if self._merge_once and len(pasts) > 1:  # as good for compressed video, in three quarters of the time
+        if self._merge_once and len(pasts) > 1:  # nearly as good for compressed video, and a quarter quicker
             past = replace(pasts[0], double=_averaged(pasts[0].double, pasts[1].double, hints))
             return merge(self._large, past, _averaged(futures[0], futures[1], hints), hints)
         fused, *others = (merge(self._large, *pair, hints) for pair in zip(pasts, futures, strict=True))
@@ -102,7 +102,7 @@ class Bidirectional:
         return fused
 
     def schedule(self, steps: Iterator[Step], hints: Hints) -> Iterator[Scheduled]:
-        steps = _with_refined_flow(steps, self._guide, hints) if self._refine else steps
+        steps = _with_refined_flow(steps, self._guides[0], hints) if self._refine else steps
         runs: list[tuple[Network, View]] = list(zip(self._guides, (floats, _second_view(hints)), strict=False))
         forwards, begun = [(Recurrence(guide), view) for guide, view in runs], False
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):

@@ -37,7 +37,6 @@ _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too
 _CORE_SECONDS = {"small": 0.25, "medium": 0.7, "large": 3.5}
 _ONE_VIEW = 0.45  # the share of large's time that is left without refined flow and the ensemble
 _SOFT_WARM_UP = 2  # frames; without aliasing, more add nothing
-_SIZES_WITH: dict[str | None, tuple[str, ...]] = {"fields": ("medium", "large"), "clean": ("medium",)}
 _BOTH_WAYS = 2.9  # the scale from which encoding takes so long that a second pass adds little to the time
 _STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
 
@@ -131,7 +130,8 @@ class Fuse(Method[FuseParameters]):
 
     @property
     def cost(self) -> float:
-        seconds = _CORE_SECONDS[self._size] * (1 if self._size in ("medium", self.settings.network) else _ONE_VIEW)
+        one_view = self._size == "large" and self.settings.network == "auto"
+        seconds = _CORE_SECONDS[self._size] * (_ONE_VIEW if one_view else 1)
         return seconds + 1.2 * (self.grids[0].zoom > 2) + 0.6 * self._denoises
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
@@ -191,10 +191,11 @@ class Fuse(Method[FuseParameters]):
     def _fuse(self, steps: Iterator[Step], softness: Softness, kind: str | None) -> Iterator[tuple[Frame, list[Fused]]]:
         """Chroma is fused, and luma prepared, one frame ahead on a second thread."""
         recurrences, hints, fusion = [Recurrence(own) for own in self._chroma], list(self._hints), self._luma
+        has_weights = (kind == "fields" and self._size != "small") or (kind == "clean" and self._size == "medium")
         if softness.mean:
             fusion, hints[0] = self._luma_fusion("-soft"), replace(hints[0], blur=softness.mean)
             hints[1:] = [replace(own, blur=softness.mean / 2 * self._guided) for own in hints[1:]]
-        elif self._size in _SIZES_WITH.get(kind, ()) and not hints[0].blur:
+        elif has_weights and not hints[0].blur:
             fusion, hints[0] = self._luma_fusion(f"-{kind}"), replace(hints[0], fields=kind == "fields")
 
         def chroma(step: Step) -> list[Fused]:
