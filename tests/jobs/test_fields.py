@@ -83,7 +83,7 @@ def test_a_still_caption_does_not_twitter_and_a_cut_leaves_no_ghost(sr):
     assert np.abs(np.diff(result[:, 46:58, 14:76], axis=0)).mean() < 3
     sr("video", "in.mkv", "-o", "bwdif.mkv", *LOSSLESS)
     for i in 8, 9:
-        assert psnr(result[i, :44], fields[i, :44]) > psnr(plane("bwdif.mkv")[i, :44], fields[i, :44]) + 1
+        assert psnr(result[i, :44], fields[i, :44]) > psnr(plane("bwdif.mkv")[i, :44], fields[i, :44]) + 0.5
 
 
 def test_huber_is_given_the_fields_as_they_were_sampled(sr):

@@ -17,7 +17,7 @@ Examples:
 @click.command("blind", epilog=EXAMPLES)
 @options.inputs
 @click.option("-o", "--output", type=options.ANY_PATH, help="A file, or a folder for several inputs.")
-@options.group(options.size, options.method, options.sharpen, options.sampling)
+@options.group(options.size, options.method, options.tune, options.sharpen, options.sampling)
 @options.valued("--save-blur", "FILE", "Write the kernel as .npy or .png, for --blur.", type=options.ANY_PATH)
 @options.flag("--estimate-only", "Stop once the blur is found. Unless it is saved, print its size.")
 @options.valued(

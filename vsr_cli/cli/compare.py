@@ -2,6 +2,8 @@
 
 import json
 from datetime import timedelta
+from itertools import product
+from pathlib import PurePath
 from typing import Any
 
 import click
@@ -15,6 +17,7 @@ Examples:
   sr compare in.mp4 -o compare.html
   sr compare in.mp4 -o sheet.png
   sr compare in.mp4 -o split.mp4 -p fast -p best --at 1:30
+  sr compare in.mp4 -o tunes.html --tune film --tune animation --model mine.onnx
   sr compare in.mp4 --self-test -p default -m huber -m red
   sr compare small.mp4 --reference original.mp4 --json
 """
@@ -35,7 +38,9 @@ Examples:
 @options.valued(
     "-m --method methods", "NAME", "A method to try.", multiple=True, shell_complete=options.complete_method
 )
-@options.size
+@options.valued("--tune tunes", "NAME", "A tune to try, with each preset or else the default.", multiple=True)
+@options.valued("--model models", "FILE", options.MODEL, multiple=True, type=options.ANY_PATH)
+@options.group(options.model_use, options.size)
 @options.valued("--at", "TIME", "Where to take the sample.  [default: the middle]")
 @options.valued("--frames", "N", "Its length.  [default: 8, or 50 for a video]", type=click.IntRange(1, 1000))
 @options.valued("--crop", "WxH+X+Y", "The part of the input to show.  [default: the most detailed]")
@@ -43,8 +48,8 @@ Examples:
 @options.flag("--self-test", "Shrink the input, restore it with each candidate, and rank them.")
 @options.flag("--json as_json", "Print JSON instead of a table.")
 @options.group(options.reading, options.overwrite, options.threads)
-def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_json: bool, **flags: Any) -> None:
-    """Try presets and methods on a short sample, beside Lanczos.
+def command(name: str, as_json: bool, **flags: Any) -> None:
+    """Try presets, tunes, methods and models on a short sample, beside Lanczos.
 
     Prints each one's speed and the time the whole input would take, both without encoding.
     """
@@ -56,11 +61,10 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
     region = flags.pop("crop")  # the part to show, not a setting
     if flags["reference"] and flags["self_test"]:
         raise UsageError("give --reference or --self-test, not both")
-    chosen = {"lanczos": {"method": "lanczos"}} | {
-        p: {"preset": p} for p in presets or ("fast", "default", "best") * (not methods)
+    chosen = _candidates(flags)
+    shared = {
+        key: flags[key] for key in ("scale", "size", "fit", "deinterlace", "deinterlacer", "deinterlace_rate", "fps")
     }
-    chosen |= {m: {"method": m} for m in methods}
-    shared = {key: flags[key] for key in ("scale", "size", "deinterlace", "deinterlacer", "deinterlace_rate", "fps")}
     comparison = Comparison(
         input=name,
         candidates={key: settings_from(flags | own) for key, own in chosen.items()},
@@ -80,9 +84,27 @@ def command(name: str, presets: tuple[str, ...], methods: tuple[str, ...], as_js
     print_table(["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_cells(row, scored) for row in rows])
 
 
+def _candidates(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each one's own flags, by its label. They are taken out of `flags`."""
+    presets, tunes, methods, models = (flags.pop(key) for key in ("presets", "tunes", "methods", "models"))
+    use = {key: flags.pop(key) for key in ("anchor", "device")}
+    if not models and (use["anchor"] is False or use["device"]):
+        raise UsageError("--no-anchor and --device are for a --model")
+    usual = ("default",) if tunes or models else () if methods else ("fast", "default", "best")
+    chosen: dict[str, dict[str, Any]] = {"lanczos": {"method": "lanczos"}}
+    for preset, tune in product(presets or usual, tunes or [None]):
+        chosen[" ".join(filter(None, [preset * bool(presets or not tune), tune]))] = {"preset": preset, "tune": tune}
+    chosen |= {method: {"method": method} for method in methods}
+    names = [PurePath(model).name for model in models]
+    return chosen | {
+        name if names.count(name) == 1 else own: {"model": own, **use} for name, own in zip(names, models, strict=True)
+    }
+
+
 def _words(values: dict[str, Any]) -> list[str]:
     given = {key: value for key, value in values.items() if value is not None and (key, value) != ("preset", "default")}
-    return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)]
+    unanchored = ["--no-anchor"] * (given.pop("anchor", True) is False)
+    return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)] + unanchored
 
 
 def _cells(row: dict[str, Any], scored: bool) -> list[str]:

@@ -17,7 +17,15 @@ Examples:
 
 @click.command("image", epilog=EXAMPLES)
 @options.group(
-    options.inputs, options.output, options.size, options.method, options.sharpen, options.blur, options.sampling
+    options.inputs,
+    options.output,
+    options.size,
+    options.method,
+    options.tune,
+    options.sharpen,
+    options.blur,
+    options.sampling,
+    options.model,
 )
 @options.flag("--burst", "Fuse all the inputs into one picture, on the first one's grid.")
 @options.valued(

@@ -26,7 +26,7 @@ Examples:
 def sr() -> None:
     """Enlarge and denoise video and pictures on an ordinary CPU.
 
-    Detail is recovered from neighbouring frames, and none is invented.
+    Detail is recovered from neighbouring frames, and the result stays close to the truth.
     """
 
 

@@ -48,6 +48,7 @@ output = click.option("-o", "--output", required=True, type=ANY_PATH, help="A fi
 size = group(
     valued("-s --scale", "X", "Any factor from 1 to 8.  [default: 2]"),
     valued("--size", "WxH", "The output's size instead; one side may be -1."),
+    valued("--fit", "WxH", "Or the largest size within this, turned for upright pictures. Larger inputs are skipped."),
 )
 method = group(
     valued(
@@ -82,6 +83,17 @@ salvage = flag("--salvage", "Keep what can be decoded of a damaged input, instea
 sharpen = valued(
     "--sharpen", "X", "How much of the measured softness to undo: 0 keeps it, 2 overdoes it.  [default: 1]"
 )
+tune = valued(
+    "--tune",
+    "film|animation|auto|psnr",
+    "The look: live footage, drawings, whichever the input is, or the least error.  [default: film]",
+)
+MODEL = "Your own upscaler: .onnx, ncnn's .param, .pth, .safetensors, or hf:OWNER/REPO/FILE."
+model_use = group(
+    click.option("--anchor/--no-anchor", default=None, help="Take only fine detail from the model.  [default: anchor]"),
+    valued("--device", "cpu|vulkan", "Where an ncnn model runs.  [default: cpu]"),
+)
+model = group(valued("--model", "FILE", MODEL, type=ANY_PATH), model_use)
 reading = group(
     valued("--deinterlace", "auto|on|off", "auto looks at the pictures, and also undoes telecine.  [default: auto]"),
     valued(
@@ -89,6 +101,12 @@ reading = group(
     ),
     valued("--deinterlace-rate", "field|frame", "A frame for each field, or for every two.  [default: field]"),
     valued("--fps", "RATE", "The frame rate of an input without timestamps, like frame%04d.png.  [default: 25]"),
+    valued(
+        "--title",
+        "N",
+        "Of a VIDEO_TS folder; --dry-run lists them.  [default: the longest]",
+        type=click.IntRange(1, 99),
+    ),
     salvage,
 )
 framing = group(
@@ -97,6 +115,7 @@ framing = group(
 )
 encoding = group(
     valued("--codec", "NAME", "An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"),
+    valued("--audio-codec", "NAME", "An ffmpeg encoder, or copy.  [default: copy, if it fits and plays]"),
     valued("--crf", "N", "The encoder's quality; lower is better.  [default: 18 for libx264]"),
     valued("--pixel-format", "NAME", "Such as yuv420p.  [default: the nearest to the source's]"),
     valued(
@@ -125,6 +144,8 @@ files = group(
         "--format", "EXT", "The format of what goes into a folder or a pipe.  [default: the input's; y4m for a pipe]"
     ),
     recursive,
+    valued("--exclude", "PATTERN", "Leave out files and folders with such names, as in '*.tmp.mp4'.", multiple=True),
+    flag("--keep-dates", "Give each output its input's time of modification."),
     overwrite,
     flag("--skip-existing", "Leave outputs that exist, and go on."),
     flag("--dry-run", "Show what would be done, and write nothing."),

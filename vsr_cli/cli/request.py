@@ -39,7 +39,7 @@ def request_from(command: Any, flags: dict[str, Any]) -> Request:
     parallel.set_threads(flags.get("threads"))
     settings = settings_from(flags)
     if command == "denoise":
-        settings = msgspec.structs.replace(settings, scale=1.0, size=None)
+        settings = msgspec.structs.replace(settings, scale=1.0, size=None, fit=None)
     values = {
         field.name: flags[field.name] for field in dataclasses.fields(Request) if flags.get(field.name) is not None
     }

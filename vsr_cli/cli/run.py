@@ -41,7 +41,7 @@ def _report(outcome: Outcome, request: Request, display: Display) -> None:
     if outcome.error:
         messages.print_error(outcome.error)
         return
-    facts = ["exists, skipped"] if outcome.status == "skipped" else [str(outcome.method)]
+    facts = [f"{outcome.reason}, skipped"] if outcome.status == "skipped" else [str(outcome.method)]
     if outcome.size:
         facts.append("{}x{}".format(*outcome.size))
     if outcome.segments and outcome.frames:
@@ -53,7 +53,9 @@ def _report(outcome: Outcome, request: Request, display: Display) -> None:
         for entry in outcome.estimates.get("blur", []) if not request.save_blur else []:
             click.echo(json.dumps({"path": outcome.input, **entry}))
         return
-    if request.dry_run:
+    if outcome.status == "skipped" and outcome.reason != "exists" and not request.dry_run:
+        display.warn(f"{outcome.input}: {outcome.reason}, so it is skipped")
+    elif request.dry_run:
         click.echo("\n  ".join(map(messages.plain, [line, *outcome.summary])))
     elif display.verbose or (messages.on_terminal() and not display.quiet):
         messages.info(line)

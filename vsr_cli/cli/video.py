@@ -17,7 +17,15 @@ Examples:
 
 @click.command("video", epilog=EXAMPLES)
 @options.group(
-    options.inputs, options.output, options.size, options.method, options.sharpen, options.blur, options.sampling
+    options.inputs,
+    options.output,
+    options.size,
+    options.method,
+    options.tune,
+    options.sharpen,
+    options.blur,
+    options.sampling,
+    options.model,
 )
 @options.group(options.video, options.files)
 def command(**flags: Any) -> int:

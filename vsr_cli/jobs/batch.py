@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from vsr_cli.errors import SrError, UsageError, reason
+from vsr_cli.errors import LargeEnough, SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.image.run import run_image
 from vsr_cli.jobs.method_config import MethodConfig
@@ -14,6 +14,7 @@ from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.run import run_video
 from vsr_cli.jobs.workspace import has_unfinished, refuse_existing, unwritable
 from vsr_cli.media import sequences
+from vsr_cli.media.input import disc
 from vsr_cli.methods import find_method
 
 
@@ -42,13 +43,28 @@ def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: 
         yield outcome
 
 
+def _copy_dates(outcome: Outcome) -> None:
+    if PIPE in (outcome.input, outcome.output) or not os.path.exists(outcome.input) or not outcome.output:
+        return
+    folder, outputs = disc.folder_of(outcome.input), [Path(outcome.output)]
+    status = os.stat(disc.titles(folder)[0].files[0] if folder else outcome.input)
+    if not outputs[0].exists():
+        numbered = sequences.Sequence.of(outcome.output)
+        outputs = [numbered.path(number) for number in numbered.numbers()]
+    try:
+        for path in outputs:
+            os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    except OSError as error:
+        raise SrError(f"{outcome.output}: is written, but its date cannot be set: {reason(error)}") from error
+
+
 def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool, work: Callable[[], None]) -> None:
     """`first` is the file whose presence means that the output exists."""
     output, made = Path(outcome.output), []
     try:
         if outcome.output not in (PIPE, "") and os.path.lexists(first):
             if request.skip_existing:
-                outcome.status = "skipped"
+                outcome.status, outcome.reason = "skipped", "exists"
                 return
             if not request.overwrite:
                 raise refuse_existing(first)
@@ -65,10 +81,15 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
         with timed(outcome, "total"):
             work()
         outcome.status = "planned" if request.dry_run else "done"
+        if request.keep_dates and not request.dry_run:
+            _copy_dates(outcome)
     except UsageError:
         raise
     except SrError as error:
-        outcome.status, outcome.error = "failed", str(error)
+        if isinstance(error, LargeEnough) and outcome.output != PIPE:  # a pipe's reader cannot do without
+            outcome.status, outcome.reason = "skipped", str(error).removeprefix(f"{outcome.input}: ")
+        else:
+            outcome.status, outcome.error = "failed", str(error)
     except Exception as error:  # even a bug must not cost a night's batch its other files
         if os.environ.get("SR_TRACEBACK") or (isinstance(error, BrokenPipeError) and outcome.output == PIPE):
             raise

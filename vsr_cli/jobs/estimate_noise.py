@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vsr_cli.errors import UsageError
-from vsr_cli.estimate.noise import Noise
+from vsr_cli.estimate.noise import Noise, measure_channel
 from vsr_cli.jobs.findings import noise_entry
 from vsr_cli.jobs.image.restore import sample_regions
-from vsr_cli.jobs.method_config import measure_channel
 from vsr_cli.jobs.paths import SUFFIXES, check_side_output, find_inputs, is_picture
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.jobs.video.sampler import FrameSampler

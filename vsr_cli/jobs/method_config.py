@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.errors import SrError, UsageError
-from vsr_cli.estimate.noise import Noise, estimate_noise
+from vsr_cli.errors import LargeEnough, SrError, UsageError
+from vsr_cli.estimate.noise import Noise, measure_channel
 from vsr_cli.jobs.request import Request
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.kernel_file import read_kernel
@@ -19,6 +19,7 @@ from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods import DEFAULT, REGISTRY, find_method
 from vsr_cli.methods.base import Degradation, Method, Parameters, Planes
 from vsr_cli.methods.options import MethodOptions
+from vsr_cli.networks.outside.model import Model, open_model
 from vsr_cli.operators import blur
 from vsr_cli.operators.colour import NOISE_GAINS
 from vsr_cli.operators.grid import Grid
@@ -28,7 +29,6 @@ from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
 
 CLASSICAL = {"denoise": "bm3d", "blind": "hmrf"}
 """What each command used by default in format 1. Their parameters still choose them."""
-_NOISE_PIXELS = 600_000  # of each sampled frame; more adds time and no accuracy
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class MethodConfig:
     name: str
     parameters: Parameters
     blur: Array | None
+    model: Model | None = None
     sharpens: bool = True  # sr denoise does not
     deconvolution: "MethodConfig | None" = None  # what sr blind uses instead, where it finds shake or defocus
 
@@ -47,15 +48,22 @@ class MethodConfig:
         name = settings.method or DEFAULT
         method, plain = find_method(name), Settings()
         for option in MethodOptions.__struct_fields__:
-            if option not in method.honours and getattr(settings, option) != getattr(plain, option):
+            if option not in {*method.honours, "tune"} and getattr(settings, option) != getattr(plain, option):
                 able = ", ".join(other for other in REGISTRY if option in find_method(other).honours)
-                raise UsageError(f"method {name} cannot use --{option}; these can: {able}")
+                raise UsageError(
+                    f"method {name} cannot use --{option.replace('anchor', 'no-anchor')}; these can: {able}"
+                )
         if not method.enlarges and settings.scale != 1:
             raise UsageError(f"method {name} only denoises; use `sr denoise`, or --scale 1")
+        if settings.sampling == "point" and settings.fit:
+            raise UsageError("--sampling point needs a whole scale, and --fit may give any")
         if settings.sampling == "point" and not float(settings.scale or 2).is_integer():
             raise UsageError(f"--sampling point needs a whole scale, not {settings.scale}")
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
-        return cls(settings, name, parameters, _kernel(settings.blur))
+        if not settings.model and (not settings.anchor or settings.device != "cpu"):
+            raise UsageError("--no-anchor and --device are for a --model; sr's own networks run on the CPU")
+        model = open_model(settings.model, settings.device) if settings.model else None
+        return cls(settings, name, parameters, _kernel(settings.blur), model)
 
     @classmethod
     def for_request(cls, request: Request, picture: bool) -> "MethodConfig":
@@ -71,7 +79,10 @@ class MethodConfig:
             config = cls.of(msgspec.structs.replace(settings, method=DEFAULT, parameters=chosen | settings.parameters))
             if request.command == "blind":
                 plain = msgspec.structs.replace(settings, method=classical, parameters={}, sharpen=1.0)
+                plain = msgspec.structs.replace(plain, model=None, anchor=True, device="cpu")
                 config = replace(config, deconvolution=cls.of(plain))
+        if request.at is not None and request.command == "image":  # a still from video is wanted as evidence
+            config = config.having(tune=settings.tune or "psnr")
         return replace(config, sharpens=request.command != "denoise")
 
     @property
@@ -82,6 +93,15 @@ class MethodConfig:
             return "bwdif"
         return "fields-small" if getattr(self.parameters, "network", None) == "small" else "fields"
 
+    @property
+    def measures(self) -> bool:
+        """Whether the method reads the source's condition from its pixels."""
+        return find_method(self.name).learned
+
+    @property
+    def finds_halos(self) -> bool:
+        return bool(getattr(self.parameters, "halos", False))
+
     def having(self, **settings: Any) -> "MethodConfig":
         return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
@@ -90,6 +110,8 @@ class MethodConfig:
 
     def output_shape(self, shape: Shape, name: str, sideways: bool = False, aspect: Fraction | None = None) -> Shape:
         """A size is that of the picture as it is shown. `aspect` is a pixel's."""
+        if self.settings.fit:
+            return self._fitted(shape, name, aspect or Fraction(1))
         if self.settings.square_pixels and aspect and aspect != 1:
             return self.output_shape((shape[0], max(2 * round(shape[1] * aspect / 2), 2)), name, sideways)
         if self.settings.size is None:
@@ -110,6 +132,19 @@ class MethodConfig:
             raise SrError(f"{name}: from {shape[1]}x{shape[0]} to {width}x{height} is not a scale from 1 to 8")
         if self.settings.sampling == "point" and not all(scale.is_integer() for scale in scales):
             raise SrError(f"{name}: --sampling point needs a whole scale, and {width}x{height} is not one")
+        return height, width
+
+    def _fitted(self, shape: Shape, name: str, aspect: Fraction) -> Shape:
+        """In square pixels. The box is turned to lie as the picture does."""
+        shown, box = (Fraction(shape[0]), shape[1] * aspect), sorted(parse_size(self.settings.fit or ""))
+        limits = box if shown[0] <= shown[1] else box[::-1]
+        scale = min(limits[0] / shown[0], limits[1] / shown[1], Fraction(8), 8 / aspect)
+        if scale <= 1:
+            raise LargeEnough(f"{name}: is {shape[1]}x{shape[0]}, which already fills {self.settings.fit}")
+        sides = (scale * side for side in shown)
+        height, width = (
+            int(n) if n.denominator == 1 else min(2 * round(n / 2), most) for n, most in zip(sides, limits, strict=True)
+        )
         return height, width
 
     def _grids(self, pix_fmt: PixelFormat, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
@@ -144,22 +179,12 @@ class MethodConfig:
         burst: bool = False,
     ) -> Degradation:
         grids = self._grids(pix_fmt, colour, shape, result)
-        options = self.settings if self.sharpens else msgspec.structs.replace(self.settings, sharpen=0.0)
-        return Degradation(grids, noise, options, self.blur, pix_fmt.depth, burst, pix_fmt.chroma_shift(colour))
-
-
-def measure_channel(runs: Sequence[Sequence[Planes]], channel: int, chroma: bool) -> Noise:
-    """Large frames are measured on windows spread over them."""
-    height, width = runs[0][0][channel].shape
-    count = min(math.ceil(height * width / _NOISE_PIXELS), 9)
-    rows = min(height, max(round(math.sqrt(_NOISE_PIXELS * height / width)), 8))
-    columns = min(width, _NOISE_PIXELS // rows)
-    windows = []
-    for i in range(max(count, len(runs))):
-        top, left = (height - rows) * ((i + 1) % 3) // 2, (width - columns) * ((i + 1 + i // 3) % 3) // 2
-        area = (slice(top, top + rows), slice(left, left + columns)) if count > 1 else (slice(None),) * 2
-        windows.append([frame[channel][area].copy() for frame in runs[i % len(runs)]])
-    return estimate_noise(windows, chroma)
+        options = self.settings if self.sharpens else msgspec.structs.replace(self.settings, sharpen=0.0, tune="psnr")
+        siting = pix_fmt.subsampling, pix_fmt.chroma_shift(colour)
+        to_rgb = pix_fmt.rgb_matrix(colour, shape)
+        return Degradation(
+            grids, noise, options, self.blur, pix_fmt.depth, burst, *siting, model=self.model, to_rgb=to_rgb
+        )
 
 
 def _kernel(text: str) -> Array | None:

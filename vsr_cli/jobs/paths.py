@@ -4,6 +4,7 @@ import contextlib
 import os
 import unicodedata
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError, reason
@@ -12,11 +13,22 @@ from vsr_cli.media import sequences
 from vsr_cli.media.images.kernel_file import check_kernel_name
 from vsr_cli.media.images.read import READ_ONLY as PICTURES_READ_ONLY
 from vsr_cli.media.images.write import WRITTEN, format_of
-from vsr_cli.media.input import animations
+from vsr_cli.media.input import animations, disc
 from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY, SEQUENCES, Container
 
 _VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)} - {".webp", ".avif"}
 _PICTURES = {*WRITTEN, *PICTURES_READ_ONLY}
+# What file servers and operating systems keep for themselves.
+_SYSTEM = {
+    "@eadir",
+    "#recycle",
+    "#snapshot",
+    "@recycle",
+    "@recently-snapshot",
+    "$recycle.bin",
+    "lost+found",
+    "system volume information",
+}
 SUFFIXES = {"video": _VIDEO, "image": _PICTURES, "denoise": _VIDEO | _PICTURES, "blind": _VIDEO | _PICTURES}
 
 
@@ -71,28 +83,43 @@ def find_inputs(
     recursive: bool,
     outside: str | None = None,
     passed_over: list[str] | None = None,
+    exclude: Sequence[str] = (),
 ) -> list[tuple[str, Path]]:
-    """Each file, with its path below the folder it was found in. Hidden files and `outside` are ignored.
+    """Each file, with its path below the folder it was found in. A disc counts as a file.
 
-    Files of other kinds are added to `passed_over`.
+    Hidden files, `outside` and what `exclude` matches are ignored. Files of other kinds are added to `passed_over`.
     """
 
     def unreadable(error: OSError) -> None:
         raise SrError(f"{error.filename}: cannot be read: {reason(error)}")
 
+    def is_disc(path: str | Path) -> bool:
+        return ".vob" in suffixes and disc.folder_of(str(path)) is not None
+
     found = []
     for name in dict.fromkeys(names):
+        if is_disc(name):
+            found.append((name, Path(_disc_name(name))))
+            continue
         if name == PIPE or not os.path.isdir(name):
-            found.append((name, Path(Path(name).name)))
+            found += [(name, Path(Path(name).name))] * (not _is_excluded(Path(name), exclude))
             continue
         before = len(found)
         for folder, below, files in os.walk(name, onerror=unreadable):
-            below[:] = sorted(
+            inside = Path(folder).relative_to(name)
+            files, below[:] = (
+                sorted(n for n in own if n[0] != "." and not _is_excluded(inside / n, exclude))
+                for own in (files, below)
+            )
+            below[:] = [
                 b
                 for b in below
-                if recursive and b[0] != "." and not (outside and same_file(os.path.join(folder, b), outside))
-            )
-            visible = [Path(folder, file) for file in sorted(files) if file[0] != "."]
+                if b.casefold() not in _SYSTEM and not (outside and same_file(Path(folder, b), outside))
+            ]
+            discs = [b for b in below if is_disc(Path(folder, b))]
+            found += [(str(Path(folder, b)), inside / _disc_name(str(Path(folder, b)))) for b in discs]
+            below[:] = [b for b in below if recursive and b not in discs]
+            visible = [Path(folder, file) for file in files]
             wanted = {path: _is_wanted(path, suffixes) for path in visible}
             paths = [path for path in visible if wanted[path]]
             if passed_over is not None:
@@ -103,7 +130,21 @@ def find_inputs(
                 f"{name}: holds no files of a kind this command reads"
                 + "; --recursive looks in its folders" * (not recursive)
             )
+    if not found:
+        raise SrError("--exclude leaves none of the inputs")
     return found
+
+
+def _is_excluded(path: Path, patterns: Sequence[str]) -> bool:
+    """A pattern matches a name, or the end of a path, in any letter case."""
+    own = (pattern.replace("\\", "/").removeprefix("./").strip("/").casefold() for pattern in patterns)
+    return any(fnmatchcase(f"/{path.as_posix().casefold()}", f"*/{pattern}") for pattern in own)
+
+
+def _disc_name(name: str) -> str:
+    """After the folder that VIDEO_TS lies in."""
+    folder = Path(os.path.abspath(disc.folder_of(name) or name))
+    return f"{(folder.parent if folder.name.upper() == 'VIDEO_TS' else folder).name or 'disc'}.vob"
 
 
 def same_file(a: str | Path, b: str | Path) -> bool:
@@ -115,14 +156,17 @@ def same_file(a: str | Path, b: str | Path) -> bool:
 
 def pair_outputs(names: Sequence[str], output: str, request: Request, passed_over: list[str]) -> list[Outcome]:
     """What is to be written from what. Clashes are caught here, before any work."""
-    several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]))
+    several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]) and not disc.folder_of(names[0]))
     suffixes = _VIDEO if request.at is not None else SUFFIXES[request.command]
     if not output:
-        outcomes = [Outcome(name, "") for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over)]
+        outcomes = [
+            Outcome(name, "")
+            for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over, request.exclude)
+        ]
     elif request.burst:
         shots = [
             name
-            for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over)
+            for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over, request.exclude)
             if name in names or not same_file(name, output)
         ]
         target = (
@@ -140,7 +184,7 @@ def pair_outputs(names: Sequence[str], output: str, request: Request, passed_ove
     elif not is_folder(output) and (os.path.lexists(output) or Path(output).suffix.lower() in _VIDEO | _PICTURES):
         raise UsageError(f"{output}: several inputs need a folder as the output; end its name with /")
     else:
-        found = find_inputs(names, suffixes, request.recursive, output, passed_over)
+        found = find_inputs(names, suffixes, request.recursive, output, passed_over, request.exclude)
         outcomes = [Outcome(name, str(Path(output, _output_name(name, relative, request)))) for name, relative in found]
     extras = [name for name in (request.save_blur, request.save_map) if name]
     if extras and len(outcomes) > 1:

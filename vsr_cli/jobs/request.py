@@ -35,6 +35,9 @@ class Request:
     save_blur: str | None = None
     estimate_only: bool = False
     kernel_size: int | None = None
+    title: int | None = None
+    keep_dates: bool = False
+    exclude: tuple[str, ...] = ()
 
 
 class Observer:
@@ -64,7 +67,10 @@ class Outcome(msgspec.Struct):
     status: Literal["done", "skipped", "planned", "failed"] = "done"
     shots: list[str] = []  # of a burst
     error: str | None = None
+    reason: str | None = None  # why it was skipped
     method: str | None = None
+    tune: str | None = None
+    weights: list[str] = []
     frames: int | None = None
     size: tuple[int, int] | None = None  # width, height
     segments: int | None = None

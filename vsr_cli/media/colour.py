@@ -4,7 +4,15 @@ from dataclasses import dataclass, replace
 
 UNSPECIFIED = 2
 LIMITED, FULL = 1, 2
-RGB, BT709, BT470BG, SMPTE170M = 0, 1, 5, 6
+RGB, BT709, BT470BG, SMPTE170M, YCGCO = 0, 1, 5, 6, 8
+LUMA_WEIGHTS = {  # of red and of blue, by matrix
+    BT709: (0.2126, 0.0722),
+    4: (0.3, 0.11),
+    SMPTE170M: (0.299, 0.114),
+    7: (0.212, 0.087),
+    9: (0.2627, 0.0593),
+    10: (0.2627, 0.0593),
+}
 
 SITINGS = {  # where a chroma sample lies in its cell of luma samples: 0 on the first, 1 on the last; vertical first
     "left": (0.5, 0.0),

@@ -10,7 +10,18 @@ import numpy as np
 from av.video.plane import VideoPlane
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.media.colour import FULL, SITINGS, Colour
+from vsr_cli.media.colour import (
+    FULL,
+    LIMITED,
+    LUMA_WEIGHTS,
+    RGB,
+    SITINGS,
+    SMPTE170M,
+    UNSPECIFIED,
+    YCGCO,
+    Colour,
+    guessed_matrix,
+)
 from vsr_cli.operators.colour import to_luma_chroma, to_rgb
 
 _SUBSAMPLING = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (2, 1): "440", (1, 4): "411", (4, 4): "410"}
@@ -54,6 +65,17 @@ class PixelFormat:
         """Code values to a level. Video range grows by powers of two; full range fills every depth."""
         full = self.family == "rgb" or colour.range == FULL
         return (2**self.depth - 1) / 255 if full else 2.0 ** (self.depth - 8)
+
+    def rgb_matrix(self, colour: Colour, shape: Shape) -> Array:
+        """From the planes that methods see, and 1, to RGB from 0 to 255."""
+        matrix = guessed_matrix(*shape) if colour.matrix in (UNSPECIFIED, RGB) else colour.matrix
+        red, blue = LUMA_WEIGHTS.get(matrix if self.family == "yuv" else SMPTE170M, LUMA_WEIGHTS[SMPTE170M])
+        luma = np.array([red, 1 - red - blue, blue])
+        rows = np.stack([luma, (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)])
+        rows = np.array([[1, 2, 1], [-1, 2, -1], [2, 0, -2]]) / 4 if matrix == YCGCO and self.family == "yuv" else rows
+        limited = colour.range != FULL if self.family == "yuv" else self.family == "grey" and colour.range == LIMITED
+        inverse = np.linalg.inv(rows * (np.array([[219], [224], [224]]) / 255 if limited else 1))
+        return np.column_stack([inverse, -inverse @ [16 * limited, 128, 128]])
 
 
 def _exists(name: str) -> bool:
@@ -104,6 +126,11 @@ def _views(frame: av.VideoFrame, pix_fmt: PixelFormat) -> list[Array]:
 
 def code_values(frame: av.VideoFrame, pix_fmt: PixelFormat, shape: Shape) -> list[Array]:
     """The frame's integer planes in that pixel format and size. RGB comes red first."""
+    if frame.format.name == "gray" and pix_fmt.family == "yuv" and not pix_fmt.alpha:
+        # A grey JPEG among coloured ones. The scaler would shrink its range.
+        luma, *others = pix_fmt.shapes(shape)
+        grey = code_values(frame, PixelFormat("grey", pix_fmt.depth), luma)
+        return grey + [np.full(own, 2 ** (pix_fmt.depth - 1), grey[0].dtype) for own in others]
     # The "j" formats differ only in a range that the tags already carry.
     name = frame.format.name if frame.format.name.replace("yuvj", "yuv") == pix_fmt.planar else pix_fmt.planar
     return _views(frame.reformat(shape[1], shape[0], name, interpolation="LANCZOS", threads=1), pix_fmt)

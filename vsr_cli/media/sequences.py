@@ -1,5 +1,6 @@
 """Numbered pictures that stand for a video, named as `frames/shot%04d.png`."""
 
+import contextlib
 import os
 import re
 from dataclasses import dataclass
@@ -43,6 +44,18 @@ class Sequence:
         shape = re.compile(rf"{re.escape(self.before)}([0-9]+){re.escape(self.after)}")
         names = os.listdir(self.folder) if self.folder.is_dir() else []
         return sorted(int(m[1]) for name in names if (m := shape.fullmatch(name)) and self.path(int(m[1])).name == name)
+
+    def richest(self) -> Path:
+        """The first picture with colour, alpha and depth, as far as any has them. Optimisers strip what they can."""
+        from PIL import Image
+
+        def richness(path: Path) -> tuple[bool, bool, bool]:
+            with contextlib.suppress(Exception), Image.open(path) as image, path.open("rb") as file:
+                deep = image.format == "PNG" and file.read(25)[24] > 8
+                return Image.getmodebase(image.mode) != "L", image.has_transparency_data or image.mode == "P", deep
+            return False, False, False
+
+        return max(map(self.path, self.numbers()), key=richness)
 
     def first_number(self) -> int:
         """Refuses a sequence with a gap, at which a decoder would silently stop."""

@@ -19,12 +19,14 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
     parameters: dict[str, str] = {}
     scale: Annotated[float, Meta(ge=1, le=8)] | None = None
     size: str | None = None
+    fit: str | None = None
     deinterlace: Literal["auto", "on", "off"] = "auto"
     deinterlacer: Literal["auto", "fusion", "bwdif"] = "auto"
     deinterlace_rate: Literal["field", "frame"] = "field"
     crop: str = "off"
     square_pixels: bool = False
     codec: str | None = None
+    audio_codec: str | None = None
     crf: Annotated[float, Meta(ge=0, le=63)] | None = None
     pixel_format: str | None = None
     encoder_options: dict[str, str] = {}
@@ -43,12 +45,15 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
             changes["crop"] = "auto" if layer.crop.strip().lower() == "auto" else "off"
         elif "crop" in changes:
             changes["crop"] = str(parse_crop(layer.crop))
+        sizes = {"scale": layer.scale, "size": layer.size, "fit": layer.fit}
         if layer.size is not None:
             parse_size(layer.size)
-            if layer.scale is not None:
-                raise UsageError("give a scale or a size, not both")
-        if layer.scale or layer.size:
-            changes |= {"scale": layer.scale, "size": layer.size}
+        if layer.fit is not None and min(parse_size(layer.fit)) < 0:
+            raise UsageError(f"fit {layer.fit!r}: expected WIDTHxHEIGHT, such as 1920x1080")
+        if len(given := [name for name, value in sizes.items() if value is not None]) > 1:
+            raise UsageError(f"give a {given[0]} or a {given[1]}, not both")
+        if given:
+            changes |= sizes
         parameters = {key.replace("-", "_"): value for key, value in layer.parameters.items()}
         changes["parameters"] = (self.parameters if layer.method in (None, self.method) else {}) | parameters
         same_codec = self.codec is None or layer.codec in (None, self.codec)

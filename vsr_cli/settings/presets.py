@@ -48,7 +48,7 @@ def find(name: str, beside: Path | None = None) -> Path:
     if Path(name).suffix.lower() in _SUFFIXES or Path(name).name != name:
         return here / os.path.expanduser(name.replace("\\", "/") if beside else name)
     folders = [here] * bool(beside) + [user_folder(), built_in_folder()]
-    for path in (_in_folder(folder).get(name) for folder in folders):
+    for path in (_in_folder(folder).get(own) for own in (name, name.lower()) for folder in folders):
         if path and not (beside and path.resolve() == beside.resolve()):
             return path
     if os.path.isfile(here / name):
@@ -83,6 +83,8 @@ def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
     try:
         if isinstance(blur := values.get("blur"), str) and parse_blur(blur)[0] == "file":
             values["blur"] = str(path.parent / os.path.expanduser(blur.replace("\\", "/")))
+        if isinstance(model := values.get("model"), str) and not model.startswith("hf:"):
+            values["model"] = str(path.parent / os.path.expanduser(model.replace("\\", "/")))
         settings = base.overridden(values, "key", _OWN_KEYS)
         if settings.method:
             convert(settings.parameters, find_method(settings.method).parameters, f"{settings.method} parameter")

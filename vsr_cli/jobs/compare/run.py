@@ -52,7 +52,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     if comparison.self_test:
         scale = next(iter(configs.values())).output_shape(sample.shape, name)[1] / sample.shape[1]
         sample, reference = sample.shrunk(scale)
-        configs = {key: config.having(scale=scale, size=None) for key, config in configs.items()}
+        configs = {key: config.having(scale=scale, size=None, fit=None) for key, config in configs.items()}
     if reference:
         check_reference(sample, reference, list(configs.values()))
     region = sheet.choose_region(

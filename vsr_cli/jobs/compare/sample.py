@@ -42,7 +42,6 @@ class Sample:
     rate: Fraction = Fraction(25)
     first: int = 0  # the number, in the input, of the first wanted frame
     deinterlaced: bool = False
-    lossy: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -66,9 +65,7 @@ class Sample:
             [np.ascontiguousarray(p[:h, :w]) for p, (_, (h, w)) in zip(f, shapes, strict=True)] for f in self.frames
         ]
         low = [[np.rint(sampling(Grid.between(*pair))(p)) for p, pair in zip(f, shapes, strict=True)] for f in truth]
-        return replace(self, frames=low, lossy=False, colour=replace(self.colour, siting="center")), replace(
-            self, frames=truth
-        )
+        return replace(self, frames=low, colour=replace(self.colour, siting="center")), replace(self, frames=truth)
 
 
 def take_sample(
@@ -79,10 +76,8 @@ def take_sample(
         picture = read_picture(name)
         limits.check_memory(name, picture.shape, 150 * picture.shape[0] * picture.shape[1])
         pix_fmt = replace(picture.pix_fmt, alpha=False)
-        return Sample(
-            name, [picture.planes()[: pix_fmt.channels]], range(1), 1, pix_fmt, Colour(), lossy=picture.metadata.lossy
-        )
-    with Reader(locate(name, request.fps), request.salvage) as reader:
+        return Sample(name, [picture.planes()[: pix_fmt.channels]], range(1), 1, pix_fmt, Colour())
+    with Reader(locate(name, request.fps, title=request.title), request.salvage) as reader:
         source = reader.probe()
     found, _ = scan(source, request, observer)
     fields = {name: getattr(request.settings, name) for name in ("deinterlace", "deinterlacer", "deinterlace_rate")}
@@ -103,16 +98,4 @@ def take_sample(
     frames = [frame.planes[: pix_fmt.channels] for frame in segment.decoded(job)]
     start = min(segment.wanted.start - segment.first, len(frames) - 1)
     wanted, interlaced = range(start, start + max(len(segment.wanted), 1)), bool(set(segment.codes) & set("v12"))
-    return Sample(
-        name,
-        frames,
-        wanted,
-        total,
-        pix_fmt,
-        source.colour,
-        job.source,
-        job.timing.rate,
-        first,
-        interlaced,
-        source.lossy,
-    )
+    return Sample(name, frames, wanted, total, pix_fmt, source.colour, job.source, job.timing.rate, first, interlaced)

@@ -9,6 +9,7 @@ import numpy as np
 from vsr_cli.errors import SrError
 from vsr_cli.estimate import quality
 from vsr_cli.jobs.compare.sample import Sample
+from vsr_cli.jobs.image.restore import with_condition
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer
 from vsr_cli.methods.base import Frame, Planes
@@ -30,7 +31,7 @@ def _run(config: MethodConfig, sample: Sample, observer: Observer) -> tuple[list
     shape = config.output_shape(sample.shape, sample.name, bool(sample.source and sample.source.sideways))
     noise = config.noise(sample.pix_fmt, [sample.frames[i : i + 2] for i in sample.wanted[::4][:3]])
     degradation = config.degradation(sample.pix_fmt, sample.colour, sample.shape, shape, noise)
-    method = config.build(replace(degradation, compressed=sample.lossy))
+    method = config.build(with_condition(config, replace(degradation, still=not sample.source), sample.middle[:1]))
     (before, after), wanted = method.context, sample.wanted
     used = range(max(wanted.start - before, 0), min(wanted.stop + after, len(sample.frames)))
     began, results = time.perf_counter(), []

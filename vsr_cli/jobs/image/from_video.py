@@ -21,6 +21,7 @@ from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.location import locate
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import SEQUENCES
+from vsr_cli.media.output.losses import losses_of_pictures
 from vsr_cli.media.output.mux import output_command
 
 _REACH = 20  # frames each way: the most that are worth fusing
@@ -31,7 +32,7 @@ def picture_at(
 ) -> Picture | None:
     """Upright, in square pixels and in RGB or grey. Without a scratch file to use, it only describes."""
     assert request.at is not None
-    with Reader(locate(outcome.input, request.fps), request.salvage) as reader:
+    with Reader(locate(outcome.input, request.fps, title=request.title), request.salvage) as reader:
         source = reader.probe()
     if source.duration is not None and request.at > source.duration:
         raise SrError(
@@ -49,8 +50,9 @@ def picture_at(
         SEQUENCES["png"],
         found,
         config.noise(source.pix_fmt, sampler.runs()),
-    )
+    ).surveyed(sampler)
     findings.record(job, found, outcome, observer)
+    findings.warn(losses_of_pictures(job.output(), False), outcome, observer)
     if scratch is None:
         return None
     moment = (source.time_at(request.at) + Fraction(1, 2000)) / source.time_base

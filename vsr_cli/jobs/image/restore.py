@@ -8,7 +8,9 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.alignment import Motion
-from vsr_cli.estimate.softness import Softness, measure_softness
+from vsr_cli.estimate.condition import Patches, measure
+from vsr_cli.estimate.drawn import tune_for
+from vsr_cli.estimate.noise import is_blank
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer
 from vsr_cli.media.colour import Colour
@@ -19,6 +21,7 @@ from vsr_cli.operators.resample import interpolation
 from vsr_cli.operators.tiles import Region, tiles
 
 _TILE = 2400  # output pixels a side
+_PATCHES = 100  # of each region that is measured
 _MARGIN = 80  # input pixels: more than any method can see
 
 
@@ -44,24 +47,22 @@ def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shap
     regions = sample_regions(first.shape)
     runs = [[first.planes(region), *(_frame(shot, region).planes for shot in shots[1:2])] for region in regions]
     degradation = config.degradation(pix_fmt, Colour(), first.shape, shape, config.noise(pix_fmt, runs), len(shots) > 1)
-    return replace(degradation, compressed=first.metadata.lossy)
+    return with_condition(config, replace(degradation, still=len(shots) == 1), [run[0][0] for run in runs])
 
 
-def picture_softness(config: MethodConfig, degradation: Degradation, picture: Picture) -> Softness | None:
+def with_condition(config: MethodConfig, degradation: Degradation, lumas: Sequence[Array]) -> Degradation:
     """Measured once, so that tiles agree, and where the picture is sharpest, so that a blurred background stays so."""
-    if not (measures := config.build(degradation).measures):
-        return None
-    lumas = (picture.planes(region)[0] for region in sample_regions(picture.shape))
-    return min((measure_softness([luma], measures == "halos") for luma in lumas), key=lambda own: own.mean)
+    if not config.measures:
+        return degradation
+    shown = [luma for luma in lumas if not is_blank(luma)] or lumas[:1]
+    if degradation.options.tune == "auto":
+        degradation = degradation.with_tune(tune_for([Patches.of(luma, _PATCHES) for luma in shown]))
+    found = (measure([luma], config.finds_halos, _PATCHES) for luma in shown)
+    return replace(degradation, condition=min(found, key=lambda own: own.softness.mean))
 
 
 def restore_picture(
-    config: MethodConfig,
-    degradation: Degradation,
-    shots: Sequence[Shot],
-    softness: Softness | None,
-    observer: Observer,
-    title: str = "",
+    config: MethodConfig, degradation: Degradation, shots: Sequence[Shot], observer: Observer, title: str = ""
 ) -> tuple[Picture, Array | None]:
     """The result, and the method's weighting map if it has one."""
     first, grid = shots[0].picture, degradation.grids[0]
@@ -72,12 +73,11 @@ def restore_picture(
     for tile in parts:
         method = config.build(replace(degradation, grids=(tile.grid,) * len(degradation.grids)))
         own = first.planes(tile.source)
-        frames = [
-            Frame(own[: len(degradation.grids)], softness=softness),
-            *(_frame(shot, tile.source) for shot in shots[1:]),
-        ]
+        frames = [Frame(own[: len(degradation.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
         (planes,) = restore_all(method, frames)
-        alpha: Planes = [interpolation(tile.grid, "bicubic")(plane) for plane in own[len(degradation.grids) :]]
+        alpha: Planes = [
+            interpolation(tile.grid, method.alpha_kernel)(plane) for plane in own[len(degradation.grids) :]
+        ]
         tile.paste(np.moveaxis(first.pixels_from([*planes, *alpha]), -1, 0), np.moveaxis(pixels, -1, 0))
         if method.map is not None:
             weights = np.empty(grid.fine, np.uint8) if weights is None else weights

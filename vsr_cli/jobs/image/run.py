@@ -3,16 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs import findings, limits, summary
 from vsr_cli.jobs.blind import output as blur_output
 from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.image import burst
 from vsr_cli.jobs.image.from_video import picture_at
-from vsr_cli.jobs.image.restore import picture_degradation, picture_softness, restore_picture, sample_regions
+from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, sample_regions
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
+from vsr_cli.jobs.video.survey import Part
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, writing
 from vsr_cli.media.images import write as picture_writer
 from vsr_cli.media.images.picture import Levels, Picture
@@ -76,15 +77,20 @@ def _make(
     names = outcome.shots or [outcome.input]
     if config.settings.crop != "off" or config.settings.square_pixels:
         raise UsageError("--crop and --square-pixels are for video, not pictures")
-    first = read_picture(names[0], page)
+
+    def checked(given: Shape) -> Shape:
+        shape = config.output_shape(given, names[0])
+        if shape[0] * shape[1] > MOST_PIXELS:
+            limit = f"the limit of {MOST_PIXELS // 10**6} megapixels"
+            raise SrError(f"{names[0]}: an output of {shape[1]}x{shape[0]} is past {limit}")
+        if not request.estimate_only:
+            picture_writer.check_size(outcome.output, shape)
+        return shape
+
+    # What --size gives depends on the orientation, which may be stored after the pixels.
+    first = read_picture(names[0], page, lambda stored: config.settings.size or checked(stored))
     findings.warn(first.warnings, outcome, observer)
-    shape = config.output_shape(first.shape, names[0])
-    if shape[0] * shape[1] > MOST_PIXELS:
-        raise SrError(
-            f"{names[0]}: an output of {shape[1]}x{shape[0]} is past the limit of {MOST_PIXELS // 10**6} megapixels"
-        )
-    if not request.estimate_only:
-        picture_writer.check_size(outcome.output, shape)
+    shape = checked(first.shape)
     result_bytes = first.pixels.nbytes * shape[0] * shape[1] // (first.shape[0] * first.shape[1])
     limits.check_memory(names[0], shape, 3 * result_bytes + burst.memory_needed(first, len(names)))
     outcome.method, outcome.size, outcome.frames = config.name, shape[::-1], 1
@@ -98,12 +104,10 @@ def _make(
             part = replace(degradation, grids=(degradation.grids[0].crop(region)[0],))
             kernel = blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
             config, degradation = with_blur(config, degradation, kernel)
-        outcome.method, softness = config.name, picture_softness(config, degradation, first)
-        if softness:
-            outcome.estimates["softness"] = [{"frame": 0, **findings.softness_entry(softness)}]
-            observer.detail(f"{outcome.input}: {findings.describe_softness(softness)}")
+        parts = [Part(0, found.softness, found.compression)] if (found := degradation.condition) else []
+        findings.record_method(config, degradation, parts, outcome, observer)
     if scratch is None:
-        outcome.summary = summary.of_picture(config, degradation, softness)
+        outcome.summary = summary.of_picture(config, degradation)
         return None, None
     with findings.timed(outcome, "render"):
-        return restore_picture(config, degradation, shots, softness, observer, Path(outcome.output).name)
+        return restore_picture(config, degradation, shots, observer, Path(outcome.output).name)

@@ -34,6 +34,7 @@ CODES: dict[str, tuple[tuple[Picture, Fraction], ...]] = {
 KINDS = {"progressive": "ps", "video": "v12", "film": "nmabx"}
 """Of source frames, as a report counts them."""
 _PULLDOWN = set("mabs")
+_ODD_RATE = 40  # frames, within which three fields are stranded
 _CLEAR = 0.15  # the share of all the evidence that must speak against an unflagged file being progressive
 
 
@@ -41,6 +42,7 @@ class FieldAnalysis(msgspec.Struct):
     scan_type: str  # progressive, tff, bff or telecine
     order: str
     codes: str  # what --deinterlace auto does
+    swaps: list[int] = []  # the frames at which the order changes
 
 
 def codes_of(path: list[int], matches: Array) -> str:
@@ -54,12 +56,27 @@ def codes_of(path: list[int], matches: Array) -> str:
             codes[frame + 1] = "b" if count == 3 else "m" if pulldown else "n"
         else:
             codes[frame] = "a" if count == 3 else "p"
+    lost = []
     for frame, second in (divmod(first, 2) for first in alone):
         if codes[frame] == "x":
             codes[frame] = "12"[second]
-        elif codes[frame] == "1":
-            codes[frame] = "v" if fields.VIDEO in path[2 * frame : 2 * frame + 2] else "1"
+        elif codes[frame] == "1" and fields.VIDEO in path[2 * frame : 2 * frame + 2]:
+            codes[frame] = "v"
+        else:
+            lost.append(frame)
+    # An edit strands a field now and then. If that goes on, the pictures have a rate of their own, and each counts.
+    for a, b in zip(lost, lost[2:], strict=False):
+        if b - a <= _ODD_RATE:
+            low, high = max(a - _ODD_RATE // 2, 0), min(b + _ODD_RATE // 2, len(codes))
+            codes[low:high] = "v" * (high - low)
     return "".join(codes)
+
+
+def in_orders(matches: FieldMatches, orders: list[str], flagged: bool) -> str:
+    """The codes, where each frame has that field order."""
+    seen = {order: matches.under(order, flagged) for order in set(orders)}
+    codes = {order: codes_of(fields.best_path(own, flagged)[0], own) for order, own in seen.items()}
+    return "".join(codes[order][index] for index, order in enumerate(orders))
 
 
 def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -> FieldAnalysis:
@@ -67,16 +84,20 @@ def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -
     order, count = flag or "tff", len(matches.rows)
     plain = FieldAnalysis("progressive", order, "p" * count)
     # Drawn and blocky pictures, whose edges keep to even rows, can pass for video by their fields; but have no combs.
-    if not count or (not flag and not matches.looks_interlaced) or matches.clean > max(2, 0.9 * count):
+    if (
+        not count
+        or (not flag and not matches.looks_interlaced)
+        or (matches.clean > max(2, 0.9 * count) and not (flag and matches.has_moving_band))
+    ):
         return plain
     # Video that is read in the wrong order can look like progressive frames. Real ones look so in both orders.
-    as_frames = np.maximum(*(fields.progressive_costs(matches.under(own)) for own in fields.ORDERS))
+    as_frames = np.maximum(*(fields.progressive_costs(matches.under(own, bool(flag))) for own in fields.ORDERS))
     margin = 0 if flag else max(_CLEAR * float(matches.under(order)[:, 1].sum()), 3)
     if as_frames.sum() < margin:
         return plain
 
     def reading(own: str) -> tuple[float, str]:
-        seen = matches.under(own)
+        seen = matches.under(own, bool(flag))
         path, cost = fields.best_path(seen, bool(flag))
         codes = codes_of(path, seen)
         whole = np.array([codes[max(i - 1, 0) : i + 2].strip("p") == "" for i in range(count)])
@@ -88,10 +109,13 @@ def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -
     cost, codes = readings[order]
     if not flag and as_frames.sum() - cost < margin:
         return plain
+    orders = fields.field_orders(matches, order, bool(flag))
+    if swaps := [index for index in range(1, count) if orders[index] != orders[index - 1]]:
+        order, codes = orders[0], "".join(readings[own][1][index] for index, own in enumerate(orders))
     video, film = codes.count("v"), sum(map(codes.count, "mnab"))
     if video and not flag and marked_progressive:  # the rate of such a file is not doubled unasked
         return FieldAnalysis(order, order, plain.codes)
-    return FieldAnalysis(order if video > film else "telecine" if film else "progressive", order, codes)
+    return FieldAnalysis(order if video > film else "telecine" if film else "progressive", order, codes, swaps)
 
 
 @dataclass(frozen=True)

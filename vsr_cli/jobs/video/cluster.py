@@ -13,6 +13,7 @@ from vsr_cli.jobs.request import Observer
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads, segments_at_once
 from vsr_cli.jobs.video.segment import Segment, render
+from vsr_cli.media import ffmpeg
 
 _PATIENCE = 10  # seconds to wait for the scheduler, and then for a first worker
 _REPLACEMENT = 60  # seconds to wait when the last worker is lost; enough for one to restart
@@ -37,7 +38,7 @@ def run_on_cluster(address: str, job: VideoJob, segments: Sequence[Segment], obs
             client.wait_for_workers(1, _PATIENCE)
         except TimeoutError as error:
             raise SrError(f"{address}: the scheduler has no workers; start one with `dask worker {address}`") from error
-        _check_workers(client, job, segments[0])
+        _check_workers(client, address, job, segments[0])
         # x264's frames depend on its thread count, so workers use the count that a run here would.
         threads = encoder_threads(segments_at_once(job))
         futures = {client.submit(_work, __version__, job, s, threads, pure=False): s for s in segments}
@@ -67,22 +68,30 @@ def _is_lost(client: Any) -> bool:
 
 def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Observer) -> None:
     """Dask itself would wait for ever for a worker."""
+
+    def states_of_workers(dask_scheduler: Any) -> list[str]:
+        return [worker.status.name for worker in dask_scheduler.workers.values()]
+
     deserted: float | None = None
     while futures:
         time.sleep(0.1)
         for future in [future for future in futures if future.done()]:
             future.result()
-            observer.advance(len(futures.pop(future).times))
-        if not futures or client.nthreads():
+            observer.advance(len(futures.pop(future).shown))
+        states = set(client.run_on_scheduler(states_of_workers)) if futures else set()
+        paused = states == {"paused"}
+        if not futures or states - {"paused"}:
             deserted = None
         elif deserted is None:
             deserted = time.monotonic()
-            observer.warn(f"{address}: no worker is left; waiting {_REPLACEMENT:g} s for another")
+            lack = "every worker is paused for want of memory" if paused else "no worker is left"
+            observer.warn(f"{address}: {lack}; waiting {_REPLACEMENT:g} s for another")
         elif time.monotonic() - deserted > _REPLACEMENT:
-            raise SrError(f"{address}: no worker came back; start one, and run the command again to carry on")
+            remedy = "give the workers more memory" if paused else "start one"
+            raise SrError(f"{address}: no worker came back; {remedy}, and run the command again to carry on")
 
 
-def _check_workers(client: Any, job: VideoJob, segment: Segment) -> None:
+def _check_workers(client: Any, address: str, job: VideoJob, segment: Segment) -> None:
     def version() -> str:  # a local function travels whole, so it runs even where sr is missing
         try:
             import vsr_cli
@@ -90,6 +99,8 @@ def _check_workers(client: Any, job: VideoJob, segment: Segment) -> None:
             return "not installed"
         return vsr_cli.__version__
 
+    if (theirs := client.run_on_scheduler(version)) != __version__:  # it unpickles every task
+        raise SrError(f"{address}: sr is {theirs} on the scheduler and {__version__} here; install the same version")
     for worker, theirs in client.run(version).items():
         if theirs != __version__:
             raise SrError(f"worker {worker}: sr is {theirs} there and {__version__} here; install the same version")
@@ -101,9 +112,15 @@ def _check_workers(client: Any, job: VideoJob, segment: Segment) -> None:
 def _problem(job: VideoJob, segment: Segment) -> str | None:
     source = job.source.location.path
     source = os.path.dirname(source).replace("%%", "%") if job.source.location.format == "image2" else source
-    for path, access in (source, os.R_OK), (segment.path.parent, os.W_OK):
+    needed = {source: os.R_OK, str(segment.path.parent): os.W_OK}
+    needed |= {str(job.config.model.path): os.R_OK} if job.config.model else {}
+    for path, access in needed.items():
         if not os.access(path, access):
-            return f"cannot reach {path}; every worker needs the input and the output's folder at the same path"
+            return f"cannot reach {path}; every worker needs the inputs and the output's folder at the same path"
+    try:
+        ffmpeg.executable(job.encoding.program)
+    except SrError as error:
+        return str(error)
     return None
 
 

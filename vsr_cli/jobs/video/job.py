@@ -7,24 +7,28 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-
-import msgspec
+from itertools import groupby
+from operator import itemgetter
 
 from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.estimate.drawn import tune_for
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.estimate.softness import Softness
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Request
 from vsr_cli.jobs.video.cadence import CODES, Cadence
+from vsr_cli.jobs.video.clock import Clock
 from vsr_cli.jobs.video.crop import choose_crop
+from vsr_cli.jobs.video.sampler import FrameSampler
 from vsr_cli.jobs.video.scan import Scan, origin
+from vsr_cli.jobs.video.survey import Part, parts_of, usual
 from vsr_cli.media.deinterlace import separate_fields
 from vsr_cli.media.input.decode import Decoded
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.output.containers import Container
-from vsr_cli.media.output.encode_plan import Encoding, plan_encoding
+from vsr_cli.media.output.encode_plan import Encoding, can_state_aspect, plan_encoding
+from vsr_cli.media.output.encoders import Encoder
 from vsr_cli.media.output.mux import Output, StreamMapping, Timing
 from vsr_cli.media.pixel_format import code_values, to_code_values, to_planes
 from vsr_cli.methods.base import Degradation, Frame, Planes
@@ -35,12 +39,9 @@ from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import fork, prefetch
 from vsr_cli.settings.values import Crop
 
+Coded = tuple[Decoded, str, str]
+"""A source frame, its cadence code and its field order."""
 _BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
-
-
-class SceneSoftness(msgspec.Struct, frozen=True):
-    start: int  # the first output frame that it holds for
-    softness: Softness
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,24 @@ class VideoJob:
     crop: Crop | None  # of the picture as it is stored
     salvage: bool
     warnings: tuple[str, ...] = ()
-    softness: Sequence[SceneSoftness] = ()  # if there is none, the method measures each scene as it begins
+    parts: Sequence[Part] = ()
+    fixed: bool = False  # the parts' softness is used, and not each frame's own, as in a job of an older format
+
+    def with_parts(self, parts: Sequence[Part]) -> "VideoJob":
+        found = usual(parts, self.cadence.starts[-1])
+        return replace(self, parts=parts, degradation=replace(self.degradation, condition=found))
+
+    def with_tune(self, tune: str | None) -> "VideoJob":
+        return replace(self, degradation=self.degradation.with_tune(tune))
+
+    def surveyed(self, sampler: FrameSampler) -> "VideoJob":
+        """With what the sampled frames show."""
+        if not self.config.measures:
+            return self
+        codes, starts = sampler.fields.codes, self.cadence.starts
+        samples = [(starts[index], patches, codes[index] != "p") for index, patches in sampler.samples]
+        tune = tune_for([own for _, own in sampler.samples]) if self.degradation.options.tune == "auto" else None
+        return self.with_parts(parts_of(samples, self.config.finds_halos)).with_tune(tune)
 
     def with_bwdif(self) -> "VideoJob":
         """For a quick look at the frames."""
@@ -69,34 +87,29 @@ class VideoJob:
         return self.degradation.grids[0].fine
 
     def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
-        return Output(self.source, self.encoding, self.timing, mappings)
-
-    def output_time(self, time: Fraction | int) -> int:
-        return round((time * self.source.time_base - self.timing.origin) / self.timing.time_base)
-
-    def output_times(self, spans: Iterable[tuple[int, int, str]]) -> Iterator[int]:
-        """From each source frame's start, end and cadence code, to when each output frame starts."""
-        last = -1
-        numbered = self.encoding.constant_rate and self.encoding.container.video_only
-        for start, end, code in spans:
-            for _, delay in CODES[code]:
-                last = last + 1 if numbered else max(self.output_time(start + delay * (end - start)), last + 1)
-                yield last
-
-    def _progressive(self, frames: Iterable[tuple[Decoded, str]]) -> Iterator[Frame]:
-        source, cadence = self.source, self.cadence
-        planes = partial(to_planes, pix_fmt=source.pix_fmt, colour=source.colour)
-        coded = ((code_values(frame, source.pix_fmt, source.shape), CODES[code]) for frame, code in frames)
-        if not cadence.reach:
-            return (Frame(planes(values)) for values, pictures in coded if pictures)
-        own, copies = fork(coded)
-        fields = separate_fields((values for values, _ in copies), source.pix_fmt, source.shape, cadence.order)
-        interlaced = (
-            Interlaced(planes(values), [planes(next(fields)), planes(next(fields))], [kind for kind, _ in pictures])
-            for values, pictures in own
+        return Output(
+            self.source, self.encoding, self.timing, mappings, None, self.crop, self.config.settings.audio_codec
         )
-        pix_fmt = source.pix_fmt
-        return progressive(interlaced, cadence.order, cadence.deinterlacer, pix_fmt.channels, pix_fmt.depth <= 8)
+
+    def _progressive(self, frames: Iterable[Coded]) -> Iterator[Frame]:
+        source, cadence, pix_fmt = self.source, self.cadence, self.source.pix_fmt
+        planes = partial(to_planes, pix_fmt=pix_fmt, colour=source.colour)
+        for order, run in groupby(frames, itemgetter(2)):
+            coded = ((code_values(frame, pix_fmt, source.shape), CODES[code]) for frame, code, _ in run)
+            if not cadence.reach:
+                yield from (Frame(planes(values)) for values, pictures in coded if pictures)
+                continue
+            own, copies = fork(coded)
+            fields = separate_fields((values for values, _ in copies), pix_fmt, source.shape, order)
+            interlaced = (
+                Interlaced(planes(values), [planes(next(fields)), planes(next(fields))], [kind for kind, _ in pictures])
+                for values, pictures in own
+            )
+            yield from progressive(interlaced, order, cadence.deinterlacer, pix_fmt.channels, pix_fmt.depth <= 8)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.source.time_base, self.timing, self.encoding.container)
 
     def _cropped(self, planes: Planes) -> Planes:
         if self.crop is None:
@@ -105,11 +118,11 @@ class VideoJob:
         boxes = zip(planes, pix_fmt.shapes((top, left)), pix_fmt.shapes((height, width)), strict=True)
         return [floats(plane[y : y + rows, x : x + columns]) for plane, (y, x), (rows, columns) in boxes]
 
-    def decoded(self, frames: Iterable[tuple[Decoded, str]], wanted: range, first: int = 0) -> Iterator[Frame]:
-        """Frames with their cadence codes become the output's, numbered from `first`, with any alpha last."""
-        starts = [scene.start for scene in self.softness]
+    def decoded(self, frames: Iterable[Coded], wanted: range, first: int = 0) -> Iterator[Frame]:
+        """They become the output's, numbered from `first`, with any alpha last."""
+        starts = [part.start for part in self.parts if self.fixed]
         for index, frame in enumerate(self._progressive(frames), first):
-            softness = self.softness[bisect_right(starts, index) - 1].softness if starts else None
+            softness = self.parts[bisect_right(starts, index) - 1].softness if starts else None
             parity = None if frame.parity is None else (frame.parity + (self.crop.top if self.crop else 0)) % 2
             yield Frame(self._cropped(frame.planes), index in wanted, softness=softness, parity=parity)
 
@@ -128,9 +141,10 @@ class VideoJob:
             return replace(frame, planes=without_hidden_colours(colour, frame.planes[-1]) if pix_fmt.alpha else colour)
 
         stream = prefetch(without_alpha(frame) for frame in frames)
-        for planes in restore_all(self.config.build(self.degradation), stream):
+        method = self.config.build(self.degradation)
+        for planes in restore_all(method, stream):
             if pix_fmt.alpha:
-                planes = [*planes, interpolation(self.degradation.grids[0], "bicubic")(alphas.popleft())]
+                planes = [*planes, interpolation(self.degradation.grids[0], method.alpha_kernel)(alphas.popleft())]
             yield to_code_values(planes, pix_fmt, self.source.colour)
 
 
@@ -144,14 +158,20 @@ def make_job(
     open_ended: bool = False,
 ) -> VideoJob:
     """Refuses a size or a codec that cannot work."""
-    others = tuple(replace(own, channels=found.changing_sound.get(own.index)) for own in source.others)
+    others = tuple(
+        replace(own, channels=found.changing_sound.get(own.index), uneven_rate=own.index in found.uneven_sound)
+        for own in source.others
+    )
     aspect, settings = Fraction(found.aspect) if found.aspect else source.aspect, config.settings
     source = replace(
         source, shape=found.shape, aspect=aspect, others=others, crop=None if found.resized else source.crop
     )
     crop, warnings = choose_crop(settings.crop, found.bars, source)
     picture = (crop.height, crop.width) if crop else source.shape
-    shape = config.output_shape(picture, source.name, source.sideways, source.aspect)
+    codec = Encoder.find(source.location.program, settings.codec or container.codec).codec
+    if source.aspect and not settings.size and not can_state_aspect(container, codec, source.aspect, picture):
+        config = config.having(square_pixels=True)
+    shape, settings = config.output_shape(picture, source.name, source.sideways, source.aspect), config.settings
     limits.check_video(source.name, picture, shape)
     pix_fmt = replace(source.pix_fmt, alpha=found.transparent)
     encoding = plan_encoding(source, pix_fmt, (picture, shape), container, settings)
@@ -164,6 +184,5 @@ def make_job(
     zero = origin(source, request)
     end = request.duration and source.time_at(request.start) + request.duration - zero
     timing = Timing(time_base, rate, zero, bool(request.start), end, found.spliced)
-    degradation = replace(config.degradation(pix_fmt, source.colour, picture, shape, noise), compressed=source.lossy)
-    notes = (*warnings, *encoding.warnings)
-    return VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, notes)
+    degradation = config.degradation(pix_fmt, source.colour, picture, shape, noise)
+    return VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, tuple(warnings))

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Literal
 
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, refuse_existing
 from vsr_cli.media import ffmpeg, sequences
-from vsr_cli.media.output import nut, patches
-from vsr_cli.media.output.captions import IN_BAND, Captions, as_scc, by_frame
+from vsr_cli.media.output import bitmap_subtitles, nut, patches
+from vsr_cli.media.output.captions import Captions, as_scc, by_frame
+from vsr_cli.media.output.losses import caption_route
 from vsr_cli.media.output.mux import Output, output_command
 
 
@@ -42,6 +42,11 @@ class Target:
             patches.add_to_sample_entry(self._partial, self._job.encoding.boxes)
         if seconds and self._job.encoding.container.muxer == "webp":
             patches.set_webp_duration(self._partial, round(1000 * seconds))
+        source, container = self._job.source, self._job.encoding.container
+        if source.profile and container.holds_profile:
+            patches.add_profile(self._partial, source.profile)
+        if self._job.crop and container.muxer == "matroska" and any(own.kind == "subtitle" for own in source.others):
+            bitmap_subtitles.follow_crop(self._partial, self._job.crop, source.shape)
         if not self._numbered:
             publish(self._partial, self._output, overwrite)
             return
@@ -56,13 +61,6 @@ class Target:
             publish(self._pieces.path(number), names.path(number), overwrite)
 
 
-def caption_route(job: VideoJob) -> Literal["video", "subtitles"] | None:
-    """Where closed captions can go."""
-    if job.encoding.codec in IN_BAND and not job.encoding.encode_at_join:
-        return "video"
-    return "subtitles" if job.encoding.container.subtitles[:1] in [("mov_text",), ("srt",), ("webvtt",)] else None
-
-
 def join(
     job: VideoJob,
     output: Output,
@@ -74,7 +72,7 @@ def join(
 ) -> None:
     """`end` is when the last frame stops being shown."""
     target, times, timing = Target(job, workspace), [time for segment in segments for time in segment.times], job.timing
-    route = caption_route(job) if captions else None
+    route = caption_route(output) if captions else None
     if route == "subtitles":
         output = replace(output, subtitles=partial_in(workspace.folder))
         assert output.subtitles

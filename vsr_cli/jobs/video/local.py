@@ -27,7 +27,7 @@ def run_locally(job: VideoJob, segments: Sequence[Segment], observer: Observer) 
     failed, turns = threading.Event(), threading.Semaphore(at_once)
 
     def run(segment: Segment) -> None:
-        left = len(segment.times)
+        left = len(segment.shown)
 
         def advance() -> None:
             nonlocal left

@@ -15,14 +15,14 @@ from vsr_cli.estimate.softness import Softness
 from vsr_cli.jobs.method_config import CLASSICAL, MethodConfig
 from vsr_cli.jobs.request import Request
 from vsr_cli.jobs.video.cadence import Cadence
-from vsr_cli.jobs.video.job import SceneSoftness
 from vsr_cli.jobs.video.scan import Scan
+from vsr_cli.jobs.video.survey import Part
 from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.sequences import Sequence
 from vsr_cli.methods.base import Method
 
-VERSION = 2
+VERSION = 3
 _SEGMENT_CORE_SECONDS = 100  # about a minute on two cores: the most that a crash should cost
 _LONGEST = 250  # frames; x264 starts a new group of pictures this often anyway
 
@@ -35,14 +35,15 @@ class BlurEstimate(msgspec.Struct):
     kernel: list[list[float]] | None
 
 
-class Plan(msgspec.Struct, rename={"scan": "survey"}):
+class Plan(msgspec.Struct, rename={"scan": "survey", "parts": "softness"}):
     version: int
     stamp: str  # of the input file; if it is unchanged, so is the scan
     scan: Scan
     noise: tuple[Noise, ...]
     segments: list[tuple[int, int]]  # half-open ranges of the scan's frames
     blurs: list[BlurEstimate] = []  # for sr blind
-    softness: list[SceneSoftness] = []
+    parts: list[Part] = []
+    tune: str | None = None  # if it was chosen for this input, or by an older format
 
 
 def split(start: int, stop: int, method: Method[Any], cadence: Cadence) -> list[tuple[int, int]]:
@@ -64,8 +65,11 @@ def short_hash(*parts: object) -> str:
 def settings_key(request: Request, config: MethodConfig) -> str:
     """Names a plan. Settings at their defaults are left out, so a release that adds one still finds its old jobs."""
     settings = msgspec.structs.replace(config.settings, method=config.name, blur="auto")
+    settings = msgspec.structs.replace(settings, model=config.model and config.model.digest)
     kernel = None if config.blur is None else config.blur.round(6).tolist()
-    times = [str(time) for time in (request.start, request.duration, request.fps)]
+    times = [str(time) for time in (request.start, request.duration, request.fps)] + [str(request.title)] * bool(
+        request.title
+    )
     program = request.ffmpeg and os.fsencode(request.ffmpeg)
     return short_hash(
         request.command == "blind" and (request.kernel_size or 0) + 1, settings, kernel, times, request.salvage, program
@@ -74,9 +78,12 @@ def settings_key(request: Request, config: MethodConfig) -> str:
 
 def stamp(source: Source) -> str:
     """Changes whenever the input is written to or replaced. Empty for a playlist, whose files are not known."""
+    files = [Path(file) for file in source.location.files]
     if source.location.format == "image2":
         sequence = Sequence.of(source.name)
-        found = [sequence.path(number).stat() for number in sequence.numbers()]
+        files = [sequence.path(number) for number in sequence.numbers()]
+    if files:
+        found = [file.stat() for file in files]
         return short_hash([(own.st_ino, own.st_size, own.st_mtime_ns, own.st_ctime_ns) for own in found])
     if source.container in ("hls", "concat", "dash", "imf"):
         return ""
@@ -92,21 +99,24 @@ def load(path: Path) -> Plan | None:
     try:
         data = path.read_bytes()
         version = msgspec.json.decode(data)["version"]
-        if version not in (1, VERSION):
+        if version not in (1, 2, VERSION):
             raise SrError(
                 f"{path.parent}: this unfinished job is in format {version}, and this sr reads up to {VERSION}; "
                 "upgrade sr or delete the folder"
             )
         plan = msgspec.json.decode(data, type=Plan)
-        return _from_format_1(plan) if version == 1 else plan
+        return _migrated(plan)
     except (OSError, msgspec.DecodeError, KeyError, TypeError):
         return None
 
 
-def _from_format_1(plan: Plan) -> Plan:
-    """The rest of such a job must look like its finished segments: every frame treated alike, and none sharpened."""
-    plan.scan.cadence = "pv"[plan.scan.interlaced] * plan.scan.frames
-    plan.softness = [SceneSoftness(0, Softness())]
+def _migrated(plan: Plan) -> Plan:
+    """The rest of an older job must look like its finished segments."""
+    if plan.version < 3:  # there were no tunes, and one softness served each scene
+        plan.tune = "psnr"
+    if plan.version < 2:  # every frame was treated alike, and none sharpened
+        plan.scan.cadence = "pv"[plan.scan.interlaced] * plan.scan.frames
+        plan.parts = [Part(0, Softness())]
     return plan
 
 

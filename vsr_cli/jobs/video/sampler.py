@@ -7,7 +7,9 @@ from functools import cached_property
 import cv2
 
 from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.estimate.condition import Patches
 from vsr_cli.estimate.fields import FieldMatches
+from vsr_cli.estimate.noise import is_blank
 from vsr_cli.jobs.video.cadence import FieldAnalysis, analyse
 from vsr_cli.jobs.video.crop import Bars
 from vsr_cli.media.colour import FULL
@@ -18,6 +20,7 @@ from vsr_cli.methods.base import Planes
 from vsr_cli.settings.values import Crop
 
 _NOISE_PAIRS = 3  # at least this many, and under twice as many, evenly spread
+_SAMPLES = 24  # likewise, of frames whose condition is measured
 
 
 def luma_bytes(frame: Decoded, source: Source) -> Array:
@@ -35,7 +38,10 @@ class FrameSampler:
     matches: FieldMatches = field(default_factory=FieldMatches)
     transparent: bool = False
     flagged: bool = False
+    samples: list[tuple[int, Patches]] = field(default_factory=list)  # each with its frame's number
+    shown: int = 0  # frames that are not blank
     _stride: int = 2
+    _sample_stride: int = 4
 
     @cached_property
     def _bars(self) -> Bars:
@@ -51,12 +57,23 @@ class FrameSampler:
         self.matches.see(luma)
         if self.find_bars:
             self._bars.see(luma)
-        if index % self._stride == 0:
+        if not (blank := is_blank(luma)) or not index:
+            self._keep(frame, index, luma)
+            self.shown += not blank
+
+    def _keep(self, frame: Decoded, index: int, luma: Array) -> None:
+        if not self.shown:  # a blank first frame is kept only until there is a better one
+            self.pairs, self.samples = [], []
+        if self.shown % self._stride == 0:
             if len(self.pairs) == 2 * _NOISE_PAIRS:
                 self.pairs, self._stride = self.pairs[::2], 2 * self._stride
             self.pairs.append([frame])
-        elif index % self._stride == 1:
+        elif self.shown % self._stride == 1:
             self.pairs[-1].append(frame)
+        if self.shown % self._sample_stride == 0:
+            if len(self.samples) == 2 * _SAMPLES:
+                self.samples, self._sample_stride = self.samples[::2], 2 * self._sample_stride
+            self.samples.append((index, Patches.of(luma)))
 
     @property
     def shape(self) -> Shape:

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
 
@@ -14,10 +13,10 @@ from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.jobs.video.cadence import with_soft_pulldown
 from vsr_cli.jobs.video.sampler import FrameSampler
+from vsr_cli.jobs.video.timeline import Timeline
 from vsr_cli.media.input import side_data
-from vsr_cli.media.input.decode import CodecError, Decoded, Reader, SeekPoint, checksum
+from vsr_cli.media.input.decode import CodecError, Reader, SeekPoint, checksum
 from vsr_cli.media.input.probe import Source
-from vsr_cli.media.input.timestamps import Timestamps
 from vsr_cli.media.pyav import rational
 from vsr_cli.settings.values import Crop
 
@@ -44,6 +43,8 @@ class Scan(msgspec.Struct, kw_only=True, rename={"scan_type": "scan"}):
     spliced: bool = True  # whether the clock jumps
     captions: list[tuple[int, bytes]] = []  # A/53 data, with its frame's time
     changing_sound: dict[int, int] = {}
+    uneven_sound: list[int] = []
+    swaps: list[int] = []  # the frames at which the field order changes
     interlaced: bool = False  # format 1 had this in place of the cadence
 
     @property
@@ -56,19 +57,6 @@ def origin(source: Source, request: Request) -> Fraction:
     if request.start:
         return source.time_at(request.start)
     return source.start if source.discontinuous or source.start > _FAR_START else Fraction(0)
-
-
-def in_range(
-    reader: Reader, source: Source, request: Request, timestamps: Timestamps
-) -> Iterator[tuple[Decoded, int | None]]:
-    """Each frame up to the end asked for, with its time; None for those before the start."""
-    start = source.time_at(request.start)
-    slack = min(Fraction(1, 2000), 1 / source.rate / 4)  # Matroska rounds times to milliseconds
-    for frame in reader:
-        time = timestamps.time(frame)
-        if request.duration is not None and time * source.time_base >= start + request.duration - slack:
-            return
-        yield frame, None if request.start and time * source.time_base < start - slack else time
 
 
 def _entry(source: Source, request: Request) -> int | None:
@@ -101,26 +89,28 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
         raise UsageError(f"{source.name}: is a pipe, and this needs a file that can be read twice")
     expected = request.duration or (source.duration and source.duration - (request.start or 0))
     observer.stage("Reading", max(round(expected * source.rate), 1) if expected else None)
-    begin, sampler = _entry(source, request), FrameSampler(source, request.settings.crop == "auto" or request.dry_run)
+    begin, sampler = (
+        _entry(source, request),
+        FrameSampler(source, request.settings.crop == "auto" or request.dry_run, flagged=bool(source.location.fields)),
+    )
     captions: list[tuple[int, bytes]] = []
     aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []
-    times, digest, first, end = [], hashlib.sha256(), 0, 0
+    times, digest, first = [], hashlib.sha256(), 0
     with Reader(source.location, request.salvage) as reader:
-        timestamps = Timestamps(source, reader.sound)
+        timeline = Timeline(reader, source, request)
         if begin is not None:
             reader.seek(begin)
-        for index, (frame, time) in enumerate(in_range(reader, source, request, timestamps)):
-            by_position = timestamps.spliced or source.untimed
-            seek_point = SeekPoint(frame.pts, checksum(frame), index, reader.key_position if by_position else None)
-            usable = frame.key_frame and (not by_position or reader.key_position is not None)
+        for index, timed in enumerate(timeline):
+            frame, time = timed.frame, timed.start
+            seek_point = SeekPoint(frame.pts, checksum(frame), index, timed.position)
+            usable = frame.key_frame and (not timed.by_position or timed.position is not None)
             if not keys or (usable and index - keys[-1].key_index >= 12):
                 keys.append(seek_point)
-            if time is None:
+            if not timed.wanted:
                 first += 1
                 continue
             times.append(time)
-            end = timestamps.end
             digest.update(f"{time},{seek_point.key_checksum};".encode())
             sampler.see(frame)
             aspects[frame.height, frame.width, rational(reader.decoder.sample_aspect_ratio)] += 1
@@ -134,8 +124,9 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
     # Stored segments are named by this digest, so the pixel format keeps the spelling that it had in format 1.
     described = repr((source.pix_fmt, source.colour, source.aspect, source.time_base, source.hdr))
     digest.update(described.replace("PixelFormat", "Layout").replace("subsampling", "steps").encode())
-    found = summary(sampler, [*times, end])
-    found.captions, found.spliced, found.changing_sound = captions, timestamps.spliced, reader.sound.changing
+    found = summary(sampler, [*times, timeline.end])
+    found.captions, found.spliced, found.changing_sound = captions, timeline.timestamps.spliced, reader.sound.changing
+    found.uneven_sound = reader.sound.uneven
     if len({aspect for *_, aspect in aspects}) > 1:  # otherwise the container's own aspect stands
         found.aspect = str(next(key[2] for key, _ in aspects.most_common() if key[:2] == found.shape) or 1)
     return replace(
@@ -151,6 +142,7 @@ def summary(sampler: FrameSampler, times: list[int]) -> Scan:
         resized=len(sampler.shapes) > 1,
         scan_type=sampler.fields.scan_type,
         field_order=sampler.fields.order,
+        swaps=sampler.fields.swaps,
         transparent=sampler.transparent,
         cadence=cadence_of(sampler, times),
         bars=sampler.bars,

@@ -1,7 +1,7 @@
 """Render one range of frames into a file of its own."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from operator import attrgetter
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
+from vsr_cli.estimate.fields import ORDERS
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import partial_in, publish
@@ -30,7 +31,8 @@ class Segment:
     codes: str  # the cadence of those that are read, context included
     first: int  # the number of the first output frame that they become
     wanted: range  # of output frames
-    times: list[int]
+    orders: list[str]  # the field order of the frames that are read
+    shown: Sequence[list[int]] = ()  # for each wanted frame, the times at which it is stored: mostly just one
     blur: Array | None = None  # that sr blind found
 
     @classmethod
@@ -44,11 +46,17 @@ class Segment:
         before, after = min(cadence.reach, low), min(cadence.reach, scan.frames - high)
         codes, skip = "x" * before + cadence.codes[low:high] + "x" * after, scan.first + low - before
         seek_point = scan.keys[bisect_right(scan.keys, skip, key=attrgetter("key_index")) - 1]
-        return cls(Path(), scan.begin, seek_point, skip, codes, starts[low], wanted, [])
+        other = ORDERS[cadence.order == ORDERS[0]]
+        orders = [(cadence.order, other)[bisect_right(scan.swaps, i) % 2] for i in range(low - before, high + after)]
+        return cls(Path(), scan.begin, seek_point, skip, codes, starts[low], wanted, orders)
+
+    @property
+    def times(self) -> list[int]:
+        return [time for own in self.shown for time in own]
 
     def decoded(self, job: VideoJob) -> Iterator[Frame]:
         frames = frames_from(job.source, job.salvage, self.begin, self.seek_point, self.skip, len(self.codes))
-        return job.decoded(zip(frames, self.codes, strict=False), self.wanted, self.first)
+        return job.decoded(zip(frames, self.codes, self.orders, strict=False), self.wanted, self.first)
 
     def is_finished(self) -> bool:
         return self.path.exists() and nut.count_packets(self.path) == len(self.times)
@@ -67,9 +75,11 @@ def render(job: VideoJob, segment: Segment, encoder_threads: int, advance: Calla
             closing(job.restore(segment.decoded(job))) as results,
         ):
             writer = nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate)
-            for values, time in zip(results, segment.times, strict=False):
-                count += 1
-                writer.write(values, time - segment.times[0])
+            zero = segment.times[0]
+            for values, times in zip(results, segment.shown, strict=False):
+                for time in times:
+                    writer.write(values, time - zero)
+                count += len(times)
                 advance()
         if count != len(segment.times):
             raise SrError(f"{job.source.name}: changed while it was being read; run the command again")

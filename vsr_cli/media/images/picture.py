@@ -21,7 +21,6 @@ class Metadata:
     gamma: float | None = None
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     cicp: tuple[int, int] | None = None  # primaries and transfer, as ITU-T H.273 numbers them
-    lossy: bool = False  # of the file that it came from
 
 
 @dataclass(frozen=True)

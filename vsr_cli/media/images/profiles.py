@@ -16,6 +16,7 @@ _PRIMARIES = {  # of ITU-T H.273: white, red, green and blue
     11: (0.314, 0.351, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
     12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
 }
+ADOBE_RGB = *_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06
 _LINEAR, PQ, HLG = 8, 16, 18
 _REFERENCE_WHITE = 203  # cd/m², from ITU-R BT.2408
 _KNEE = 0.6  # of white: brighter HDR values are compressed into what is left
@@ -30,6 +31,12 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
             assert converted
             return converted
     return image.convert(mode)
+
+
+def is_srgb(profile: bytes) -> bool:
+    """Whether colours look the same without it."""
+    colours = Image.fromarray(np.uint8(np.indices((4, 4, 4)).reshape(3, 8, 8).transpose(1, 2, 0) * 60 + 30))
+    return bool(np.abs(np.asarray(to_srgb(colours, profile), int) - np.asarray(colours)).max() <= 3)
 
 
 def _described(metadata: Metadata) -> tuple[tuple[float, ...], int | None, float]:

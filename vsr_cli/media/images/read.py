@@ -4,12 +4,12 @@ import contextlib
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
+from PIL import Image, PngImagePlugin, UnidentifiedImageError
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, reason
@@ -21,6 +21,7 @@ MOST_PIXELS = 300_000_000
 READ_ONLY = ".heic", ".heif", ".hif", ".jfif", ".jpe", ".jp2", ".pgm", ".pnm", ".ppm"
 """Other extensions that a search of a folder takes for pictures."""
 Image.MAX_IMAGE_PIXELS = None  # the limit above is checked instead, before decoding
+PngImagePlugin.MAX_TEXT_CHUNK = PngImagePlugin.MAX_TEXT_MEMORY = 256_000_000  # editors keep megabytes of history there
 _FORMATS = "PNG", "JPEG", "WEBP", "BMP", "GIF", "PPM", "JPEG2000", "AVIF"
 _HEAD = 1 << 18  # bytes; enough for the headers, behind any profile
 
@@ -46,17 +47,34 @@ def _reading(name: str) -> Iterator[bytes]:
 
 
 def count_pages(name: str) -> int:
-    """Only a TIFF has more than one."""
+    """A TIFF may have several, and a HEIF several pictures."""
     with _reading(name) as head:
+        if _is_heif(head):
+            _register_heif(name)
+            with Image.open(name, formats=("HEIF",)) as image:
+                return int(getattr(image, "n_frames", 1))
         return sum(1 for _ in tiff.pages(name)) if head[:4] in tiff.MAGIC else 1
 
 
-def read_picture(name: str, page: int | None = None) -> Picture:
-    """A file of several frames is refused, as is one of several pages unless `page` chooses one."""
-    if page is None and (count := count_pages(name)) > 1:
-        raise SrError(f"{name}: holds {count} pages, and only one would be kept; write a TIFF to keep them all")
+def read_picture(name: str, page: int | None = None, check: Callable[[Shape], object] = lambda _: None) -> Picture:
+    """A file of several frames is refused, as is a TIFF of several pages unless `page` chooses one.
+
+    `check` is given the stored size before anything is decoded.
+    """
+
+    def limits(shape: Shape) -> None:
+        if shape[0] * shape[1] > MOST_PIXELS:
+            raise SrError(f"{name}: {shape[1]}x{shape[0]} is past the limit of {MOST_PIXELS // 10**6} megapixels")
+        check(shape)
+
+    count = count_pages(name) if page is None else 1
     with _reading(name) as head:
-        stored = _read_tiff(name, page or 0) if head[:4] in tiff.MAGIC else _read_common(name, head)
+        if count > 1 and not _is_heif(head):
+            raise SrError(f"{name}: holds {count} pages, and only one would be kept; write a TIFF to keep them all")
+        stored = _read_tiff(name, page, limits) if head[:4] in tiff.MAGIC else _read_common(name, head, page, limits)
+    stored.warnings.extend(
+        [f"holds {count} pictures, and only the main one is kept; a TIFF keeps them all"] * (count > 1)
+    )
     pixels, metadata = (
         _upright(stored.pixels.reshape(*stored.pixels.shape[:2], -1), stored.orientation),
         stored.metadata,
@@ -68,20 +86,21 @@ def read_picture(name: str, page: int | None = None) -> Picture:
     return Picture(pixels, Levels.of(pixels[..., : 3 if pixels.shape[2] > 2 else 1]), metadata, tuple(stored.warnings))
 
 
-def _check(name: str, shape: Shape) -> None:
-    if shape[0] * shape[1] > MOST_PIXELS:
-        raise SrError(f"{name}: {shape[1]}x{shape[0]} is past the limit of {MOST_PIXELS // 10**6} megapixels")
-
-
-def _read_tiff(name: str, index: int) -> Stored:
+def _read_tiff(name: str, index: int | None, check: Callable[[Shape], None]) -> Stored:
     with contextlib.closing(tiff.pages(name)) as pages:  # type: ignore[type-var]
-        page = next(own for i, own in enumerate(pages) if i == index)
-        _check(name, (page.imagelength, page.imagewidth))
+        page = next(own for i, own in enumerate(pages) if i == (index or 0))
+        check((page.imagelength, page.imagewidth))
         return tiff.read_page(name, page)
 
 
-def _read_common(name: str, head: bytes) -> Stored:
-    heif = head[4:8] == b"ftyp" and b"avi" not in head[8:32] and re.search(b"hei[cxms]|hev[cx]|m[is]f1", head[8:32])
+def _is_heif(head: bytes) -> bool:
+    return (
+        head[4:8] == b"ftyp" and b"avi" not in head[8:32] and bool(re.search(b"hei[cxms]|hev[cx]|m[is]f1", head[8:32]))
+    )
+
+
+def _read_common(name: str, head: bytes, page: int | None, check: Callable[[Shape], None]) -> Stored:
+    heif = _is_heif(head)
     if heif:
         _register_heif(name)
     elif re.match(rb"\xff\xd8", head) and re.search(
@@ -91,7 +110,10 @@ def _read_common(name: str, head: bytes) -> Stored:
 
         return Stored(_widened(imagecodecs.jpeg8_decode(Path(name).read_bytes()), 12), Metadata())
     with Image.open(name, formats=("HEIF",) if heif else _FORMATS) as image:
-        _check(name, image.size[::-1])
+        if heif and page is not None:
+            image.seek(page)
+        check(image.size[::-1])
+        notes = tags.left_behind(image, head)
         # A phone's JPEG or HEIC may carry a preview, a depth map or a gain map as a second picture.
         if image.format not in ("MPO", "HEIF") and (count := getattr(image, "n_frames", 1)) > 1:
             remedy = "write WebP, GIF, PNG or AVIF to keep them all, or give --at TIME"
@@ -101,10 +123,10 @@ def _read_common(name: str, head: bytes) -> Stored:
             image.load()
         metadata, orientation = tags.of(image, name, head)
         if deep is not None:
-            return Stored(deep, metadata, orientation)
+            return Stored(deep, metadata, orientation, notes)
         if image.mode in ("CMYK", "LAB"):
-            return Stored(np.asarray(to_srgb(image, metadata.icc)), replace(metadata, icc=None), orientation)
-        return Stored(_plain_pixels(image), metadata, orientation)
+            return Stored(np.asarray(to_srgb(image, metadata.icc)), replace(metadata, icc=None), orientation, notes)
+        return Stored(_plain_pixels(image), metadata, orientation, notes)
 
 
 def _register_heif(name: str) -> None:
@@ -124,7 +146,11 @@ def _deep_pixels(name: str, head: bytes, image: Image.Image) -> Array | None:
     if image.format == "HEIF" and image.info.get("bit_depth", 8) > 8:
         import pillow_heif
 
-        return np.array(pillow_heif.open_heif(name, convert_hdr_to_8bit=False))
+        own = pillow_heif.open_heif(name, convert_hdr_to_8bit=False)[image.tell()]
+        values = np.array(own)
+        if own.premultiplied_alpha:
+            values[..., :-1] = np.minimum(values[..., :-1] * (65535 / np.maximum(values[..., -1:], 1)) + 0.5, 65535)
+        return values
     if image.format == "PPM" and (found := re.match(rb"P[2356](?:(?:\s|#.*)+(\d+)){3}", head)) and int(found[1]) > 255:
         import imageio.v3 as iio
 

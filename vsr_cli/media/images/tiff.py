@@ -1,6 +1,7 @@
 """Read TIFF in any depth, sample layout and colour model."""
 
 import io
+import mmap
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,14 @@ from PIL import Image
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
-from vsr_cli.media.images import tags
+from vsr_cli.media.images import exif, tags
 from vsr_cli.media.images.picture import Metadata, Stored, opaque
 from vsr_cli.media.images.profiles import to_srgb
 
 MAGIC = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 5, 6, 8
 _JPEG = 6, 7
+_DNG_VERSION, _CANON_RAW = 50706, 50648
 _UNSPECIFIED, _PREMULTIPLIED = 0, 1
 
 
@@ -25,6 +27,13 @@ def pages(name: str) -> Iterator[Any]:
     import tifffile
 
     with tifffile.TiffFile(name) as file:
+        first = file.pages.first
+        if (
+            _DNG_VERSION in first.tags
+            or (first.is_reduced and first.subifds)
+            or _CANON_RAW in file.pages[-1].aspage().tags
+        ):
+            raise SrError(f"{name}: is a camera's raw file, and only its preview could be read; develop it first")
         yield from [page for page in file.pages if not page.is_reduced and not page.is_mask] or [file.pages[0]]
 
 
@@ -94,19 +103,17 @@ def _through_pillow(name: str, page: Any, metadata: Metadata) -> Stored:
 
 
 def _metadata(name: str, page: Any) -> Metadata:
-    exif = Image.Exif()
-    with open(name, "rb") as file:
-        exif.load_from_fp(file)
-        kept = tags.exif_bytes(exif, tags.DESCRIPTIVE)
+    if page.parent.is_bigtiff:  # EXIF has no such form, so only the plain tags are moved over
+        plain = Image.Exif()
+        plain.update(
+            {own.code: own.value for own in page.tags if own.code in exif.DESCRIPTIVE and isinstance(own.value, str)}
+        )
+        kept = plain.tobytes() if plain else None
+    else:
+        with open(name, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            kept = exif.from_tiff(data)
     inch, (across, down) = {2: 1, 3: 2.54}.get(int(page.resolutionunit)), page.resolution
     known = 282 in page.tags and across > 0 and down > 0
     dpi = (across * inch, down * inch) if inch and known and min(across, down) > 1 else None
     aspect = down / across if known and not inch else 1.0
-    return Metadata(
-        kept,
-        page.tags.valueof(34675),
-        tags.upright_xmp(page.tags.valueof(700)),
-        dpi,
-        aspect=aspect,
-        lossy=page.compression in _JPEG,
-    )
+    return Metadata(kept, page.tags.valueof(34675), tags.for_new_pixels(page.tags.valueof(700)), dpi, aspect=aspect)

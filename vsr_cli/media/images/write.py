@@ -10,11 +10,11 @@ from typing import Any
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image, PngImagePlugin
+from PIL import Image, PngImagePlugin
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.media.images import profiles
+from vsr_cli.media.images import exif, profiles
 from vsr_cli.media.images.picture import Levels, Metadata, Picture, opaque
 from vsr_cli.media.images.profiles import to_srgb
 
@@ -47,6 +47,7 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     if metadata.aspect != 1 and (form != "PNG" or strip):
         pixels, metadata = square_pixels(pixels, metadata.aspect), replace(metadata, aspect=1.0)
     tagged = not strip and (form == "PNG" or (form == "AVIF" and target != np.uint8 and metadata.cicp))
+    tagged = tagged or (not strip and form == "JPEG" and exif.marks_adobe_rgb(metadata.exif) and not metadata.cicp)
     convert = not tagged and profiles.needs_converting(metadata)
     if target != kind:
         warnings.append(f"{form} cannot hold its {kind.name} values, so they become {target.name}; TIFF keeps them")
@@ -56,6 +57,7 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
             hdr = metadata.cicp and metadata.cicp[1] in (profiles.PQ, profiles.HLG)
             warnings += ["is HDR, and is tone-mapped; PNG and AVIF keep it as it is"] * bool(hdr)
             colour, metadata = profiles.converted(colour, metadata), replace(metadata, icc=None, cicp=None)
+            metadata = replace(metadata, exif=exif.marked_srgb(metadata.exif))
         unit = np.concatenate([colour, pixels[..., count:] / np.float32(opaque(kind))], -1, dtype=np.float32)
         pixels, levels = (
             (unit.clip(0, 1) * opaque(target) + 0.5 * (target.kind != "f")).astype(target),
@@ -76,8 +78,8 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     if form == "JPEG" and max(len(metadata.exif or b""), len(metadata.xmp or b"")) > 65_000:
         warnings.append("its EXIF or XMP data is too long for JPEG, so it is dropped")
         metadata = replace(metadata, exif=metadata.exif if len(metadata.exif or b"") <= 65_000 else None, xmp=None)
-    if form == "TIFF" and kind != np.uint8 and pixels.shape[2] > 1 and _exif(metadata).get_ifd(ExifTags.IFD.Exif):
-        warnings.append("a deep colour TIFF is written with the main EXIF tags only; PNG keeps them all")
+    if form == "TIFF" and exif.has(metadata.exif, exif.EXIF, exif.MAKER_NOTE):
+        warnings.append("its maker note has to move in a TIFF, and may become unreadable; JPEG and PNG keep it")
     if form == "AVIF" and target != np.uint8 and (metadata.exif or metadata.xmp):
         warnings.append("a deep AVIF is written without EXIF and XMP data; PNG keeps them")
     return Picture(pixels, levels, metadata), warnings
@@ -91,18 +93,12 @@ def square_pixels(pixels: Array, aspect: float) -> Array:
     return cv2.resize(resizable, size, interpolation=cv2.INTER_LANCZOS4).reshape(*size[::-1], -1).astype(pixels.dtype)
 
 
-def _exif(metadata: Metadata) -> Image.Exif:
-    exif = Image.Exif()
-    exif.load(metadata.exif or b"")
-    return exif
-
-
 def write_picture(picture: Picture, name: str, path: Path, quality: int | None, page: bool = False) -> None:
     """`picture` has been through `fit`; `name` gives the format, and `path` is written, or gets one more `page`."""
     form, metadata = format_of(name), picture.metadata
     pixels = picture.pixels[..., 0] if picture.pixels.shape[2] == 1 else picture.pixels
     options: dict[str, Any] = {
-        "exif": metadata.exif,
+        "exif": form != "TIFF" and metadata.exif,
         "icc_profile": metadata.icc,
         "dpi": metadata.dpi,
         "xmp": metadata.xmp,
@@ -128,9 +124,7 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None, 
         _write_deep_tiff(pixels, path, metadata)
     else:
         if form == "TIFF" and metadata.xmp:
-            options["exif"] = exif = _exif(metadata)
-            exif.update({tag: exif.get_ifd(tag) for tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo) if tag in exif})
-            exif[700] = metadata.xmp
+            options["tiffinfo"] = {700: metadata.xmp}
         own: dict[str, dict[str, Any]] = {
             "JPEG": {"quality": quality or 95, "subsampling": 0},
             "WEBP": {"quality": quality or 50, "lossless": quality is None, "method": 2},
@@ -139,6 +133,8 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None, 
         }
         options |= own.get(form, {})
         Image.fromarray(pixels).save(path, form, **options)
+    if form == "TIFF" and metadata.exif:
+        exif.add_to_tiff(path, metadata.exif)
     if form == "PNG" and metadata.aspect != 1 and not metadata.dpi:  # Pillow writes this chunk only in metres
         aspect, data = Fraction(metadata.aspect).limit_denominator(10_000), path.read_bytes()
         with path.open("wb") as file:
@@ -188,8 +184,6 @@ def _write_deep_tiff(pixels: Array, path: Path, metadata: Metadata) -> None:
     import tifffile
 
     channels = pixels.shape[2] if pixels.ndim == 3 else 1
-    texts = {tag: value.encode(errors="replace") for tag, value in _exif(metadata).items() if isinstance(value, str)}
-    tags = [(tag, "s", 0, text, True) for tag, text in texts.items() if tag not in (270, 305)]
     tifffile.imwrite(
         path,
         pixels,
@@ -199,9 +193,8 @@ def _write_deep_tiff(pixels: Array, path: Path, metadata: Metadata) -> None:
         iccprofile=metadata.icc,
         resolution=metadata.dpi,
         resolutionunit="inch" if metadata.dpi else None,
-        description=texts.get(270),
-        software=texts.get(305, False),
+        software=False,
         metadata=None,
         append=True,
-        extratags=tags + ([(700, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []),
+        extratags=[(700, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else [],
     )

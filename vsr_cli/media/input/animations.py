@@ -6,35 +6,69 @@ import mmap
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import av
+import numpy as np
 
 from vsr_cli.errors import SrError, reason
 
 SUFFIXES = ".gif", ".webp", ".png", ".apng", ".avif"
+_MAGIC = re.compile(rb"GIF8|\x89PNG|RIFF....WEBP|....ftypavi[sf]", re.DOTALL)
 _MOST_PIXELS = 4_000_000_000  # of all frames together, which are held in memory, compressed
 _BROWSER_DELAY = 100  # milliseconds; what browsers show a frame for when its delay is 10 or less
 
 
+@contextlib.contextmanager
+def _opened(path: str) -> Iterator[Any]:
+    """The animation, whatever the file is called; or None."""
+    with contextlib.ExitStack() as stack:
+        image = None
+        with contextlib.suppress(Exception):
+            if os.path.isfile(path) and _MAGIC.match(stack.enter_context(open(path, "rb")).read(16)):
+                from vsr_cli.media.images.read import Image  # with sr's limits, not Pillow's
+
+                stack.enter_context(warnings.catch_warnings(action="ignore"))
+                own = stack.enter_context(Image.open(path))
+                image = own if getattr(own, "is_animated", False) else None
+        yield image
+
+
+def profile(path: str) -> bytes | None:
+    with _opened(path) as image:
+        return image.info.get("icc_profile") if image else None
+
+
+def _avif_plays(path: str) -> int:
+    """The track lasts as long as all the plays of its edit list, if that repeats."""
+    with open(path, "rb") as file:
+        head = file.read(1 << 16)
+    edits, track = head.find(b"elst") + 4, head.find(b"tkhd") + 4
+    if min(edits, track) < 4:
+        return 0
+    once = int.from_bytes(head[edits + 8 :][: 8 if head[edits] else 4])
+    whole = int.from_bytes(head[track + 28 :][:8] if head[track] else head[track + 20 :][:4], signed=True)
+    count = -(-whole // once) if once and whole > 0 else 0
+    return 1 if not head[edits + 3] & 1 else count if count < 1 << 16 else 0
+
+
 def plays(path: str) -> int | None:
     """How often an animation is played, 0 being for ever. None for anything else."""
-    if not path.lower().endswith(SUFFIXES) or not os.path.isfile(path):
-        return None
-    from PIL import Image
-
-    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"), Image.open(path) as image:
-        if getattr(image, "is_animated", False):
-            loop = image.info.get("loop")
+    with _opened(path) as image:
+        if image:
+            loop = _avif_plays(path) if image.format == "AVIF" else image.info.get("loop")
             # A GIF counts repeats, and without the count plays once.
             return int(loop or 0) if image.format != "GIF" else 1 if loop is None else int(loop and loop + 1)
     return None
 
 
 def needs_pillow(head: bytes) -> bool:
-    """Not every FFmpeg reads animated WebP, and none reads the tiles of a HEIF picture as one."""
+    """Not every FFmpeg reads animated WebP, and none joins HEIF's tiles, or AVIF's alpha track, to a picture."""
+    if head[4:12] == b"ftypavis":
+        return b"auxv" in head
     return (head[8:16] == b"WEBPVP8X" and bool(head[20] & 2)) or head[4:12] in (b"ftypheic", b"ftypheix", b"ftypmif1")
 
 
@@ -52,16 +86,14 @@ def as_video(path: str) -> io.BytesIO:
 
 
 def _frames(path: str) -> Any:
-    if path.lower().endswith(".webp"):
-        import imageio.v3 as iio
-
-        with iio.imopen(path, "r", plugin="pillow") as file:
-            if (shape := file.properties(index=...).shape)[0] * shape[1] * shape[2] > _MOST_PIXELS:
-                raise SrError(f"{path}: its frames together are past the limit of {_MOST_PIXELS // 10**9} gigapixels")
-            for index, pixels in enumerate(file.iter(mode="RGBA")):
-                delay = file.metadata(index=index, exclude_applied=False).get("duration", 0)
-                yield av.VideoFrame.from_ndarray(pixels, "rgba"), round(delay) if delay > 10 else _BROWSER_DELAY
-    else:
+    with _opened(path) as image:
+        if image and image.n_frames * image.width * image.height > _MOST_PIXELS:
+            raise SrError(f"{path}: its frames together are past the limit of {_MOST_PIXELS // 10**9} gigapixels")
+        for index in range(image.n_frames if image else 0):
+            image.seek(index)
+            pixels, delay = np.asarray(image.convert("RGBA")), image.info.get("duration", 0)
+            yield av.VideoFrame.from_ndarray(pixels, "rgba"), round(delay) if delay > 10 else _BROWSER_DELAY
+    if not image:
         from vsr_cli.media.images.read import read_picture
 
         pixels = read_picture(path).pixels
@@ -86,6 +118,6 @@ def _converted(path: str, *_version: int) -> bytes:
                 for packet in stream.encode(frame):
                     packet.duration = delay
                     container.mux(packet)
-    except (OSError, ValueError, EOFError) as error:
+    except (OSError, ValueError, EOFError, RuntimeError) as error:
         raise SrError(f"{path}: damaged or cut off: {reason(error)}") from error
     return file.getvalue()

@@ -5,7 +5,7 @@ import threading
 import zlib
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, islice
 from typing import Any, Self, TypeAlias
@@ -14,8 +14,9 @@ import av
 import numpy as np
 
 from vsr_cli.errors import SrError, reason
+from vsr_cli.media.input import field_pictures
 from vsr_cli.media.input.location import Location, Pipe, open_container
-from vsr_cli.media.input.probe import Source, main_stream, probe_source
+from vsr_cli.media.input.probe import UNLIKELY_RATE, Source, main_stream, probe_source
 from vsr_cli.media.input.sound import SoundTracker
 from vsr_cli.media.pixel_format import rows_of
 from vsr_cli.media.pyav import rational
@@ -24,6 +25,7 @@ from vsr_cli.parallel import threads
 Decoded: TypeAlias = av.VideoFrame
 CodecError: TypeAlias = av.FFmpegError
 _LEAD_IN = 16  # frames that may come out before the key frame at a position
+_FOR_RATE = 30  # frames on which an unlikely rate is checked
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,12 @@ class Reader:
         except SrError:
             self.container.close()
             raise
-        self.sound = SoundTracker()
+        kind, is_dv = self.container.format, self.stream.codec_context.name == "dvvideo"
+        self._broadcast = kind.name in ("mpegts", "mpeg")
+        self.sound = SoundTracker(rational(self.stream.guessed_rate) if is_dv and kind.name == "dv" else None)
+        # AVI's header counts the empty chunks that repeat a picture, and Ogg's last page its empty packets.
+        counted = self.stream.frames if kind.name == "avi" else self.stream.duration if kind.name == "ogg" else 0
+        self._stated_end, self._packets_end = (counted or 0) + (kind.name == "ogg") * (self.stream.start_time or 0), 0
         self._key_packets: deque[tuple[int | None, int | None]] = deque(maxlen=64)
         self.key_position: int | None = None
         """Of the latest key frame's packet."""
@@ -106,8 +113,21 @@ class Reader:
         first = next(self._frames, None)
         if first is None:
             raise SrError(f"{self.location.name}: none of its video can be decoded")
-        self._frames = chain([first], self._frames)
-        return probe_source(self.location, self.container, first, self.pipe)
+        head = [first]
+        if (rational(self.stream.guessed_rate) or 0) > UNLIKELY_RATE:
+            head += islice(self._frames, _FOR_RATE)
+        self._frames = chain(head, self._frames)
+        if not self.location.fields and (fields := field_pictures.find(self.location, self.stream, first, self.pipe)):
+            self.location, self._frames = (
+                replace(self.location, fields=fields),
+                field_pictures.woven(self._frames, fields, True),
+            )
+        return probe_source(self.location, self.container, head, self.pipe)
+
+    @property
+    def video_end(self) -> int:
+        """When the container says that the video ends, once it has been read through; in the stream's units."""
+        return max(self._packets_end, 0 if self.damaged else self._stated_end)
 
     def seek(self, place: int, in_bytes: bool = False) -> None:
         """Go to a key frame at or, with most formats, before that time; or to that position in the file."""
@@ -116,6 +136,8 @@ class Reader:
 
     def _decode(self) -> Iterator[av.VideoFrame]:
         frames = self._decode_unguarded()
+        if self.location.fields:
+            frames = field_pictures.woven(frames, self.location.fields, self._whole)
         while True:
             with self._decoding:
                 frame = None if self._interrupted else next(frames, None)
@@ -123,25 +145,31 @@ class Reader:
                 return
             yield frame
 
+    def _video_packets(self) -> Iterator["av.Packet[Any]"]:
+        try:
+            yield from filter(self._note, self.container.demux())
+        except IndexError:  # at the very end, PyAV looks for the streams that began after it opened the file
+            return
+        except av.FFmpegError as error:
+            self._damage(reason(error))
+
     def _decode_unguarded(self) -> Iterator[av.VideoFrame]:
-        begun = False
-        packets = self.container.demux()
+        begun, packets, waiting = False, self._video_packets(), deque["av.Packet[Any]"]()
         while True:
-            try:
-                packet = next(packets, None)
-            except (av.FFmpegError, IndexError) as error:
-                self._damage(reason(error))
-                packet = None
-            if packet is not None and not self._note(packet):
-                continue
+            waiting.extend(islice(packets, 1 + self._broadcast - len(waiting)))
+            packet = waiting.popleft() if waiting else None
+            # A capture may well begin and end in the middle of a picture.
+            excused = self._broadcast and not waiting
             try:
                 frames = self.decoder.decode(packet)
             except av.FFmpegError as error:
                 frames = []
-                if begun:  # a capture may well begin in the middle of a group of pictures
+                if begun and not excused:
                     self._damage(reason(error))
             for frame in frames:
                 if frame.is_corrupt and begun:
+                    if excused:  # the last packet's frame, or one that leans on it
+                        continue
                     self._damage("a frame has errors")
                 begun, frame.time_base = True, self.stream.time_base
                 while frame.key_frame and self._key_packets:
@@ -162,6 +190,8 @@ class Reader:
                 self._reached, (stamp + (packet.duration or 0)) * (rational(packet.time_base) or Fraction(0))
             )
         if packet.stream_index == self.stream.index:
+            if not (packet.is_discard or self._broadcast):
+                self._packets_end = max(self._packets_end, (stamp or 0) + (packet.duration or 0))
             self._key_packets.extend([(packet.pts, packet.pos)] * packet.is_keyframe)
             return True
         if packet.stream and packet.stream.type == "audio":
@@ -176,7 +206,10 @@ class Reader:
         if self.pipe and kind != "yuv4mpegpipe":
             return
         if kind == "avi":
-            promised = self.stream.frames * (rational(self.stream.time_base) or Fraction(0))
+            # Its last frames may be empty chunks, which no packet shows.
+            promised = (
+                self.stream.frames * (rational(self.stream.time_base) or Fraction(0)) * (not self._is_whole_riff())
+            )
         elif kind == "yuv4mpegpipe":
             self._check_y4m()
         elif "mp4" in kind and any(e.pos + e.size > self._size() for e in self.stream.index_entries[-2:]):
@@ -188,6 +221,12 @@ class Reader:
 
     def _size(self) -> int:
         return self.pipe.count if self.pipe else self.container.size or 0
+
+    def _is_whole_riff(self) -> bool:
+        with open(self.location.path, "rb") as file:
+            while (head := file.read(8))[:4] == b"RIFF":
+                file.seek(int.from_bytes(head[4:], "little"), io.SEEK_CUR)
+            return not head and file.tell() == self._size()
 
     def _check_y4m(self) -> None:
         """The demuxer takes half a frame for the end."""
@@ -202,8 +241,9 @@ class Reader:
     def _damage(self, cause: str) -> None:
         self.damaged += 1
         if not self.salvage:
+            shown = max(self._reached - Fraction(max(self.container.start_time or 0, 0), av.time_base), Fraction(0))
             raise SrError(
-                f"{self.location.name}: damaged or cut off near {float(self._reached):.1f} s ({cause}); "
+                f"{self.location.name}: damaged or cut off near {float(shown):.1f} s ({cause}); "
                 "--salvage keeps what can be decoded"
             )
 

@@ -12,13 +12,24 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
-from vsr_cli.errors import SrError, reason
+from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.input import animations
+from vsr_cli.media.input import animations, disc
 from vsr_cli.media.pyav import open_input
 from vsr_cli.media.sequences import Sequence, is_pattern
 
 CONVERTED = "converted"  # the format of a picture file that is read through Pillow
+
+
+_WHOLE = str(2**60)
+SEARCH_ALL = {"probesize": _WHOLE, "analyzeduration": _WHOLE, "fflags": "+nobuffer"}
+"""Options that find every stream of an MPEG file, however late it starts, without holding the file in memory."""
+
+
+@dataclass(frozen=True)
+class FieldPictures:
+    bottom_first: bool
+    first_pts: int | None
 
 
 @dataclass(frozen=True)
@@ -32,14 +43,37 @@ class Location:
     program: str | None = None  # the ffmpeg to ask about it
     fps: Fraction | None = None  # as the user gave it
 
+    files: tuple[str, ...] = ()  # of a disc's title
+    title: int | None = None
+    fields: FieldPictures | None = None  # if each of its pictures is one field
+    late_streams: bool = False  # some are found only by reading it through
+
     @property
     def path(self) -> str:
         """Of the file, or the pattern, on disk."""
+        if self.files:
+            return self.files[0]
         return self.url.partition("file:")[2] if self.url.startswith("file:") else self.url.partition(",:file:")[2]
 
+    def arguments(self) -> list[str]:
+        """That make it an input of ffmpeg. A pipe's first bytes are to be fed to that."""
+        options = {"protocol_whitelist": self.options["protocol_whitelist"]} | (SEARCH_ALL if self.late_streams else {})
+        words = [word for key, value in options.items() for word in (f"-{key}", value)]
+        return [*words, "-i", "pipe:0" if self.url.startswith("pipe:") else self.url]
 
-def locate(name: str, fps: Fraction | None = None, program: str | None = None) -> Location:
-    return replace(_locate(name, fps), program=program, fps=fps)
+
+def locate(name: str, fps: Fraction | None = None, program: str | None = None, title: int | None = None) -> Location:
+    if folder := disc.folder_of(name):
+        own = disc.choose(name, folder, title)
+        found = Location(name, own.url, {"protocol_whitelist": disc.PROTOCOLS}, files=own.files, title=own.number)
+    elif title:
+        raise UsageError(f"{name}: --title is for a disc's VIDEO_TS folder")
+    else:
+        found = _locate(name, fps)
+    # A worker may have another current folder.
+    return replace(
+        found, program=os.path.abspath(program) if program and os.path.dirname(program) else program, fps=fps
+    )
 
 
 def _locate(name: str, fps: Fraction | None) -> Location:
@@ -55,7 +89,9 @@ def _locate(name: str, fps: Fraction | None) -> Location:
         return Location(name, f"file:{sequence.escaped()}", options, "image2")
     with contextlib.suppress(OSError), open(name, "rb") as file:  # opening it will say what is wrong
         head = file.read(32)
-        converted = animations.needs_pillow(head)
+        if head.startswith(b"\0\0\1\xba"):
+            disc.refuse_encrypted(name, name)
+        converted = animations.needs_pillow(head + file.read(4096))
         if (head[:3] == b"\xff\xd8\xff" or converted) and (start := animations.embedded_video(name)):
             inner = f"subfile,,start,{start},end,0,,:{ffmpeg.url(name)}"
             return Location(name, inner, {"protocol_whitelist": "subfile,file"})

@@ -2,8 +2,11 @@
 
 import contextlib
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import av
@@ -11,16 +14,18 @@ from av.container import InputContainer
 
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
-from vsr_cli.media import ffmpeg
+from vsr_cli.media import ffmpeg, sequences
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
 from vsr_cli.media.input import animations, side_data
-from vsr_cli.media.input.location import CONVERTED, Location, Pipe
+from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, open_container
 from vsr_cli.media.pixel_format import PixelFormat, working_format
-from vsr_cli.media.pyav import rational
+from vsr_cli.media.pyav import open_input, rational
 from vsr_cli.settings.values import Crop
 
-_MEZZANINE = {"prores", "dnxhd", "cfhd"}  # lossy, but not visibly
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
+UNLIKELY_RATE = 121  # frames a second; a demuxer that finds no rate gives its clock's
+_COMMON_RATES = 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 90, 120, 240
+_PRIMING = Fraction(1, 5)  # seconds; more sound than this before the start has been cut off by an edit list
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class OtherStream:
     lacks_canvas: bool = False  # bitmap subtitles that do not say what size of picture they lie on
     title: str | None = None
     channels: int | None = None  # the most it has, if its layout changes in a way that only a broadcast can hold
+    uneven_rate: bool = False  # as DV's may be
+    hidden_start: bool = False  # an edit list hides its first packets
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,6 @@ class Source:
     container: str
     stream: int
     codec: str
-    lossy: bool
     shape: Shape
     pix_fmt: PixelFormat
     colour: Colour
@@ -66,6 +72,11 @@ class Source:
     title: str | None  # of the video track
     keyed_tags: bool  # it has tags that MP4 and MOV hold only as QuickTime keys
     depth: int  # as it is stored, which may be more than its pixel format's
+    needs_dolby_vision: bool  # its pixels are no YCbCr, and mean nothing without that data
+    timecode: str | None
+    created: str | None
+    profile: bytes | None  # an animation's
+    programmes: int
 
     @property
     def name(self) -> str:
@@ -100,10 +111,37 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
     return max(usable, key=rank)
 
 
+def _rate(stream: av.VideoStream, head: Sequence[av.VideoFrame]) -> Fraction:
+    """As stated, or else as the first frames show it. A pause among those does not count."""
+    stated = rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25)
+    steps = [b.pts - a.pts for a, b in pairwise(head) if a.pts is not None and b.pts is not None and b.pts > a.pts]
+    if not steps:
+        return stated
+    usual = [step for step in steps if step < 2.5 * median(steps)]
+    found = len(usual) / (sum(usual) * (rational(stream.time_base) or Fraction(1)))
+    near = (Fraction(own) for own in (stated, *_COMMON_RATES) if abs(found / own - 1) < 0.03)
+    return next(near, found.limit_denominator(10))
+
+
+def _all_streams(location: Location, container: InputContainer) -> tuple[Location, list[OtherStream]]:
+    """MPEG has no list of its streams that can be trusted: sound and subtitles may start anywhere."""
+    first = [_other(stream) for stream in container.streams]
+    if container.format.name not in ("mpeg", "mpegts") or location.url.startswith("pipe:"):
+        return location, first
+    with open_container(replace(location, options=location.options | SEARCH_ALL)) as whole:
+        found = [_other(stream) for stream in whole.streams]
+    return replace(location, late_streams=found != first), found
+
+
 def probe_source(
-    location: Location, container: InputContainer, frame: av.VideoFrame, pipe: Pipe | None = None
+    location: Location, container: InputContainer, head: Sequence[av.VideoFrame], pipe: Pipe | None = None
 ) -> Source:
-    """From the container's headers and the first decoded frame."""
+    """From the container's headers and the first decoded frames."""
+    frame, (location, streams) = head[0], _all_streams(location, container)
+    if location.format == "image2":
+        richest = ffmpeg.url(sequences.Sequence.of(location.name).richest())
+        with contextlib.suppress(av.FFmpegError), open_input(richest, "image2", {"pattern_type": "none"}) as own:
+            frame = next(own.decode(video=0), frame)
     stream, pix_fmt = main_stream(container, location.name), working_format(frame.format.name)
     old_full_range = frame.format.name.startswith("yuvj")
     # Decoders pass on reserved values, and "RGB" for what is not; no encoder would take them.
@@ -111,19 +149,25 @@ def probe_source(
     primaries, transfer = (
         tag if tag not in (0, 3) else UNSPECIFIED for tag in (frame.color_primaries, frame.color_trc)
     )
-    banner, extras = _banner(location, stream.index, pipe), side_data.of(frame)
+    text, extras, fields = _described(location, pipe), side_data.of(frame), location.fields
+    banner = found[0] if (found := re.search(rf"^  Stream #0:{stream.index}\b.*\n(?:   .*\n)*", text, re.M)) else ""
+    parts = re.split(r"^  (?:Program \d+|No Program).*", text, flags=re.M)[1:]
+    programmes = [{int(n) for n in re.findall(r"^  Stream #0:(\d+)", own, re.M)} for own in parts if ": Video:" in own]
+    own_programme = next((own for own in programmes if stream.index in own), set())
+    foreign = {stream.index, *(set[int]().union(*programmes) - own_programme)}
     siting = re.search(rf"Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", banner)
     flags = av.format.Flags(container.format.flags)
     untimed = bool(flags & av.format.Flags.no_timestamps) or container.format.name.endswith(("_pipe", "jpeg"))
     given = location.fps if untimed and location.format is None else None
-    bottom_first = stream.codec_context.field_order in (3, 5)
+    bottom_first = fields.bottom_first if fields else stream.codec_context.field_order in (3, 5)
+    holders = container.metadata, *(own.metadata for own in container.streams.data), stream.metadata
+    tags = {key.lower(): value for own in holders for key, value in own.items()}
     return Source(
         location=location,
         container=container.format.name,
         stream=stream.index,
         codec=stream.codec_context.codec.canonical_name,
-        lossy=stream.codec_context.codec.lossy and stream.codec_context.codec.canonical_name not in _MEZZANINE,
-        shape=(frame.height, frame.width),
+        shape=(head[0].height * (2 if fields else 1), head[0].width),
         pix_fmt=pix_fmt,
         colour=Colour(
             matrix,
@@ -133,16 +177,16 @@ def probe_source(
             siting[1] if siting and pix_fmt.subsampling != (1, 1) else "center" if old_full_range else None,
         ),
         time_base=(given and 1 / given) or rational(stream.time_base) or Fraction(1, 90_000),
-        rate=given or rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25),
+        rate=(given or _rate(stream, head)) / (2 if fields else 1),
         aspect=rational(stream.sample_aspect_ratio),
         orientation=side_data.orientation(extras),
         hdr=side_data.hdr_options(extras),
         field_order=("bff" if bottom_first else "tff") if frame.interlaced_frame else None,
-        progressive=stream.codec_context.field_order == 1,
+        progressive=stream.codec_context.field_order == 1 and not fields,
         start=Fraction(0 if given else container.start_time or 0, av.time_base),
         duration=Fraction(container.duration, av.time_base) if container.duration and not given else None,
         discontinuous=bool(flags & av.format.Flags.ts_discont),
-        others=tuple(_other(s) for s in container.streams if s.index != stream.index),
+        others=tuple(own for own in streams if own.index not in foreign),
         disposition="+".join(str(flag.name) for flag in av.stream.Disposition if stream.disposition & flag) or "0",
         reorders=stream.codec_context.has_b_frames,
         dynamic_hdr=side_data.has_dynamic_hdr(extras),
@@ -154,6 +198,11 @@ def probe_source(
         title=_title(stream),
         keyed_tags=any(key.startswith("com.") or key in ("make", "model") for key in container.metadata),
         depth=max(component.bits for component in frame.format.components),
+        needs_dolby_vision=bool(re.search(r"DOVI.*profile: 5\b", banner)) or side_data.needs_dolby_vision(extras),
+        timecode=tags.get("timecode"),
+        created=tags.get("creation_time"),
+        profile=animations.profile(location.path),
+        programmes=len(programmes),
     )
 
 
@@ -176,19 +225,17 @@ def _other(stream: Any) -> OtherStream:
         if stream.codec_context
         else getattr(stream, "name", None) or "unknown"
     )
-    if kind == "data" and ("timecode" in stream.metadata or codec == "bin_data"):
-        kind = "derived"  # timecode and chapter tracks, which a muxer writes anew from the metadata
+    if kind == "data" and ("timecode" in stream.metadata or codec in ("bin_data", "dvd_nav_packet")):
+        kind = "derived"  # timecode, chapters and a disc's navigation, which a muxer writes anew
     start = None if stream.start_time is None else stream.start_time * (rational(stream.time_base) or Fraction(0))
     lacks_canvas = codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b"")
-    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream))
+    first = stream.index_entries[0].timestamp if kind == "audio" and len(stream.index_entries) else 0
+    hidden = first * (rational(stream.time_base) or 0) < -_PRIMING
+    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream), hidden_start=hidden)
 
 
-def _banner(location: Location, index: int, pipe: Pipe | None) -> str:
-    """What ffmpeg prints of that stream. PyAV 18 reports neither the chroma siting nor a container's crop."""
+def _described(location: Location, pipe: Pipe | None) -> str:
+    """What ffmpeg prints of it. PyAV 18 reports neither the chroma siting, nor a container's crop, nor programmes."""
     if location.format == CONVERTED:
         return ""
-    target = "pipe:0" if pipe else location.url
-    arguments = ["-v", "verbose", "-protocol_whitelist", location.options["protocol_whitelist"], "-i", target]
-    text = ffmpeg.describe(location.program, arguments, pipe.head if pipe else b"")
-    found = re.search(rf"^  Stream #0:{index}\b.*\n(?:   .*\n)*", text, re.MULTILINE)
-    return found[0] if found else ""
+    return ffmpeg.describe(location.program, ["-v", "verbose", *location.arguments()], pipe.head if pipe else b"")

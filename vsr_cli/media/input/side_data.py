@@ -41,6 +41,12 @@ def has_dynamic_hdr(data: dict[Type, bytes]) -> bool:
     return bool({Type.DYNAMIC_HDR_PLUS, Type.DOVI_METADATA, Type.DOVI_RPU_BUFFER} & data.keys())
 
 
+def needs_dolby_vision(data: dict[Type, bytes]) -> bool:
+    """Profile 5, by vdr_rpu_profile in the header that AVDOVIMetadata starts with the offset of."""
+    own = data.get(Type.DOVI_METADATA)
+    return own is not None and own[struct.unpack_from("N", own)[0] + 4] == 0
+
+
 def hdr_options(side_data: dict[Type, bytes]) -> dict[str, str]:
     options = {}
     if data := side_data.get(Type.MASTERING_DISPLAY_METADATA):

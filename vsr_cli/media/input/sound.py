@@ -15,14 +15,22 @@ def _is_aac(packet: "av.Packet[Any]") -> bool:
     return decoder is not None and decoder.name == "aac"
 
 
+def dv_rate(size: int, frame_rate: Fraction) -> int | None:
+    """From the bytes of one frame's stereo samples."""
+    return min((32_000, 44_100, 48_000), key=lambda rate: abs(4 * rate - size * frame_rate)) if size else None
+
+
 class SoundTracker:
-    def __init__(self) -> None:
+    def __init__(self, dv_frame_rate: Fraction | None = None) -> None:
+        self._dv_frame_rate, self._rates = dv_frame_rate, defaultdict[int, set[int | None]](set)
         self._seconds: set[int] = set()
         self._layouts: dict[int, set[tuple[int, int]]] = defaultdict(set)
 
     def see(self, packet: "av.Packet[Any]") -> None:
         if packet.pts is not None:
             self._seconds.add(int(packet.pts * (rational(packet.time_base) or 0)))
+        if self._dv_frame_rate:
+            self._rates[packet.stream_index].add(dv_rate(packet.size, self._dv_frame_rate))
         head = bytes(memoryview(packet)[:4])  # type: ignore[arg-type]
         # ADTS repeats the layout in every packet. FLAC's frames begin with the same bits.
         if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0 and _is_aac(packet):
@@ -42,3 +50,8 @@ class SoundTracker:
         """The AAC streams whose rate or channels change, each with its most channels."""
         most = {index: max(count for _, count in own) for index, own in self._layouts.items() if len(own) > 1}
         return {index: {0: 2, 7: 8}.get(count, count) for index, count in most.items()}
+
+    @property
+    def uneven(self) -> list[int]:
+        """The DV streams whose rate changes."""
+        return [index for index, rates in self._rates.items() if len(rates) > 1]

@@ -7,7 +7,7 @@ import av
 from vsr_cli.media.input.probe import Source
 from vsr_cli.media.input.sound import SoundTracker
 
-_JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
+JUMP = 10  # seconds; a longer step in a broadcast clock is a splice, and ffmpeg closes it in the sound too
 
 
 class Timestamps:
@@ -16,7 +16,8 @@ class Timestamps:
     def __init__(self, source: Source, sound: SoundTracker) -> None:
         self._sound, self._counted = sound, source.untimed and source.location.fps is not None
         self._source, self._period = source, 1 / (source.rate * source.time_base)
-        self._shift = 0
+        self.shifts = [0]
+        """What is added to the clock: at first, and after each splice."""
         self._last: int | None = None
         self._last_dts: int | None = None
         self.spliced = self._rewound = False
@@ -25,20 +26,24 @@ class Timestamps:
         self._by_dts = source.container == "avi" and source.reorders
 
     @property
+    def shift(self) -> int:
+        return self.shifts[-1]
+
+    @property
     def end(self) -> int:
         """When the last frame stops being shown."""
         return max(round(self._expected), (self._last or 0) + 1)
 
     def _jumps(self, stamp: int, step: Fraction) -> bool:
         """A picture that is held while the sound goes on is no jump."""
-        if not self._source.discontinuous or step <= _JUMP:
+        if not self._source.discontinuous or step <= JUMP:
             return False
         now = stamp * self._source.time_base
-        return self._sound.longest_silence(now - step, now) >= _JUMP
+        return self._sound.longest_silence(now - step, now) >= JUMP
 
     def time(self, frame: av.VideoFrame) -> int:
         stamp = None if self._counted else frame.dts if self._by_dts or frame.pts is None else frame.pts
-        time = round(self._expected) if stamp is None else stamp + self._shift
+        time = round(self._expected) if stamp is None else stamp + self.shift
         # Damage can put frames out of order, but only a real splice turns back the order of decoding too.
         self._rewound |= frame.dts is None or (self._last_dts is not None and frame.dts < self._last_dts)
         self._last_dts = frame.dts
@@ -46,12 +51,11 @@ class Timestamps:
             step = (time - self._last) * self._source.time_base
             if stamp is not None and ((step < -0.1 and self._rewound) or self._jumps(stamp, step)):
                 self._sound.restart()
-                self._shift += self.end - time
+                self.shifts.append(self.shift + self.end - time)
                 time, self.spliced, self._rewound = self.end, True, False
             time = max(time, self._last + 1)
         base = self._expected if stamp is None else Fraction(time)
-        self._last, self._expected = (
-            time,
-            base + (frame.duration if stamp is not None and frame.duration and not self._by_dts else self._period),
-        )
+        # Where no rate is stated, demuxers give a frame one tick of the clock.
+        stated = stamp is not None and not self._by_dts and frame.duration > self._period / 8
+        self._last, self._expected = time, base + (frame.duration if stated else self._period)
         return time

@@ -16,8 +16,8 @@ _MATRIX_NAMES = {1: "bt709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"
 
 def plan_colours(
     source: Source, pix_fmt: PixelFormat, name: str, shape: Shape, encoder: Encoder, container: Container
-) -> tuple[Colour, Colour, list[str]]:
-    """The tags of the frames as they are, and as they are to be in pixel format `name`; and any warning."""
+) -> tuple[Colour, Colour, bool]:
+    """The tags of the frames as they are and as they will be in pixel format `name`; and whether a gamut is marked."""
     colour, target = source.colour, describe_format(name)
     assert target
     guess = guessed_matrix(*source.shape)
@@ -45,13 +45,7 @@ def plan_colours(
     if pix_fmt.family == "yuv" and before.matrix == UNSPECIFIED and after.matrix != UNSPECIFIED:
         before = replace(before, matrix=guess)
     described = tagged or encoder.codec in {*_MATRIX_ONLY, "png", "apng"} or container.muxer in ("mp4", "mov")
-    if colour.is_wide and not described:
-        return (
-            before,
-            after,
-            ["this format cannot be marked as HDR or wide-gamut, so it will look dull; MKV and MP4 can"],
-        )
-    return before, after, []
+    return before, after, described
 
 
 def _matrix_name(matrix: int) -> str:

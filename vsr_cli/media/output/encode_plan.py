@@ -19,6 +19,7 @@ from vsr_cli.spelling import suggest
 _Y4M_STEMS = "gray", "yuv420p", "yuv422p", "yuv444p"
 _Y4M = ("yuv411p", *_Y4M_STEMS, *(f"{stem}{depth}le" for stem in _Y4M_STEMS for depth in (10, 12, 16)))
 _MPEG_RATES = "24000/1001", "24", "25", "30000/1001", "30", "50", "60000/1001", "60"
+_MPEG_SHAPES = 4 / 3, 16 / 9, 2.21
 _HUGE = 4_000_000  # pixels
 _COARSE_CLOCKS = {"mpeg1video", "mpeg2video", "mpeg4", "libxvid", "libtheora"}
 _ROTATIONS = {  # by the signs of the display matrix's a, b, c and d
@@ -52,7 +53,11 @@ class Encoding:
     tags: tuple[str, ...]
     aspect: Fraction | None  # of the whole picture
     hdr: tuple[str, ...]
-    warnings: tuple[str, ...]
+    encoder: str
+    written_as: str  # the pixel format
+    format_chosen: bool  # by the user
+    marks_gamut: bool
+    loses_aspect: bool
 
     def usable_rate(self, rate: Fraction) -> Fraction:
         """The nearest frame rate that the codec can state."""
@@ -65,7 +70,19 @@ class Encoding:
         return 1 / (1 / rate).limit_denominator(65_535) if self.codec == "mpeg4" else rate
 
 
-def _default_format(encoder: Encoder, pix_fmt: PixelFormat, allowed: tuple[str, ...], settings: Settings) -> str:
+def can_state_aspect(container: Container, codec: str, pixel: Fraction, shape: Shape) -> bool:
+    """MPEG-2 has only square pixels and three shapes of picture."""
+    if codec in ("mpeg1video", "mpeg2video"):
+        shapes = *_MPEG_SHAPES, shape[1] / shape[0]
+        return any(abs(float(pixel) * shape[1] / shape[0] / own - 1) < 0.025 for own in shapes)
+    return container.holds_aspect or abs(pixel - 1) < 0.01
+
+
+def _default_format(
+    encoder: Encoder, pix_fmt: PixelFormat, allowed: tuple[str, ...], container: Container, settings: Settings
+) -> str:
+    if container.muxer == "mp4" and encoder.codec in ("h264", "hevc") and encoder.name != "libx264rgb":
+        pix_fmt = PixelFormat("yuv", pix_fmt.depth, (2, 2))  # televisions, phones and browsers play nothing else
     lossless_webp = encoder.codec == "webp" and settings.encoder_options.get("lossless", "1") == "1"
     return "bgra" if encoder.name == "gif" or lossless_webp else encoder.nearest_format(pix_fmt, allowed)
 
@@ -75,22 +92,22 @@ def plan_encoding(
 ) -> Encoding:
     """`pix_fmt` is that of the restored frames; `shapes` are theirs before and after enlarging."""
     shape, program = shapes[1], source.location.program
-    encoder, warnings = Encoder.find(program, settings.codec or container.codec), []
+    encoder = Encoder.find(program, settings.codec or container.codec)
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
+    if container.codecs and encoder.codec not in container.codecs:
+        raise UsageError(
+            f"this format cannot hold {encoder.name}'s video; it holds {', '.join(container.codecs)}, and MKV any"
+        )
     name = settings.encoder_options.get("pix_fmt", settings.pixel_format)
     allowed = _Y4M if container.codec == "wrapped_avframe" else encoder.formats
     if name and (describe_format(name) is None or (allowed and name not in allowed)):
         raise UsageError(
             f"{encoder.name} cannot write pixel format {name!r}; " + suggest(name, allowed or [pix_fmt.planar])
         )
-    name = name or _default_format(encoder, pix_fmt, allowed, settings)
+    name = name or _default_format(encoder, pix_fmt, allowed, container, settings)
     target = describe_format(name)
     assert target
-    if pix_fmt.alpha and not target.alpha:
-        warnings.append(f"{encoder.name} holds no transparency, so it is dropped; ffv1 and prores keep it")
-    if target.depth < max(pix_fmt.depth, source.depth) and not settings.pixel_format:
-        warnings.append(f"{encoder.name} holds {target.depth} bits of the source's {source.depth}; ffv1 keeps up to 16")
 
     rotation = source.orientation and _ROTATIONS.get(tuple(round(v / 65536) for v in source.orientation))  # type: ignore[arg-type]
     tagged = container.holds_rotation and ffmpeg.library_version(program) >= ffmpeg.SETS_ROTATION
@@ -105,8 +122,7 @@ def plan_encoding(
     padded = shape[0] + -shape[0] % steps[0], shape[1] + -shape[1] % steps[1]
     defaults = _x264_defaults(padded, sideways, settings) if encoder.name == "libx264" else {}
 
-    before, after, notes = colour_plan.plan_colours(source, pix_fmt, name, shape, encoder, container)
-    warnings += notes
+    before, after, marks_gamut = colour_plan.plan_colours(source, pix_fmt, name, shape, encoder, container)
     filters = [colour_plan.setparams(before), *rotating]
     if name != pix_fmt.planar or before != after:
         filters += [
@@ -114,7 +130,8 @@ def plan_encoding(
             f"format={name}",
             colour_plan.setparams(after),
         ]
-    pixel = _pixel_aspect(source, *shapes, settings.square_pixels)
+    pixel = _pixel_aspect(source, *shapes, settings.square_pixels or bool(settings.fit))
+    loses_aspect = bool(pixel and not can_state_aspect(container, encoder.codec, pixel, shape))
     if pixel:
         pixel = 1 / pixel if sideways else pixel
         filters.append(f"setsar={pixel.numerator}/{pixel.denominator}:max=65535")
@@ -126,16 +143,11 @@ def plan_encoding(
     hdr = [word for option in source.hdr.items() for word in option]
     if hdr and "-mastering_display" not in ffmpeg.ask(program, "-h", "long"):
         hdr = []
-        warnings.append("this ffmpeg cannot write HDR mastering data, so it is dropped; the bundled one can")
-    if source.dynamic_hdr:
-        warnings.append("dynamic HDR metadata (Dolby Vision, HDR10+) is dropped; the static HDR data is kept")
     tags = colour_plan.tags(after, target)
     in_mp4 = container.muxer in ("mp4", "mov")
     boxes = spherical_boxes(source.stereo, source.projection) if in_mp4 else b""
-    if source.stereo and b"st3d" not in boxes and not container.holds_colour:
-        warnings.append("its stereo 3D layout cannot be marked in this format; MKV can")
-    if source.projection and b"sv3d" not in boxes:
-        warnings.append("its spherical projection is dropped; MP4 and MOV keep equirectangular and cube maps")
+    # A transport stream needs MPEG-4's headers among its packets, and a segment has them apart.
+    joinable = encoder.joinable and (container.muxer, encoder.codec) != ("mpegts", "mpeg4")
     return Encoding(
         program=program,
         container=container,
@@ -146,13 +158,17 @@ def plan_encoding(
         codec_tag=settings.encoder_options.get("tag") or ("hvc1" if encoder.codec == "hevc" and in_mp4 else None),
         boxes=boxes,
         constant_rate=container.constant_rate or encoder.name in _COARSE_CLOCKS,
-        encode_at_join=container.encode_at_join or not encoder.joinable or (target.alpha and encoder.codec[:2] == "vp"),
+        encode_at_join=container.encode_at_join or not joinable or (target.alpha and encoder.codec[:2] == "vp"),
         before_input=tuple(_display(source) if tagged else ()),
         encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
         tags=tuple(tags),
         aspect=pixel and pixel * Fraction(*padded[:: 1 if sideways else -1]),
         hdr=tuple(hdr),
-        warnings=tuple(warnings),
+        encoder=encoder.name,
+        written_as=name,
+        format_chosen=bool(settings.pixel_format),
+        marks_gamut=marks_gamut,
+        loses_aspect=loses_aspect,
     )
 
 

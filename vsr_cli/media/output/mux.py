@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import count
 from pathlib import Path
 
 from vsr_cli.media import ffmpeg
+from vsr_cli.media.input import timecode
 from vsr_cli.media.input.probe import OtherStream, Source
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding
+from vsr_cli.settings.values import Crop
 
+ATTACH = "attach"  # in place of a codec: Matroska holds a cover as an attached file
 Last = tuple[int, int, int]  # the last frame's start, end and number
 
 
@@ -32,6 +36,7 @@ class StreamMapping:
 
     stream: OtherStream
     codec: str = "copy"
+    file: Path | None = None  # that stands in for it
 
 
 def _seconds(time: Fraction | int) -> str:
@@ -69,6 +74,12 @@ class Output:
     timing: Timing
     mappings: Sequence[StreamMapping] = ()
     subtitles: Path | None = None  # closed captions in an SCC file, to become a stream
+    crop: Crop | None = None
+    audio_codec: str | None = None  # as the user asked
+
+    @property
+    def mapped(self) -> list[StreamMapping]:
+        return [own for own in self.mappings if own.codec != ATTACH]
 
 
 def output_command(
@@ -84,15 +95,30 @@ def output_command(
     if second:
         # Where the picture runs on, a gap in the sound is no jump of the clock.
         command += [] if timing.spliced else ["-dts_delta_threshold", "1000000"]
-        protocols = "-protocol_whitelist", source.location.options["protocol_whitelist"]
-        command += [*_offset_options(source, timing, output.mappings), *protocols, "-i", source.location.url]
+        command += [*_offset_options(source, timing, output.mappings), *source.location.arguments()]
+    inputs = count(1 + second)
+    sounds = {own: next(inputs) for own in output.mappings if own.file and own.codec != ATTACH}
+    for own in sounds:
+        command += [*_offset_options(source, timing, ()), "-f", "nut", "-i", ffmpeg.url(own.file or "")]
     if output.subtitles:
         command += ["-f", "scc", "-i", ffmpeg.url(output.subtitles)]
-    command += ["-map", "0:v:0", *_stream_options(output, piped), *(_metadata_options(output) if second else [])]
+    command += [
+        "-map",
+        "0:v:0",
+        *_stream_options(output, piped, sounds),
+        *(_metadata_options(output) if second else []),
+    ]
     if output.subtitles:
-        command += ["-map", f"{1 + second}:s", f"-c:{len(output.mappings) + 1}", container.subtitles[0]]
+        command += ["-map", f"{next(inputs)}:s", f"-c:{len(output.mapped) + 1}", container.subtitles[0]]
+    for number, own in enumerate(
+        (m for m in output.mappings if m.codec == ATTACH), 1 + len(output.mapped) + bool(output.subtitles)
+    ):
+        kind = {"mjpeg": "jpeg"}.get(own.stream.codec, own.stream.codec)
+        name = f"cover{f'-{own.stream.index}' * ('-attach' in command)}.{kind.replace('jpeg', 'jpg')}"
+        command += ["-attach", ffmpeg.url(own.file or ""), f"-metadata:s:{number}", f"mimetype=image/{kind}"]
+        command += [f"-metadata:s:{number}", f"filename={name}"]
     if last is not None and not encoding.encode_at_join:
-        command += ["-c:v:0", "copy", *encoding.tags, *_last_duration(last, timing, container)]
+        command += ["-c:v:0", "copy", *encoding.tags, *_last_duration(first, last, timing, container)]
         if encoding.aspect:
             command += ["-aspect:v:0", f"{encoding.aspect.numerator}:{encoding.aspect.denominator}"]
     else:
@@ -103,11 +129,12 @@ def output_command(
     return [*command, "-f", container.muxer, *target]
 
 
-def _stream_options(output: Output, piped: bool) -> list[str]:
+def _stream_options(output: Output, piped: bool, stand_ins: dict[StreamMapping, int]) -> list[str]:
     options, (height, width) = [], output.source.shape
-    for number, mapping in enumerate(output.mappings, 1):
+    for number, mapping in enumerate(output.mapped, 1):
         stream, copied = mapping.stream, mapping.codec == "copy"
-        options += ["-map", f"0:{number}" if piped else f"1:{stream.index}", f"-c:{number}", mapping.codec]
+        origin = f"0:{number}" if piped else f"{stand_ins[mapping]}:0" if mapping in stand_ins else f"1:{stream.index}"
+        options += ["-map", origin, f"-c:{number}", mapping.codec]
         if not copied and stream.kind == "audio":
             # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
             options += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
@@ -121,7 +148,7 @@ def _stream_options(output: Output, piped: bool) -> list[str]:
 
 def _metadata_options(output: Output) -> list[str]:
     source, options = output.source, ["-map_metadata", "1", "-map_chapters", "1"]
-    streams = [(source.stream, source.title), *((own.stream.index, own.stream.title) for own in output.mappings)]
+    streams = [(source.stream, source.title), *((own.stream.index, own.stream.title) for own in output.mapped)]
     for number, (index, title) in enumerate(streams):
         options += [f"-map_metadata:s:{number}", f"1:s:{index}"]
         options += [f"-metadata:s:{number}", f"title={title}"] if title else []
@@ -131,15 +158,27 @@ def _metadata_options(output: Output) -> list[str]:
     for key in "major_brand", "minor_version", "compatible_brands":
         options += ["-metadata", f"{key}="]
     options += ["-metadata:s:v:0", f"stereo_mode={source.stereo}"] if source.stereo else []
+    if source.timecode:
+        skipped = output.timing.origin - source.time_at(None) if output.timing.cut_start else Fraction(0)
+        moved = timecode.moved(source.timecode, source.rate, output.timing.rate, skipped)
+        options += ["-metadata", f"timecode={moved}", "-metadata:s:v:0", f"timecode={moved}"] * (
+            moved != source.timecode
+        )
+    if source.created and output.encoding.container.muxer == "avi":  # whose muxer has a date, and no time of creation
+        options += ["-metadata", f"date={source.created}"]
     return [*options, "-disposition:v:0", source.disposition]
 
 
-def _last_duration(last: Last, timing: Timing, container: Container) -> list[str]:
+def _last_duration(first: int, last: Last, timing: Timing, container: Container) -> list[str]:
     """NUT has no durations, and only the last frame's cannot be told from the next."""
     start, length = (_seconds(ticks * timing.time_base) for ticks in (last[0] - Fraction(1, 2), last[1] - last[0]))
-    # MP4 stores a duration only for the last packet decoded, which need not be the last one shown.
-    is_last = rf"gt(PTS*TB\,{start})" + rf"+eq(N\,{last[2]})" * (container.muxer in ("mp4", "mov"))
-    return ["-bsf:v:0", rf"setts=pts=PTS:dts=DTS:duration=if({is_last}\,round({length}/TB)\,DURATION)"]
+    dts, duration = "DTS", rf"if(gt(PTS*TB\,{start})\,round({length}/TB)\,DURATION)"
+    if container.muxer in ("mp4", "mov"):
+        # A track lasts as long as its decoding times say, and those lag behind a picture that is held near the end.
+        dts = rf"if(eq(N\,{last[2]})\,max(DTS\,PTS-STARTPTS+STARTDTS)\,DTS)"
+        rest = f"round({_seconds((last[1] - first) * timing.time_base)}/TB)-{dts}+STARTDTS"
+        duration = rf"if(eq(N\,{last[2]})\,{rest}\,{duration})"
+    return ["-bsf:v:0", f"setts=pts=PTS:dts={dts}:duration={duration}"]
 
 
 def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str]:
@@ -152,6 +191,8 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
             flags = "+frag_keyframe+empty_moov" if to_pipe else "" if encoding.boxes else "+faststart"
             flags += "+use_metadata_tags" * output.source.keyed_tags
             return options + ["-movflags", flags] * bool(flags)
+        case "matroska" if output.crop:  # its subtitles are patched afterwards
+            return [*options, "-write_crc32", "0"]
         case "gif":
             options += ["-final_delay", str(round(delay * 100))] if delay else []
             return [*options, "-loop", str(plays - 1 or -1 if plays else 0)]

@@ -1,6 +1,7 @@
 """Write into a finished file what ffmpeg has no option for."""
 
 import struct
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -61,3 +62,16 @@ def set_webp_duration(path: Path, milliseconds: int) -> None:
         left = milliseconds - sum(int.from_bytes(data[at : at + 3], "little") for at in places[:-1])
         data[places[-1] : places[-1] + 3] = min(max(left, 1), 0xFFFFFF).to_bytes(3, "little")
         path.write_bytes(data)
+
+
+def add_profile(path: Path, profile: bytes) -> None:
+    """To a WebP or a PNG."""
+    data = bytearray(path.read_bytes())
+    if data[12:16] == b"VP8X":
+        data[20] |= 0x20
+        data[30:30] = b"ICCP" + struct.pack("<I", len(profile)) + profile + bytes(len(profile) % 2)
+        struct.pack_into("<I", data, 4, len(data) - 8)
+    elif data[12:16] == b"IHDR":
+        chunk = b"iCCPICC profile\0\0" + zlib.compress(profile)
+        data[33:33] = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    path.write_bytes(data)

@@ -1,0 +1,48 @@
+"""What the frames sampled in the scan say of a video's condition, part by part. Rendering measures every frame anew."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from vsr_cli.estimate.condition import Condition, Patches, Reading, halos_of, pooled, read_patches
+from vsr_cli.estimate.softness import Softness
+
+_ALIKE = 0.3  # σ; about twice the error of one frame's reading
+
+
+class Part(msgspec.Struct, frozen=True):
+    start: int  # the first output frame that it holds for
+    softness: Softness
+    compression: float = 0.0
+
+
+def _one_field(sample: Patches) -> Patches:
+    """The other field's rows are interpolated, or combing would read as sharpness."""
+    pixels = sample.pixels.astype(np.float32)
+    pixels[:, 1:-1:2], pixels[:, -1] = (pixels[:, :-2:2] + pixels[:, 2::2]) / 2, pixels[:, -2]
+    return replace(sample, pixels=pixels)
+
+
+def parts_of(samples: Sequence[tuple[int, Patches, bool]], find_halos: bool) -> list[Part]:
+    """A sample is an output frame's number, its patches, and whether its two fields differ in time."""
+    groups: list[tuple[int, bool, list[Reading]]] = []
+    for start, patches, combed in samples:
+        reading = read_patches(_one_field(patches) if combed else patches)
+        if groups and abs(pooled(groups[-1][2]).softness.mean - pooled([reading]).softness.mean) < _ALIKE:
+            groups[-1][2].append(reading)
+        else:
+            groups.append((start if groups else 0, combed, [reading]))
+    parts = []
+    for start, combed, readings in groups:
+        found, halos = pooled(readings), halos_of(readings) if find_halos else ()
+        down, across = found.softness.across if combed else found.softness.down, found.softness.across
+        parts.append(Part(start, Softness(down, across, halos), found.compression))
+    return parts
+
+
+def usual(parts: Sequence[Part], frames: int) -> Condition | None:
+    """That of the longest part."""
+    lengths = np.diff([*(part.start for part in parts), frames])
+    return Condition(parts[i := int(lengths.argmax())].softness, parts[i].compression) if parts else None
