@@ -1,0 +1,88 @@
+"""A model that the user names: its own picture, or its fine detail anchored on `fuse`'s tone, colour and position."""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.stillness import held
+from vsr_cli.methods.base import Degradation, Frame, Planes
+from vsr_cli.methods.fuse import repeats
+from vsr_cli.methods.fuse.recipes import Recipe
+from vsr_cli.methods.fuse.recipes.video import SECONDS_PER_COST
+from vsr_cli.methods.fuse.resample import Resampler
+from vsr_cli.networks.outside.model import Model
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.resample import interpolation
+from vsr_cli.parallel import fork
+
+_FINE = 0.5, 1.0  # σ in input pixels, of luma and of chroma: finer detail than this is the model's
+_SHARE = 1.0, 0.5  # and this is how much of it is taken
+
+
+class Unanchored:
+    context = 0, 0
+
+    def __init__(self, model: Model, degradation: Degradation) -> None:
+        self.model, self.degradation, self._resampler = model, degradation, Resampler(degradation, None)
+        self.weights: tuple[str, ...] = (model.descriptor.name,)
+        self.cost = model.descriptor.cost * SECONDS_PER_COST[False]
+        scale, luma = model.descriptor.scale, degradation.grids[0]
+        self._to_rgb = floats(degradation.to_rgb) / 255
+        self._from_rgb = floats(cv2.invert(np.vstack([self._to_rgb, [0, 0, 0, 1]]))[1][:3])
+        colour = len(degradation.grids) > 1 and model.descriptor.inputs > 1
+        self.grids = [luma.after(scale), *([self._resampler.luma_to_chroma.after(scale)] * 2 if colour else [])]
+        """From the model's picture to each output plane that it gives."""
+
+    def own_planes(self, given: Planes) -> Planes:
+        """At the model's scale, with chroma as fine as luma."""
+        colour = len(self.grids) > 1
+        chroma = map(self._resampler.chroma_to_luma, given[1:]) if colour else [np.full_like(given[0], 128)] * 2
+        rgb = cv2.split(cv2.transform(cv2.merge([given[0], *chroma]), self._to_rgb))
+        result = self.model(np.clip(rgb[: self.model.descriptor.inputs], 0, 1))
+        mixed = cv2.transform(cv2.merge([*result] * (3 // len(result))), self._from_rgb)
+        return list(cv2.split(mixed)[: len(self.grids)])
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        last: Planes = []
+        for given in (frame.planes for frame in scene if frame.wanted):
+            if not last or not all(map(np.array_equal, given, last)):
+                result = [
+                    interpolation(grid)(own) for grid, own in zip(self.grids, self.own_planes(given), strict=True)
+                ]
+                result, last = result + (self._resampler.interpolated(given) if len(result) == 1 else []), given
+            yield result
+
+
+class Anchored:
+    def __init__(self, model: Unanchored, anchor: Recipe) -> None:
+        self._model, self._anchor = model, anchor
+        self.weights, self.context, self.cost = (
+            (*model.weights, *anchor.weights),
+            anchor.context,
+            model.cost + anchor.cost,
+        )
+
+    def _detail(self, own: Array, anchor: Array, grid: Grid, chroma: bool) -> Array:
+        """The two are compared at the smaller of their sizes, or a model that enlarges little would erase detail."""
+        sigmas = [_FINE[chroma] * self._model.model.descriptor.scale * min(scale, 1) for scale in grid.scale]
+        shrinks = grid.zoom <= 1
+        apart = interpolation(grid)(own) - anchor if shrinks else own - interpolation(grid.reversed())(anchor)
+        detail = cv2.addWeighted(
+            apart, _SHARE[chroma], cv2.GaussianBlur(apart, (0, 0), sigmas[1], sigmaY=sigmas[0]), -_SHARE[chroma], 0
+        )
+        return detail if shrinks else interpolation(grid)(detail)
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        """The model runs once for a repeated frame, and its detail stands where the frame has not changed."""
+        first, second = fork(scene)
+        anchors, details = self._anchor.restore(first), list[Array]()
+        for run in repeats.runs(frame for frame in second if frame.wanted):
+            for index in range(run.wanted):
+                anchor = next(anchors)
+                if not index:
+                    parts = zip(self._model.own_planes(run.frame.planes), anchor, self._model.grids, strict=False)
+                    new = [self._detail(*part, plane > 0) for plane, part in enumerate(parts)]
+                    details = [held(*pair, run.moving) for pair in zip(new, details, strict=False)] or new
+                yield [a + detail for a, detail in zip(anchor, details, strict=False)] + anchor[len(details) :]

@@ -1,0 +1,29 @@
+"""Open a model's files in the back end for their format."""
+
+from pathlib import Path
+
+from vsr_cli.errors import SrError
+from vsr_cli.networks.backends import Backend
+from vsr_cli.networks.outside import onnx_file
+from vsr_cli.networks.outside.extras import imported
+from vsr_cli.networks.outside.files import FORMATS, with_weights
+
+
+def open_backend(path: Path, device: str) -> Backend:
+    """A ValueError says what is wrong with the file."""
+    kind = FORMATS[path.suffix.lower()]
+    if kind == "onnx":
+        from vsr_cli.networks.backends.onnx import OnnxPicture
+
+        onnx_file.check(content := path.read_bytes())
+        return OnnxPicture(content)
+    if kind == "torch":
+        from vsr_cli.networks.backends.torch import Torch
+
+        return Torch(path)
+    from vsr_cli.networks.backends.ncnn import Ncnn, has_vulkan
+
+    ncnn = imported("ncnn", "ncnn", str(path))
+    if device == "vulkan" and not has_vulkan(ncnn):
+        raise SrError("--device vulkan: no Vulkan device was found; install the GPU's driver, or use --device cpu")
+    return Ncnn(ncnn, path.read_bytes(), with_weights(path)[1], device == "vulkan")
