@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-minimums test-arm lint man
+.PHONY: example test test-minimums test-torch test-arm lint man
 
 example: $(VENV)/.installed
 	$(BIN)/python examples/make_example.py out/small.mp4
@@ -17,7 +17,13 @@ test-minimums:
 	$(PYTHON) -m venv --clear .venv-minimums
 	.venv-minimums/bin/python -m pip install --quiet uv hypothesis pytest pytest-xdist
 	.venv-minimums/bin/python -m uv pip install --quiet --resolution lowest-direct --extra cluster --extra heic -r pyproject.toml
-	PYTHONPATH="$(CURDIR)" .venv-minimums/bin/pytest -q -n 2 -m end_to_end
+	PYTHONPATH="$(CURDIR)" .venv-minimums/bin/pytest -q -n 2 -m end_to_end --ignore tests/methods/test_outside_models.py
+
+# Training, and PyTorch models. Its own environment keeps PyTorch out of the other tests.
+test-torch:
+	$(PYTHON) -m venv .venv-torch
+	.venv-torch/bin/python -m pip install --quiet --editable '.[train,torch]' hypothesis pytest pytest-xdist
+	.venv-torch/bin/pytest -q -n 2 -m torch
 
 test-arm: $(VENV)/.developing
 	$(BIN)/python -m tools.arm_check build/arm
@@ -38,5 +44,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.developing: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster,heic]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster,heic,hub,ncnn]'
 	touch $@ $(VENV)/.installed

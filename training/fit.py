@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from training.muon import Muon
 
-ROUND = 500  # steps between checkpoints; each round has a seed of its own
+ROUND = 250  # steps between checkpoints; each round has a seed of its own
 
 
 def fit(
@@ -22,7 +22,8 @@ def fit(
     steps: int,
     rate: float,
     seed: int,
-) -> None:
+) -> float:
+    """Returns the processor seconds that all its steps have taken."""
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     inner = {name: p for name, p in network.named_parameters() if p.ndim == 4 and "last" not in name}
     others = [p for name, p in network.named_parameters() if name not in inner]
@@ -32,7 +33,7 @@ def fit(
     )
     step, seconds = 0, 0.0
     if checkpoint.exists():
-        saved = torch.load(checkpoint)
+        saved = torch.load(checkpoint, weights_only=True)
         step, seconds = saved["step"], saved["seconds"]
         network.load_state_dict(saved["weights"])
         for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
@@ -55,6 +56,7 @@ def fit(
         partial = checkpoint.with_suffix(".part")
         torch.save({"weights": network.state_dict(), "optimisers": states, "step": step, "seconds": seconds}, partial)
         partial.replace(checkpoint)
-        if step % (4 * ROUND) == 0 or step == steps:
+        if step % (8 * ROUND) == 0 or step == steps:
             with torch.no_grad():
                 print(f"step {step}, {seconds / 60:.1f} core-minutes: {validate()}", flush=True)
+    return seconds

@@ -6,9 +6,21 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.damage import BICUBIC, BILINEAR, BOX, LANCZOS, add_noise, fit_softness, lens, resized
-from training.examples import Example, as_measured, to_bytes
-from training.scenes import Scenes, log_uniform
+from training.data.degradations import (
+    BICUBIC,
+    BILINEAR,
+    BOX,
+    LANCZOS,
+    Example,
+    add_noise,
+    as_measured,
+    fit_softness,
+    lens,
+    resized,
+    to_bytes,
+)
+from training.data.scenes import Scenes, log_uniform
+from training.data.teachers import Teacher
 from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.noise import estimate_noise
 from vsr_cli.operators.colour import to_luma_chroma, to_rgb
@@ -39,8 +51,8 @@ def _noisy(rng: Generator, rgb: Array, grey: bool) -> Array:
     return np.asarray(rgb + (add_noise(rng, [rgb], sigma, 0.3)[0][0] - rgb) * floats(gains)[:, None, None])
 
 
-def _compressed(rng: Generator, rgb: Array) -> Array:
-    quality, bgr = int(rng.triangular(25, 82, 98)), np.dstack(list(rgb[::-1]))
+def _compressed(rng: Generator, rgb: Array, poor: bool) -> Array:
+    quality, bgr = int(rng.triangular(*((12, 60, 98) if poor else (25, 82, 98)))), np.dstack(list(rgb[::-1]))
     sampling = cv2.IMWRITE_JPEG_SAMPLING_FACTOR_420 if rng.random() < 0.8 else cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444
     if rng.random() < 0.12:
         saved = cv2.imencode(".webp", bgr, [cv2.IMWRITE_WEBP_QUALITY, quality])
@@ -51,13 +63,13 @@ def _compressed(rng: Generator, rgb: Array) -> Array:
     return np.moveaxis(np.asarray(cv2.imdecode(saved[1], cv2.IMREAD_COLOR)), -1, 0)[::-1]
 
 
-def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, count: int) -> Iterator[Example]:
+def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, count: int, poor: bool) -> Iterator[Example]:
     """`truth` is RGB. The noise is measured on the whole picture, as `sr` would, and `count` tiles are cut from it."""
-    side, soft, compressed = truth.shape[1] // scale, rng.random() < 0.14, rng.random() < 0.38
+    side, soft, compressed = truth.shape[1] // scale, rng.random() < 0.14, rng.random() < (0.68 if poor else 0.38)
     seen = lens(rng, [truth], scale * log_uniform(rng, 0.4, 1.5))[0] if soft else truth
     (clean,) = resized([seen], (side, side), _KERNELS[rng.choice(4, p=_ODDS)])
-    low = to_bytes(_noisy(rng, clean, grey) if rng.random() < (0.33 if compressed else 0.5) else clean)
-    low = _compressed(rng, low) if compressed else low
+    low = to_bytes(_noisy(rng, clean, grey) if rng.random() < (0.33 if compressed else 0.5) / (1 + poor) else clean)
+    low = _compressed(rng, low, poor) if compressed else low
     double = truth if scale == 2 else resized([truth], (2 * side, 2 * side), LANCZOS)[0]
     low, clean, double, fine = (floats(to_luma_chroma(list(floats(rgb)))) for rgb in (low, clean, double, truth))
     noise = [estimate_noise([[plane]], index > 0).sigma for index, plane in enumerate(low)]
@@ -75,11 +87,17 @@ def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, count: int) 
         yield {name: values.astype(np.float16) for name, values in cut.items()} | {"hints": hints}
 
 
-def pictures(scenes: Scenes, rng: Generator) -> Iterator[Example]:
+def pictures(scenes: Scenes, rng: Generator, teacher: Teacher | None = None) -> Iterator[Example]:
+    """With a teacher, the truth is always crisp and the inputs are poorer."""
     picture, grey = scenes.draw(rng)[0], rng.random() < 0.1
-    if rng.random() < 0.3:  # softness that is part of the truth
+    if not teacher and rng.random() < 0.3:  # softness that is part of the truth
         picture = cv2.GaussianBlur(picture, (0, 0), log_uniform(rng, 0.4, 1.8))
     planes = list(np.moveaxis(picture, -1, 0))
     truth = np.clip(floats([planes[0]] * 3 if grey else to_rgb(planes)), 0, 255)
     for scale, count in (2, 5), (2, 5), (4, 4):
-        yield from _degraded(rng, truth, scale, grey, count)
+        for made in _degraded(rng, truth, scale, grey, 3 if teacher else count, bool(teacher)):
+            if teacher:
+                made["taught"] = teacher(made["low"][0], np.dstack(list(made["low"][1:])) - 128)[None].astype(
+                    np.float16
+                )
+            yield made

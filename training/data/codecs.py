@@ -1,6 +1,7 @@
 """Round trips through real video codecs."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import av
@@ -20,9 +21,19 @@ _ODDS = {
 }
 
 
-def random_codec(rng: Generator) -> tuple[str, dict[str, str]]:
-    """An encoder and its options, from nearly transparent to plainly blocky."""
-    codec, crf = str(rng.choice(list(_ODDS), p=list(_ODDS.values()))), float(np.clip(rng.normal(23, 4.5), 13, 35))
+@dataclass(frozen=True)
+class Quality:
+    """How hard a clip is compressed."""
+
+    crf: float = 23  # the mean
+    quantisers: tuple[float, float] = 2, 10  # the range, for the codecs that came before H.264
+    older: float = 1  # scales the odds of those
+
+
+def random_codec(rng: Generator, quality: Quality) -> tuple[str, dict[str, str]]:
+    """An encoder and its options."""
+    odds = np.array([own * (1 if name.startswith("lib") else quality.older) for name, own in _ODDS.items()])
+    codec, crf = str(rng.choice(list(_ODDS), p=odds / odds.sum())), float(np.clip(rng.normal(quality.crf, 4.5), 13, 35))
     if codec == "libx264":
         preset = str(rng.choice(["medium", "veryfast"], p=[0.85, 0.15]))
         # Without cpu-independent, small frames come out differently from run to run.
@@ -31,7 +42,8 @@ def random_codec(rng: Generator) -> tuple[str, dict[str, str]]:
         return codec, {"crf": f"{crf:.1f}", "preset": "fast", "x265-params": "log-level=none:pools=none"}
     if codec == "libvpx-vp9":
         return codec, {"crf": str(round(1.5 * crf)), "b": "0", "cpu-used": "4"}
-    step = str(round(2 * 5 ** rng.random()))
+    finest, coarsest = quality.quantisers
+    step = str(round(finest * (coarsest / finest) ** rng.random()))
     options = {"qmin": step, "qmax": step, "g": "12", "strict": "-1"}
     return codec, options | ({"bf": str(rng.choice([0, 2]))} if codec.startswith("mpeg") else {})
 
@@ -40,7 +52,7 @@ def interlaced_codec(rng: Generator) -> tuple[str, dict[str, str]]:
     """As on a disc or a broadcast; now and then an encoder that was not told of the fields."""
     kind, step = rng.random(), str(round(2 * 3.5 ** rng.random()))
     if kind < 0.1:
-        return random_codec(rng)
+        return random_codec(rng, Quality())
     if kind < 0.35:
         return "libx264", {"crf": f"{rng.uniform(14, 26):.1f}", "x264-params": "cpu-independent=1:tff=1"}
     return "mpeg2video", {"qmin": step, "qmax": step, "bf": str(rng.choice([0, 2])), "flags": "+ilme+ildct"}

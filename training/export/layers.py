@@ -48,11 +48,11 @@ def lay_out(model: onnx.ModelProto) -> bytes:
             made = convolve(made, notes["strides"][0], *(constants[name] for name in node.input[1:]))
         elif node.op_type == "QLinearAdd":
             made = add(native.ADD, made, zero=128, other=at[node.input[3]])
-        elif node.op_type == "Concat" and notes["axis"] == 2:  # the last part of an enlargement
-            made = add(native.DOUBLE, made)
+        elif node.op_type == "Concat" and notes["axis"] == 2:  # an enlargement, which notes its channels
+            made = add(native.DOUBLE, made, int(node.doc_string) // 4)
         at[node.output[0]] = made
     worth = {entry.key: json.loads(entry.value) for entry in model.metadata_props}
-    add(native.STORE, made, len(worth["out"]) // 4)  # any further plane is padding
+    add(native.STORE, made, -(-len(worth["out"]) // 4))  # any further plane is padding
     file = io.BytesIO()
     np.savez_compressed(
         file,

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from training import drawings
+from training.data import drawings
+from training.data.sources import CLIP_TYPES, PICTURE_TYPES, Sources
 from vsr_cli.arrays import Array, floats
 
-PICTURE_TYPES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".bmp"}
-CLIP_TYPES = {".mp4", ".mkv", ".mov", ".avi", ".webm", ".y4m"}
-_TO_YUV = floats([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
+TO_YUV = floats([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 _REAL = 0.33  # the share of clips that are real video; there are too few shots for more
 _DRAWINGS = 60  # of each kind; drawing one takes longer than making a clip of it
 _LONGEST_CLIP = 64  # frames read from a file
@@ -41,10 +40,13 @@ def _read_clip(path: Path) -> Array:
 class Scenes:
     """Draws clips of shape (length, side, side, channels) from the given files: luma, or luma and chroma."""
 
-    def __init__(self, sources: Sequence[Path], fonts: Sequence[Path], side: int, length: int, channels: int) -> None:
-        self.pictures = [np.asarray(Image.open(p).convert("RGB")) for p in sources if p.suffix.lower() in PICTURE_TYPES]
-        self.clips = [p for p in sources if p.suffix.lower() in CLIP_TYPES]
-        self.fonts, self.side, self.length, self.channels = fonts, side, length, channels
+    synthetic = 0.18  # the share of textures that are drawn by code
+    grain = 0.4  # the share of moved pictures that get faint noise: real frames are never exact warps of one another
+
+    def __init__(self, files: Sequence[Path], sources: Sources, side: int, length: int, channels: int) -> None:
+        self.pictures = [np.asarray(Image.open(p).convert("RGB")) for p in files if p.suffix.lower() in PICTURE_TYPES]
+        self.clips = [p for p in files if p.suffix.lower() in CLIP_TYPES]
+        self.fonts, self.side, self.length, self.channels = sources.faces(), side, length, channels
         # Busy pictures teach more than empty skies do.
         detail = np.array([cv2.Laplacian(p[..., 1], cv2.CV_32F).std() ** 0.7 + 1 for p in self.pictures])
         self.odds = detail / detail.sum()
@@ -69,7 +71,7 @@ class Scenes:
 
     def _colours(self, rng: Generator, rgb: Array) -> Array:
         """Luma and chroma, with the hues shuffled and the contrast varied."""
-        matrix = _TO_YUV[: self.channels, rng.permutation(3) if rng.random() < 0.4 else slice(None)]
+        matrix = TO_YUV[: self.channels, rng.permutation(3) if rng.random() < 0.4 else slice(None)]
         values = floats(rgb) @ matrix.T
         mean, contrast = (
             values[..., 0].mean(),
@@ -96,7 +98,7 @@ class Scenes:
         layers, background = rng.choice(3, p=[0.42, 0.44, 0.14]), self._texture(rng, velocity)
         if layers and rng.random() < 0.3:  # depth of field: this blur is part of the truth
             background = cv2.GaussianBlur(background, (0, 0), log_uniform(rng, 0.8, 5))
-        frames = np.stack([_sampled(background, places) for places in self._path(rng, background, velocity)])
+        frames = np.stack([sampled(background, places) for places in self._path(rng, background, velocity)])
         for _ in range(layers):
             own = velocity + log_uniform(rng, 0.4, 8) * np.exp(2j * np.pi * rng.random())
             texture = self._texture(rng, own)
@@ -104,10 +106,10 @@ class Scenes:
             blobs = cv2.resize(estimates, texture.shape[1::-1], interpolation=cv2.INTER_CUBIC)
             mask = np.clip(blobs * rng.uniform(15, 60), 0, 1)
             for frame, places in zip(frames, self._path(rng, texture, own), strict=True):
-                frame += _sampled(mask, places, cv2.INTER_LINEAR) * (_sampled(texture, places) - frame)
+                frame += sampled(mask, places, cv2.INTER_LINEAR) * (sampled(texture, places) - frame)
         if rng.random() < 0.03:  # a cut that the detector missed
             frames[self.length // 2 :] = frames[self.length // 2 :, ::-1].swapaxes(1, 2).copy()
-        if self.length > 1 and rng.random() < 0.4:  # real frames are never exact warps of one another
+        if self.length > 1 and rng.random() < self.grain:
             frames[..., 0] += rng.uniform(0.4, 2) * rng.standard_normal(frames.shape[:3], np.float32)
         return frames
 
@@ -120,7 +122,7 @@ class Scenes:
 
     def _texture(self, rng: Generator, velocity: complex) -> Array:
         """A picture at the truth's scale, sometimes with the motion blur of that velocity."""
-        if rng.random() < 0.82:
+        if rng.random() < 1 - self.synthetic:
             picture, zoom = self.pictures[rng.choice(len(self.pictures), p=self.odds)], 1 / log_uniform(rng, 1, 2.4)
         else:
             picture, zoom = self._drawing(rng.integers(3), rng.integers(_DRAWINGS)), log_uniform(rng, 0.35, 0.85)
@@ -157,5 +159,11 @@ class Scenes:
             yield floats(places[: self.side, : self.side])
 
 
-def _sampled(texture: Array, places: Array, kernel: int = cv2.INTER_LANCZOS4) -> Array:
+class CleanScenes(Scenes):
+    """For the tunes that please the eye, which would learn to leave noise in if their truth had any."""
+
+    grain = 0
+
+
+def sampled(texture: Array, places: Array, kernel: int = cv2.INTER_LANCZOS4) -> Array:
     return np.atleast_3d(cv2.remap(texture, places, None, kernel, None, cv2.BORDER_REFLECT))  # type: ignore[call-overload]

@@ -1,7 +1,6 @@
-"""Turn an exported fusion network's trunk into 8-bit arithmetic, which runs two to three times as fast.
+"""Turn a trunk into 8-bit arithmetic, which runs two to three times as fast.
 
-Each channel gets a range of its own, folded into the weights on either side. The gates stay in floating point, so
-aligned detail still passes through exactly.
+Each channel gets a range of its own, folded into the weights on either side.
 """
 
 import json
@@ -16,13 +15,15 @@ import torch
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from training.model import Deinterlacer, Fusion, Residual
+from training.models.trunk import Residual, Trunk
 from vsr_cli.arrays import Array, floats
+from vsr_cli.networks.features import RANGE
 
-_WEIGHT_PEAK = 63  # without VNNI, x86 adds pairs of products in 16 bits, which 8-bit weights can overflow
+_WEIGHT_SUM = 128  # without VNNI, x86 adds the products of a few weights and bytes in 16 bits
 _KEPT = 0.9998  # of a channel's values, the share that is not clipped
-_INPUT_RANGE = 3.2
-_BLOCK = 16  # channels; ONNX Runtime's fast kernels need a multiple
+_BLOCK = 8  # channels that the row kernel makes at once
+_SAMPLES = 32_000  # values of each channel that are kept from one call
+OPSET, IR_VERSION = 17, 8
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,16 @@ class _Tensor:
         return 1 / 127 if self.signed else 1 / 255
 
 
-def _observe(network: Fusion | Deinterlacer, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
+def _observe(network: Trunk, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
     """For each layer: the mean of each input channel, and the range of each output channel."""
     seen: dict[nn.Module, list[list[Tensor]]] = {}
 
     def note(layer: nn.Module, inputs: tuple[Tensor], output: Tensor) -> None:
-        seen.setdefault(layer, []).append([inputs[0].mean((0, 2, 3)), output.transpose(0, 1).flatten(1)[:, ::3].abs()])
+        values = output.transpose(0, 1).flatten(1)
+        stride = values.shape[1] // _SAMPLES | 1  # odd, to meet every phase of the levels
+        seen.setdefault(layer, []).append([inputs[0].mean((0, 2, 3)), values[:, ::stride].abs()])
 
-    hooks = [layer.register_forward_hook(note) for layer in network.trunk.modules()]
+    hooks = [layer.register_forward_hook(note) for layer in network.modules()]
     with torch.no_grad():
         exercise()
     for hook in hooks:
@@ -52,6 +55,19 @@ def _observe(network: Fusion | Deinterlacer, exercise: Callable[[], object]) -> 
         layer: (np.mean([mean for mean, _ in calls], 0), np.quantile(np.hstack([v for _, v in calls]), _KEPT, 1) + 1e-3)
         for layer, calls in seen.items()
     }
+
+
+def _rounded(weights: Array) -> tuple[Array, Array]:
+    """Whole numbers, and each filter's step: the finest at which no sum over two channels of a row can overflow."""
+
+    def largest(values: Array) -> Array:
+        pairs = values.reshape(len(values), -1, 2, *values.shape[2:])
+        return np.asarray(np.max([np.maximum(sign * pairs, 0).sum((2, 4)) for sign in (1, -1)], (0, 2, 3)))
+
+    steps = largest(weights) / (_WEIGHT_SUM - 1) + 1e-12
+    while (over := largest(whole := np.rint(weights / steps[:, None, None, None])) > _WEIGHT_SUM).any():
+        steps[over] *= 1.01
+    return whole, steps
 
 
 class _Builder:
@@ -82,24 +98,30 @@ class _Builder:
                 ranges = self.observed[after][1]
                 for block in takewhile(lambda other: isinstance(other, Residual), rest[1:]):
                     ranges = np.maximum(ranges, self.observed[block][1])
-                last = wanted is not None and not any(isinstance(other, nn.Conv2d) for other in rest)
-                x = self.convolve(layer, x, wanted if last and wanted is not None else ranges, after is layer)
+                shuffled = bool(rest) and isinstance(rest[0], nn.PixelShuffle)
+                if wanted is not None and not any(isinstance(other, nn.Conv2d) for other in rest):
+                    ranges = wanted.repeat(4 if shuffled else 1)
+                x = self.convolve(layer, x, ranges, after is layer, shuffled)
             elif isinstance(layer, Residual):
                 branch, total = self.run(_flat(layer), x, x.ranges), _Tensor("", x.ranges, True)
                 operands = x.name, *self.coding(x), branch.name, *self.coding(branch), *self.coding(total)
                 x = _Tensor(self.node("QLinearAdd", *operands, domain="com.microsoft"), x.ranges, True)
-            elif isinstance(layer, nn.Upsample):
-                x = _Tensor(self.double(x), x.ranges, x.signed)
+            elif isinstance(layer, nn.Upsample | nn.PixelShuffle):
+                x = self.double(x, isinstance(layer, nn.PixelShuffle))
         return x
 
-    def convolve(self, layer: nn.Conv2d, x: _Tensor, ranges: Array, signed: bool) -> _Tensor:
+    def convolve(self, layer: nn.Conv2d, x: _Tensor, ranges: Array, signed: bool, shuffled: bool) -> _Tensor:
+        """With `shuffled`, the channels are put in order of their corner of the cell."""
         assert layer.bias is not None
         weights = layer.weight.detach().numpy() * x.ranges[:, None, None] / ranges[:, None, None, None]
-        steps = np.abs(weights).max((1, 2, 3)) / _WEIGHT_PEAK + 1e-12
-        whole = np.rint(weights / steps[:, None, None, None])
+        whole, steps = _rounded(np.pad(weights, [(0, 0), (0, -weights.shape[1] % 4), (0, 0), (0, 0)]))
         # Rounding the weights would shift the mean; the bias takes that up.
-        shift = (weights - whole * steps[:, None, None, None]).sum((2, 3)) @ (self.observed[layer][0] / x.ranges)
+        shift = (weights - whole[:, : weights.shape[1]] * steps[:, None, None, None]).sum((2, 3)) @ (
+            self.observed[layer][0] / x.ranges
+        )
         bias = np.rint((layer.bias.detach().numpy() / ranges + shift) / (steps * x.step))
+        order = np.arange(len(whole)).reshape(-1, 4 if shuffled else 1).T.ravel()
+        whole, steps, bias, ranges = (own[order] for own in (whole, steps, bias, ranges))
         spare, out = (0, -len(whole) % _BLOCK), _Tensor("", ranges, signed)
         filters = (
             np.pad(whole, [spare, *[(0, 0)] * 3]).astype(np.int8),
@@ -111,14 +133,17 @@ class _Builder:
             self.node("QLinearConv", *operands, pads=[*layer.padding] * 2, strides=layer.stride), ranges, signed
         )
 
-    def double(self, x: _Tensor) -> str:
-        """Nearest-neighbour enlargement, as block copies in the channels-last order that the convolutions run in."""
-        last = self.node("Transpose", x.name, perm=[0, 2, 3, 1])
-        wide = self.node("Reshape", self.node("Concat", last, last, axis=3), [0, 0, -1, len(x.ranges)])
-        shape = self.node("Mul", self.node("Shape", wide), [1, 2, 1, 1])
-        return self.node(
-            "Transpose", self.node("Reshape", self.node("Concat", wide, wide, axis=2), shape), perm=[0, 3, 1, 2]
-        )
+    def double(self, x: _Tensor, shuffled: bool) -> _Tensor:
+        """As block copies in the channels-last order that the convolutions run in."""
+        last, count = self.node("Transpose", x.name, perm=[0, 2, 3, 1]), len(x.ranges) // (4 if shuffled else 1)
+        if shuffled:
+            halves = (self.node("Slice", last, [i * 2 * count], [(i + 1) * 2 * count], [3]) for i in range(2))
+        else:
+            halves = (self.node("Concat", last, last, axis=3) for _ in range(2))
+        upper, lower = (self.node("Reshape", half, [0, 0, -1, count]) for half in halves)
+        shape = self.node("Mul", self.node("Shape", upper), [1, 2, 1, 1])
+        rows = self.node("Reshape", self.node("Concat", upper, lower, axis=2, doc_string=str(count)), shape)
+        return _Tensor(self.node("Transpose", rows, perm=[0, 3, 1, 2]), x.ranges[:count], x.signed)
 
 
 def _flat(module: nn.Module) -> list[nn.Module]:
@@ -128,24 +153,22 @@ def _flat(module: nn.Module) -> list[nn.Module]:
     ]
 
 
-def quantise(model: onnx.ModelProto, network: Fusion | Deinterlacer, exercise: Callable[[], object]) -> onnx.ModelProto:
+def quantise(network: Trunk, exercise: Callable[[], object]) -> onnx.ModelProto:
     """`exercise` runs the network on typical inputs."""
-    builder = _Builder(_observe(network, exercise))
-    first = _Tensor(
-        builder.node("Transpose", "features", perm=[0, 3, 1, 2]), np.full(network.channels, _INPUT_RANGE), True
-    )
-    last = builder.run(_flat(network.trunk), first)
+    builder, size = _Builder(_observe(network, exercise)), network.size
+    first = _Tensor(builder.node("Transpose", "features", perm=[0, 3, 1, 2]), np.full(network.size.inputs, RANGE), True)
+    last = builder.run(_flat(network), first)
     # The graph starts and ends in bytes, channels last; vsr_cli/native/int8/packing.py does the rest.
     ends = (
         [helper.make_tensor_value_info(name, onnx.TensorProto.UINT8, [1, "height", "width", channels])]
         for name, channels in (
-            ("features", network.channels),
-            (builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), _BLOCK),
+            ("features", size.inputs + -size.inputs % 4),
+            (builder.node("Transpose", last.name, perm=[0, 2, 3, 1]), size.outputs + -size.outputs % _BLOCK),
         )
     )
-    graph = helper.make_graph(builder.nodes, "fusion", *ends, builder.constants)
-    domains = [*model.opset_import, helper.make_opsetid("com.microsoft", 1)]
-    quantised = helper.make_model(graph, opset_imports=domains, ir_version=model.ir_version)
-    steps = {"in": _INPUT_RANGE * first.step, "out": (last.ranges * last.step).tolist()}
+    graph = helper.make_graph(builder.nodes, "trunk", *ends, builder.constants)
+    domains = [helper.make_opsetid("", OPSET), helper.make_opsetid("com.microsoft", 1)]
+    quantised = helper.make_model(graph, opset_imports=domains, ir_version=IR_VERSION)
+    steps = {"in": RANGE * first.step, "out": (last.ranges * last.step).tolist()}
     helper.set_model_props(quantised, {end: json.dumps(value) for end, value in steps.items()})
     return quantised

@@ -1,0 +1,30 @@
+"""Batches for the network that tells drawings from live footage. It is a meter whose first measure is the log odds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn import functional
+
+from training.batches.measuring import readings
+from training.data.sets import Clips
+from training.models.meter import Meter
+
+BATCH, PATCHES = 24, 8
+
+
+class Recognising:
+    def losses(self, network: Meter, clips: Clips, rng: Generator) -> Iterator[Tensor]:
+        while True:
+            chosen = rng.integers(len(clips["drawn"]), size=BATCH).tolist()
+            # The labels are softened, since drawn scenes have photographs for backgrounds and live ones hold signs.
+            wanted = torch.from_numpy(0.04 + 0.92 * clips["drawn"][chosen])
+            yield functional.binary_cross_entropy_with_logits(
+                readings(network, clips, chosen, rng, PATCHES)[0][:, 0], wanted
+            )
+
+    def validate(self, network: Meter, clips: Clips) -> str:
+        odds = readings(network, clips, list(range(len(clips["drawn"]))), np.random.default_rng(0), 24)[0][:, 0]
+        return f"{np.mean((odds.numpy() > 0) == clips['drawn']):.1%} right"

@@ -1,0 +1,1 @@
+"""Training data: scenes, what degrades them, and the sets made of both."""

@@ -1,0 +1,98 @@
+"""Examples for the video networks: a degraded clip with its truth, its flows and what would be measured of it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training.data.chains import Degraded, Mix, degrade
+from training.data.degradations import BICUBIC, LANCZOS, Example, as_planes, frame_order, resized, to_bytes
+from training.data.scenes import Scenes, log_uniform
+from training.data.teachers import Teacher
+from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.condition import Condition, read
+from vsr_cli.estimate.motion import estimate_flow, invert
+
+GREY = 0.07  # the share of clips without colour
+TAUGHT = 3  # one frame in so many, since the teacher is slow
+
+
+def each_blurred(clip: Array, sigma: float) -> Array:
+    return np.stack([np.atleast_3d(cv2.GaussianBlur(frame, (0, 0), sigma)) for frame in clip])
+
+
+def _with_own_look(rng: Generator, clip: Array) -> tuple[Array, bool]:
+    """Softness and halos that are in the truth too, and so are to be kept; and whether there is softness."""
+    if blurred := rng.random() < 0.13:
+        clip = each_blurred(clip, log_uniform(rng, 0.4, 2))
+    if rng.random() < 0.13:
+        clip = clip + rng.uniform(0.4, 1.6) * (clip - each_blurred(clip, rng.uniform(0.6, 1.3)))
+    return floats(np.clip(clip, 0, 255)), blurred
+
+
+def _with_camera_chroma(rng: Generator, clip: Array) -> Array:
+    """A video camera's colour is softer than a shrunken photograph's, and trembles a little."""
+    tremble = rng.uniform(0, 4) * rng.standard_normal(clip[..., 1:].shape, np.float32)
+    return np.concatenate([clip[..., :1], each_blurred(clip[..., 1:] + tremble, log_uniform(rng, 0.8, 2.2))], -1)
+
+
+def _flows(luma: Array) -> Example:
+    back = [estimate_flow(luma[t], luma[max(t - 1, 0)]) for t in range(len(luma))]
+    return {"back": np.array(back, np.float16), "ahead": np.roll(np.array([*map(invert, back)], np.float16), -1, 0)}
+
+
+def example(rng: Generator, made: Degraded) -> Example:
+    """Chroma is stored on luma's grid, as (frames, height, width, 2)."""
+    count, *shape = made.low[0].shape
+    order = np.arange(count) if made.interlaced else frame_order(rng, count)
+    chroma = np.stack([resized([plane], shape, LANCZOS)[0] for plane in made.low[1:]], -1)
+    colour = np.float32(rng.random() > GREY)
+    chroma, true_chroma = ((own[order] - 128) * colour for own in (chroma, np.stack(made.truth[1:], -1)))
+    low = made.low[0][order]
+    return _flows(low) | {
+        "low": to_bytes(low),
+        "chroma": chroma.astype(np.float16),
+        "clean": made.clean[order].astype(np.float16),
+        "truth": to_bytes(made.truth[0][order]),
+        "true_chroma": true_chroma.astype(np.float16),
+        "labels": floats([made.noise, *made.softness, made.compression, made.interlaced]),
+    }
+
+
+def measured(made: Example) -> Array:
+    """What `fuse` would tell the network of the middle frame."""
+    frames, middle = floats(made["low"]), len(made["low"]) // 2
+    found = Condition.of([read(frame) for frame in frames[max(middle - 2, 0) : middle + 1]])
+    return floats([found.softness.down, found.softness.across, found.compression])
+
+
+def measured_again(made: Example) -> Example:
+    """So that a network can learn the errors of a later meter."""
+    return {"measured": measured(made)}
+
+
+def video(
+    scenes: Scenes,
+    rng: Generator,
+    mix: Mix,
+    own_look: bool,
+    measures: bool = False,
+    camera_chroma: float = 0,
+    teacher: Teacher | None = None,
+) -> Iterator[Example]:
+    """A camera's halos are never to be removed unasked, so only the truth may have any."""
+    drawn = scenes.draw(rng)
+    if camera_chroma and rng.random() < camera_chroma:
+        drawn = _with_camera_chroma(rng, drawn)
+    clip, blurred = _with_own_look(rng, drawn) if own_look else (drawn, False)
+    made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0)))
+    if measures:
+        found = measured(made)
+        # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
+        made["measured"] = found * floats([not blurred, not blurred, 1])
+    if teacher:
+        large = [teacher(*pair) for pair in zip(made["low"][::TAUGHT], made["chroma"][::TAUGHT], strict=True)]
+        made["taught"] = resized([floats(large)], made["truth"].shape[1:], BICUBIC)[0].astype(np.float16)
+    yield made

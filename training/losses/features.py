@@ -1,0 +1,56 @@
+"""A perceptual distance: between the early features of ResNet-18, as trained on ImageNet by Wightman et al. (2021)."""
+
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from vsr_cli.arrays import floats
+from vsr_cli.operators.colour import to_rgb
+
+MODEL = "timm/resnet18.a1_in1k"
+_MEAN, _SPREAD = (torch.tensor(own)[:, None, None] * 255 for own in ([0.485, 0.456, 0.406], [0.229, 0.224, 0.225]))
+TO_RGB = torch.from_numpy(floats(to_rgb(list(floats(np.eye(3) + np.array([[0], [128], [128]]))))))
+
+
+@cache
+def _stored() -> dict[str, Tensor]:
+    from huggingface_hub import hf_hub_download
+    from safetensors.torch import load_file
+
+    return dict(load_file(hf_hub_download(MODEL, "model.safetensors")))
+
+
+@cache
+def _folded(convolution: str, norm: str) -> tuple[Tensor, Tensor]:
+    stored = _stored()
+    gain = stored[f"{norm}.weight"] / (stored[f"{norm}.running_var"] + 1e-5).sqrt()
+    weight = (stored[f"{convolution}.weight"] * gain[:, None, None, None]).contiguous(memory_format=torch.channels_last)
+    return weight, stored[f"{norm}.bias"] - gain * stored[f"{norm}.running_mean"]
+
+
+def _layer(x: Tensor, convolution: str, norm: str, stride: int = 1) -> Tensor:
+    weight, bias = _folded(convolution, norm)
+    return functional.conv2d(x, weight, bias, stride, weight.shape[-1] // 2)
+
+
+def _block(x: Tensor, name: str, stride: int = 1) -> Tensor:
+    inner = _layer(_layer(x, f"{name}.conv1", f"{name}.bn1", stride).relu(), f"{name}.conv2", f"{name}.bn2")
+    return (inner + (x if stride == 1 else _layer(x, f"{name}.downsample.0", f"{name}.downsample.1", stride))).relu()
+
+
+def _features(planes: Tensor) -> list[Tensor]:
+    rgb = (torch.einsum("ij,bjyx->biyx", TO_RGB, planes) - _MEAN) / _SPREAD
+    stem = _layer(rgb.contiguous(memory_format=torch.channels_last), "conv1", "bn1", 2).relu()
+    first = _block(_block(functional.max_pool2d(stem, 3, 2, 1), "layer1.0"), "layer1.1")
+    found = stem, first, _block(first, "layer2.0", 2)
+    return [own * (own.square().sum(1, keepdim=True) + 1e-4).rsqrt() for own in found]
+
+
+def feature_distance(result: Tensor, truth: Tensor) -> Tensor:
+    """Both are (batch, 3, height, width): luma, and chroma with neutral at zero."""
+    with torch.no_grad():
+        wanted = _features(truth)
+    return torch.stack([(a - b).square().sum(1).mean() for a, b in zip(_features(result), wanted, strict=True)]).sum()

@@ -1,0 +1,90 @@
+"""What the eye asks for beyond the truth's pixels: steep edges, clean flat areas, and texture that is not wax."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from training.batches.unroll import Restored, stack
+from training.losses.features import feature_distance
+from training.losses.fidelity import errors, mean_square, root
+
+_EDGE, _FLAT = (8.0, 20.0), (2.0, 5.0)  # slopes, in grey levels a pixel, over which a place comes to count as either
+_ANCHOR = 9  # pixels; what is wider than this comes from the truth alone, never from the teacher
+
+
+def _slope(luma: Tensor) -> Tensor:
+    down, across = luma[:, 2:, 1:-1] - luma[:, :-2, 1:-1], luma[:, 1:-1, 2:] - luma[:, 1:-1, :-2]
+    return (down.square() + across.square() + 0.04).sqrt()[:, None] / 2
+
+
+def _ramp(values: Tensor, ends: tuple[float, float]) -> Tensor:
+    return ((values - ends[0]) / (ends[1] - ends[0])).clamp(0, 1)
+
+
+def _local_mean(values: Tensor, side: int) -> Tensor:
+    for shape in (side, 1), (1, side):
+        values = functional.avg_pool2d(values, shape, 1, (shape[0] // 2, shape[1] // 2), count_include_pad=False)
+    return values
+
+
+def _pattern(error: Tensor) -> Tensor:
+    """The mean error of each phase of the network's grid. Left alone, it prints dots that pass for texture."""
+    phases = functional.pixel_unshuffle(error[:, None], 4).mean((2, 3))
+    return (phases.var(1) + 0.01).sqrt().mean()
+
+
+def _coarse_pattern(error: Tensor) -> Tensor:
+    """The same for the grid of the coarsest level. It has so many phases that they need the whole batch."""
+    return (functional.pixel_unshuffle(error[:, None], 8).mean((0, 2, 3)).var() + 0.002).sqrt()
+
+
+@dataclass(frozen=True)
+class Look:
+    """The weight of each term. The error from the truth has a weight of 1."""
+
+    teacher: float  # for each frame that it taught
+    edges: float
+    clutter: float
+    features: float
+    chroma: float = 2.0
+    coarse_pattern: float = 0.0
+
+    def of_luma(self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None) -> Tensor:
+        """`teachers` holds the teacher's pictures of the crops whose numbers are in `taught`."""
+        squares = mean_square(luma - truth)
+        # Both errors share one scale, so their optimum is a fixed blend of the truth and the teacher.
+        scale = 0.5 / (squares.detach() + 1).sqrt()
+        total = (squares * scale).mean()
+        if teachers is not None:
+            apart = (luma[taught] - teachers)[:, None]
+            fine = mean_square(apart - _local_mean(apart, _ANCHOR))
+            total = total + self.teacher * (fine * scale[taught]).sum() / len(luma)
+        own, true = _slope(luma), _slope(truth)
+        # The steepest slope nearby: an edge a pixel from its place is still an edge, where squared error would blur it.
+        lacking = functional.max_pool2d(true, 4, 2) - functional.max_pool2d(own, 4, 2)
+        edges = _ramp(functional.max_pool2d(true, 4, 2), _EDGE) * lacking.abs()
+        clutter = (1 - _ramp(_local_mean(true, 7), _FLAT)) * (own - true - 0.5).relu()
+        patterns = _pattern(luma - truth) + self.coarse_pattern * _coarse_pattern(luma - truth)
+        return total + self.edges * edges.mean() + self.clutter * root(clutter, 0.02) + patterns
+
+    def of_colour(self, luma: Tensor, chroma: Tensor, truth: Tensor, true_chroma: Tensor, turn: int) -> Tensor:
+        """`turn` shifts the crop, so that the strides of the feature network meet every phase."""
+        pictures = (
+            torch.cat([y[:, None], functional.interpolate(c, y.shape[1:], mode="bilinear")], 1)
+            for y, c in ((luma, chroma), (truth, true_chroma))
+        )
+        top, left, side = turn % 8, turn // 8 % 8, luma.shape[-1] - 8
+        return self.features * feature_distance(*(own[..., top : top + side, left : left + side] for own in pictures))
+
+    def __call__(self, frames: list[Restored]) -> Tensor:
+        parts = []
+        for made in frames:
+            truth, (_, chroma, clean) = stack([s.truth for s in made.samples]), errors(made)
+            taught = {i: s.taught for i, s in enumerate(made.samples) if s.taught is not None}
+            luma = self.of_luma(made.luma, truth, list(taught), stack(list(taught.values())) if taught else None)
+            parts.append(luma + self.chroma * root(chroma, 0.3) + 0.05 * root(clean))
+        # It costs as much as the network does, so only the last frame gets it.
+        true_chroma = stack([s.true_chroma for s in made.samples])
+        return torch.stack(parts).mean() + self.of_colour(made.luma, made.chroma, truth, true_chroma, int(truth.sum()))
