@@ -97,3 +97,14 @@ def write_y4m(path, *planes, layout=None):
         for index in range(count):
             file.write(b"FRAME\n")
             file.writelines(np.rint(p[index].clip(0, peak)).astype(kind).tobytes() for p in planes)
+
+
+def length(path):
+    """In seconds, as a player shows it."""
+    with av.open(f"file:{path}") as file:
+        return file.duration / av.time_base
+
+
+def codecs(path, kind):
+    with av.open(f"file:{path}") as file:
+        return [stream.codec_context.codec.canonical_name for stream in file.streams if stream.type == kind]

@@ -1,5 +1,7 @@
 """Run a method on arrays, as a job would."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vsr_cli.estimate.alignment import align
@@ -22,6 +24,7 @@ def restore(frames, method=None, wanted=None, preset=None, burst=False, **option
     frames, grey = [np.ascontiguousarray(f, np.float32) for f in frames], PixelFormat("grey", 8)
     shapes = frames[0].shape, config.output_shape(frames[0].shape, "frames")
     degradation = config.degradation(grey, Colour(), *shapes, config.noise(grey, [[[f] for f in frames[:2]]]), burst)
+    degradation = replace(degradation, still=len(frames) == 1)
     stream = (
         Frame([f], wanted is None or i in wanted, align(f, frames[0]) if burst and i else None)
         for i, f in enumerate(frames)

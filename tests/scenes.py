@@ -44,3 +44,28 @@ def psnr(result, truth, border=6):
     assert result.shape == truth.shape
     error = (np.asarray(result, float) - truth)[..., border:-border, border:-border]
     return 10 * np.log10(255**2 / np.mean(error**2))
+
+
+def cartoon(height=128, width=160, seed=0):
+    """Flat fills inside thin dark lines."""
+    rng = np.random.default_rng(seed)
+    canvas = np.full((4 * height, 4 * width), 200, np.uint8)
+    for _ in range(height * width // 1500):
+        shape = (
+            rng.integers(canvas.shape[::-1]).tolist(),
+            rng.integers(30, 170, 2).tolist(),
+            rng.uniform(0, 180),
+            0,
+            360,
+        )
+        cv2.ellipse(canvas, *shape, int(rng.integers(90, 235)), -1)
+        cv2.ellipse(canvas, *shape, 20, 7)
+    return shrink(canvas.astype(np.float32), 4)
+
+
+def photograph(height=128, width=160, seed=0):
+    """Texture at every scale, as foliage and rock have."""
+    rng = np.random.default_rng(seed)
+    radius = np.hypot(np.fft.fftfreq(height)[:, None], np.fft.fftfreq(width)) + 0.01
+    texture = np.fft.ifft2(np.fft.fft2(rng.normal(size=(height, width))) / radius**1.1).real
+    return (120 + 35 * texture / texture.std()).clip(16, 235).astype(np.float32)

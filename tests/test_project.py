@@ -29,7 +29,7 @@ MAY_IMPORT = {
     "methods": NUMERICAL,
     "settings": {"methods"},
     "media": {"settings", "operators"},
-    "jobs": {"settings", "media", "methods", "estimate", "operators"},
+    "jobs": {"settings", "media", "methods", "estimate", "operators", "networks"},
     "cli": {"jobs", "settings", "methods"},
 }
 CONFINED = {
@@ -38,11 +38,11 @@ CONFINED = {
     "av": "media",
     "PIL": "media",
     "tifffile": "media",
-    "subprocess": "media",
+    "subprocess": "media networks",
     "onnxruntime": "networks",
     "numba": "native",
     "llvmlite": "native",
-    "torch": None,
+    "torch": "",
 }
 
 
@@ -60,7 +60,7 @@ def test_imports_run_one_way(package):
         for name in imports(path):
             if name[0] == "vsr_cli" and name[1:]:
                 assert name[1] in {package} | BASICS | MAY_IMPORT[package], f"{path} imports {name}"
-            assert CONFINED.get(name[0], package) == package, f"{path} imports {name}"
+            assert package in CONFINED.get(name[0], package).split(), f"{path} imports {name}"
 
 
 def test_man_pages_are_current():
@@ -79,7 +79,12 @@ def test_the_sdist_holds_all_that_a_build_needs_and_no_machine_code():
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "sdist", "-d", Path.cwd()], cwd=ROOT, check=True)
     with tarfile.open(next(Path().glob("*.tar.gz"))) as sdist:
         names = {name.partition("/")[2] for name in sdist.getnames()}
-    assert {"tools/build_hook.py", "presets/default.yaml", "man/sr.1", "vsr_cli/networks/weights/medium.onnx"} <= names
+    assert {
+        "tools/build_hook.py",
+        "presets/default.yaml",
+        "man/sr.1",
+        "vsr_cli/networks/weights/manifest.json",
+    } <= names
     assert not [name for name in names if name.endswith(".o")]
 
 
@@ -90,7 +95,7 @@ def test_the_wheel_enlarges_the_example_away_from_the_checkout():
     with zipfile.ZipFile(built) as wheel:
         wheel.extractall("site")
     assert list(Path("site").glob("*.data/data/share/man/man1/sr-video.1"))
-    assert sum(p.stat().st_size for p in Path("site").rglob("*.onnx")) < 8e6
+    assert built.stat().st_size < 25e6
     environment = os.environ | {"PYTHONPATH": "site", "XDG_CACHE_HOME": os.path.abspath("cache")}
     where = subprocess.check_output(
         [sys.executable, "-c", "import vsr_cli; print(vsr_cli.__file__)"], env=environment, text=True

@@ -1,14 +1,14 @@
 """Arrays in, arrays out. A frame is (height, width), or (height, width, channels) with grey or RGB, then alpha.
 
 Integers span their type's range, and floats 0 to 1 or their own; a result has its input's type. Keyword options are
-a preset's keys, such as `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`.
+a preset's keys, such as `tune="psnr"`, `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`.
 """
 
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +18,7 @@ from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.estimate_noise import measure_channels
 from vsr_cli.jobs.image import burst
-from vsr_cli.jobs.image.restore import picture_degradation, picture_softness, restore_picture
+from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, with_condition
 from vsr_cli.jobs.image.run import check_options
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer, Request
@@ -32,6 +32,7 @@ from vsr_cli.settings.model import Settings
 
 Command = Literal["video", "denoise"]
 _HEAD = 6  # frames on which a stream's noise and range are judged
+_LEADER, _LONGEST_LEADER = 200_000_000, 250  # bytes and frames that are held while waiting for those
 
 
 def enlarge(picture: Array, scale: float | None = None, *, preset: str | None = None, **options: Any) -> Array:
@@ -144,23 +145,35 @@ def _still(arrays: Sequence[Array], request: Request) -> Array:
     for message in dropped:
         warnings.warn(f"shot 0: {message}", stacklevel=3)
     degradation = picture_degradation(config, shots, config.output_shape(shots[0].picture.shape, "the picture"))
-    softness = picture_softness(config, degradation, shots[0].picture)
-    pixels = restore_picture(config, degradation, shots, softness, Observer())[0].pixels
+    pixels = restore_picture(config, degradation, shots, Observer())[0].pixels
     return pixels if arrays[0].ndim == 3 else pixels[..., 0]
+
+
+def _head(frames: Iterator[Array], past_leader: bool) -> list[Array]:
+    """The first few frames; or the first few that are not blank, with any leader before them."""
+    head, shown = [], 0
+    for frame in frames:
+        head.append(np.array(frame))  # a copy: a camera may reuse its buffer
+        shown += not past_leader or bool(np.ptp(_pixels(head[-1])[..., 0])) or len(head) * head[0].nbytes > _LEADER
+        if shown == _HEAD or len(head) == _LONGEST_LEADER:
+            break
+    return head
 
 
 def _stream(frames: Iterable[Array], config: MethodConfig) -> Iterator[Array]:
     rest = iter(frames)
-    if not (head := [np.array(frame) for frame in islice(rest, _HEAD)]):  # copies: a camera may reuse its buffer
+    # Enlarging with fuse measures each frame as it comes; all else takes its noise from the head.
+    if not (head := _head(rest, not (config.measures and config.sharpens))):
         return
     first, *_ = pictures = _pictures(head)
     if first.pixels.dtype == np.uint16:  # later frames may be brighter than the first
         first, *_ = pictures = [replace(picture, levels=Levels(0, 65535)) for picture in pictures]
     pix_fmt = replace(first.pix_fmt, alpha=False)
-    noise = config.noise(pix_fmt, [[p.planes() for p in pictures[at : at + 2]] for at in range(0, len(pictures), 2)])
-    degradation = config.degradation(
-        pix_fmt, Colour(), first.shape, config.output_shape(first.shape, "the frames"), noise
-    )
+    shown = [picture.planes() for picture in pictures[-_HEAD:]]
+    noise = config.noise(pix_fmt, [shown[at : at + 2] for at in range(0, len(shown), 2)])
+    shape = config.output_shape(first.shape, "the frames")
+    degradation = config.degradation(pix_fmt, Colour(), first.shape, shape, noise)
+    degradation = with_condition(config, degradation, [shown[-1][0]])
     alphas: deque[list[Array]] = deque()
 
     def prepared() -> Iterator[Frame]:
@@ -169,8 +182,9 @@ def _stream(frames: Iterable[Array], config: MethodConfig) -> Iterator[Array]:
             alphas.append(planes[pix_fmt.channels :])
             yield Frame(planes[: pix_fmt.channels])
 
-    for planes in restore_all(config.build(degradation), prepared()):
+    method = config.build(degradation)
+    for planes in restore_all(method, prepared()):
         pixels = first.pixels_from(
-            planes + [interpolation(degradation.grids[0], "bicubic")(alpha) for alpha in alphas.popleft()]
+            planes + [interpolation(degradation.grids[0], method.alpha_kernel)(alpha) for alpha in alphas.popleft()]
         )
         yield pixels if head[0].ndim == 3 else pixels[..., 0]

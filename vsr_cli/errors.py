@@ -13,6 +13,10 @@ class UsageError(SrError, ValueError):
     exit_code = 2
 
 
+class LargeEnough(SrError):
+    """An input already fills the size that it was to fit."""
+
+
 class SlowKernelWarning(RuntimeWarning):
     """The kernels have to be compiled on every run."""
 

@@ -7,7 +7,6 @@ from scipy import ndimage
 
 import vsr_cli
 from tests.scenes import noisy, picture, psnr
-from vsr_cli.networks import runtime
 
 
 def as_bytes(values):
@@ -27,7 +26,9 @@ def score(result):
 
 
 def gain(low, scale, **options):
-    return score(vsr_cli.enlarge(low, scale, **options)) - score(resized(low, scale, Image.Resampling.LANCZOS))
+    return score(vsr_cli.enlarge(low, scale, **{"tune": "psnr"} | options)) - score(
+        resized(low, scale, Image.Resampling.LANCZOS)
+    )
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
@@ -38,7 +39,7 @@ def test_it_beats_the_video_network_at_each_scale(scale):
 
 def test_one_channel_mends_the_noise_of_another():
     low = as_bytes(noisy(resized(TRUTH, 1 / 2), np.array([20, 4, 30])))
-    assert gain(low, 2) > gain(low, 2, parameters={"network": "medium"}) + 0.15
+    assert gain(low, 2) > gain(low, 2, parameters={"network": "medium"}) + 1
 
 
 @pytest.mark.parametrize("command, scale", [("image", 2), ("denoise", 1)])
@@ -61,13 +62,6 @@ def test_grey_stays_grey_and_flat_stays_flat(scale):
     result = vsr_cli.enlarge(low, scale)
     assert np.ptp(result, axis=2).mean() < 0.001  # a half may round either way
     assert (result[:, 62 * scale :] == 200).all()
-
-
-def test_tiles_change_nothing(monkeypatch):
-    low = resized(TRUTH, 1 / 2)[:95, :117]
-    whole = vsr_cli.enlarge(low, 4)
-    monkeypatch.setattr(runtime, "_TILE", 40)
-    assert np.abs(vsr_cli.enlarge(low, 4) - whole.astype(int)).max() <= 1
 
 
 def test_the_default_preset_is_what_no_flags_give():

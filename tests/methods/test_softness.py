@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +12,20 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import vsr_cli
+from tests import running
 from tests.clips import ffmpeg, plane, write_y4m
-from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
-from vsr_cli.estimate.softness import measure_softness
+from vsr_cli.estimate.condition import Condition, measure, read
 from vsr_cli.jobs.video import plan
 from vsr_cli.operators.deconvolve import gaussian_response, undo_gaussian
 
 STORED = Path(__file__).parents[1] / "stored"
 TRUTH = pan(8, 160, 192)
+restore = partial(running.restore, tune="psnr")
+
+
+def measure_softness(lumas):
+    return measure(lumas).softness
 
 
 def blurred(frames, down, across=None):
@@ -38,10 +44,10 @@ def test_softness_is_measured_on_each_axis(down, across):
     assert (found.down, found.across) == pytest.approx((down, across), abs=0.25)
 
 
-def test_a_blurred_background_behind_a_sharp_subject_is_no_softness():
+def test_a_sharp_subject_before_a_blurred_background_is_not_taken_for_soft():
     frame = blurred(picture(160, 240)[None], 2)[0]
     frame[50:110, 80:150] = picture(60, 70, 3)
-    assert measure_softness([frame]).mean < 0.35
+    assert Condition.of([read(frame)]).maps[0, 3:5, 3:5].mean() < 0.35
 
 
 @given(st.floats(0, 1.8), st.floats(0, 0.5))
@@ -121,12 +127,13 @@ def test_a_job_in_format_1_keeps_its_method_and_look(sr, command):
     assert len(slopes) == 16 and slopes[8:].mean() == pytest.approx(slopes[:8].mean(), rel=0.05)
 
 
-def test_a_job_in_format_2_carries_on(sr):
+@pytest.mark.parametrize("version, options, tune", [(2, [], "psnr"), (3, ["--tune", "auto"], "film")])
+def test_a_job_in_a_later_format_carries_on_with_its_tune(sr, version, options, tune):
     shutil.copy(STORED / "job-1-defaults/in.mkv", "in.mkv")
-    shutil.copytree(STORED / "job-2", ".out.mkv.sr-work")
-    sr("video", "in.mkv", "-o", "out.mkv", "--crop", "48x40+8+4", "--report", "report.json")
-    assert json.loads(Path("report.json").read_text())["files"][0]["resumed_segments"] == 1
-    assert plane("out.mkv").shape == (16, 80, 96)
+    shutil.copytree(STORED / f"job-{version}", ".out.mkv.sr-work")
+    sr("video", "in.mkv", "-o", "out.mkv", "--crop", "48x40+8+4", *options, "--report", "report.json")
+    (file,) = json.loads(Path("report.json").read_text())["files"]
+    assert (file["resumed_segments"], file["tune"], plane("out.mkv").shape) == (1, tune, (16, 80, 96))
 
 
 @pytest.mark.parametrize("sigma, least, most", [(0, 0, 0.35), (0.8, 0.6, 1.1)])

@@ -6,7 +6,7 @@ from itertools import pairwise
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import estimate_flow, invert
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Recurrence, prepare
+from vsr_cli.networks.recurrence import Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 
 _STRONGEST = 40.0  # the most noise that training saw
@@ -19,6 +19,8 @@ class Learned:
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
         self._backs = self._backs or [estimate_flow(later, earlier) for earlier, later in pairwise(frames)]
         aheads = [(frame, invert(back)) for frame, back in zip(frames[1:], self._backs, strict=True)]
-        recurrence, hints = Recurrence(network("medium")), Hints(min(sigma, _STRONGEST))
-        steps = zip(frames, [None, *self._backs], [*aheads, None], strict=True)
-        return [recurrence.step(prepare(frame, hints, back, ahead)).clean for frame, back, ahead in steps]
+        recurrence, hints = Recurrence(network("medium-psnr")), Hints(noise=min(sigma, _STRONGEST))
+        steps = zip(
+            (Prepared.of(f, None, None, hints) for f in frames), [None, *self._backs], [*aheads, None], strict=True
+        )
+        return [recurrence.step(own, back, own.aligned(*ahead) if ahead else None).clean for own, back, ahead in steps]

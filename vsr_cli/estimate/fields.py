@@ -24,6 +24,8 @@ _SLACK, _EXACTNESS = 0.08, 10
 _REFUTED = 0.5  # midway between no match and a match with the other neighbour
 _ALIASING = 0.05  # a change below this share of the vertical detail may be detail that has slid between the fields
 _CLEARLY = 1.6  # ratios of combing below this arise from noise alone
+_NEITHER, _BAND_ENERGY, _BAND_FIELDS = 0.5, 8.0, 21  # a ticker's likeness and change, and how long they must last
+_CHANGE_OF_ORDER = 4.0
 _BLOCK = 6  # pixels a side, of the reduced fields
 _NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
 _TO_EVEN_ROWS = floats([1, 6, 1]) / 8, floats([1, 1, 0]) / 2  # equally wide filters, centred on the top field's rows
@@ -47,10 +49,11 @@ def _reduced(narrow: Array, teeth: list[Array]) -> list[tuple[Array, Array]]:
     return [(cv2.blur(own, (1, 3))[::2], _blocks(detail * detail)) for own, detail in zip(teeth, details, strict=True)]
 
 
-def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float]:
+def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float, float]:
     """For the middle one of three fields: 1 if it matches the one before, -1 if the one after, and 0 if neither.
 
-    With that come the evidence for it, from 0 to 1, and how much the outer two differ.
+    With that come the evidence for it, from 0 to 1; how much the outer two differ; and whether a band across the
+    picture, such as a ticker, plainly matches neither.
     """
     (before, _), (own, detail), (after, _) = fields
     change = before - after
@@ -58,7 +61,14 @@ def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float]:
     noise = 1 + 4 * min(float(np.partition(energy, energy.size // 4, None)[energy.size // 4]), _NOISIEST)
     telling = energy > noise + _ALIASING * detail
     total, moved = energy[telling].sum(), float(np.maximum(energy - noise, 0).sum()) / (10 + 0.1 * energy.size)
-    return float(agreement[telling].sum() / (total or 1)), float(total / (total + 10 + 0.1 * energy.size)), moved
+    rows, likeness = (energy * telling).sum(1), (agreement * telling).sum(1)
+    band = (np.abs(likeness) < _NEITHER * rows) & (rows > _BAND_ENERGY * energy.shape[1]) & (telling.mean(1) > 0.3)
+    return (
+        float(likeness.sum() / (total or 1)),
+        float(total / (total + 10 + 0.1 * energy.size)),
+        moved,
+        float(band.any()),
+    )
 
 
 @dataclass
@@ -77,7 +87,7 @@ class FieldMatches:
         narrow = cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA)
         before, self._teeth = self._teeth, _teeth(luma[:, :: -(-luma.shape[1] // 240)]) if len(luma) >= 8 else []
         last, self._last = self._last, _reduced(narrow, _teeth(narrow)) if self._teeth else []
-        row = np.zeros((2, 2, 3), np.float32)
+        row = np.zeros((2, 2, 4), np.float32)
         if (
             last
             and self._last
@@ -106,10 +116,24 @@ class FieldMatches:
         moving = self.mismatched + self.combed + self.clean
         return self.mismatched >= max(2, moving / 5) or self.combed >= max(3, len(self.rows) / 4, 4 * self.clean)
 
-    def under(self, order: str) -> Array:
-        """For each field in time order: its likeness, how far its neighbours are repeats, and the evidence for each."""
-        found = floats(self.rows)[:, ORDERS.index(order)].reshape(-1, 3)
-        likeness, evidence, moved = np.pad(found[1:], [(0, 1), (0, 0)]).T
+    def _bands(self, order: str) -> Array:
+        """The fields in which a band keeps moving from field to field."""
+        found = floats(self.rows)[:, ORDERS.index(order), :, 3].reshape(-1, 1)
+        return np.asarray(cv2.blur(found, (1, _BAND_FIELDS)).ravel() > 0.8)
+
+    @property
+    def has_moving_band(self) -> bool:
+        return any(self._bands(order).any() for order in ORDERS)
+
+    def under(self, order: str, bands: bool = False) -> Array:
+        """For each field in time order: its likeness, how far its neighbours are repeats, and the evidence for each.
+
+        With `bands`, a field counts as video if any band of it is: weaving would comb that.
+        """
+        found = floats(self.rows)[:, ORDERS.index(order)].reshape(-1, 4)
+        if bands:
+            found[self._bands(order), :3] = 0, 1, found[:, 2].max()
+        likeness, evidence, moved, _ = np.pad(found[1:], [(0, 1), (0, 0)]).T
         padded = np.pad(moved, 1)
         around = np.minimum(padded[:-2], padded[2:])
         repeat = np.clip(1.25 * (1 - moved / (around + 1e-6)) - 0.1, 0, 1)
@@ -145,6 +169,24 @@ def best_path(matches: Array, flagged: bool) -> tuple[list[int], float]:
     for index in range(len(costs) - 1, 0, -1):
         path.append(int(came_from[index, path[-1]]))
     return path[::-1], float(total.min())
+
+
+def field_orders(matches: FieldMatches, usual: str, flagged: bool) -> list[str]:
+    """Each frame's. Two recordings that were joined may differ."""
+    costs = []
+    for order in ORDERS:
+        seen = matches.under(order)
+        path, _ = best_path(seen, flagged)
+        costs.append(_costs(seen)[np.arange(len(path)), path].reshape(-1, 2).sum(1))
+    total, swapped = np.array([_CHANGE_OF_ORDER / 2 * (order != usual) for order in ORDERS]), []
+    for own in np.transpose(costs):
+        swapped.append(total[::-1] + _CHANGE_OF_ORDER < total)
+        total = np.minimum(total, total[::-1] + _CHANGE_OF_ORDER) + own
+    state, orders = int(total.argmin()), []
+    for own in reversed(swapped):
+        orders.append(ORDERS[state])
+        state ^= int(own[state])
+    return orders[::-1]
 
 
 def film_frames(path: list[int], matches: Array) -> list[tuple[int, int, bool]]:

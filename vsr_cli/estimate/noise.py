@@ -22,6 +22,7 @@ from vsr_cli.parallel import ordered_map
 
 _SIDE = 8
 _MOST_BLOCKS = 48_000  # more add time and no accuracy
+_NOISE_PIXELS = 600_000  # of each sampled frame, likewise
 _LEVELS = 10  # groups of brightness
 _ROW, _COLUMN = np.indices((_SIDE, _SIDE)).reshape(2, -1)
 _RADIUS = np.hypot(_ROW, _COLUMN)
@@ -96,6 +97,20 @@ def estimate_noise(runs: Sequence[Sequence[Array]], chroma: bool = False) -> Noi
         # What lasts from frame to frame is frozen noise if it is white, and texture if it is not.
         return temporal if spatial.bands else spatial
     return temporal if temporal.sigma < spatial.sigma or temporal.correlation > 0.3 else spatial
+
+
+def measure_channel(runs: Sequence[Sequence[Sequence[Array]]], channel: int, chroma: bool) -> Noise:
+    """Large frames are measured on windows spread over them."""
+    height, width = runs[0][0][channel].shape
+    count = min(math.ceil(height * width / _NOISE_PIXELS), 9)
+    rows = min(height, max(round(math.sqrt(_NOISE_PIXELS * height / width)), 8))
+    columns = min(width, _NOISE_PIXELS // rows)
+    windows = []
+    for i in range(max(count, len(runs))):
+        top, left = (height - rows) * ((i + 1) % 3) // 2, (width - columns) * ((i + 1 + i // 3) % 3) // 2
+        area = (slice(top, top + rows), slice(left, left + columns)) if count > 1 else (slice(None),) * 2
+        windows.append([frame[channel][area].copy() for frame in runs[i % len(runs)]])
+    return estimate_noise(windows, chroma)
 
 
 def _difference(first: Array, second: Array) -> Array:
@@ -192,3 +207,9 @@ def _fit(brightness: Array, variance: Array) -> Noise:
         return Noise(sigma, sigma, curve=curve)
     floor = max(float(terms[0]), 0)
     return Noise(sigma, math.sqrt(floor), float((line.mean() - floor) / brightness.mean()), curve=curve)
+
+
+def is_blank(plane: Array) -> bool:
+    """Whether it is all one level, as a black leader is. Such a frame says nothing of the others."""
+    least, most, *_ = cv2.minMaxLoc(np.ascontiguousarray(plane[::4, ::4]))
+    return bool(most - least <= 2)

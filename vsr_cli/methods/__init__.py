@@ -20,6 +20,7 @@ REGISTRY = {
     "hmrf": "hmrf.Hmrf",
     "lanczos": "interpolate.Lanczos",
     "bicubic": "interpolate.Bicubic",
+    "nearest": "interpolate.Nearest",
 }
 DEFAULT = "fuse"
 

@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar, Generic, Literal, TypeVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Generic, TypeVar
 
 import msgspec
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.options import MethodOptions
+from vsr_cli.networks.outside.model import Model
 from vsr_cli.operators.blur import normalised
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import sampling
@@ -27,11 +29,9 @@ class Frame:
     motion: tuple[Array, Array] | None = None
     """For a shot of a burst: the flow from it to the first shot, and the flow back."""
     softness: Softness | None = None
-    """Its scene's, if the plan has measured that."""
+    """If it is fixed beforehand, as in a job of an older format, and not to be measured."""
     parity: int | None = None
     """For a deinterlaced field: 0 if only its even rows were sampled, 1 if its odd ones."""
-    unfiltered: Array | None = None
-    """Its luma before any sharpening, which would mislead the search for motion."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,25 @@ class Degradation:
     """Of the source, in bits."""
     burst: bool = False
     """The frames are shots of one scene, in no order, and only the first is wanted."""
+    subsampling: tuple[int, int] = (1, 1)
+    """Luma pixels to a chroma pixel."""
     chroma_shift: tuple[float, float] = (0.0, 0.0)
     """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
-    compressed: bool = False
-    """The source is stored by a lossy codec."""
+    condition: Condition | None = None
+    """What is usual for the source, for a learned method: that of a whole picture, or of a video's sample."""
+    still: bool = False
+    """The source is one picture."""
+    model: Model | None = None
+    """The user's own."""
+    to_rgb: Array | None = None
+    """From luma, chroma and 1 to full-range RGB, by the source's matrix and range."""
 
     @property
     def noise_given(self) -> bool:
         return self.options.noise != "auto"
+
+    def with_tune(self, tune: str | None) -> "Degradation":
+        return replace(self, options=msgspec.structs.replace(self.options, tune=tune)) if tune else self
 
     def blur_for(self, plane: int, default: Array) -> Array:
         """The blur in that plane's own pixels."""
@@ -91,6 +102,9 @@ class Method(ABC, Generic[P]):
     """The options it takes into account; it refuses the others."""
     learned: ClassVar[bool] = False
     enlarges: ClassVar[bool] = True
+    tune: str | None = None
+    """What its weights were trained for."""
+    alpha_kernel: ClassVar[str] = "bicubic"
     has_map: ClassVar[bool] = False
     map: Array | None = None
     """If it has one: the weights, from 0 to 1, with which it smoothed the luma of its latest result."""
@@ -105,9 +119,9 @@ class Method(ABC, Generic[P]):
         return 0, 0
 
     @property
-    def measures(self) -> Literal["softness", "halos"] | None:
-        """What the plan should measure of each scene; halos come with softness."""
-        return None
+    def weights(self) -> tuple[str, ...]:
+        """The names of the networks that restore with it."""
+        return ()
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         """How many frames' worth of work a run is, with that much context. Most methods restore their context too."""
@@ -117,6 +131,11 @@ class Method(ABC, Generic[P]):
     @abstractmethod
     def cost(self) -> float:
         """Rough core-seconds for a megapixel of input; it sets how long a segment is."""
+
+    @property
+    def seconds(self) -> float:
+        """The same for this machine, where that has been measured."""
+        return self.cost
 
     @abstractmethod
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:

@@ -29,3 +29,9 @@ class Bicubic(Lanczos):
     """Cubic interpolation: softer than Lanczos, with less ringing."""
 
     kernel = "bicubic"
+
+
+class Nearest(Lanczos):
+    """Repeats each pixel, for pixel art."""
+
+    kernel = alpha_kernel = "nearest"

@@ -7,10 +7,14 @@ from msgspec import Meta
 
 
 class MethodOptions(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A method lists those it uses in `honours`, and is refused the others."""
+    """A method lists those it uses in `honours`, and is refused the others. Every method accepts a tune."""
 
     blur: str = "auto"
     sampling: Literal["area", "point"] = "area"
     noise: str = "auto"
     strength: Annotated[float, Meta(ge=0, le=10)] = 1.0
     sharpen: Annotated[float, Meta(ge=0, le=2)] = 1.0
+    tune: Literal["film", "animation", "psnr", "auto"] | None = None
+    model: str | None = None
+    anchor: bool = True
+    device: Literal["cpu", "vulkan"] = "cpu"

@@ -1,62 +1,116 @@
-"""The sixteen planes a fusion network reads. Training builds them with this code too."""
+"""The planes that a fusion network reads, and how its outputs are blended. Training uses this code too.
+
+Everything lies on the luma's grid. A picture at 2x is four planes there, one for each pixel of a 2x2 cell.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.networks.chroma import CHROMA_UNIT, Chroma
 from vsr_cli.operators import subpixel
 
 UNIT = 32.0  # grey levels per unit of a network's inputs and outputs
-CHANNELS = 16
-AHEAD = slice(4, 8)  # the next frame, warped, less this one
-PAST = slice(8, 12)  # the last result, likewise
-MEMORY = slice(12, 16)  # the network's hidden state
-
+RANGE = 3.2  # units; inputs are clipped here, as 8-bit arithmetic must
+FAINT_UNIT = 8.0  # a second copy of the detail has this, so that a step of one level survives rounding
 SAMPLED = 0.5  # marks a field's own rows, and its negative the others
+
+INPUTS, OUTPUTS = 24, 16
+PAST_CHROMA = slice(10, 12)  # the last result, warped, less this frame
+AHEAD = slice(12, 16)  # the next frame, likewise
+PAST = slice(16, 20)
+MEMORY = slice(20, 24)  # the network's hidden state
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What is known of the source. Without hints the network judges from the frames."""
+    """What is known of a frame. An array gives a figure for each pixel."""
 
+    softness: Array | float = 0.0
+    """σ of the Gaussian blur to undo beyond the pixel's own footprint, in input pixels."""
+    compression: Array | float = 0.0
+    """The natural logarithm of one more than the codecs' root-mean-square error."""
     noise: float | None = None
-    """σ of white noise, in grey levels."""
-    blur: float = 0.0
-    """σ of a Gaussian blur to undo beyond the pixel's own footprint, in input pixels."""
-    fields: bool = False
-    """The network is the one for deinterlaced video, which is told the sampled rows in place of the brightness."""
+    """σ of white noise, in grey levels. Without it the network judges from the frames."""
+    parity: int | None = None
+    """Of the rows that were sampled, in a deinterlaced field."""
 
     @property
-    def channels(self) -> tuple[float, float]:
-        return 0 if self.noise is None else 0.25 + self.noise / UNIT, 2 * self.blur
+    def noise_channel(self) -> float:
+        return 0 if self.noise is None else 0.25 + self.noise / UNIT
+
+    def rows(self, height: int) -> Array:
+        if self.parity is None:
+            return np.zeros(height, np.float32)
+        return np.where(np.arange(height) % 2 == self.parity, SAMPLED, -SAMPLED).astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Features:
-    """What is None is all zero."""
+    """What a frame gives by itself."""
 
-    own: Array
+    luma: Array
+    base: Array  # its cells, by Lanczos
+    boost: Array | None  # the cells of what an inverse filter has added to the luma, in units
+    means: tuple[Array, Array]  # of the luma round each pixel: near, and wide
+    chroma: Chroma | None
     hints: Hints
-    ahead: Array | None = None
-    past: Array | None = None
-    memory: Array | None = None
 
     @classmethod
-    def of(cls, plane: Array, hints: Hints, ahead: Array | None = None, past: Array | None = None) -> "Features":
-        """Brightness is split from detail, so that fine steps survive reduced precision and flat areas stay flat."""
-        own, level = np.empty((2, *plane.shape), np.float32), _level(plane)
-        cv2.addWeighted(plane, 1 / UNIT, level, -1 / UNIT, 0, own[0])
-        cv2.addWeighted(level, 1 / 255, level, 0, -0.5, own[1])
-        return cls(own, hints, ahead, past)
+    def of(cls, luma: Array, boost: Array | None, chroma: Array | None, hints: Hints) -> "Features":
+        """`luma` includes `boost`. `chroma` is two planes, with neutral at zero."""
+        means = local_mean(luma, 5), local_mean(luma, 13)
+        cells = None if boost is None else subpixel.upsample(boost * np.float32(1 / UNIT))
+        return cls(
+            luma, subpixel.upsample(luma), cells, means, None if chroma is None else Chroma.of(chroma, luma), hints
+        )
 
-    def stacked(self) -> Array:
-        planes = np.empty((CHANNELS, *self.own.shape[1:]), np.float32)
-        planes[:2], (planes[2], planes[3]) = self.own, self.hints.channels
-        for channels, values in (AHEAD, self.ahead), (PAST, self.past), (MEMORY, self.memory):
-            planes[channels] = 0 if values is None else values
-        return planes
+
+@dataclass(frozen=True)
+class Neighbours:
+    """What other frames give, aligned with this one and less it, in units. What is None is all zero."""
+
+    ahead: Array | None = None
+    past: Array | None = None
+    past_chroma: Array | None = None
+    memory: Array | None = None
+
+
+def local_mean(plane: Array, side: int) -> Array:
+    return cv2.blur(plane, (side, side), borderType=cv2.BORDER_REPLICATE)
+
+
+def stacked(own: Features, others: Neighbours) -> Array:
+    """The network is shown detail and never brightness or colour themselves, so it can have no taste in them."""
+    planes, hints = np.zeros((INPUTS, *own.luma.shape), np.float32), own.hints
+    planes[0], planes[1] = (own.luma - own.means[0]) / UNIT, (own.luma - own.means[1]) / FAINT_UNIT
+    planes[2], planes[3] = hints.rows(len(own.luma))[:, None], hints.noise_channel
+    if own.chroma:
+        planes[4:6] = (own.chroma.planes - own.chroma.means) / CHROMA_UNIT
+        planes[6:8] = own.chroma.slopes * own.chroma.fine / CHROMA_UNIT
+    planes[8], planes[9] = hints.softness, hints.compression
+    given = others.past_chroma, others.ahead, others.past, others.memory
+    for channels, values in zip((PAST_CHROMA, AHEAD, PAST, MEMORY), given, strict=True):
+        if values is not None:
+            planes[channels] = values
+    return planes
+
+
+def blend(inputs: Any, outputs: Any, gates: Any, boost: Any, slopes: Any, high: Any) -> tuple[Any, Any, Any]:
+    """The detail at 2x, the correction at 1x and the change in chroma, in units.
+
+    The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of the last five outputs.
+    They let aligned detail through in full precision, so the convolutions need only decide how far to trust it.
+    Chroma is never drawn, only filtered: two outputs are gains on its detail, wide and (`high`) narrow.
+    """
+    merged = gates[0] * inputs[AHEAD] + gates[1] * inputs[PAST]
+    detail = outputs[4:8] + merged + (2 * gates[2] - 1) * boost
+    guided = inputs[6:8] + slopes * (detail.mean(0) * (UNIT / CHROMA_UNIT))
+    chroma = outputs[9] * inputs[4:6] + outputs[10] * high + gates[3] * inputs[PAST_CHROMA] + gates[4] * guided
+    return detail, outputs[8] + merged.mean(0), chroma
 
 
 def residual(base: Array, double: Array) -> Array:
@@ -64,17 +118,5 @@ def residual(base: Array, double: Array) -> Array:
     return (subpixel.pixel_unshuffle(double) - base) / np.float32(UNIT)
 
 
-def _level(plane: Array) -> Array:
-    return cv2.blur(plane, (5, 5), borderType=cv2.BORDER_REPLICATE)
-
-
-def high_pass(double: Array) -> Array:
-    """The picture less its local mean. A network that reads only this cannot shift a level."""
-    return (double - _level(double))[None] / np.float32(UNIT)
-
-
-def sampled_rows(shape: tuple[int, ...], parity: int | None) -> Array:
-    rows = np.full(shape, SAMPLED, np.float32)
-    if parity is not None:
-        rows[1 - parity :: 2] = -SAMPLED
-    return rows
+def high_pass(plane: Array) -> Array:
+    return (plane - local_mean(plane, 5))[None] / np.float32(UNIT)

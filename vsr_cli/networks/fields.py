@@ -56,7 +56,7 @@ def blend(features: Any, outputs: Any) -> list[Any]:
 
 def refined(own: Network, frame: Array, neighbours: Sequence[Array], flows: Sequence[Array], bottom: bool) -> Array:
     features = field_features(frame, neighbours, flows, bottom)
-    upper, lower = blend(features, own.run_planes(features))
+    upper, lower = blend(features, own(features))
     moving = _moving(frame, neighbours, bottom, features[20:24])
     woven = (features[16:18] + features[18:20]) / 2
     rows = [moving * upper, woven + moving * (lower - woven)]

@@ -1,97 +1,100 @@
-"""Carry one plane's state through a fusion network, frame after frame."""
+"""Carry a fusion network's state from frame to frame, and merge two passes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.networks.chroma import LumaGuide, chroma_features
-from vsr_cli.networks.features import UNIT, Features, Hints, high_pass, residual
-from vsr_cli.networks.fusion import run_fusion
-from vsr_cli.networks.runtime import Network, network
+from vsr_cli.networks.chroma import CHROMA_UNIT, align_chroma, worth_blending
+from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, residual
+from vsr_cli.networks.fusion import Outputs, run_fusion
+from vsr_cli.networks.runtime import Network
+from vsr_cli.networks.safeguards import freedom, wide_mean, without_mismatches
 from vsr_cli.operators import subpixel
-
-_WIDE = 65  # pixels; far wider than any detail that the network can see
-_SMOOTH = 0.3  # grey levels of detail; less than one step of 8-bit video makes
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """The part of a step that needs no state, and so can be done ahead on another core."""
+    """The part of a step that needs no other frame, and so can be done ahead on another core."""
 
-    plane: Array
-    base: Array
     features: Features
-    behind: Array | None  # the flow to the previous frame of the pass
-    gain: Array  # grey levels for each unit of the network's output
+    given: Array  # the luma, without the inverse filter
+    gain: Array  # levels for each unit of the network's output
+    chroma_gain: Array | None
+
+    @classmethod
+    def of(cls, luma: Array, boost: Array | None, chroma: Array | None, hints: Hints) -> "Prepared":
+        own = Features.of(luma, boost, chroma, hints)
+        colour = freedom(own.chroma.planes, own.chroma.means, CHROMA_UNIT) if own.chroma else None
+        return cls(own, luma if boost is None else luma - boost, freedom([luma], [own.means[1]], UNIT), colour)
+
+    def aligned(self, luma: Array, flow: Array, fade: bool = False) -> Array:
+        """Another frame, or a result at 2x, as the network takes it."""
+        return subpixel.align(luma, flow, self.features.base, 1 / UNIT, fade)
+
+    def ahead(self, luma: Array, flow: Array) -> Array:
+        """The next frame, likewise."""
+        return without_mismatches(self.aligned(luma, flow), UNIT)
 
 
 @dataclass(frozen=True)
 class Fused:
-    plane: Array
-    double: Array  # the picture at twice the size
+    double: Array  # luma at twice the size
+    chroma: Array | None  # on the grid of the input's luma, with neutral at zero
+    given: Array
     correction: Array
     gain: Array
-    fine: Array | None = None  # the picture at four times the size, if the network gave that too
+
+    @classmethod
+    def of(cls, frame: Prepared, outputs: Outputs) -> "Fused":
+        own, chroma = frame.features, outputs.chroma
+        double = subpixel.pixel_shuffle(own.base, outputs.detail, frame.gain, wide_mean(outputs.mean))
+        if own.chroma and chroma is not None:
+            for plane in chroma:
+                plane -= wide_mean(plane)
+            chroma *= frame.chroma_gain
+            chroma += own.chroma.planes
+        return cls(double, chroma, frame.given, outputs.correction, frame.gain)
 
     @cached_property
     def clean(self) -> Array:
-        """The picture at its own size, without noise."""
-        return self.plane + without_mean(self.correction) * self.gain
-
-    def quadruple(self) -> Array:
-        if self.fine is not None:
-            return self.fine
-        base = subpixel.upsample(self.double)
-        (detail,) = network("double")(high_pass(self.double))
-        return subpixel.pixel_shuffle(base, detail, UNIT)
-
-
-def without_mean(residual: Array, zoom: int = 1) -> Array:
-    return np.asarray(residual - cv2.blur(residual, (zoom * _WIDE | 1,) * 2))
-
-
-def prepare(
-    plane: Array, hints: Hints, behind: Array | None, ahead: tuple[Array, Array] | None, guide: LumaGuide | None = None
-) -> Prepared:
-    """`ahead` is the next frame, and the flow to it. A guide makes these the inputs of the chroma network."""
-    base = subpixel.upsample(plane)
-    if guide:
-        features = chroma_features(plane, hints, guide, ahead)
-    else:
-        features = Features.of(plane, hints, subpixel.align(*ahead, base, 1 / UNIT) if ahead else None)
-    # The gain is zero where the frame is perfectly smooth, so bars, title cards and deep ramps stay untouched.
-    activity = cv2.dilate(cv2.convertScaleAbs(features.own[0], alpha=255 * UNIT / _SMOOTH), np.ones((9, 9), np.uint8))
-    return Prepared(plane, base, features, behind, np.multiply(activity, UNIT / 255, dtype=np.float32))
+        """Luma at its own size and softness, without noise."""
+        return np.asarray(self.given + (self.correction - wide_mean(self.correction)) * self.gain)
 
 
 class Recurrence:
-    def __init__(self, fusion: Network) -> None:
-        self._fusion = fusion
-        self._state: tuple[Array, Array] | None = None
+    def __init__(self, fusion: Network, quick: bool = False) -> None:
+        self._fusion, self._quick = fusion, quick
+        self._state: tuple[Array, Array | None, Array] | None = None
 
-    def step(self, frame: Prepared) -> Fused:
-        features = frame.features
-        if self._state is not None and frame.behind is not None:
-            past = subpixel.align(self._state[0], frame.behind, frame.base, 1 / UNIT, fade=True)
-            features = replace(features, past=past, memory=subpixel.carry(self._state[1], frame.behind))
-        outputs = run_fusion(self._fusion, features)
-        fused = bounded(frame, outputs.detail, outputs.mean, outputs.correction)
-        self._state = fused.double, outputs.memory
+    def step(self, frame: Prepared, behind: Array | None, ahead: Array | None) -> Fused:
+        """`behind` is the flow to the previous frame of the pass, and `ahead` the next one, aligned."""
+        others, own = Neighbours(ahead), frame.features
+        if self._state is not None and behind is not None:
+            (double, chroma, memory), colour = self._state, None
+            if own.chroma and chroma is not None:
+                colour = align_chroma(chroma, behind, own.chroma.planes, cubic=not self._quick)
+                colour = worth_blending(colour, own.hints.compression)
+            others = Neighbours(ahead, frame.aligned(double, behind, fade=True), colour, subpixel.carry(memory, behind))
+        outputs = run_fusion(self._fusion, own, others)
+        fused = Fused.of(frame, outputs)
+        self._state = fused.double, fused.chroma, outputs.memory
         return fused
 
 
-def merge(large: Network, forward: Fused, backward: Array, hints: Hints) -> Fused:
-    """The large network's picture from the two passes'. It has no state, so nothing can compound."""
-    frame = prepare(forward.plane, hints, None, None)
-    features = replace(frame.features, past=residual(frame.base, forward.double), ahead=residual(frame.base, backward))
-    outputs = run_fusion(large, features)
-    return bounded(frame, outputs.detail, outputs.mean, outputs.correction)
+Pass = tuple[Array, Array | None]
+"""What one pass made of a frame: luma at 2x, and chroma."""
 
 
-def bounded(frame: Prepared, detail: Array, mean: Array, correction: Array) -> Fused:
-    """Whatever the network does, it may not move the mean of a wide area: no tint, and no drift in brightness."""
-    double = subpixel.pixel_shuffle(frame.base, detail, frame.gain, cv2.blur(mean, (_WIDE, _WIDE)))
-    return Fused(frame.plane, double, correction, frame.gain)
+def between(own: Features, forward: Pass, backward: Pass) -> Neighbours:
+    """The results of two passes take the places of the past and the next frame."""
+    colour = None
+    if own.chroma and forward[1] is not None and backward[1] is not None:
+        colour = ((forward[1] + backward[1]) / 2 - own.chroma.planes) / np.float32(CHROMA_UNIT)
+    return Neighbours(residual(own.base, backward[0]), residual(own.base, forward[0]), colour)
+
+
+def merge(network: Network, frame: Prepared, forward: Pass, backward: Pass) -> Fused:
+    """It has no state, so nothing can compound."""
+    return Fused.of(frame, run_fusion(network, frame.features, between(frame.features, forward, backward)))

@@ -45,6 +45,11 @@ class Grid:
         coarse = self.coarse[0] * factor, self.coarse[1] * factor
         return replace(self, coarse=coarse, scale=(self.scale[0] / factor, self.scale[1] / factor))
 
+    def reversed(self) -> "Grid":
+        """From the fine grid to the coarse one."""
+        offset = -self.offset[0] / self.scale[0], -self.offset[1] / self.scale[1]
+        return Grid(self.fine, self.coarse, (1 / self.scale[0], 1 / self.scale[1]), offset)
+
     def crop(self, coarse: tuple[slice, slice]) -> tuple["Grid", tuple[slice, slice]]:
         """The grid of a part of the coarse picture, and that part's place in the fine one."""
         rows, columns = (

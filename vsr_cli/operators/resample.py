@@ -23,7 +23,11 @@ def lanczos(offsets: Array) -> Array:
     return np.sinc(offsets) * np.sinc(offsets / 3) * (np.abs(offsets) < 3)
 
 
-_KERNELS = {"bicubic": (cubic, 2), "lanczos": (lanczos, 3)}
+_KERNELS: dict[str, tuple[Callable[[Array], Array], float]] = {
+    "bicubic": (cubic, 2),
+    "lanczos": (lanczos, 3),
+    "nearest": (np.ones_like, 0.5),
+}
 
 
 def _taps(centres: Array, size: int, reach: float, weigh: Callable[[Array], Array]) -> Taps:
@@ -92,7 +96,7 @@ def interpolation(grid: Grid, kernel: str = "lanczos") -> Resample:
     weigh, reach = _KERNELS[kernel]
 
     def axis_taps(axis: int) -> Taps:
-        stretch = max(1 / grid.scale[axis], 1)
+        stretch = 1 if kernel == "nearest" else max(1 / grid.scale[axis], 1)
         centres = grid.to_coarse(axis, np.arange(grid.fine[axis], dtype=np.float64))
         return _taps(centres, grid.coarse[axis], reach * stretch, lambda t: weigh(t / stretch))
 

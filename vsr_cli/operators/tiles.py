@@ -1,8 +1,11 @@
 """Cut a plane into overlapping tiles, and put their results together."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
+
+import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.operators.grid import Grid
@@ -23,13 +26,25 @@ class Tile:
         )
         whole[..., self.target[0], self.target[1]] = result[..., rows, columns]
 
+    def fade_in(self, result: Array, whole: Array, reach: int) -> None:
+        """Add it to `whole`, which starts at zero, fading out over `reach` pixels on each side of a join."""
 
-def tiles(grid: Grid, side: int, margin: int) -> Iterator[Tile]:
-    """Near-equal tiles of at most about `side` coarse pixels. They start on multiples of 8 less the margin."""
+        def shares(target: slice, span: slice, size: int) -> Array:
+            places = np.arange(span.start, span.stop, dtype=np.float32) + 0.5
+            rise, fall = (np.clip((places - edge) / (2 * reach) + 0.5, 0, 1) for edge in (target.start, target.stop))
+            return np.asarray((rise if target.start else 1) - fall * (target.stop < size))
+
+        down, across = (shares(*own) for own in zip(self.target, self.reach, whole.shape[-2:], strict=True))
+        whole[..., self.reach[0], self.reach[1]] += result * (down[:, None] * across)
+
+
+def tiles(grid: Grid, side: int, margin: int, multiple: int = 1) -> Iterator[Tile]:
+    """Near-equal tiles of at most about `side` coarse pixels. Less the margin, they start on a multiple."""
+    step = math.lcm(8, multiple)
 
     def spans(size: int) -> list[slice]:
         count = -(-size // side)
-        edges = sorted({size * i // count // 8 * 8 for i in range(count)} | {size})
+        edges = sorted({size * i // count // step * step for i in range(count)} | {size})
         return [slice(*pair) for pair in pairwise(edges)]
 
     for core in product(spans(grid.coarse[0]), spans(grid.coarse[1])):

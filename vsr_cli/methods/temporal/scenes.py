@@ -20,10 +20,10 @@ def restore_all(method: Method[Any], frames: Iterable[Frame]) -> Iterator[Planes
 
 
 def numbered(frames: Iterable[Frame]) -> Iterator[tuple[int, Frame]]:
-    """Each frame with its scene's number. A change in the planned softness starts a scene too."""
-    scene, previous, softness = 0, None, None
+    """Each frame with its scene's number."""
+    scene, previous = 0, None
     for frame in frames:
         current = thumbnail(frame.planes[0])
-        scene += previous is not None and (frame.softness != softness or is_cut(previous, current))
-        previous, softness = current, frame.softness
+        scene += previous is not None and is_cut(previous, current)
+        previous = current
         yield scene, frame

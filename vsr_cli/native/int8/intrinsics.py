@@ -158,12 +158,6 @@ def block_pixels(emitter: Any) -> Any:
 
 
 @_by_processor
-def sums_in_16_bits(emitter: Any) -> Any:
-    """Whether the taps of one `accumulate` are added in 16 bits, which large weights overflow."""
-    return lambda _: (types.boolean(), lambda *_: cgutils.bool_t(emitter is _Avx2))
-
-
-@_by_processor
 def begin(emitter: Any) -> Any:
     def build(context: Any, builder: Any, *rest: Any) -> Any:
         return cgutils.pack_array(builder, emitter(context, builder, *rest).begin())

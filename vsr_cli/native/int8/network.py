@@ -17,7 +17,6 @@ LOAD, CONVOLVE, ADD, HALVE, DOUBLE, STORE = range(6)
 KIND, SOURCE, OTHER, REACH, PLANES, ZERO, WEIGHTS, BIASES, WIDTH, PITCH = range(10)
 
 block_pixels: Any = Primitive("block_pixels", "int8.intrinsics")
-sums_in_16_bits: Any = Primitive("sums_in_16_bits", "int8.intrinsics")
 begin: Any = Primitive("begin", "int8.intrinsics")
 accumulate: Any = Primitive("accumulate", "int8.intrinsics")
 accumulate_three: Any = Primitive("accumulate_three", "int8.intrinsics")
@@ -26,7 +25,7 @@ finish: Any = Primitive("finish", "int8.intrinsics")
 
 @inline
 def _convolve(
-    layer: Array, source: Array, step: Array, weights: Array, biases: Array, scales: Array, narrow: Array, rows: Array
+    layer: Array, source: Array, step: Array, weights: Array, biases: Array, scales: Array, rows: Array
 ) -> None:
     reach, planes, pitch, side = layer[REACH], source[PLANES], source[PITCH], 2 * layer[REACH] + 1
     for x in range(0, layer[WIDTH], block_pixels()):
@@ -36,13 +35,10 @@ def _convolve(
             for down in range(side):
                 place = step[3 + down] + x - reach
                 for _ in range(planes):
-                    if not reach:
-                        sums = accumulate(rows, place, weights, at, sums)
-                    elif not sums_in_16_bits() or pick(narrow, at):
+                    if reach:
                         sums = accumulate_three(rows, place, weights, at, sums)
                     else:
-                        for tap in range(side):
-                            sums = accumulate(rows, place + tap, weights, at + tap * CHANNELS, sums)
+                        sums = accumulate(rows, place, weights, at, sums)
                     place, at = place + pitch, at + side * CHANNELS
             to = step[2] + channel // 4 * layer[PITCH] + x
             finish(rows, to, scales, layer[BIASES] + channel, layer[PITCH], layer[ZERO], sums)
@@ -63,7 +59,6 @@ def run_rows(
     weights: Ints1,
     biases: Ints1,
     scales: Floats1,
-    narrow: Bytes1,
     features: Ints3,
     rows: Ints1,
     row_bytes: Bytes1,
@@ -71,40 +66,38 @@ def run_rows(
 ) -> None:
     """A step is a layer, its row's number, and where in `rows` that row and those it is made from lie.
 
-    `narrow` marks the weights that start three taps whose products fit in 16 bits. `row_bytes` is `rows` again.
-    An odd picture is made even by repeating its edge.
+    `row_bytes` is `rows` again. The weights of three taps side by side are small enough to be summed in 16 bits.
     """
-    height, columns = features.shape[1], features.shape[2]
     for index in range(len(steps)):
         step = steps[index]
         layer = layers[step[0]]
         source, y, to, first, second = layers[layer[SOURCE]], step[1], step[2], step[3], step[4]
         kind, planes, width, pitch = layer[KIND], layer[PLANES], layer[WIDTH], layer[PITCH]
         if kind == CONVOLVE:
-            _convolve(layer, source, step, weights, biases, scales, narrow, rows)
+            _convolve(layer, source, step, weights, biases, scales, rows)
         elif kind == ADD:
             size = 4 * ((planes - 1) * pitch + width)
             _add(row_bytes[4 * first :], source[ZERO] != 0, row_bytes[4 * second :], row_bytes[4 * to : 4 * to + size])
         for plane in range(planes):
             row = rows[to + plane * pitch :]
             if kind == LOAD:
-                given = features[plane, min(y, height - 1)]
-                for x in range(columns):
-                    put(row, x, given[x])
-                row[width - 1] = given[columns - 1]
+                given = features[plane, y]
+                for x in range(width):
+                    put(row, x, pick(given, x))
             elif kind == HALVE:  # each 2x2 cell becomes one pixel of four times the channels
                 corner, own = divmod(plane, source[PLANES])
                 fine = rows[step[3 + corner // 2] + own * source[PITCH] + corner % 2 :]
                 for x in range(width):
                     put(row, x, pick(fine, 2 * x))
-            elif kind == DOUBLE:
-                coarse = rows[first + plane * source[PITCH] :]
+            elif kind == DOUBLE:  # the reverse; or with no more channels than the result, each pixel is repeated
+                corners = planes if source[PLANES] > planes else 0
+                left = rows[first + (plane + y % 2 * 2 * corners) * source[PITCH] :]
+                right = left[corners * source[PITCH] :]
                 for x in range(width // 2):
-                    word = pick(coarse, x)
-                    put(row, 2 * x, word)
-                    put(row, 2 * x + 1, word)
+                    put(row, 2 * x, pick(left, x))
+                    put(row, 2 * x + 1, pick(right, x))
             elif kind == STORE:
                 made, result = rows[first + plane * source[PITCH] :], out[plane, y]
-                for x in range(columns):
-                    result[x] = pick(made, x)
+                for x in range(width):
+                    put(result, x, pick(made, x))
             row[width] = rows[to + plane * pitch - 1] = np.int32(layer[ZERO] * 0x01010101)

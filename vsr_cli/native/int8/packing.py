@@ -4,7 +4,7 @@ A word is four channels of a byte each, 128 standing for zero. Planes that have 
 """
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.declarations import Floats1, Floats3, Ints2, Ints3
+from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3, Ints2, Ints3
 from vsr_cli.native.toolchain.language import f32, i32, inline, kernel
 
 _ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
@@ -38,48 +38,137 @@ def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
 
 
 @kernel
-def pack(
-    own: Floats3, noise: float, blur: float, ahead: Floats3, past: Floats3, memory: Ints2, scale: float, out: Ints3
+def pack_luma(
+    luma: Floats2, near: Floats2, wide: Floats2, rows: Floats1, noise: float, gains: Floats1, out: Ints2
 ) -> None:
-    """`scale` is what one code is worth."""
-    gain = f32(1 / scale)
-    hints = _code(f32(noise), gain) << 16 | _code(f32(blur), gain) << 24
+    """The first word. `gains` are the codes to a grey level of detail and of faint detail, and to a unit."""
+    detail, faint, unit = gains[0], gains[1], gains[2]
+    for y in range(len(out)):
+        own, first, second, to = luma[y], near[y], wide[y], out[y]
+        hints = _code(rows[y], unit) << 16 | _code(f32(noise), unit) << 24
+        for x in range(len(to)):
+            to[x] = _code(own[x] - first[x], detail) | _code(own[x] - second[x], faint) << 8 | hints
+
+
+@kernel
+def pack_chroma(planes: Floats3, means: Floats3, slopes: Floats3, fine: Floats2, gain: float, out: Ints2) -> None:
+    """The second word."""
+    g = f32(gain)
+    for y in range(len(out)):
+        u, v, near_u, near_v, edges, to = planes[0, y], planes[1, y], means[0, y], means[1, y], fine[y], out[y]
+        slope_u, slope_v = slopes[0, y], slopes[1, y]
+        for x in range(len(to)):
+            to[x] = _code(u[x] - near_u[x], g) | _code(v[x] - near_v[x], g) << 8
+        for x in range(len(to)):
+            to[x] |= _code(slope_u[x] * edges[x], g) << 16 | _code(slope_v[x] * edges[x], g) << 24
+
+
+@kernel
+def pack_rest(
+    softness: Floats2,
+    compression: Floats2,
+    past_chroma: Floats3,
+    ahead: Floats3,
+    past: Floats3,
+    memory: Ints2,
+    gain: float,
+    out: Ints3,
+) -> None:
+    """The other four words. `gain` is the codes to a unit."""
+    g = f32(gain)
     for y in range(out.shape[1]):
-        detail, level, kept, first, last = own[0, y], own[1, y], memory[min(y, len(memory) - 1)], out[0, y], out[3, y]
+        soft, coded = softness[min(y, len(softness) - 1)], compression[min(y, len(compression) - 1)]
+        u, v, first, last = (
+            past_chroma[0, min(y, past_chroma.shape[1] - 1)],
+            past_chroma[1, min(y, past_chroma.shape[1] - 1)],
+            out[0, y],
+            out[3, y],
+        )
         for x in range(len(first)):
-            first[x] = _code(detail[x], gain) | _code(level[x], gain) << 8 | hints
-        _pack_row(ahead, y, gain, out[1, y])
-        _pack_row(past, y, gain, out[2, y])
+            first[x] = _code(soft[x], g) | _code(coded[x], g) << 8 | _code(u[x], g) << 16 | _code(v[x], g) << 24
+        _pack_row(ahead, y, g, out[1, y])
+        _pack_row(past, y, g, out[2, y])
+        kept = memory[min(y, len(memory) - 1)]
         for x in range(len(last)):
             last[x] = kept[x] ^ _ZEROS
 
 
 @kernel
-def unpack(
-    codes: Ints3, scales: Floats1, ahead: Floats3, past: Floats3, scale: float, memory: Ints2, out: Floats3
+def unpack_luma(
+    codes: Ints3,
+    scales: Floats1,
+    ahead: Floats3,
+    past: Floats3,
+    boost: Floats3,
+    gain: float,
+    gates: Floats2,
+    memory: Ints2,
+    out: Floats3,
 ) -> None:
-    """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack` takes it.
+    """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack_rest` takes it.
 
-    The words are detail, memory, and the gates with the correction. `scales` are their channels' own.
+    `scales` are the output channels' own. `gates` is scratch of three rows.
     """
-    gain, first, second, third, fourth = f32(1 / scale), scales[8], scales[9], scales[10], scales[11]
+    from_ahead, from_past, from_boost, g = gates[0], gates[1], gates[2], f32(gain)
+    s8, s11, s12, s13 = scales[8], scales[11], scales[12], scales[13]
     for y in range(codes.shape[1]):
-        details, memories, gates = codes[0, y], codes[1, y], codes[2, y]
+        memories, details, third, fourth = codes[0, y], codes[1, y], codes[2, y], codes[3, y]
         kept, mean, correction = memory[y], out[4, y], out[5, y]
-        from_ahead, from_past = mean, correction  # borrowed
         for x in range(len(mean)):
-            from_ahead[x], from_past[x], kept[x] = _gate(gates[x], 0, first), _gate(gates[x], 1, second), _ZEROS
+            from_ahead[x], from_past[x] = _gate(third[x], 3, s11), _gate(fourth[x], 0, s12)
+            from_boost[x] = f32(2) * _gate(fourth[x], 1, s13) - f32(1)
+        for x in range(len(mean)):
+            correction[x], kept[x] = _value(third[x], 0, s8), _ZEROS
         for k in range(4):
-            detail, own, other = out[k, y], scales[k], scales[4 + k]
-            before, after = past[k, min(y, past.shape[1] - 1)], ahead[k, min(y, ahead.shape[1] - 1)]
+            detail, own, other = out[k, y], scales[4 + k], scales[k]
+            before, after, added = (
+                past[k, min(y, past.shape[1] - 1)],
+                ahead[k, min(y, ahead.shape[1] - 1)],
+                boost[k, min(y, boost.shape[1] - 1)],
+            )
             for x in range(len(mean)):
-                detail[x] = _value(details[x], k, own) + from_past[x] * before[x] + from_ahead[x] * after[x]
+                detail[x] = from_past[x] * before[x] + from_ahead[x] * after[x]
             for x in range(len(mean)):
-                kept[x] ^= i32(_code(min(max(_value(memories[x], k, other), f32(-1)), f32(1)), gain) << 8 * k)
+                correction[x] += f32(0.25) * detail[x]
+                detail[x] += _value(details[x], k, own) + from_boost[x] * added[x]
+            for x in range(len(mean)):
+                kept[x] ^= i32(_code(min(max(_value(memories[x], k, other), f32(-1)), f32(1)), g) << 8 * k)
         for x in range(len(mean)):
             mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
-        for x in range(len(mean)):
-            correction[x] = _value(gates[x], 3, fourth) + _gate(gates[x], 2, third) * mean[x]
+
+
+@kernel
+def unpack_chroma(
+    codes: Ints3,
+    scales: Floats1,
+    past: Floats3,
+    planes: Floats3,
+    means: Floats3,
+    near: Floats3,
+    slopes: Floats3,
+    fine: Floats2,
+    mean: Floats2,
+    units: Floats1,
+    gates: Floats2,
+    out: Floats3,
+) -> None:
+    """`units` are chroma's units to one of `fine`, and to one of `mean`. `gates` is scratch of four rows."""
+    from_past, guided, s14, s15, a, b = gates[0], gates[1], scales[14], scales[15], units[0], units[1]
+    wide, narrow, s9, s10 = gates[2], gates[3], scales[9] * a, scales[10] * a
+    for y in range(codes.shape[1]):
+        third, fourth, edges, added = codes[2, y], codes[3, y], fine[y], mean[y]
+        for x in range(len(third)):
+            from_past[x] = _gate(fourth[x], 2, s14)
+            guided[x] = _gate(fourth[x], 3, s15) * (a * edges[x] + b * added[x])
+        for x in range(len(third)):
+            wide[x], narrow[x] = _value(third[x], 1, s9), _value(third[x], 2, s10)
+        for k in range(2):
+            to, before, slope = out[k, y], past[k, min(y, past.shape[1] - 1)], slopes[k, y]
+            own, far, close = planes[k, y], means[k, y], near[k, y]
+            for x in range(len(third)):
+                to[x] = wide[x] * (own[x] - far[x]) + narrow[x] * (own[x] - close[x])
+            for x in range(len(third)):
+                to[x] += from_past[x] * before[x] + guided[x] * slope[x]
 
 
 @kernel

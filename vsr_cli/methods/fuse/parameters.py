@@ -1,0 +1,21 @@
+"""What `--set` can change in `fuse`."""
+
+from typing import Annotated, Literal
+
+from vsr_cli.methods.base import Parameters, about, within
+
+
+class FuseParameters(Parameters, frozen=True):
+    network: Annotated[
+        Literal["auto", "small", "medium", "large"],
+        about("Its size; large merges a pass in each direction. auto is medium for video and large for pictures."),
+    ] = "auto"
+    chroma: Annotated[
+        Literal["always", "noisy", "never"], about("never only interpolates chroma; noisy is the same as always.")
+    ] = "always"
+    precision: Annotated[
+        Literal["auto", "int8", "float"], about("Of the arithmetic; auto takes the faster int8 for 8-bit sources.")
+    ] = "auto"
+    quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
+    halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False
+    run_up: Annotated[int, within(0, 60, "The most frames fused before a scene's or a segment's first.")] = 8

@@ -1,0 +1,96 @@
+"""Denoising: the network's result at 1x, averaged with V-BM3D's where there is real noise. Their errors differ."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import cv2
+import numpy as np
+
+from vsr_cli.estimate.noise import measure_channel
+from vsr_cli.methods.base import Degradation, Frame, Planes
+from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
+from vsr_cli.methods.fuse.measure import Measured
+from vsr_cli.methods.fuse.parameters import FuseParameters
+from vsr_cli.methods.fuse.recipes.picture import Picture
+from vsr_cli.methods.fuse.recipes.video import Video
+from vsr_cli.networks.recurrence import Fused
+from vsr_cli.parallel import fork
+
+_GRAIN = 2.0, 4.0  # σ over which V-BM3D comes to count; what a codec leaves reads below, and it does nothing for that
+_WORTH_REMOVING = 0.6, 1.2  # levels; where a network would take less from a source with no codec, that is detail
+_HEAD = 6  # frames on which a scene's noise is measured
+
+
+def _mixed(first: Planes, second: Planes, share: float) -> Planes:
+    return [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(first, second, strict=True)]
+
+
+class _Frames(Video):
+    def resampled(self, frame: Measured, fused: Fused) -> Planes:
+        given = frame.run.frame.planes
+        planes = [fused.clean, *self.resampler.chroma(fused, given)]
+        removed = max(cv2.norm(a, b) / a.size**0.5 for a, b in zip(planes, given, strict=True))
+        share = max(
+            float(np.interp(removed, _WORTH_REMOVING, (0, 1))), frame.condition.compressed, self.options.strength > 1
+        )
+        share *= min(self.options.strength, 1)
+        return planes if share == 1 else _mixed(given, planes, share)
+
+
+class VideoDenoising:
+    def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
+        self.settings, self.degradation = settings, degradation
+        self._network, partner = _Frames(settings, degradation, "psnr"), Bm3d(Bm3dParameters(), degradation)
+        self.weights, self.fusion, self.cost = (
+            self._network.weights,
+            self._network.fusion,
+            self._network.cost + partner.cost,
+        )
+        self.context = (
+            max(self._network.context[0], partner.context[0]),
+            max(self._network.context[1], partner.context[1]),
+        )
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        head, own = list(islice(scene, _HEAD)), self.degradation
+        if head and not own.noise_given:
+            pairs = [[frame.planes for frame in head[at : at + 2]] for at in range(0, len(head), 2)]
+            own = replace(own, noise=tuple(measure_channel(pairs, plane, plane > 0) for plane in range(len(own.grids))))
+        scene, partner = chain(head, scene), Bm3d(Bm3dParameters(), own)
+        share = float(np.interp(own.noise[0].sigma, _GRAIN, (0, 1)))
+        # V-BM3D is as quick as the small network, and far better on grain that no codec has smeared.
+        share *= 1 - (own.condition.compressed if own.condition else 0) if self.settings.network == "small" else 0.5
+        if share in (0, 1):
+            return (partner if share else self._network).restore(scene)
+        first, second = fork(scene)
+        return (
+            _mixed(*pair, share) for pair in zip(self._network.restore(first), partner.restore(second), strict=True)
+        )
+
+
+class PictureDenoising:
+    context = 0, 0
+
+    def __init__(self, network: Picture | Video, degradation: Degradation) -> None:
+        self._network, self._partner, self.degradation = network, Bm3d(Bm3dParameters(), degradation), degradation
+        self.weights, self.cost = network.weights, network.cost + 3
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        frames, noise, usual = list(scene), self.degradation.noise, self.degradation.condition
+        compressed, grain = usual.compressed if usual else 0, float(np.interp(noise[0].sigma, _GRAIN, (0, 1)))
+        blotchy, strongest = any(own.bands for own in noise), max(own.sigma for own in noise)
+        # A photograph's blotches are wider than the network can see, and only BM3D is told of them.
+        share = 1 - compressed * (1 - grain) / 2 if noise[0].bands else grain / 2
+        amount = max(
+            compressed,
+            float(np.interp(strongest, _WORTH_REMOVING, (0, 1))),
+            blotchy,
+            self.degradation.options.strength > 1,
+        )
+        parts = [
+            next(own.restore(iter(frames)))
+            for own, used in ((self._network, share < 1), (self._partner, share > 0))
+            if used
+        ]
+        yield _mixed(frames[0].planes, _mixed(parts[0], parts[-1], share), amount)

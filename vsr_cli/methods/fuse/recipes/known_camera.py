@@ -1,0 +1,70 @@
+"""Video whose blur or sampling the user has given: nothing is measured, and the result must explain the frames."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.condition import Condition
+from vsr_cli.estimate.softness import WIDEST, Softness
+from vsr_cli.methods.base import Frame, Planes
+from vsr_cli.methods.fuse.measure import Measured
+from vsr_cli.methods.fuse.recipes.video import Video
+from vsr_cli.methods.fuse.repeats import Run
+from vsr_cli.networks.recurrence import Fused
+from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
+from vsr_cli.operators.camera import camera
+from vsr_cli.solvers import primal_dual
+from vsr_cli.solvers.consistency import Consistency
+from vsr_cli.solvers.primal_dual import HuberProblem
+
+_STIFFNESS = 0.02  # of the back-projection; weaker, and it would put noise back
+
+
+def _round_variance(kernel: Array) -> float | None:
+    """The variance of a kernel that is near enough a Gaussian for the network to undo; None for any other."""
+    variance, side = max(float(np.trace(moments(kernel)[1])) / 2, 0), max(kernel.shape)
+    square = np.pad(kernel, [((side - n) // 2,) * 2 for n in kernel.shape])
+    unlike = np.square(square - gaussian(math.sqrt(variance) + 1e-3, side)).sum() / np.square(kernel).sum()
+    return variance if unlike < 0.06 or variance < 0.3 else None
+
+
+class KnownCamera(Video):
+    @cached_property
+    def _kernels(self) -> list[Array]:
+        return [self.degradation.blur_for(plane, POINT) for plane in range(len(self.degradation.grids))]
+
+    @cached_property
+    def _variance(self) -> float | None:
+        return _round_variance(self._kernels[0])
+
+    @cached_property
+    def _consistency(self) -> Consistency:
+        return Consistency(camera(self.degradation.grids[0], self._kernels[0]))
+
+    @property
+    def condition(self) -> Condition:
+        grid, usual = self.degradation.grids[0], self.degradation.condition
+        # The network expects a pixel's footprint anyway; at large scales it does best with only part of it taken off.
+        variance = (self._variance or 0) - (not grid.area) * min(grid.zoom**2 - 1, 7) / 12
+        sigma = round(min(math.sqrt(max(variance, 0)) / grid.zoom, WIDEST), 2)
+        return Condition(Softness(sigma, sigma), usual.compression if usual else 0)
+
+    def conditions(self, scene: Iterator[Frame]) -> Iterator[tuple[Run, Condition]]:
+        return ((Run(frame, int(frame.wanted)), self.condition) for frame in scene)
+
+    def resampled(self, frame: Measured, fused: Fused) -> Planes:
+        given, grid = frame.run.frame.planes, self.degradation.grids[0]
+        planes = [self.resampler.luma(fused), *self.resampler.chroma(fused, given)]
+        noise = [math.hypot(1, own.sigma / 2) for own in self.degradation.noise]
+        if self._variance is None:  # the network has made a clean picture of the blurred scene; deblur that
+            for index, (plane, kernel) in enumerate(zip(planes, self._kernels, strict=True)):
+                problem = HuberProblem(Blur(kernel), plane, np.ones_like(plane), 8, 0.012 * noise[index], 3)
+                planes[index] = primal_dual.solve(problem, plane, 50)
+        if self.degradation.blur is not None:
+            planes[0] = self._consistency(fused.clean, planes[0], _STIFFNESS * noise[0] / math.prod(grid.scale))
+        return (
+            self.resampler.with_grain(planes, given, fused.given, fused.clean) if self.options.strength < 1 else planes
+        )

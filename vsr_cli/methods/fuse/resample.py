@@ -1,0 +1,72 @@
+"""The last stage: from what a network made at 1x, 2x or 4x to the planes that were asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.softness import SOFT, Softness
+from vsr_cli.methods.base import Degradation, Planes
+from vsr_cli.networks.doubling import guided_chroma, quadrupled
+from vsr_cli.networks.recurrence import Fused
+from vsr_cli.networks.runtime import Network
+from vsr_cli.operators.deconvolve import undo_gaussian
+from vsr_cli.operators.grid import Grid
+from vsr_cli.operators.resample import Resample, interpolation
+
+
+def oversharpened(result: Array, softness: Softness, zoom: float, sharpen: float) -> Array:
+    """For --sharpen above 1, which goes past the measured blur."""
+    if sharpen <= 1:
+        return result
+    sigma = round(max(softness.mean, SOFT) * zoom / 2, 2)  # about what restoring leaves of it
+    return result + np.float32(sharpen - 1) * (undo_gaussian(result, (sigma, sigma)) - result)
+
+
+@dataclass(frozen=True)
+class Resampler:
+    degradation: Degradation
+    doubling: Network | None
+
+    @cached_property
+    def _siting(self) -> tuple[Array, Array]:
+        """Luma pixels to a chroma pixel, and how far a sample lies off the middle of its cell, in chroma pixels."""
+        steps = np.array(self.degradation.subsampling)
+        return steps, np.array(self.degradation.chroma_shift) if self.degradation.grids[0].area else 0.5 / steps - 0.5
+
+    @cached_property
+    def chroma_to_luma(self) -> Resample:
+        (steps, shift), (luma, chroma) = self._siting, self.degradation.grids[:2]
+        return interpolation(Grid(chroma.coarse, luma.coarse, tuple(steps.tolist()), tuple((shift * steps).tolist())))
+
+    @cached_property
+    def luma_to_chroma(self) -> Grid:
+        (steps, shift), (luma, chroma) = self._siting, self.degradation.grids[:2]
+        scale, offset = luma.scale / steps, luma.offset / steps - shift
+        return Grid(luma.coarse, chroma.fine, tuple(scale.tolist()), tuple(offset.tolist()))
+
+    def luma(self, fused: Fused) -> Array:
+        grid = self.degradation.grids[0]
+        if self.doubling:
+            return interpolation(grid.after(4))(quadrupled(self.doubling, fused.double))
+        return interpolation(grid.after(2))(fused.double)
+
+    def chroma(self, fused: Fused, given: Planes) -> Planes:
+        """Where the output's chroma is finer than the input's luma, it takes its edges from luma."""
+        if fused.chroma is None:
+            return self.interpolated(given)
+        grid, planes = self.luma_to_chroma, list(fused.chroma)
+        if grid.zoom > 1:
+            grid, planes = grid.after(2), guided_chroma(fused.chroma, fused.double)
+        return [interpolation(grid)(plane) + np.float32(128) for plane in planes]
+
+    def interpolated(self, given: Planes) -> Planes:
+        return [interpolation(grid)(plane) for grid, plane in zip(self.degradation.grids[1:], given[1:], strict=True)]
+
+    def with_grain(self, planes: Planes, given: Planes, luma: Array, clean: Array) -> Planes:
+        """For --strength below 1, which puts back part of what was taken from `luma` to leave `clean`."""
+        kept = np.float32(1 - self.degradation.options.strength)
+        grain = interpolation(self.degradation.grids[0])(luma - clean)
+        chroma = (own + kept * (plain - own) for own, plain in zip(planes[1:], self.interpolated(given), strict=True))
+        return [planes[0] + kept * grain, *chroma]
