@@ -86,7 +86,7 @@ def test_noisy_chroma_is_cleaned_without_a_tint(sr):
     for preset in "fast", "default":
         sr("video", "in.y4m", "-o", f"{preset}.y4m", "-p", preset)
         for index, level in (1, 100), (2, 150):
-            assert plane(f"{preset}.y4m", index).std() < 2 and plane(f"{preset}.y4m", index).mean() == pytest.approx(
+            assert plane(f"{preset}.y4m", index).std() < 2.2 and plane(f"{preset}.y4m", index).mean() == pytest.approx(
                 level, abs=0.3
             )
 

@@ -64,7 +64,7 @@ def _rounded(weights: Array) -> tuple[Array, Array]:
         pairs = values.reshape(len(values), -1, 2, *values.shape[2:])
         return np.asarray(np.max([np.maximum(sign * pairs, 0).sum((2, 4)) for sign in (1, -1)], (0, 2, 3)))
 
-    steps = largest(weights) / (_WEIGHT_SUM - 1) + 1e-12
+    steps = np.maximum(largest(weights) / (_WEIGHT_SUM - 1), 1e-6)  # or an empty filter's bias would pass 32 bits
     while (over := largest(whole := np.rint(weights / steps[:, None, None, None])) > _WEIGHT_SUM).any():
         steps[over] *= 1.01
     return whole, steps
@@ -119,7 +119,7 @@ class _Builder:
         shift = (weights - whole[:, : weights.shape[1]] * steps[:, None, None, None]).sum((2, 3)) @ (
             self.observed[layer][0] / x.ranges
         )
-        bias = np.rint((layer.bias.detach().numpy() / ranges + shift) / (steps * x.step))
+        bias = np.rint((layer.bias.detach().numpy() / ranges + shift) / (steps * x.step)).clip(-(2**30), 2**30)
         order = np.arange(len(whole)).reshape(-1, 4 if shuffled else 1).T.ravel()
         whole, steps, bias, ranges = (own[order] for own in (whole, steps, bias, ranges))
         spare, out = (0, -len(whole) % _BLOCK), _Tensor("", ranges, signed)

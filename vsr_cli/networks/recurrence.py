@@ -76,7 +76,9 @@ class Recurrence:
             if own.chroma and chroma is not None:
                 colour = align_chroma(chroma, behind, own.chroma.planes, cubic=not self._quick)
                 colour = worth_blending(colour, own.hints.compression)
-            others = Neighbours(ahead, frame.aligned(double, behind, fade=True), colour, subpixel.carry(memory, behind))
+            past = frame.aligned(double, behind, fade=True)
+            past = past if self._quick else without_mismatches(past, UNIT)
+            others = Neighbours(ahead, past, colour, subpixel.carry(memory, behind))
         outputs = run_fusion(self._fusion, own, others)
         fused = Fused.of(frame, outputs)
         self._state = fused.double, fused.chroma, outputs.memory

@@ -25,7 +25,7 @@ class Picture:
 
     def __init__(self, settings: FuseParameters, degradation: Degradation, tune: Tune) -> None:
         self.settings, self.degradation, self.options, self.tune = settings, degradation, degradation.options, tune
-        int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
+        int8 = settings.precision == "int8"  # never unasked: under strong noise it loses up to 2 dB
         self.weights = (TABLE["picture", tune].first,)
         self._network = network(self.weights[0], int8)
         self.cost = len(VIEWS) * self._network.descriptor.cost * SECONDS_PER_COST[int8] + 0.5
