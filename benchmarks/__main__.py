@@ -13,7 +13,9 @@ from benchmarks import (
     blind,
     deinterlace,
     denoise,
+    look,
     measure,
+    models,
     papers,
     sources,
     speed,
@@ -24,6 +26,10 @@ from benchmarks import (
 from benchmarks.data import Data
 
 TABLES: dict[str, Callable[[Data], None]] = {
+    "look": look.table,
+    "figures": look.figures,
+    "models": models.time_table,
+    "auto": models.auto_table,
     "sources": sources.table,
     "deinterlacers": deinterlace.table,
     "denoise": denoise.quality_table,

@@ -74,7 +74,7 @@ def lowrank_table(images: list[Image.Image]) -> None:
     measure.heading("Noisy colour, 3x: RGB PSNR", *(f"σ {sigmas}" for sigmas in CHANNEL_NOISE))
     candidates = {"lanczos": {"method": "lanczos"}, **candidates, "default": {}}
     for name, own in candidates.items():
-        results = (np.array([vsr_cli.enlarge(low, 3, **own) for low in lows]) for lows in columns)
+        results = (np.array([vsr_cli.enlarge(low, 3, tune="psnr", **own) for low in lows]) for lows in columns)
         measure.row(name, *(footage.psnr(result, floats(truths)) for result in results))
 
 

@@ -12,6 +12,7 @@ VID4 = "calendar", "city", "foliage", "walk"
 class Data:
     folder: Path
     peer: Path | None = None  # a Python with vapoursynth-bm3dcpu
+    docs: Path = Path(__file__).resolve().parents[1] / "docs"
 
     def files(self, pattern: str) -> list[Path]:
         if found := sorted(self.folder.glob(pattern)):

@@ -20,7 +20,7 @@ def table(data: Data) -> None:
             if name in FILTERS:
                 measure.ffmpeg("-i", source, "-vf", FILTERS[name], "-fps_mode", "passthrough", "out.y4m")
             else:
-                measure.sr_here("video", source, "-o", "out.y4m", "--scale", 1, "--preset", name)
+                measure.sr_here("video", source, "-o", "out.y4m", "--scale", 1, "--preset", name, "--tune", "psnr")
             scores[name].append((footage.psnr(footage.luma("out.y4m"), truth), footage.vmaf("out.y4m", "half.y4m")))
     means = np.mean(list(scores.values()), 1)
     measure.heading("", *(name if name in FILTERS else f"`{name}`" for name in scores))

@@ -52,7 +52,7 @@ def noisy_colour(data: Data, **options: Any) -> float:
     scores = []
     for noisy, mean in data.noisy_pairs("cc15"):
         low = Image.fromarray(_load(noisy)[:510, :510]).resize((170, 170), Image.Resampling.BICUBIC)
-        result, truth = vsr_cli.enlarge(np.asarray(low), 3, **options), _load(mean)[:510, :510]
+        result, truth = vsr_cli.enlarge(np.asarray(low), 3, tune="psnr", **options), _load(mean)[:510, :510]
         scores.append(_psnr(footage.to_bytes(16 + result @ _LUMA), 16 + truth @ _LUMA))
     return float(np.mean(scores))
 

@@ -63,7 +63,7 @@ def _scores(source: Source, clips: list[Path], presets: tuple[str, ...]) -> dict
             if name in CHAINS:
                 measure.ffmpeg("-i", low, "-vf", chain(source, name), "-fps_mode", "passthrough", output)
             else:
-                measure.sr_here("video", low, "-o", output, "--scale", source.scale, "--preset", name)
+                measure.sr_here("video", low, "-o", output, "--scale", source.scale, "--preset", name, "--tune", "psnr")
             psnrs[name].append(footage.psnr(footage.luma(output), luma))
             outputs[name].append((output, truth))
     best = max(list(CHAINS)[1:], key=lambda name: np.mean(psnrs[name]))

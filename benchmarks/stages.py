@@ -16,18 +16,12 @@ from typing import Any
 from benchmarks.data import Data
 
 STAGES = {  # a stage's time leaves out that of any other within it
-    "scan, noise and softness": ["jobs.video.run._plan"],
-    "motion": [
-        "methods.fuse.traversal.pyramid",
-        "methods.fuse.traversal.match_pyramids",
-        "methods.fuse.traversal.invert",
-    ],
-    "warps": [
-        "methods.fuse.traversal.Step.prepared",
-        "networks.recurrence.Recurrence.step",
-        "methods.fuse.method.Fuse._resample",
-    ],
-    "network": ["networks.runtime.Network.__call__"],
+    "scan": ["jobs.video.run._plan"],
+    "measuring": ["methods.fuse.measure.read", "methods.fuse.measure.measured", "estimate.stillness.Changes.__call__"],
+    "motion": [f"methods.fuse.traversal.{name}" for name in ("pyramid", "match_pyramids", "invert")],
+    "features and warps": ["methods.fuse.traversal.Step.inputs", "networks.recurrence.Recurrence.step"],
+    "network": ["networks.runtime.Network.tiled"],
+    "resampling": ["methods.fuse.recipes.video.Video.resampled"],
 }
 JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"]}
 FRAMES = 100
@@ -91,14 +85,14 @@ def kernel_table(_: Data) -> None:
     from vsr_cli.networks import runtime
 
     def milliseconds(network: runtime.Network, features: Any) -> int:
-        return round(1000 * min(timeit.repeat(lambda: network(features), number=1, repeat=5)))
+        return round(1000 * min(timeit.repeat(lambda: network.tiled(features), number=1, repeat=5)))
 
-    before, planes, words = parallel.threads(), np.zeros((16, 360, 640), np.float32), np.zeros((4, 360, 640), np.int32)
+    before, planes, words = parallel.threads(), np.zeros((24, 360, 640), np.float32), np.zeros((6, 360, 640), np.int32)
     parallel.set_threads(1)
     measure.heading("Milliseconds a 360p frame, on one core", "ONNX Runtime, float", "ONNX Runtime, int8", "`sr`, int8")
-    for name in "small", "medium", "large":
+    for name in "small-film", "medium-film":
         with mock.patch.object(runtime, "int8_host", lambda: None):
-            theirs = runtime.Network(f"{name}-int8")
-        runs = (runtime.Network(name), planes), (theirs, words), (runtime.Network(f"{name}-int8"), words)
+            theirs = runtime.load(name, True)
+        runs = (runtime.load(name, False), planes), (theirs, words), (runtime.load(name, True), words)
         measure.row(f"`{name}`", *(milliseconds(*run) for run in runs))
     parallel.set_threads(before)

@@ -19,7 +19,7 @@ def _gain(picture: Image.Image, scale: int, name: str, sigmas: tuple[int, int, i
     truth = picture.crop((0, 0, picture.width // scale * scale, picture.height // scale * scale))
     small = truth.resize((truth.width // scale, truth.height // scale), Image.Resampling.BICUBIC)
     Image.fromarray(footage.to_bytes(np.random.default_rng(0).normal(np.asarray(small), sigmas))).save(name, quality=75)
-    measure.sr_here("image", name, "-o", "out.png", "--scale", scale)
+    measure.sr_here("image", name, "-o", "out.png", "--scale", scale, "--tune", "psnr")
     results = Image.open("out.png"), Image.open(name).resize(truth.size, Image.Resampling.LANCZOS)
     ours, plain = (footage.psnr(floats([result]), floats([truth])) for result in results)
     return ours - plain
