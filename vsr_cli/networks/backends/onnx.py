@@ -21,7 +21,10 @@ def session(model: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads(), 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
-    return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
+    # Older releases give the nodes of this fusion one name, and then refuse their own graph.
+    return onnxruntime.InferenceSession(
+        model, options, ["CPUExecutionProvider"], disabled_optimizers=["GatherSliceToSplitFusion"]
+    )
 
 
 class Onnx:
