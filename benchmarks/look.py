@@ -66,7 +66,7 @@ def _panel(video: str, label: str) -> Image.Image:
 
 
 def figures(data: Data) -> None:
-    """Nobody chooses the crops: each is the middle of the middle frame of the kind's first shot."""
+    """Each crop is the middle of the middle frame of the kind's first shot."""
     for name, kind in KINDS.items():
         low = POOR.make(kind.truths(data)[0])
         measure.ffmpeg("-i", low, "-vf", chain(POOR, "Lanczos"), "plain.y4m")
