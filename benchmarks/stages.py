@@ -20,7 +20,8 @@ STAGES = {  # a stage's time leaves out that of any other within it
     "measuring": ["methods.fuse.measure.read", "methods.fuse.measure.measured", "estimate.stillness.Changes.__call__"],
     "motion": [f"methods.fuse.traversal.{name}" for name in ("pyramid", "match_pyramids", "invert")],
     "features and warps": ["methods.fuse.traversal.Step.inputs", "networks.recurrence.Recurrence.step"],
-    "network": ["networks.runtime.Network.tiled"],
+    "chroma filters": ["methods.fuse.colour.Colour.__call__"],
+    "networks": ["networks.runtime.Network.tiled"],
     "resampling": ["methods.fuse.recipes.video.Video.resampled"],
 }
 JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"]}
@@ -87,7 +88,7 @@ def kernel_table(_: Data) -> None:
     def milliseconds(network: runtime.Network, features: Any) -> int:
         return round(1000 * min(timeit.repeat(lambda: network.tiled(features), number=1, repeat=5)))
 
-    before, planes, words = parallel.threads(), np.zeros((24, 360, 640), np.float32), np.zeros((6, 360, 640), np.int32)
+    before, planes, words = parallel.threads(), np.zeros((20, 360, 640), np.float32), np.zeros((5, 360, 640), np.int32)
     parallel.set_threads(1)
     measure.heading("Milliseconds a 360p frame, on one core", "ONNX Runtime, float", "ONNX Runtime, int8", "`sr`, int8")
     for name in "small-film", "medium-film":

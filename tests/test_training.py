@@ -13,8 +13,8 @@ import vsr_cli
 from tests.clips import bars, ffmpeg
 from tests.scenes import noisy, pan, picture, shrink
 from vsr_cli import parallel
-from vsr_cli.networks import descriptor, runtime
-from vsr_cli.networks.features import UNIT
+from vsr_cli.networks import chroma, descriptor, runtime
+from vsr_cli.networks.features import INPUTS, UNIT
 from vsr_cli.operators import subpixel
 
 torch = pytest.importorskip("torch")
@@ -22,6 +22,7 @@ pytestmark = pytest.mark.torch
 
 from training import __main__ as command  # noqa: E402
 from training import fit  # noqa: E402
+from training.batches.chroma import filtered  # noqa: E402
 from training.build import Builder  # noqa: E402
 from training.data import sets  # noqa: E402
 from training.data.sources import Sources  # noqa: E402
@@ -88,7 +89,7 @@ def test_one_command_builds_every_weight_from_nothing_and_sr_runs_them(builder, 
     low = np.uint8(noisy(shrink(pan(3, 64, 64), 2), 3))
     result = np.array([*vsr_cli.enlarge_video(low, 4, preset="best", tune="animation")])
     assert np.abs(shrink(np.float32(result), 4) - low).mean() < 6
-    planes = np.random.default_rng(0).normal(0, 0.4, (24, 20, 28)).astype(np.float32)
+    planes = np.random.default_rng(0).normal(0, 0.4, (INPUTS, 20, 28)).astype(np.float32)
     wanted = builder.trained(SHIPPED["medium-film"])[0](torch.from_numpy(planes[None]))[0].detach().numpy()
     np.testing.assert_allclose(runtime.network("medium-film")(planes), wanted, atol=1e-4)
 
@@ -123,3 +124,14 @@ def test_streams_stay_aligned(builder):
         errors.append([np.abs(own)[:, 8:-8, 8:-8].mean() for own in moved])
     along_the_flow, in_place = np.sum(errors, 0)
     assert along_the_flow < 0.7 * in_place
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 9), (13, 7), (24, 33)])
+def test_chroma_is_trained_through_the_filters_that_sr_runs(shape):
+    rng = np.random.default_rng(shape)
+    planes, other = rng.uniform(60, 200, (2, 2, *shape)).astype(np.float32)
+    own = chroma.ChromaFeatures.of(planes, [other, None], np.float32(picture(2 * shape[0], 2 * shape[1])), 0, 1)
+    outputs = rng.normal(0, 1, (chroma.OUTPUTS, *shape)).astype(np.float32)
+    np.testing.assert_allclose(
+        chroma.filtered(own, outputs), filtered([own], torch.tensor(outputs)[None])[0], atol=0.02
+    )

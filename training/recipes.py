@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from training.batches.chroma import Chroma
 from training.batches.deinterlacing import Deinterlacing
 from training.batches.doubling import Doubling
 from training.batches.measuring import Measuring
@@ -11,7 +12,7 @@ from training.batches.pictures import Pictures
 from training.batches.recognising import Recognising
 from training.batches.recurrent import Recurrent
 from training.data import clips, fields, measurements, passes, stills
-from training.data.cels import Cels, LiveOrDrawn
+from training.data.cels import Cels, FineCels, LiveOrDrawn
 from training.data.chains import Mix
 from training.data.codecs import Quality
 from training.data.scenes import CleanScenes, Scenes
@@ -21,19 +22,25 @@ from training.losses.fidelity import Fidelity
 from training.losses.look import Look
 from training.models.trunk import Size
 from training.stages import Recipe
-from vsr_cli.networks import doubling, picture
+from vsr_cli.networks import chroma, doubling, picture
 from vsr_cli.networks import fields as field_planes
 from vsr_cli.networks.features import INPUTS, OUTPUTS
 
 _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
-_POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.27, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
-_CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.2, noisy=0.12)
+_POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
+_CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
+_SOFTER_CARTOONS = replace(_CARTOONS, soft=0.24, copied=0.22, interlaced=0.03, tape=0.1)
 _MEASURED = Mix(0.22, 0.2, 0.2, 0.05, Quality(23.5, (2, 16)), sharpened=0.18, overlaid=0.2)
 _CONFUSING = replace(_MEASURED, soft=0.36, copied=0.14, tape=0.55, soft_uncompressed=0.35)
 _SCENES = {None: Scenes, LIVE: CleanScenes, DRAWN: Cels}
 _FIELDS = {"fields": "fields-1", "fields-small": "fields-small-1"}
-_METER = _FIELDS | {"meter": "meter-1"}
+_METER = _FIELDS | {"meter": "meter-2"}
+
+
+def _common(examples: int, camera_chroma: float, meter: str) -> DataSet:
+    make = partial(clips.video, mix=_COMMON, own_look=True, measures=True, camera_chroma=camera_chroma)
+    return DataSet(make, examples, length=8, needs=_FIELDS | {"meter": meter})
 
 
 def _taught(mix: Mix, examples: int, teacher: str) -> DataSet:
@@ -47,7 +54,11 @@ def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None)
 
 
 def _passes(base: str, examples: int, first: str) -> Derived:
-    return Derived(base, passes.both_ways, examples, _METER | {passes.FIRST: first})
+    return Derived(base, passes.both_ways, examples, {passes.FIRST: first})
+
+
+def _guides(base: str, examples: int, first: str) -> Derived:
+    return Derived(base, passes.guide, examples, {passes.FIRST: first})
 
 
 SETS: dict[str, DataSet | Derived] = {
@@ -59,40 +70,44 @@ SETS: dict[str, DataSet | Derived] = {
         partial(measurements.live_or_drawn, mix=_MEASURED), 3600, 256, 2, 3, LiveOrDrawn, needs=_FIELDS
     ),
     "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=_FIELDS),
-    "mixed-2": DataSet(
-        partial(clips.video, mix=_COMMON, own_look=True, measures=True, camera_chroma=0.6), 1300, length=8, needs=_METER
-    ),
-    "poor-1": _taught(_POOR, 1600, LIVE),
-    "poor-2": Derived("poor-1", clips.measured_again, 1600, {"meter": "meter-2"}),
-    "cels-1": _taught(_CARTOONS, 800, DRAWN),
+    "mixed-2": _common(1300, 0.6, "meter-1"),
+    "mixed-3": _common(2600, 0.5, "meter-2"),
+    "poor-3": _taught(_POOR, 1000, LIVE),
+    "cels-2": _taught(_CARTOONS, 1100, DRAWN),
+    "cels-3": replace(_taught(_SOFTER_CARTOONS, 1300, DRAWN), scenes=FineCels),
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
-    "mixed-4x": _quadrupled(_ORDINARY, 450, "medium-2"),
-    "poor-4x": _quadrupled(_POOR, 400, "medium-film-2", LIVE),
-    "cels-4x": _quadrupled(_CARTOONS, 300, "medium-animation-1", DRAWN),
-    "mixed-passes": _passes("mixed-2", 400, "medium-3"),
-    "mixed-passes-2": _passes("mixed-2", 800, "medium-3"),
-    "poor-passes": _passes("poor-1", 300, "medium-film-3"),
-    "cels-passes": _passes("cels-1", 300, "medium-animation-2"),
+    "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
+    "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
+    "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
+    "mixed-passes": _passes("mixed-3", 1200, "medium-4"),
+    "poor-passes": _passes("poor-3", 600, "medium-film-2"),
+    "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
+    "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
+    "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
+    "cels-guides": _guides("cels-2", 1100, "medium-animation-1"),
+    "cels-guides-2": _guides("cels-3", 1300, "medium-animation-2"),
 }
 
 _SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 _MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
+_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
+_SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
+_WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
 _DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
 _FIELD = Size(field_planes.INPUTS, field_planes.OUTPUTS, 32, 32, ((48, 1),), 1, shuffles=False)
 _SMALL_FIELD = replace(_FIELD, fine=16, neck=16, levels=((16, 1),), fine_blocks=0)
 _PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), 48, 64, ((64, 3),), 2, shuffles=False)
 
-_TRUTH, _COLOUR = Fidelity(), Fidelity(chroma=1.5, chroma_floor=0.1)
-_GENTLE = Look(teacher=3.0, edges=0.6, clutter=0.9, features=16, chroma=3)
-_BOLD = Look(teacher=7.0, edges=0.9, clutter=1.6, features=26, chroma=5)
-_FILM = replace(_BOLD, edges=1.1, clutter=2.4, coarse_pattern=5)
-_TEXTURED = replace(_BOLD, edges=0.95, clutter=1.7, features=32, coarse_pattern=5)
-_QUADRUPLE = replace(_FILM, teacher=4.0, edges=1.3, clutter=4.0)
-_PHOTOGRAPH = replace(_GENTLE, teacher=1.0, clutter=1.2, coarse_pattern=3)  # the teacher has seen every crop
-_DRAWING = Look(teacher=2.5, edges=0.5, clutter=2.0, features=12, chroma=4)
-_ANIMATION = replace(_DRAWING, edges=1.2, features=26, coarse_pattern=3)
-_QUICK = partial(Recurrent, no_next=0.85)
+_TRUTH = Fidelity()
+_FILM = Look(teacher=7.0, edges=1.1, clutter=1.8, features=40, coarse_pattern=5)
+_PHOTOGRAPH = Look(teacher=1.0, edges=0.6, clutter=1.2, features=16, chroma=3, coarse_pattern=3)
+_DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coarse_pattern=3)
+_ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
+_CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
+_QUADRUPLE = replace(_CLEANER_FILM, teacher=4.0, edges=2.0, features=32, steep=(10, 24), flat=(4, 8))
+_STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
+_QUICK = partial(Recurrent, no_next=0.85, batch=6)
 
 RECIPES = {
     "fields-1": Recipe(_FIELD, "fields", Deinterlacing(), 12_000, 0.01),
@@ -101,36 +116,52 @@ RECIPES = {
     "meter-2": Recipe(None, "confusing", Measuring(), 2500, 0.0015, "meter-1", 1),
     "drawn-1": Recipe(None, "live-or-drawn", Recognising(), 2000, 0.003, "meter-1"),
     # For the least error.
-    "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH, batch=6), 6000, 0.012),
-    "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_COLOUR, batch=6), 1250, 0.003, "small-1", 1),
-    "small-3": Recipe(_SMALL, "mixed-2", _QUICK(_COLOUR, batch=6), 2000, 0.004, "small-2", 2),
+    "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
+    "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
+    "small-3": Recipe(_SMALL, "mixed-2", _QUICK(_TRUTH), 2000, 0.004, "small-2", 2),
+    "small-4": Recipe(_SMALL, "mixed-3", _QUICK(_TRUTH), 3500, 0.006, "small-3", 3),
     "medium-1": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
-    "medium-2": Recipe(_MEDIUM, "mixed-1", Recurrent(_COLOUR, 48, 6), 2500, 0.002, "medium-1", 1),
-    "medium-3": Recipe(_MEDIUM, "mixed-2", Recurrent(_COLOUR, 48, 6), 3750, 0.0016, "medium-2", 2),
-    "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_COLOUR), 1000, 0.003, "medium-3", start=as_average),
-    "large-2": Recipe(_MEDIUM, "mixed-passes-2", Merging(_COLOUR), 2250, 0.003, "large-1", 1),
-    "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 1750, 0.01),
+    "medium-2": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
+    "medium-3": Recipe(_MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
+    "medium-4": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH), 12_000, 0.004, "medium-3", 3),
+    "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-4", start=as_average),
+    "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
+    "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
+    "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
+    "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
-    "small-film-1": Recipe(_SMALL, "poor-1", _QUICK(_FILM, batch=6), 600, 0.006, "small-2"),
-    "medium-film-1": Recipe(_MEDIUM, "poor-1", Recurrent(_GENTLE, 48, 6), 1250, 0.003, "medium-2"),
-    "medium-film-2": Recipe(_MEDIUM, "poor-1", Recurrent(_BOLD, 48, 6), 1500, 0.003, "medium-film-1", 1),
-    "medium-film-3": Recipe(_MEDIUM, "poor-1", Recurrent(_FILM, 48, 6), 450, 0.0014, "medium-film-2", 2),
-    "medium-film-4": Recipe(_MEDIUM, "poor-2", Recurrent(_TEXTURED, 48, 6), 450, 0.0012, "medium-film-3", 3),
-    "large-film-1": Recipe(_MEDIUM, "poor-passes", Merging(_TEXTURED), 400, 0.002, "medium-film-3", start=as_average),
-    "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_FILM), 600, 0.006, "double-1"),
-    "double-film-2": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 800, 0.004, "double-film-1", 1),
+    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_CLEANER_FILM), 1250, 0.006, "small-4"),
+    "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
+    "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
+    "large-film-1": Recipe(
+        _MEDIUM,
+        "poor-passes",
+        Merging(replace(_CLEANER_FILM, edges=1.8, features=46)),
+        1500,
+        0.003,
+        "medium-film-2",
+        start=as_average,
+    ),
+    "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
+    "chroma-film-2": Recipe(_CHROMA, "poor-guides", Chroma(0.12, 6), 6000, 0.005, "chroma-film-1", 1),
+    "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 1250, 0.006, "double-1"),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
-    "small-animation-1": Recipe(_SMALL, "cels-1", _QUICK(_ANIMATION, batch=6), 600, 0.006, "small-film-1"),
-    "medium-animation-1": Recipe(_MEDIUM, "cels-1", Recurrent(_DRAWING, 48, 6), 1500, 0.004, "medium-film-1"),
-    "medium-animation-2": Recipe(_MEDIUM, "cels-1", Recurrent(_ANIMATION, 48, 6), 500, 0.002, "medium-animation-1", 1),
-    "large-animation-1": Recipe(
-        _MEDIUM, "cels-passes", Merging(_ANIMATION), 400, 0.002, "medium-animation-2", start=as_average
+    "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(_STEEPER_ANIMATION), 1250, 0.006, "small-4"),
+    "medium-animation-1": Recipe(_MEDIUM, "cels-2", Recurrent(_ANIMATION, 48, 6), 3250, 0.004, "medium-4"),
+    "medium-animation-2": Recipe(
+        _MEDIUM, "cels-3", Recurrent(_STEEPER_ANIMATION, 48, 6), 4000, 0.004, "medium-animation-1", 1
     ),
-    "double-animation-1": Recipe(_DOUBLE, "cels-4x", Doubling(_ANIMATION), 600, 0.006, "double-1"),
-    "picture-animation-1": Recipe(_PICTURE, "cel-pictures", Pictures(_ANIMATION), 250, 0.002, "picture-2"),
+    "large-animation-1": Recipe(
+        _MEDIUM, "cels-passes", Merging(_STEEPER_ANIMATION), 1000, 0.003, "medium-animation-2", start=as_average
+    ),
+    "chroma-animation-1": Recipe(_CHROMA, "cels-guides", Chroma(0.05), 7000, 0.007, "chroma-2"),
+    "chroma-animation-2": Recipe(_WIDE_CHROMA, "cels-guides-2", Chroma(0.03), 10_000, 0.007, "chroma-animation-1", 1),
+    "chroma-small-animation-1": Recipe(_SMALL_CHROMA, "cels-guides", Chroma(0.05), 2000, 0.01, "chroma-small-1"),
+    "double-animation-1": Recipe(_DOUBLE, "cels-4x", Doubling(_STEEPER_ANIMATION), 800, 0.006, "double-1"),
+    "picture-animation-1": Recipe(_PICTURE, "cel-pictures", Pictures(_DRAWING), 250, 0.002, "picture-2"),
 }
 
 SHIPPED = {
@@ -138,17 +169,22 @@ SHIPPED = {
     "fields-small": "fields-small-1",
     "meter": "meter-2",
     "drawn": "drawn-1",
-    "small-psnr": "small-3",
+    "small-psnr": "small-4",
     "small-film": "small-film-1",
     "small-animation": "small-animation-1",
-    "medium-psnr": "medium-3",
-    "medium-film": "medium-film-4",
+    "medium-psnr": "medium-4",
+    "medium-film": "medium-film-2",
     "medium-animation": "medium-animation-2",
-    "large-psnr": "large-2",
+    "large-psnr": "large-1",
     "large-film": "large-film-1",
     "large-animation": "large-animation-1",
+    "chroma-psnr": "chroma-2",
+    "chroma-film": "chroma-film-2",
+    "chroma-animation": "chroma-animation-2",
+    "chroma-small": "chroma-small-1",
+    "chroma-small-animation": "chroma-small-animation-1",
     "double-psnr": "double-1",
-    "double-film": "double-film-2",
+    "double-film": "double-film-1",
     "double-animation": "double-animation-1",
     "picture-psnr": "picture-2",
     "picture-film": "picture-film-1",

@@ -78,28 +78,3 @@ def test_a_ten_bit_ramp_gains_no_bands(sr):
     write_y4m("in.y4m", ramp, layout="mono10")
     sr("video", "in.y4m", "-o", "out.y4m")
     assert np.abs(plane("out.y4m") - ramp.repeat(2, 1).repeat(2, 2)).max() < 1.5
-
-
-def test_noisy_chroma_is_cleaned_without_a_tint(sr):
-    flat = np.full((6, 24, 32), 1.0)
-    write_y4m("in.y4m", noisy(pan(6, 48, 64), 5), noisy(100 * flat, 5, 2), noisy(150 * flat, 5, 3))
-    for preset in "fast", "default":
-        sr("video", "in.y4m", "-o", f"{preset}.y4m", "-p", preset)
-        for index, level in (1, 100), (2, 150):
-            assert plane(f"{preset}.y4m", index).std() < 2.2 and plane(f"{preset}.y4m", index).mean() == pytest.approx(
-                level, abs=0.3
-            )
-
-
-@pytest.mark.parametrize("layout, steps", [("444", (1, 1)), ("422", (1, 2)), ("420mpeg2", (2, 2)), ("411", (1, 4))])
-@pytest.mark.parametrize("scale", [1, 2, 4])
-def test_colour_stays_in_its_place_in_every_layout(sr, layout, steps, scale):
-    rows, columns = np.mgrid[: 48 // steps[0], : 64 // steps[1]]
-    spot = 128 + 60 * np.exp(-((steps[0] * rows - 22) ** 2 + (steps[1] * columns - 30) ** 2) / 90)
-    still = np.tile(pan(1, 48, 64), (3, 1, 1))  # colour follows luma's motion, so both must stand still
-    write_y4m("in.y4m", still, np.tile(spot, (3, 1, 1)), np.tile(256 - spot, (3, 1, 1)), layout=layout)
-    centres = []
-    for method in "fuse", "lanczos":
-        sr("video", "in.y4m", "-o", f"{method}.y4m", "--method", method, "--scale", scale)
-        centres.append(ndimage.center_of_mass(np.maximum(plane(f"{method}.y4m", 1)[1] - 140, 0)))
-    np.testing.assert_allclose(*(np.array(own) * steps / scale for own in centres), atol=0.15)

@@ -1,7 +1,7 @@
 """The shipped networks: their manifest, their tiles, and their arithmetic."""
 
 import shutil
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import msgspec
 import numpy as np
@@ -14,7 +14,7 @@ from vsr_cli.methods.fuse.weights import TABLE
 from vsr_cli.networks import descriptor, runtime
 from vsr_cli.networks.backends import int8
 
-SHAPES = "small-film", "medium-film", "large-film", "double-film", "picture-film", "fields"
+SHAPES = "small-film", "medium-film", "chroma-film", "chroma-small", "double-film", "picture-film", "fields"
 
 
 def test_the_manifest_has_just_the_files_that_are_shipped_and_all_that_the_table_names():
@@ -23,7 +23,7 @@ def test_the_manifest_has_just_the_files_that_are_shipped_and_all_that_the_table
         path.name for path in descriptor.WEIGHTS.iterdir()
     }
     assert all(descriptor.checked(own, file.removeprefix(name)) for name, own in entries.items() for file in own.files)
-    named = {name for row in TABLE.values() for name in (row.first, row.merge, row.double) if name}
+    named = {name for row in TABLE.values() for name in astuple(row) if name}
     assert named | {"meter", "drawn", "fields", "fields-small"} == set(entries)
 
 

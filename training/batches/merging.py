@@ -25,14 +25,13 @@ def as_average(network: Trunk) -> None:
     assert network.last.bias is not None
     network.last.weight.zero_()
     network.last.bias.zero_()
-    network.last.bias[-2:] = torch.tensor([4.0, -4.0])  # the gates of the passes' chroma, and of luma's edges in it
 
 
 def _sample(clips: Clips, index: int, side: int, rng: Generator | None = None) -> Sample:
     stream = Stream(clips, index, side, rng)
     stream.time = TAUGHT * (int(rng.integers(clips["forward"].shape[1])) if rng else 1)
     names = ("forward", "backward")[:: stream.step]
-    passes = [(stream.here(name, 2, TAUGHT), stream.here(f"{name}_chroma", 1, TAUGHT)) for name in names]
+    passes = [stream.here(name, 2, TAUGHT) for name in names]
     own, given = stream.features()
     others = between(own, passes[0], passes[not (rng and rng.random() < _ONE_PASS)])
     return stream.sample(own, given, others, np.zeros(0))

@@ -18,9 +18,7 @@ UNROLLED, POOL = 3, 64
 
 def scores(frames: list[Restored]) -> str:
     squares = torch.stack([torch.stack([mean_square(error) for error in errors(made)]) for made in frames])
-    return "{:.3f} dB in luma, {:.3f} in chroma, {:.3f} at 1x".format(
-        *(255**2 / (squares + 0.3)).log10().mean((0, 2)) * 10
-    )
+    return "{:.3f} dB in luma, {:.3f} at 1x".format(*(255**2 / (squares + 0.3)).log10().mean((0, 2)) * 10)
 
 
 @dataclass(frozen=True)

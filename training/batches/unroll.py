@@ -10,8 +10,7 @@ from torch import Tensor, nn
 
 from training.data.streams import Sample, Stream
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.chroma import CHROMA_UNIT
-from vsr_cli.networks.features import PAST, RANGE, UNIT, blend
+from vsr_cli.networks.features import GATES, PAST, RANGE, UNIT, blend
 from vsr_cli.operators import subpixel
 
 
@@ -57,22 +56,18 @@ class Restored:
     samples: Sequence[Sample]
     detail: Tensor
     luma: Tensor  # at 2x, in grey levels
-    chroma: Tensor
     correction: Tensor  # at 1x, in units
     memory: Tensor
 
 
 def restore(network: nn.Module, samples: Sequence[Sample], inputs: Tensor) -> Restored:
-    parts: list[Any] = [
-        (s.own.base, s.own.boost, c.planes, c.slopes, c.high_pass) for s in samples if (c := s.own.chroma)
-    ]
-    base, boost, planes, slopes, high = map(stack, zip(*parts, strict=True))
+    parts: list[Any] = [(s.own.base, s.own.boost) for s in samples]
+    base, boost = map(stack, zip(*parts, strict=True))
     outputs = network(inputs.clamp(-RANGE, RANGE))
-    given = (own.transpose(0, 1) for own in (inputs, outputs, outputs[:, -5:].sigmoid(), boost, slopes, high))
-    detail, correction, chroma = blend(*given)
-    detail, chroma = detail.transpose(0, 1), planes + chroma.transpose(0, 1) * CHROMA_UNIT
+    detail, correction = blend(*(own.transpose(0, 1) for own in (inputs, outputs, outputs[:, GATES].sigmoid(), boost)))
+    detail = detail.transpose(0, 1)
     luma = nn.functional.pixel_shuffle(base + detail * UNIT, 2)[:, 0]
-    return Restored(samples, detail, luma, chroma, correction, outputs[:, :4].clamp(-1, 1))
+    return Restored(samples, detail, luma, correction, outputs[:, :4].clamp(-1, 1))
 
 
 def unroll(network: nn.Module, streams: Sequence[Stream], frames: int) -> Iterator[Restored]:
@@ -84,7 +79,7 @@ def unroll(network: nn.Module, streams: Sequence[Stream], frames: int) -> Iterat
         past = _Align.apply(detail, streams, samples)  # type: ignore[no-untyped-call]
         made = restore(network, samples, torch.cat([known, past, _carry(memory, flow)], 1))
         detail, memory = made.detail, made.memory
-        states = (own.detach().contiguous().numpy() for own in (made.luma, made.chroma, memory))
+        states = (own.detach().contiguous().numpy() for own in (made.luma, memory))
         for stream, *state in zip(streams, *states, strict=True):
-            stream.result, stream.chroma, stream.memory = state
+            stream.result, stream.memory = state
         yield made

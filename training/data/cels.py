@@ -19,6 +19,10 @@ _SVG_BYTES = 4000, 150_000  # smaller ones are signs, and larger ones traced pho
 
 
 class Cels(CleanScenes):
+    shrinking = 0.7, 1.7  # of a figure
+    layers = 0.12, 0.63, 0.25  # the odds of no figure, of one and of two
+    traced = 0.5  # the share of figures that are clip art
+
     def __init__(self, files: Sequence[Path], sources: Sources, side: int, length: int, channels: int) -> None:
         super().__init__(files, sources, side, length, channels)
         if not sources.clip_art:
@@ -53,14 +57,14 @@ class Cels(CleanScenes):
 
     def _layer(self, rng: Generator, velocity: complex) -> list[Array]:
         """A figure in each frame: YUV premultiplied, and opacity. It is sampled at twice the size, to leave no halo."""
-        figure, side = self._figure(bool(rng.random() < 0.5), int(rng.integers(_FIGURES))), 2 * self.side
+        figure, side = self._figure(bool(rng.random() < self.traced), int(rng.integers(_FIGURES))), 2 * self.side
         mixing = np.eye(4, dtype=np.float32) / 255
         mixing[:3, :3] = (
             TO_YUV[:, rng.permutation(3)] * floats([rng.uniform(0.75, 1), *[rng.uniform(0.5, 1)] * 2])[:, None]
         )
         mixing[:3, 3] = rng.uniform(0, 16) / 255, 128 / 255, 128 / 255
         line, hold = np.linspace(-0.5, 0.5, 9) * side, int(rng.choice([1, 2, 3, 99], p=[0.15, 0.25, 0.25, 0.35]))
-        turn = log_uniform(rng, 0.7, 1.7) * np.exp(1j * rng.normal(0, 0.5))
+        turn = log_uniform(rng, *self.shrinking) * np.exp(1j * rng.normal(0, 0.5))
         centre = complex(*(np.array(figure.shape[1::-1]) * rng.uniform(0.3, 0.7, 2)))
         pose, phase, reach, frames = np.zeros((9, 9), complex), int(rng.integers(3)), log_uniform(rng, 0.7, 14), []
         for time in range(self.length):
@@ -78,12 +82,18 @@ class Cels(CleanScenes):
     def draw(self, rng: Generator) -> Array:
         velocity = (rng.random() < 0.65) * log_uniform(rng, 0.2, 6) * np.exp(2j * np.pi * rng.random())
         frames = self._background(rng, velocity)
-        for _ in range(rng.choice(3, p=[0.12, 0.63, 0.25])):
+        for _ in range(rng.choice(3, p=self.layers)):
             own = velocity if rng.random() < 0.5 else (rng.random() < 0.5) * complex(*rng.normal(0, 2, 2))
             for frame, layer in zip(frames, self._layer(rng, own), strict=True):
                 frame *= 1 - layer[..., 3:]
                 frame += layer[..., :3]
         return np.clip(frames, 0, 255, out=frames)
+
+
+class FineCels(Cels):
+    """More figures, further away: their lines are thinner and crisper."""
+
+    shrinking, layers, traced = (1.0, 2.3), (0.05, 0.5, 0.45), 0.4
 
 
 class LiveOrDrawn(Cels):

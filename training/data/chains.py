@@ -97,8 +97,6 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
     odds = [0.1, 0.35, 0.15, 0.4] if sharpened else [0.55, 0.35, 0.08, 0.02] if raw else [0.14, 0.6, 0.18, 0.08]
     kernel = KERNELS[rng.choice(4, p=odds)]
     clean, halos = resized(seen, first, kernel), np.zeros(len(HALO_WIDTHS))
-    if raw and rng.random() < 0.25:  # RGB, or 4:4:4
-        clean[1:] = [resized([plane], size, kernel)[0] for plane in seen[1:]]
     if sharpened:
         width, amount = log_uniform(rng, 0.6, 2), rng.uniform(0.3, 2.2)
         clean, stored = unsharp(clean, width, amount), np.log(width * size[0] / first[0])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from training.data.chains import Degraded, Mix, degrade
-from training.data.degradations import BICUBIC, LANCZOS, Example, as_planes, frame_order, resized, to_bytes
+from training.data.degradations import BICUBIC, Example, as_planes, frame_order, resized, to_bytes
 from training.data.scenes import Scenes, log_uniform
 from training.data.teachers import Teacher
 from vsr_cli.arrays import Array, floats
@@ -44,12 +44,11 @@ def _flows(luma: Array) -> Example:
 
 
 def example(rng: Generator, made: Degraded) -> Example:
-    """Chroma is stored on luma's grid, as (frames, height, width, 2)."""
-    count, *shape = made.low[0].shape
+    """Chroma is stored as (frames, height, width, 2), with neutral at zero."""
+    count = len(made.low[0])
     order = np.arange(count) if made.interlaced else frame_order(rng, count)
-    chroma = np.stack([resized([plane], shape, LANCZOS)[0] for plane in made.low[1:]], -1)
     colour = np.float32(rng.random() > GREY)
-    chroma, true_chroma = ((own[order] - 128) * colour for own in (chroma, np.stack(made.truth[1:], -1)))
+    chroma, true_chroma = ((np.stack(own[1:], -1)[order] - 128) * colour for own in (made.low, made.truth))
     low = made.low[0][order]
     return _flows(low) | {
         "low": to_bytes(low),
@@ -66,11 +65,6 @@ def measured(made: Example) -> Array:
     frames, middle = floats(made["low"]), len(made["low"]) // 2
     found = Condition.of([read(frame) for frame in frames[max(middle - 2, 0) : middle + 1]])
     return floats([found.softness.down, found.softness.across, found.compression])
-
-
-def measured_again(made: Example) -> Example:
-    """So that a network can learn the errors of a later meter."""
-    return {"measured": measured(made)}
 
 
 def video(

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from training.data import clips
 from training.data.chains import Mix, degrade
 from training.data.clips import TAUGHT
-from training.data.degradations import Example, as_planes
+from training.data.degradations import BOX, Example, as_planes, resized
 from training.data.scenes import Scenes, log_uniform
 from training.data.teachers import Teacher
 from vsr_cli.arrays import floats
@@ -24,28 +24,35 @@ FIRST = "first"  # the name under which a set's `needs` give the recurrent netwo
 def _prepared(clip: Example) -> list[Prepared]:
     down, across, compression = (clip["measured"] if "measured" in clip else clips.measured(clip)).tolist()
     frames = []
-    for time, (given, chroma) in enumerate(zip(floats(clip["low"]), clip["chroma"], strict=True)):
+    for time, given in enumerate(floats(clip["low"])):
         luma = undo_gaussian(given, (round(down, 2), round(across, 2)))
         hints = Hints((down + across) / 2, compression, None, time % 2 if clip["labels"][4] else None)
-        frames.append(Prepared.of(luma, luma - given, floats(np.moveaxis(chroma, -1, 0)), hints))
+        frames.append(Prepared.of(luma, luma - given, hints))
     return frames
 
 
 def _run(clip: Example, frames: list[Prepared], step: int) -> list[Fused]:
     behind, ahead = (floats(clip[way][::step]) for way in ("back", "ahead")[::step])
     recurrence, frames = Recurrence(network(FIRST, int8=True)), frames[::step]
-    nexts = [own.ahead(other.features.luma, flow) for own, other, flow in zip(frames, frames[1:], ahead, strict=False)]
+    nexts = [
+        own.aligned(other.features.luma, flow) for own, other, flow in zip(frames, frames[1:], ahead, strict=False)
+    ]
     return [recurrence.step(*inputs) for inputs in zip(frames, behind, [*nexts, None], strict=True)][::step]
 
 
 def both_ways(clip: Example) -> Example:
     """For the frames that a teacher would be shown."""
-    frames, made = _prepared(clip), {}
-    for name, step in ("forward", 1), ("backward", -1):
-        results = _run(clip, frames, step)[::TAUGHT]
-        made[name] = np.array([own.double for own in results], np.float16)
-        made[f"{name}_chroma"] = np.moveaxis(np.array([own.chroma for own in results], np.float16), 1, -1)
-    return made
+    frames, ways = _prepared(clip), {"forward": 1, "backward": -1}
+    return {
+        name: np.array([own.double for own in _run(clip, frames, step)[::TAUGHT]], np.float16)
+        for name, step in ways.items()
+    }
+
+
+def guide(clip: Example) -> Example:
+    """The restored luma at its own size, which chroma is to follow."""
+    doubles = floats([own.double for own in _run(clip, _prepared(clip), 1)])
+    return {"guide": resized([doubles], clip["low"].shape[1:], BOX)[0].astype(np.float16)}
 
 
 def quadruple(scenes: Scenes, rng: Generator, mix: Mix, teacher: Teacher | None = None) -> Iterator[Example]:

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from training.data.degradations import as_measured
 from training.data.sets import Clips
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.chroma import align_chroma
 from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, stacked
 from vsr_cli.operators import subpixel
 from vsr_cli.operators.deconvolve import undo_gaussian
@@ -24,7 +23,7 @@ class Sample:
     inputs: Array  # without the past and the memory, through which gradients flow
     flow: Array  # to the stream's previous crop
     truth: Array  # at 2x
-    true_chroma: Array
+    true_chroma: Array  # for the perceptual loss, which takes whole pictures
     clean: Array  # less the luma as it was given, in units
     taught: Array | None  # the teacher's picture at 2x, for the frames that have one
 
@@ -37,7 +36,7 @@ def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], f
 
 
 class Stream:
-    """One crop's journey. `result`, `chroma` and `memory` are what the network made of its last frame."""
+    """One crop's journey. `result` and `memory` are what the network made of its last frame."""
 
     def __init__(self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0) -> None:
         """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead."""
@@ -60,7 +59,6 @@ class Stream:
             self.sigmas = down, across
         self.hints = Hints(sum(self.sigmas) / 2, compression, noise if told and noise >= 0 else None)
         self.result: Array | None = None
-        self.chroma: Array | None = None
         self.memory = np.zeros((4, side, side), np.float32)
         self._next: tuple[Array, Array] | None = None
 
@@ -94,7 +92,7 @@ class Stream:
         """Of the frame that the stream is at, and its luma as it was given."""
         luma, boost = self._next or self._luma(self.time, self.corner)
         parity = (self.time + (self.flips[0] < 0)) % 2 if self.interlaced else None
-        return Features.of(luma, boost, self.here("chroma"), replace(self.hints, parity=parity)), luma - boost
+        return Features.of(luma, boost, replace(self.hints, parity=parity)), luma - boost
 
     def sample(self, own: Features, given: Array, others: Neighbours, flow: Array) -> Sample:
         every = -(-self.length // len(self.clip["taught"])) if "taught" in self.clip else 0
@@ -104,8 +102,6 @@ class Stream:
 
     def advance(self) -> Sample:
         (own, given), flow, ahead = self.features(), self._flow(-self.step, -self.moved), None
-        assert own.chroma
-        past_chroma = None if self.chroma is None else align_chroma(self.chroma, flow, own.chroma.planes)
         at_end = not 0 <= self.time + self.step < self.length
         if at_end:
             self.step = -self.step
@@ -116,7 +112,7 @@ class Stream:
         lone = self.rng and self.result is None and self.rng.random() < 0.3
         if self.sees_ahead and not at_end and not lone:
             ahead = subpixel.align(self._next[0], self._flow(self.step, corner - self.corner), own.base, 1 / UNIT)
-        sample = self.sample(own, given, Neighbours(ahead, past_chroma=past_chroma), flow)
+        sample = self.sample(own, given, Neighbours(ahead), flow)
         self.moved, self.corner = corner - self.corner, corner
         self.time += self.step
         self.life -= 1

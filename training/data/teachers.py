@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import click
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
@@ -24,8 +25,9 @@ class Teacher:
         self._net.load_model(str(files[1]))
 
     def __call__(self, luma: Array, chroma: Array) -> Array:
-        """Luma at four times the size. `chroma` is (height, width, 2), with neutral at zero."""
-        rgb = floats(np.clip(to_rgb([floats(luma), *(floats(chroma[..., i]) + 128 for i in range(2))]), 0, 255) / 255)
+        """Luma at four times the size. `chroma` is (height, width, 2), of any size, with neutral at zero."""
+        full = cv2.resize(floats(chroma) + 128, luma.shape[::-1], interpolation=cv2.INTER_LANCZOS4)
+        rgb = floats(np.clip(to_rgb([floats(luma), *cv2.split(full)]), 0, 255) / 255)
         with self._net.create_extractor() as extractor:
             extractor.input("data", self._matrix(rgb).clone())
             large = np.array(extractor.extract("output")[1])

@@ -18,24 +18,15 @@ def root(error: Tensor, floor: float = 1) -> Tensor:
     return (mean_square(error) + floor).sqrt().mean()
 
 
-def errors(made: Restored) -> tuple[Tensor, Tensor, Tensor]:
-    """In luma at 2x, in chroma, and in luma at 1x."""
-    luma, chroma, clean = (
-        stack([getattr(s, name) for s in made.samples]) for name in ("truth", "true_chroma", "clean")
-    )
-    return made.luma - luma, made.chroma - chroma, (made.correction - clean) * UNIT
+def errors(made: Restored) -> tuple[Tensor, Tensor]:
+    """At 2x and at 1x."""
+    luma, clean = (stack([getattr(s, name) for s in made.samples]) for name in ("truth", "clean"))
+    return made.luma - luma, (made.correction - clean) * UNIT
 
 
 @dataclass(frozen=True)
 class Fidelity:
-    luma: float = 1.0
-    chroma: float = 0.6
-    own_size: float = 0.12
-    chroma_floor: float = 0.3
+    own_size: float = 0.12  # the weight of the error at 1x
 
     def __call__(self, frames: list[Restored]) -> Tensor:
-        parts = (
-            self.luma * root(luma) + self.chroma * root(chroma, self.chroma_floor) + self.own_size * root(clean)
-            for luma, chroma, clean in map(errors, frames)
-        )
-        return torch.stack(list(parts)).mean()
+        return torch.stack([root(luma) + self.own_size * root(clean) for luma, clean in map(errors, frames)]).mean()

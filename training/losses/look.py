@@ -10,7 +10,6 @@ from training.batches.unroll import Restored, stack
 from training.losses.features import feature_distance
 from training.losses.fidelity import errors, mean_square, root
 
-_EDGE, _FLAT = (8.0, 20.0), (2.0, 5.0)  # slopes, in grey levels a pixel, over which a place comes to count as either
 _ANCHOR = 9  # pixels; what is wider than this comes from the truth alone, never from the teacher
 
 
@@ -50,6 +49,9 @@ class Look:
     features: float
     chroma: float = 2.0
     coarse_pattern: float = 0.0
+    steep: tuple[float, float] = 8.0, 20.0  # slopes, in grey levels a pixel, over which a place comes to be an edge
+    flat: tuple[float, float] = 2.0, 5.0  # and over which it ceases to be flat
+    too_steep: float = 1.0  # what an edge that is too steep costs, beside one that is too soft
 
     def of_luma(self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None) -> Tensor:
         """`teachers` holds the teacher's pictures of the crops whose numbers are in `taught`."""
@@ -64,8 +66,8 @@ class Look:
         own, true = _slope(luma), _slope(truth)
         # The steepest slope nearby: an edge a pixel from its place is still an edge, where squared error would blur it.
         lacking = functional.max_pool2d(true, 4, 2) - functional.max_pool2d(own, 4, 2)
-        edges = _ramp(functional.max_pool2d(true, 4, 2), _EDGE) * lacking.abs()
-        clutter = (1 - _ramp(_local_mean(true, 7), _FLAT)) * (own - true - 0.5).relu()
+        edges = _ramp(functional.max_pool2d(true, 4, 2), self.steep) * torch.maximum(lacking, -self.too_steep * lacking)
+        clutter = (1 - _ramp(_local_mean(true, 7), self.flat)) * (own - true - 0.5).relu()
         patterns = _pattern(luma - truth) + self.coarse_pattern * _coarse_pattern(luma - truth)
         return total + self.edges * edges.mean() + self.clutter * root(clutter, 0.02) + patterns
 
@@ -81,10 +83,10 @@ class Look:
     def __call__(self, frames: list[Restored]) -> Tensor:
         parts = []
         for made in frames:
-            truth, (_, chroma, clean) = stack([s.truth for s in made.samples]), errors(made)
+            truth, (_, clean) = stack([s.truth for s in made.samples]), errors(made)
             taught = {i: s.taught for i, s in enumerate(made.samples) if s.taught is not None}
             luma = self.of_luma(made.luma, truth, list(taught), stack(list(taught.values())) if taught else None)
-            parts.append(luma + self.chroma * root(chroma, 0.3) + 0.05 * root(clean))
+            parts.append(luma + 0.05 * root(clean))
         # It costs as much as the network does, so only the last frame gets it.
-        true_chroma = stack([s.true_chroma for s in made.samples])
-        return torch.stack(parts).mean() + self.of_colour(made.luma, made.chroma, truth, true_chroma, int(truth.sum()))
+        chroma = stack([s.true_chroma for s in made.samples])
+        return torch.stack(parts).mean() + self.of_colour(made.luma, chroma, truth, chroma, int(truth.sum()))

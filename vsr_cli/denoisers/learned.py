@@ -20,7 +20,5 @@ class Learned:
         self._backs = self._backs or [estimate_flow(later, earlier) for earlier, later in pairwise(frames)]
         aheads = [(frame, invert(back)) for frame, back in zip(frames[1:], self._backs, strict=True)]
         recurrence, hints = Recurrence(network("medium-psnr")), Hints(noise=min(sigma, _STRONGEST))
-        steps = zip(
-            (Prepared.of(f, None, None, hints) for f in frames), [None, *self._backs], [*aheads, None], strict=True
-        )
+        steps = zip((Prepared.of(f, None, hints) for f in frames), [None, *self._backs], [*aheads, None], strict=True)
         return [recurrence.step(own, back, own.aligned(*ahead) if ahead else None).clean for own, back, ahead in steps]

@@ -106,12 +106,6 @@ class Condition:
         maps = None if self.maps is None else floats([np.full_like(self.maps[0], softness.mean), self.maps[1]])
         return replace(self, softness=softness, maps=maps)
 
-    def more_compressed(self, amount: float) -> "Condition":
-        """By that much if it is plainly compressed, and not at all if it is not."""
-        added = amount * self.compressed
-        maps = None if self.maps is None else self.maps + floats([0, added])[:, None, None]
-        return replace(self, compression=self.compression + added, maps=maps)
-
     def scaled(self, variance_gain: float) -> "Condition":
         maps = None if self.maps is None else self.maps * floats([math.sqrt(variance_gain), 1])[:, None, None]
         return replace(self, softness=self.softness.scaled(variance_gain), maps=maps)

@@ -1,63 +1,104 @@
-"""What a fusion network is shown of colour: its detail, and the edges that luma says it should have."""
+"""Restore chroma at twice its size, along the edges of the restored luma. Training uses this code too.
 
+The network draws no colour. It steers filters that treat both planes alike: a blend with the neighbouring frames,
+a recursive filter that stops at edges (Gastal and Oliveira, 2011), and a 3x3 kernel for each new pixel.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array
-from vsr_cli.operators.warp import pixel_grid
+from vsr_cli.arrays import Array, floats
+from vsr_cli.native.kernels.chroma import add_neighbours, spread_down
+from vsr_cli.networks.features import RANGE, UNIT, local_mean
+from vsr_cli.networks.runtime import Network
+from vsr_cli.networks.safeguards import freedom
+from vsr_cli.operators import subpixel
 
-CHROMA_UNIT = 16.0  # levels per unit of a network's inputs and outputs
-_WIDE, _WINDOW = (13, 13), (5, 5)
+INPUTS, OUTPUTS = 16, 44
+KERNELS = slice(0, 32)  # eight taps for each pixel of a cell
+SLOPES = slice(32, 36)  # the gain on the edges that luma suggests, for each too
+SHARPNESS = 36  # the gain on what Lanczos adds
+GATES = slice(37, 44)
+
+_NEAR, _WIDE = 5, 11  # sides of the local means
 _REGULARISATION = 6.0  # luma variance, in grey levels squared, below which a slope is mostly noise
-_CHROMA_BLUR = 0.7  # σ at half size: about what sampling and compression do to chroma
-_CODED = 0.8, 1.4  # measured compression, over which the last frame's chroma comes to be worth blending in
-_NOISY = 0.8, 1.6  # the same, for its median difference from this frame's, in levels
-_GAIN = 1.5  # the network's gate runs from 0 to 1, and must be able to pass more than the fitted slope
+_CHROMA_BLUR = 0.7  # σ in chroma pixels: about what sampling and compression do to chroma
+_MOST_PASSED = 0.95  # from one pixel to the next, which bounds how far a colour can spread
 
 
 @dataclass(frozen=True)
-class Chroma:
+class ChromaFeatures:
+    """Everything lies on chroma's grid."""
+
+    inputs: Array
     planes: Array
-    means: Array  # round each pixel
-    near: Array  # the same, over fewer pixels
+    others: Array  # the previous and the next frame's planes, aligned, less these
+    base: Array  # each plane's cells by Lanczos, less the plane
     slopes: Array  # of each plane against luma, as in the guided filter of He, Sun and Tang (2010)
-    fine: Array  # the detail of luma that subsampled chroma lacks
+    fine: Array  # the cells of the detail that luma has and chroma lacks
+    steps: Array  # of luma, from the pixel to the left and from the one above
+    means: Array
 
     @classmethod
-    def of(cls, planes: Array, luma: Array) -> "Chroma":
-        size = luma.shape[::-1]
-        half = [(side + 1) // 2 for side in size]
-        small = cv2.GaussianBlur(cv2.resize(luma, half), _WINDOW, _CHROMA_BLUR)
-        coarse = small - cv2.blur(small, _WINDOW)
-        weight = _GAIN / (cv2.blur(coarse * coarse, _WINDOW) + np.float32(_REGULARISATION))
-        means, nears, slopes = np.empty((3, *planes.shape), np.float32)
-        for plane, mean, near, slope in zip(planes, means, nears, slopes, strict=True):
-            cv2.blur(plane, _WINDOW, near, borderType=cv2.BORDER_REPLICATE)
-            cv2.blur(plane, _WIDE, mean, borderType=cv2.BORDER_REPLICATE)
-            own = cv2.resize(plane, half)
-            cv2.resize(cv2.blur((own - cv2.blur(own, _WINDOW)) * coarse, _WINDOW) * weight, size, slope)
-        return cls(planes, means, nears, slopes, luma - cv2.resize(small, size, interpolation=cv2.INTER_CUBIC))
+    def of(
+        cls, planes: Array, others: Sequence[Array | None], guide: Array, softness: float, damage: float
+    ) -> "ChromaFeatures":
+        """`guide` is luma at twice the size. `damage` is the logarithm of one more than the noise or codec's error."""
+        halved, cells = cv2.resize(guide, planes.shape[:0:-1]), subpixel.pixel_unshuffle(guide)
+        small = cv2.GaussianBlur(halved, (_NEAR, _NEAR), _CHROMA_BLUR)
+        mean = local_mean(small, _NEAR)
+        coarse, steps = small - mean, np.zeros_like(planes)
+        near, wide = (floats([local_mean(plane, side) for plane in planes]) for side in (_NEAR, _WIDE))
+        slopes = floats([local_mean(plane * coarse, _NEAR) for plane in planes - near])
+        slopes /= local_mean(coarse * coarse, _NEAR) + np.float32(_REGULARISATION)
+        steps[0, :, 1:], steps[1, 1:] = np.abs(np.diff(halved)), np.abs(np.diff(halved, axis=0))
+        apart = floats([np.zeros_like(planes) if other is None else other - planes for other in others])
 
-    @property
-    def high_pass(self) -> Array:
-        """In units."""
-        return (self.planes - self.near) * np.float32(1 / CHROMA_UNIT)
-
-
-def align_chroma(other: Array, flow: Array, planes: Array, cubic: bool = False) -> Array:
-    """`other` where the flow points, less `planes`, in units; and 0 where it points outside."""
-    places, aligned = pixel_grid(*flow.shape[:2]) + flow, planes.copy()
-    kind = cv2.INTER_CUBIC if cubic else cv2.INTER_LINEAR
-    for source, to in zip(other, aligned, strict=True):
-        cv2.remap(source, places, None, kind, to, cv2.BORDER_TRANSPARENT)  # type: ignore[call-overload]
-    return (aligned - planes) * np.float32(1 / CHROMA_UNIT)
+        inputs = np.empty((INPUTS, *halved.shape), np.float32)
+        inputs[0:2], inputs[2:4], inputs[4:6] = (planes - wide) / 16, (planes - near) / 4, 2 * slopes
+        inputs[6:10], inputs[10:14] = (cells - mean) / UNIT, apart.reshape(4, *halved.shape) / 8
+        inputs[14], inputs[15] = softness, damage
+        base = floats([subpixel.upsample(plane) - plane for plane in planes])
+        inputs.clip(-RANGE, RANGE, out=inputs)
+        return cls(inputs, planes, apart, base, slopes, cells - subpixel.upsample(small), steps, wide)
 
 
-def worth_blending(aligned: Array, compression: Array | float) -> Array:
-    """Clean chroma has nothing to be averaged away, and would only be blurred by the warp."""
-    level = float(np.mean(compression[::8, ::8] if isinstance(compression, np.ndarray) else compression))
-    apart = CHROMA_UNIT * float(np.median(np.abs(aligned[:, ::8, ::8])))
-    share = max(np.interp(level, _CODED, (0, 1)), np.interp(apart, _NOISY, (0, 1)))
-    return aligned if share == 1 else aligned * np.float32(share)
+def controls(gates: Any, steps: Any) -> tuple[Any, Any, Any, Any]:
+    """The shares of the two other frames, each pixel's weight, what passes across and down, and the smoothed share.
+
+    The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of twice the outputs
+    at `GATES`.
+    """
+    passed = _MOST_PASSED * gates[3:5] / (1 + 0.25 * gates[5] * steps)
+    return gates[:2] * gates[:2] / 2, gates[2] * gates[2] + 1e-3, passed, gates[6] * gates[6]
+
+
+def _spread(plane: Array, passed: Sequence[Array]) -> Array:
+    """Across and then down. The first of `passed` is transposed."""
+    for share in passed:
+        turned, plane = cv2.transpose(plane), np.empty_like(share)
+        spread_down(turned, share, np.zeros(share.shape[1], np.float32), plane)
+    return plane
+
+
+def filtered(own: ChromaFeatures, outputs: Array) -> Array:
+    """The cells of each plane."""
+    shares, weight, passed, smoothed = controls((1 + np.tanh(outputs[GATES])) / 2, own.steps)
+    passed = floats(cv2.transpose(passed[0])), floats(passed[1])
+    total, edges = _spread(weight, passed), outputs[SLOPES] * own.fine
+    cells = own.base * (1 + outputs[SHARPNESS])
+    for plane, slope, to in zip(own.planes + (shares[:, None] * own.others).sum(0), own.slopes, cells, strict=True):
+        plane += smoothed * (_spread(plane * weight, passed) / total - plane)
+        to += slope * edges
+        add_neighbours(cv2.copyMakeBorder(plane, 1, 1, 1, 1, cv2.BORDER_REPLICATE), outputs[KERNELS], to)
+    return floats(cells)
+
+
+def doubled_chroma(network: Network, own: ChromaFeatures) -> list[Array]:
+    gain, cells = freedom(own.planes, own.means, 1), filtered(own, network(own.inputs))
+    bases = own.base + own.planes[:, None]
+    return [subpixel.pixel_shuffle(base, plane - base, gain) for base, plane in zip(bases, cells, strict=True)]

@@ -10,7 +10,6 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.networks.chroma import CHROMA_UNIT, Chroma
 from vsr_cli.operators import subpixel
 
 UNIT = 32.0  # grey levels per unit of a network's inputs and outputs
@@ -18,11 +17,11 @@ RANGE = 3.2  # units; inputs are clipped here, as 8-bit arithmetic must
 FAINT_UNIT = 8.0  # a second copy of the detail has this, so that a step of one level survives rounding
 SAMPLED = 0.5  # marks a field's own rows, and its negative the others
 
-INPUTS, OUTPUTS = 24, 16
-PAST_CHROMA = slice(10, 12)  # the last result, warped, less this frame
-AHEAD = slice(12, 16)  # the next frame, likewise
-PAST = slice(16, 20)
-MEMORY = slice(20, 24)  # the network's hidden state
+INPUTS, OUTPUTS = 20, 12
+AHEAD = slice(8, 12)  # the next frame, warped, less this one
+PAST = slice(12, 16)  # the last result, likewise
+MEMORY = slice(16, 20)  # the network's hidden state
+GATES = slice(9, 12)  # among the outputs
 
 
 @dataclass(frozen=True)
@@ -56,17 +55,13 @@ class Features:
     base: Array  # its cells, by Lanczos
     boost: Array | None  # the cells of what an inverse filter has added to the luma, in units
     means: tuple[Array, Array]  # of the luma round each pixel: near, and wide
-    chroma: Chroma | None
     hints: Hints
 
     @classmethod
-    def of(cls, luma: Array, boost: Array | None, chroma: Array | None, hints: Hints) -> "Features":
-        """`luma` includes `boost`. `chroma` is two planes, with neutral at zero."""
-        means = local_mean(luma, 5), local_mean(luma, 13)
+    def of(cls, luma: Array, boost: Array | None, hints: Hints) -> "Features":
+        """`luma` includes `boost`."""
         cells = None if boost is None else subpixel.upsample(boost * np.float32(1 / UNIT))
-        return cls(
-            luma, subpixel.upsample(luma), cells, means, None if chroma is None else Chroma.of(chroma, luma), hints
-        )
+        return cls(luma, subpixel.upsample(luma), cells, (local_mean(luma, 5), local_mean(luma, 13)), hints)
 
 
 @dataclass(frozen=True)
@@ -75,7 +70,6 @@ class Neighbours:
 
     ahead: Array | None = None
     past: Array | None = None
-    past_chroma: Array | None = None
     memory: Array | None = None
 
 
@@ -84,33 +78,26 @@ def local_mean(plane: Array, side: int) -> Array:
 
 
 def stacked(own: Features, others: Neighbours) -> Array:
-    """The network is shown detail and never brightness or colour themselves, so it can have no taste in them."""
+    """The network is shown detail and never the brightness itself, so it can have no taste in that."""
     planes, hints = np.zeros((INPUTS, *own.luma.shape), np.float32), own.hints
     planes[0], planes[1] = (own.luma - own.means[0]) / UNIT, (own.luma - own.means[1]) / FAINT_UNIT
     planes[2], planes[3] = hints.rows(len(own.luma))[:, None], hints.noise_channel
-    if own.chroma:
-        planes[4:6] = (own.chroma.planes - own.chroma.means) / CHROMA_UNIT
-        planes[6:8] = own.chroma.slopes * own.chroma.fine / CHROMA_UNIT
-    planes[8], planes[9] = hints.softness, hints.compression
-    given = others.past_chroma, others.ahead, others.past, others.memory
-    for channels, values in zip((PAST_CHROMA, AHEAD, PAST, MEMORY), given, strict=True):
+    planes[4], planes[5] = hints.softness, hints.compression
+    given = None if own.boost is None else own.boost[::3], others.ahead, others.past, others.memory
+    for channels, values in zip((slice(6, 8), AHEAD, PAST, MEMORY), given, strict=True):
         if values is not None:
             planes[channels] = values
     return planes
 
 
-def blend(inputs: Any, outputs: Any, gates: Any, boost: Any, slopes: Any, high: Any) -> tuple[Any, Any, Any]:
-    """The detail at 2x, the correction at 1x and the change in chroma, in units.
+def blend(inputs: Any, outputs: Any, gates: Any, boost: Any) -> tuple[Any, Any]:
+    """The detail at 2x and the correction at 1x, in units.
 
-    The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of the last five outputs.
+    The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of the outputs at `GATES`.
     They let aligned detail through in full precision, so the convolutions need only decide how far to trust it.
-    Chroma is never drawn, only filtered: two outputs are gains on its detail, wide and (`high`) narrow.
     """
     merged = gates[0] * inputs[AHEAD] + gates[1] * inputs[PAST]
-    detail = outputs[4:8] + merged + (2 * gates[2] - 1) * boost
-    guided = inputs[6:8] + slopes * (detail.mean(0) * (UNIT / CHROMA_UNIT))
-    chroma = outputs[9] * inputs[4:6] + outputs[10] * high + gates[3] * inputs[PAST_CHROMA] + gates[4] * guided
-    return detail, outputs[8] + merged.mean(0), chroma
+    return outputs[4:8] + merged + (2 * gates[2] - 1) * boost, outputs[8] + merged.mean(0)
 
 
 def residual(base: Array, double: Array) -> Array:

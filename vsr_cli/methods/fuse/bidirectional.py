@@ -12,7 +12,7 @@ from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.methods.fuse import traversal
 from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.traversal import Neighbour, Step
-from vsr_cli.networks.recurrence import Fused, Pass, Recurrence, merge
+from vsr_cli.networks.recurrence import Fused, Recurrence, merge
 from vsr_cli.networks.runtime import Network
 from vsr_cli.parallel import fork, ordered_map, prefetch
 
@@ -38,12 +38,8 @@ def _turned_steps(steps: Iterator[Step]) -> Iterator[Step]:
         before, current = current, after
 
 
-def _averaged(plain: Pass, turned: Pass) -> Pass:
-    luma, chroma = (
-        None if a is None or b is None else (a + b[..., ::-1, ::-1]) / 2 for a, b in zip(plain, turned, strict=True)
-    )
-    assert luma is not None
-    return luma, chroma
+def _averaged(plain: Array, turned: Array) -> Array:
+    return (plain + turned[::-1, ::-1]) / 2
 
 
 def _with_refined_flow(steps: Iterator[Step], network: Network) -> Iterator[Step]:
@@ -81,12 +77,11 @@ class Bidirectional:
         passes = (1 if self._lean else 2) * (1 + backward) + self._refine
         self.cost = round(passes * first.descriptor.cost) + merging.descriptor.cost
 
-    def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Pass, Pass]]:
+    def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Array, Array]]:
         """Each wanted step, with its results forwards and backwards."""
 
-        def one(recurrence: Recurrence, step: Step) -> Pass:
-            fused = recurrence.step(*step.inputs())
-            return fused.double, fused.chroma
+        def one(recurrence: Recurrence, step: Step) -> Array:
+            return recurrence.step(*step.inputs()).double
 
         forwards, begun = Recurrence(self._first), False
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
@@ -100,7 +95,7 @@ class Bidirectional:
                 if step.wanted:
                     yield step, past, futures.pop()
 
-    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Measured, Fused]]:
+    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused]]:
         steps = _with_refined_flow(steps, self._first) if self._refine else steps
         if self._lean:
             results = self._passes(steps)
@@ -109,4 +104,4 @@ class Bidirectional:
             views = zip(self._passes(plain), prefetch(self._passes(_turned_steps(others)), 1), strict=True)
             results = ((a[0], _averaged(a[1], b[1]), _averaged(a[2], b[2])) for a, b in views)
         for step, past, future in results:
-            yield step.frame, merge(self._merging, step.frame.prepared(), past, future)
+            yield step, merge(self._merging, step.frame.prepared(), past, future)

@@ -16,7 +16,6 @@ from vsr_cli.methods.fuse.repeats import Run
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.operators.deconvolve import undo_gaussian
-from vsr_cli.operators.resample import Resample
 
 _STEADY = 5  # frames over which readings are averaged: the next, this one and those before it
 _KEPT = 700_000  # pixels; above this a frame's features take too much memory to keep for a second pass
@@ -28,17 +27,15 @@ class Measured:
     condition: Condition
     luma: Array  # without halos, after the inverse filter
     boost: Array | None  # what that filter added
-    chroma: Array | None  # on the luma's grid, with neutral at zero
     noise: float | None
 
     def viewed(self, view: Callable[[Array], Array]) -> "Measured":
-        """With every plane mirrored."""
+        """With its luma mirrored."""
         boost, maps = None if self.boost is None else view(self.boost), self.condition.maps
         condition = replace(self.condition, maps=None if maps is None else floats([view(own) for own in maps]))
-        chroma = None if self.chroma is None else floats([view(plane) for plane in self.chroma])
         parity = self.run.frame.parity
         frame = replace(self.run.frame, parity=None if parity is None else (len(self.luma) - 1 - parity) % 2)
-        return Measured(replace(self.run, frame=frame), condition, view(self.luma), boost, chroma, self.noise)
+        return Measured(replace(self.run, frame=frame), condition, view(self.luma), boost, self.noise)
 
     def prepared(self) -> Prepared:
         return self._kept if self.luma.size <= _KEPT else self._prepare()
@@ -55,7 +52,7 @@ class Measured:
             else [cv2.resize(m, size) for m in found.maps]
         )
         hints = Hints(maps[0], maps[1], self.noise, self.run.frame.parity)
-        return Prepared.of(self.luma, self.boost, self.chroma, hints)
+        return Prepared.of(self.luma, self.boost, hints)
 
 
 def conditions(scene: Iterator[Run], patches: int, find_halos: bool) -> Iterator[tuple[Run, Condition]]:
@@ -89,14 +86,10 @@ def inverse_filter(luma: Array, condition: Condition) -> Array | None:
     return boost
 
 
-def measured(run: Run, condition: Condition, to_luma: Resample | None, noise: float | None) -> Measured:
-    """`to_luma` brings chroma to the luma's grid, if it is to be restored."""
-    luma, *others = run.frame.planes
-    luma, chroma = without_halos(luma, condition.softness.halos), None
-    if to_luma and any(plane.min() < plane.max() for plane in others):
-        chroma = np.stack([to_luma(plane - np.float32(128)) for plane in others])
+def measured(run: Run, condition: Condition, noise: float | None) -> Measured:
+    luma = without_halos(run.frame.planes[0], condition.softness.halos)
     boost = inverse_filter(luma, condition)
-    return Measured(run, condition, luma if boost is None else luma + boost, boost, chroma, noise)
+    return Measured(run, condition, luma if boost is None else luma + boost, boost, noise)
 
 
 def to_undo(found: Condition, fixed: Softness | None, sharpen: float) -> Condition:

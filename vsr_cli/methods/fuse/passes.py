@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from vsr_cli.methods.fuse import traversal
-from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.recurrence import Fused, Recurrence
 from vsr_cli.networks.runtime import Network
@@ -19,8 +18,8 @@ class Fusion(Protocol):
     warm_up: int  # frames that it first runs through backwards, where it has too little past
     cost: int  # multiply-adds for each input pixel
 
-    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Measured, Fused]]:
-        """Each wanted frame, and its result."""
+    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused]]:
+        """Each wanted step, and its result."""
 
 
 class Forward:
@@ -28,13 +27,11 @@ class Forward:
         self._network, self._quick, self._small = network, quick, math.prod(shape) < _LARGE_FRAME
         self.look_ahead, self.warm_up, self.cost = 1, warm_up, network.descriptor.cost
 
-    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Measured, Fused]]:
-        recurrence, order = (
-            Recurrence(self._network, self._quick),
-            traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up)),
-        )
+    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused]]:
+        recurrence = Recurrence(self._network)
+        order = traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
         ready = ((step, step.inputs(not self._quick)) for step in order)
         for step, inputs in prefetch(ready, 1) if self._small else ready:
             fused = recurrence.step(*inputs)
             if step.wanted:
-                yield step.frame, fused
+                yield step, fused

@@ -1,12 +1,11 @@
 """Keep still what stands still: a repeated frame is not restored again, nor an unchanged place redrawn."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.stillness import Changes, held
-from vsr_cli.methods.base import Frame
-from vsr_cli.networks.recurrence import Fused
+from vsr_cli.methods.base import Frame, Planes
 
 _LONGEST = 48  # frames that wait behind one, which bounds the delay on a pipe
 
@@ -34,9 +33,6 @@ def runs(scene: Iterator[Frame]) -> Iterator[Run]:
         yield run
 
 
-def steadied(new: Fused, old: Fused | None, moving: Array | None) -> Fused:
+def steadied(new: Planes, old: Planes, moving: Array | None) -> Planes:
     """The old result where nothing has changed. Even the same pixels would come out a little different each time."""
-    if old is None:
-        return new
-    chroma = new.chroma if new.chroma is None or old.chroma is None else held(new.chroma, old.chroma, moving)
-    return replace(new, double=held(new.double, old.double, moving), chroma=chroma)
+    return [held(*pair, moving) for pair in zip(new, old, strict=False)] or new

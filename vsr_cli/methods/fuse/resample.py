@@ -8,7 +8,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.softness import SOFT, Softness
 from vsr_cli.methods.base import Degradation, Planes
-from vsr_cli.networks.doubling import guided_chroma, quadrupled
+from vsr_cli.networks.doubling import quadrupled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import Network
 from vsr_cli.operators.deconvolve import undo_gaussian
@@ -30,19 +30,19 @@ class Resampler:
     doubling: Network | None
 
     @cached_property
-    def _siting(self) -> tuple[Array, Array]:
+    def siting(self) -> tuple[Array, Array]:
         """Luma pixels to a chroma pixel, and how far a sample lies off the middle of its cell, in chroma pixels."""
         steps = np.array(self.degradation.subsampling)
         return steps, np.array(self.degradation.chroma_shift) if self.degradation.grids[0].area else 0.5 / steps - 0.5
 
     @cached_property
     def chroma_to_luma(self) -> Resample:
-        (steps, shift), (luma, chroma) = self._siting, self.degradation.grids[:2]
+        (steps, shift), (luma, chroma) = self.siting, self.degradation.grids[:2]
         return interpolation(Grid(chroma.coarse, luma.coarse, tuple(steps.tolist()), tuple((shift * steps).tolist())))
 
     @cached_property
     def luma_to_chroma(self) -> Grid:
-        (steps, shift), (luma, chroma) = self._siting, self.degradation.grids[:2]
+        (steps, shift), (luma, chroma) = self.siting, self.degradation.grids[:2]
         scale, offset = luma.scale / steps, luma.offset / steps - shift
         return Grid(luma.coarse, chroma.fine, tuple(scale.tolist()), tuple(offset.tolist()))
 
@@ -51,15 +51,6 @@ class Resampler:
         if self.doubling:
             return interpolation(grid.after(4))(quadrupled(self.doubling, fused.double))
         return interpolation(grid.after(2))(fused.double)
-
-    def chroma(self, fused: Fused, given: Planes) -> Planes:
-        """Where the output's chroma is finer than the input's luma, it takes its edges from luma."""
-        if fused.chroma is None:
-            return self.interpolated(given)
-        grid, planes = self.luma_to_chroma, list(fused.chroma)
-        if grid.zoom > 1:
-            grid, planes = grid.after(2), guided_chroma(fused.chroma, fused.double)
-        return [interpolation(grid)(plane) + np.float32(128) for plane in planes]
 
     def interpolated(self, given: Planes) -> Planes:
         return [interpolation(grid)(plane) for grid, plane in zip(self.degradation.grids[1:], given[1:], strict=True)]

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import chain, islice, pairwise
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.estimate.motion import chain as compose
-from vsr_cli.estimate.motion import invert, match_pyramids, pyramid
+from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
 from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.parallel import ordered_map
@@ -25,6 +25,11 @@ class Neighbour:
     @cached_property
     def flow(self) -> Array:
         return invert(self.known) if self.inverse else self.known
+
+    def flow_at(self, shape: Shape) -> Array:
+        """On a chroma plane's grid."""
+        known = resize_flow(self.known, shape)
+        return invert(known) if self.inverse else known
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Step:
         return (
             own,
             self.behind.flow if self.behind else None,
-            own.ahead(ahead.frame.luma, ahead.flow) if ahead else None,
+            own.aligned(ahead.frame.luma, ahead.flow) if ahead else None,
         )
 
 

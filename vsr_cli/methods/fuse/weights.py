@@ -10,20 +10,21 @@ Tune = Literal["psnr", "film", "animation"]
 @dataclass(frozen=True)
 class Weights:
     first: str  # runs through the frames, or restores a picture
-    merge: str | None = None  # merges a pass of the first in each direction
+    chroma: str | None = None  # restores a video's chroma, guided by its restored luma
     double: str | None = None  # goes on from 2x to 4x
+    merge: str | None = None  # merges a pass of the first in each direction
 
 
 TABLE: dict[tuple[Size, Tune], Weights] = {
-    ("small", "psnr"): Weights("small-psnr", double="double-psnr"),
-    ("small", "film"): Weights("small-film", double="double-film"),
-    ("small", "animation"): Weights("small-animation", double="double-animation"),
-    ("medium", "psnr"): Weights("medium-psnr", double="double-psnr"),
-    ("medium", "film"): Weights("medium-film", double="double-film"),
-    ("medium", "animation"): Weights("medium-animation", double="double-animation"),
-    ("large", "psnr"): Weights("medium-psnr", "large-psnr", "double-psnr"),
-    ("large", "film"): Weights("medium-film", "large-film", "double-film"),
-    ("large", "animation"): Weights("medium-animation", "large-animation", "double-animation"),
+    ("small", "psnr"): Weights("small-psnr", "chroma-small", "double-psnr"),
+    ("small", "film"): Weights("small-film", "chroma-small", "double-film"),
+    ("small", "animation"): Weights("small-animation", "chroma-small-animation", "double-animation"),
+    ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr"),
+    ("medium", "film"): Weights("medium-film", "chroma-film", "double-film"),
+    ("medium", "animation"): Weights("medium-animation", "chroma-animation", "double-animation"),
+    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr"),
+    ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film"),
+    ("large", "animation"): Weights("medium-animation", "chroma-animation", "double-animation", "large-animation"),
     ("picture", "psnr"): Weights("picture-psnr"),
     ("picture", "film"): Weights("picture-film"),
     ("picture", "animation"): Weights("picture-animation"),

@@ -51,23 +51,10 @@ def pack_luma(
 
 
 @kernel
-def pack_chroma(planes: Floats3, means: Floats3, slopes: Floats3, fine: Floats2, gain: float, out: Ints2) -> None:
-    """The second word."""
-    g = f32(gain)
-    for y in range(len(out)):
-        u, v, near_u, near_v, edges, to = planes[0, y], planes[1, y], means[0, y], means[1, y], fine[y], out[y]
-        slope_u, slope_v = slopes[0, y], slopes[1, y]
-        for x in range(len(to)):
-            to[x] = _code(u[x] - near_u[x], g) | _code(v[x] - near_v[x], g) << 8
-        for x in range(len(to)):
-            to[x] |= _code(slope_u[x] * edges[x], g) << 16 | _code(slope_v[x] * edges[x], g) << 24
-
-
-@kernel
 def pack_rest(
     softness: Floats2,
     compression: Floats2,
-    past_chroma: Floats3,
+    boost: Floats3,
     ahead: Floats3,
     past: Floats3,
     memory: Ints2,
@@ -78,12 +65,8 @@ def pack_rest(
     g = f32(gain)
     for y in range(out.shape[1]):
         soft, coded = softness[min(y, len(softness) - 1)], compression[min(y, len(compression) - 1)]
-        u, v, first, last = (
-            past_chroma[0, min(y, past_chroma.shape[1] - 1)],
-            past_chroma[1, min(y, past_chroma.shape[1] - 1)],
-            out[0, y],
-            out[3, y],
-        )
+        at, first, last = min(y, boost.shape[1] - 1), out[0, y], out[3, y]
+        u, v = boost[0, at], boost[3, at]
         for x in range(len(first)):
             first[x] = _code(soft[x], g) | _code(coded[x], g) << 8 | _code(u[x], g) << 16 | _code(v[x], g) << 24
         _pack_row(ahead, y, g, out[1, y])
@@ -110,13 +93,13 @@ def unpack_luma(
     `scales` are the output channels' own. `gates` is scratch of three rows.
     """
     from_ahead, from_past, from_boost, g = gates[0], gates[1], gates[2], f32(gain)
-    s8, s11, s12, s13 = scales[8], scales[11], scales[12], scales[13]
+    s8, s9, s10, s11 = scales[8], scales[9], scales[10], scales[11]
     for y in range(codes.shape[1]):
-        memories, details, third, fourth = codes[0, y], codes[1, y], codes[2, y], codes[3, y]
+        memories, details, third = codes[0, y], codes[1, y], codes[2, y]
         kept, mean, correction = memory[y], out[4, y], out[5, y]
         for x in range(len(mean)):
-            from_ahead[x], from_past[x] = _gate(third[x], 3, s11), _gate(fourth[x], 0, s12)
-            from_boost[x] = f32(2) * _gate(fourth[x], 1, s13) - f32(1)
+            from_ahead[x], from_past[x] = _gate(third[x], 1, s9), _gate(third[x], 2, s10)
+            from_boost[x] = f32(2) * _gate(third[x], 3, s11) - f32(1)
         for x in range(len(mean)):
             correction[x], kept[x] = _value(third[x], 0, s8), _ZEROS
         for k in range(4):
@@ -135,40 +118,6 @@ def unpack_luma(
                 kept[x] ^= i32(_code(min(max(_value(memories[x], k, other), f32(-1)), f32(1)), g) << 8 * k)
         for x in range(len(mean)):
             mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
-
-
-@kernel
-def unpack_chroma(
-    codes: Ints3,
-    scales: Floats1,
-    past: Floats3,
-    planes: Floats3,
-    means: Floats3,
-    near: Floats3,
-    slopes: Floats3,
-    fine: Floats2,
-    mean: Floats2,
-    units: Floats1,
-    gates: Floats2,
-    out: Floats3,
-) -> None:
-    """`units` are chroma's units to one of `fine`, and to one of `mean`. `gates` is scratch of four rows."""
-    from_past, guided, s14, s15, a, b = gates[0], gates[1], scales[14], scales[15], units[0], units[1]
-    wide, narrow, s9, s10 = gates[2], gates[3], scales[9] * a, scales[10] * a
-    for y in range(codes.shape[1]):
-        third, fourth, edges, added = codes[2, y], codes[3, y], fine[y], mean[y]
-        for x in range(len(third)):
-            from_past[x] = _gate(fourth[x], 2, s14)
-            guided[x] = _gate(fourth[x], 3, s15) * (a * edges[x] + b * added[x])
-        for x in range(len(third)):
-            wide[x], narrow[x] = _value(third[x], 1, s9), _value(third[x], 2, s10)
-        for k in range(2):
-            to, before, slope = out[k, y], past[k, min(y, past.shape[1] - 1)], slopes[k, y]
-            own, far, close = planes[k, y], means[k, y], near[k, y]
-            for x in range(len(third)):
-                to[x] = wide[x] * (own[x] - far[x]) + narrow[x] * (own[x] - close[x])
-            for x in range(len(third)):
-                to[x] += from_past[x] * before[x] + guided[x] * slope[x]
 
 
 @kernel

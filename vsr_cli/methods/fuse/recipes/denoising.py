@@ -10,10 +10,10 @@ import numpy as np
 from vsr_cli.estimate.noise import measure_channel
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
-from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.recipes.picture import Picture
 from vsr_cli.methods.fuse.recipes.video import Video
+from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.parallel import fork
 
@@ -27,12 +27,14 @@ def _mixed(first: Planes, second: Planes, share: float) -> Planes:
 
 
 class _Frames(Video):
-    def resampled(self, frame: Measured, fused: Fused) -> Planes:
-        given = frame.run.frame.planes
-        planes = [fused.clean, *self.resampler.chroma(fused, given)]
+    def resampled(self, step: Step, fused: Fused) -> Planes:
+        given = step.frame.run.frame.planes
+        planes = [fused.clean, *self.colour(step, fused.double)]
         removed = max(cv2.norm(a, b) / a.size**0.5 for a, b in zip(planes, given, strict=True))
         share = max(
-            float(np.interp(removed, _WORTH_REMOVING, (0, 1))), frame.condition.compressed, self.options.strength > 1
+            float(np.interp(removed, _WORTH_REMOVING, (0, 1))),
+            step.frame.condition.compressed,
+            self.options.strength > 1,
         )
         share *= min(self.options.strength, 1)
         return planes if share == 1 else _mixed(given, planes, share)

@@ -10,9 +10,9 @@ from vsr_cli.arrays import Array
 from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.softness import WIDEST, Softness
 from vsr_cli.methods.base import Frame, Planes
-from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.repeats import Run
+from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
@@ -55,9 +55,9 @@ class KnownCamera(Video):
     def conditions(self, scene: Iterator[Frame]) -> Iterator[tuple[Run, Condition]]:
         return ((Run(frame, int(frame.wanted)), self.condition) for frame in scene)
 
-    def resampled(self, frame: Measured, fused: Fused) -> Planes:
-        given, grid = frame.run.frame.planes, self.degradation.grids[0]
-        planes = [self.resampler.luma(fused), *self.resampler.chroma(fused, given)]
+    def resampled(self, step: Step, fused: Fused) -> Planes:
+        given, grid = step.frame.run.frame.planes, self.degradation.grids[0]
+        planes = [self.resampler.luma(fused), *self.colour(step, fused.double)]
         noise = [math.hypot(1, own.sigma / 2) for own in self.degradation.noise]
         if self._variance is None:  # the network has made a clean picture of the blurred scene; deblur that
             for index, (plane, kernel) in enumerate(zip(planes, self._kernels, strict=True)):

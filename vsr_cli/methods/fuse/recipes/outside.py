@@ -6,7 +6,6 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.estimate.stillness import held
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.fuse import repeats
 from vsr_cli.methods.fuse.recipes import Recipe
@@ -84,5 +83,5 @@ class Anchored:
                 if not index:
                     parts = zip(self._model.own_planes(run.frame.planes), anchor, self._model.grids, strict=False)
                     new = [self._detail(*part, plane > 0) for plane, part in enumerate(parts)]
-                    details = [held(*pair, run.moving) for pair in zip(new, details, strict=False)] or new
+                    details = repeats.steadied(new, details, run.moving)
                 yield [a + detail for a, detail in zip(anchor, details, strict=False)] + anchor[len(details) :]

@@ -1,4 +1,4 @@
-"""Video: each frame is measured, aligned with its neighbours, fused with them and resampled."""
+"""Video: each frame is measured, aligned with its neighbours, fused with them, given its chroma and resampled."""
 
 from collections.abc import Iterator
 from itertools import repeat
@@ -10,6 +10,7 @@ from vsr_cli.estimate.softness import SOFT
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.fuse import measure, repeats, traversal
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
+from vsr_cli.methods.fuse.colour import Colour
 from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Forward, Fusion
@@ -21,7 +22,6 @@ from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
 from vsr_cli.parallel import ordered_map
 
-_FOR_THE_EYE = 0.3  # added to the measured compression: a block left in looks worse than a little texture lost
 _AROUND_NETWORK = 0.25  # core-seconds for a megapixel: motion, warps and the rest
 SECONDS_PER_COST = {True: 9e-6, False: 3e-5}  # for a megapixel and a multiply-add a pixel; in int8, and in floats
 
@@ -31,10 +31,12 @@ class Video:
         self.settings, self.degradation, self.options, self.tune = settings, degradation, degradation.options, tune
         row, grid = TABLE["medium" if settings.network == "auto" else settings.network, tune], degradation.grids[0]
         self.int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
-        names = row.first, row.merge, row.double if grid.zoom > 2 else None
-        first, merging, doubling = (network(name, self.int8) if name else None for name in names)
+        coloured = len(degradation.grids) > 1 and settings.chroma != "never"
+        names = row.first, row.merge, row.chroma if coloured else None, row.double if grid.zoom > 2 else None
+        first, merging, chroma, doubling = (network(name, self.int8) if name else None for name in names)
         assert first
         self.weights, self.resampler = tuple(filter(None, names)), Resampler(degradation, doubling)
+        self.colour = Colour(self.resampler, chroma, ensemble=bool(merging))
         self.fusion: Fusion = Forward(first, grid.coarse, (settings.run_up + 1) // 2, settings.quick)
         if merging:
             self.fusion = Bidirectional(first, merging, grid.coarse, not degradation.burst)
@@ -45,20 +47,22 @@ class Video:
 
     @property
     def cost(self) -> float:
-        work = self.fusion.cost + (doubling.descriptor.cost if (doubling := self.resampler.doubling) else 0)
+        doubling = self.resampler.doubling
+        work = self.fusion.cost + self.colour.cost + (doubling.descriptor.cost if doubling else 0)
         return work * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK * (1 + (self.fusion.warm_up == 0) * 4)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        def finished(step: tuple[Measured, Fused]) -> Iterator[Planes]:
-            return repeat(self.resampled(*step), step[0].run.wanted)
+        def finished(pair: tuple[Step, Fused]) -> tuple[Run, Planes]:
+            return pair[0].frame.run, self.resampled(*pair)
 
-        for results in ordered_map(finished, self._held(self.fusion(self.aligned(self.measured(scene))))):
-            yield from results
+        last: Planes = []
+        for run, planes in ordered_map(finished, self.fusion(self.aligned(self.measured(scene)))):
+            last = repeats.steadied(planes, last, run.moving)
+            yield from repeat(last, run.wanted)
 
     def conditions(self, scene: Iterator[Frame]) -> Iterator[tuple[Run, Condition]]:
         patches = PATCHES // 2 if self.settings.quick else PATCHES
         for run, found in measure.conditions(repeats.runs(scene), patches, self.settings.halos):
-            found = found if self.tune == "psnr" else found.more_compressed(_FOR_THE_EYE)
             yield run, measure.to_undo(found, run.frame.softness, self.options.sharpen)
 
     @property
@@ -68,22 +72,13 @@ class Video:
         return self.degradation.noise[0].sigma * max(self.options.strength, 1) if told else None
 
     def measured(self, scene: Iterator[Frame]) -> Iterator[Measured]:
-        colour = len(self.degradation.grids) > 1 and self.settings.chroma != "never"
-        to_luma = self.resampler.chroma_to_luma if colour else None
-        return (measure.measured(*pair, to_luma, self.noise) for pair in self.conditions(scene))
+        return (measure.measured(*pair, self.noise) for pair in self.conditions(scene))
 
     def aligned(self, frames: Iterator[Measured]) -> Iterator[Step]:
         return traversal.in_order(frames, self.settings.quick)
 
-    @staticmethod
-    def _held(results: Iterator[tuple[Measured, Fused]]) -> Iterator[tuple[Measured, Fused]]:
-        last = None
-        for frame, fused in results:
-            last = repeats.steadied(fused, last, frame.run.moving)
-            yield frame, last
-
-    def resampled(self, frame: Measured, fused: Fused) -> Planes:
-        given, found, zoom = frame.run.frame.planes, frame.condition, self.degradation.grids[0].zoom
+    def resampled(self, step: Step, fused: Fused) -> Planes:
+        given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
         luma = self.resampler.luma(fused)
         if self.degradation.grids[0].scale == (1, 1):
             # Going to 2x and back costs a little, so it counts only as far as there is something to restore.
@@ -91,7 +86,7 @@ class Video:
                 np.interp(found.softness.mean, (SOFT / 2, 1.5 * SOFT), (0, 1)), found.compressed * (self.tune != "psnr")
             )
             luma = fused.clean + np.float32(share) * (luma - fused.clean)
-        planes = [oversharpened(luma, found.softness, zoom, self.options.sharpen), *self.resampler.chroma(fused, given)]
+        planes = [oversharpened(luma, found.softness, zoom, self.options.sharpen), *self.colour(step, fused.double)]
         return (
             self.resampler.with_grain(planes, given, fused.given, fused.clean) if self.options.strength < 1 else planes
         )
