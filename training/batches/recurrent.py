@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
@@ -11,14 +12,23 @@ from training.batches.unroll import Restored, unroll
 from training.data.sets import Clips
 from training.data.streams import Stream
 from training.losses.fidelity import errors, mean_square
+from vsr_cli.arrays import Array, floats
 
 Loss = Callable[[list[Restored]], Tensor]
 UNROLLED, POOL = 3, 64
+_SOFT = 0.55  # σ
 
 
 def scores(frames: list[Restored]) -> str:
     squares = torch.stack([torch.stack([mean_square(error) for error in errors(made)]) for made in frames])
     return "{:.3f} dB in luma, {:.3f} at 1x".format(*(255**2 / (squares + 0.3)).log10().mean((0, 2)) * 10)
+
+
+def _soft_or_noisy(clips: Clips) -> Array:
+    """A compressed clip was noisy if it lies further from the clean one than its codecs account for."""
+    softness, compression = clips["labels"][:, 1:3].mean(1), clips["labels"][:, 3]
+    apart = (floats(clips["clean"][:, 0, ::4, ::4]) - clips["low"][:, 0, ::4, ::4]).std((1, 2))
+    return np.asarray((softness > _SOFT) | ((compression > 0) & (apart > 1.25 * compression)))
 
 
 @dataclass(frozen=True)
@@ -27,12 +37,16 @@ class Recurrent:
     crop: int = 40
     batch: int = 8
     no_next: float = 0.03  # the share of streams that never see the next frame
+    favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
         """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
 
+        odds = None if self.favoured == 1 else np.where(_soft_or_noisy(clips), self.favoured, 1)
+
         def fresh() -> Stream:
-            return Stream(clips, int(rng.integers(len(clips["low"]))), self.crop, rng, self.no_next)
+            index = rng.integers(len(clips["low"])) if odds is None else rng.choice(len(odds), p=odds / odds.sum())
+            return Stream(clips, int(index), self.crop, rng, self.no_next)
 
         pool = [fresh() for _ in range(POOL)]
         while True:

@@ -12,16 +12,16 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.kernels.chroma import add_neighbours, spread_down
+from vsr_cli.native.kernels import chroma as native
 from vsr_cli.networks.features import RANGE, UNIT, local_mean
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom
 from vsr_cli.operators import subpixel
 
 INPUTS, OUTPUTS = 16, 44
-KERNELS = slice(0, 32)  # eight taps for each pixel of a cell
-SLOPES = slice(32, 36)  # the gain on the edges that luma suggests, for each too
-SHARPNESS = 36  # the gain on what Lanczos adds
+KERNELS = slice(0, native.SLOPES)  # eight taps for each pixel of a cell
+SLOPES = slice(native.SLOPES, native.SHARPNESS)  # the gain on the edges that luma suggests, for each too
+SHARPNESS = native.SHARPNESS  # the gain on what Lanczos adds
 GATES = slice(37, 44)
 
 _NEAR, _WIDE = 5, 11  # sides of the local means
@@ -81,7 +81,7 @@ def _spread(plane: Array, passed: Sequence[Array]) -> Array:
     """Across and then down. The first of `passed` is transposed."""
     for share in passed:
         turned, plane = cv2.transpose(plane), np.empty_like(share)
-        spread_down(turned, share, np.zeros(share.shape[1], np.float32), plane)
+        native.spread_down(turned, share, np.zeros(share.shape[1], np.float32), plane)
     return plane
 
 
@@ -89,13 +89,16 @@ def filtered(own: ChromaFeatures, outputs: Array) -> Array:
     """The cells of each plane."""
     shares, weight, passed, smoothed = controls((1 + np.tanh(outputs[GATES])) / 2, own.steps)
     passed = floats(cv2.transpose(passed[0])), floats(passed[1])
-    total, edges = _spread(weight, passed), outputs[SLOPES] * own.fine
-    cells = own.base * (1 + outputs[SHARPNESS])
-    for plane, slope, to in zip(own.planes + (shares[:, None] * own.others).sum(0), own.slopes, cells, strict=True):
-        plane += smoothed * (_spread(plane * weight, passed) / total - plane)
-        to += slope * edges
-        add_neighbours(cv2.copyMakeBorder(plane, 1, 1, 1, 1, cv2.BORDER_REPLICATE), outputs[KERNELS], to)
-    return floats(cells)
+    total, (count, height, width) = smoothed / _spread(weight, passed), own.planes.shape
+    padded, cells = (
+        np.empty((count, height + 2, width + 2), np.float32),
+        np.empty((4 * count, height, width), np.float32),
+    )
+    for plane, to in zip(own.planes + shares[0] * own.others[0] + shares[1] * own.others[1], padded, strict=True):
+        plane += total * _spread(plane * weight, passed) - smoothed * plane
+        cv2.copyMakeBorder(plane, 1, 1, 1, 1, cv2.BORDER_REPLICATE, to)
+    native.draw_cells(padded, own.base.reshape(cells.shape), own.slopes, own.fine, outputs, cells)
+    return cells.reshape(own.base.shape)
 
 
 def doubled_chroma(network: Network, own: ChromaFeatures) -> list[Array]:

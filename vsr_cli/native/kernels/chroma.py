@@ -1,7 +1,9 @@
 """The filters that a chroma network steers."""
 
 from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3
-from vsr_cli.native.toolchain.language import kernel
+from vsr_cli.native.toolchain.language import f32, kernel
+
+SLOPES, SHARPNESS = 32, 36  # where those weights lie among the outputs, after the taps
 
 
 @kernel
@@ -23,16 +25,23 @@ def spread_down(plane: Floats2, passed: Floats2, carried: Floats1, out: Floats2)
 
 
 @kernel
-def add_neighbours(padded: Floats2, weights: Floats3, cells: Floats3) -> None:
-    """Add to each of a pixel's four cells the pixel, and its own weighted sum of the eight differences round it."""
-    for y in range(cells.shape[1]):
-        middle = padded[y + 1, 1:]
+def draw_cells(padded: Floats3, base: Floats3, slopes: Floats3, fine: Floats3, outputs: Floats3, out: Floats3) -> None:
+    """Each pixel's four cells: the pixel, its eight differences from those round it, Lanczos's detail and luma's.
+
+    `base` and `out` hold the four cells of one plane after the other's. `outputs` gives each part's weight.
+    """
+    for y in range(out.shape[1]):
+        sharpness = outputs[SHARPNESS, y]
         for cell in range(4):
-            to = cells[cell, y]
-            for x in range(len(to)):
-                to[x] += middle[x]
-            for tap in range(8):
-                down, across = divmod(tap + tap // 4, 3)
-                other, weight = padded[y + down, across:], weights[8 * cell + tap, y]
+            detail, gain = fine[cell, y], outputs[SLOPES + cell, y]
+            for plane in range(len(padded)):
+                middle, slope = padded[plane, y + 1, 1:], slopes[plane, y]
+                plain, to = base[4 * plane + cell, y], out[4 * plane + cell, y]
                 for x in range(len(to)):
-                    to[x] += weight[x] * (other[x] - middle[x])
+                    to[x] = middle[x] + plain[x] * (f32(1) + sharpness[x]) + slope[x] * gain[x] * detail[x]
+                for tap in range(4):  # with the one opposite
+                    down, across = divmod(tap, 3)
+                    first, second = padded[plane, y + down, across:], padded[plane, y + 2 - down, 2 - across :]
+                    own, other = outputs[8 * cell + tap, y], outputs[8 * cell + 7 - tap, y]
+                    for x in range(len(to)):
+                        to[x] += own[x] * (first[x] - middle[x]) + other[x] * (second[x] - middle[x])

@@ -1,5 +1,6 @@
 """Video: each frame is measured, aligned with its neighbours, fused with them, given its chroma and resampled."""
 
+import math
 from collections.abc import Iterator
 from itertools import repeat
 
@@ -37,7 +38,8 @@ class Video:
         assert first
         self.weights, self.resampler = tuple(filter(None, names)), Resampler(degradation, doubling)
         self.colour = Colour(self.resampler, chroma, ensemble=bool(merging))
-        self.fusion: Fusion = Forward(first, grid.coarse, (settings.run_up + 1) // 2, settings.quick)
+        warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
+        self.fusion: Fusion = Forward(first, grid.coarse, warm_up, settings.quick)
         if merging:
             self.fusion = Bidirectional(first, merging, grid.coarse, not degradation.burst)
 
