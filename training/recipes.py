@@ -105,8 +105,10 @@ _PHOTOGRAPH = Look(teacher=1.0, edges=0.6, clutter=1.2, features=16, chroma=3, c
 _DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coarse_pattern=3)
 _ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
 _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
-_QUADRUPLE = replace(_CLEANER_FILM, teacher=4.0, edges=2.0, features=32, steep=(10, 24), flat=(4, 8))
+_GENTLE_FILM = replace(_CLEANER_FILM, teacher=3.5, edges=0.9, clutter=2.4, features=22)
+_QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=1.2, clutter=3.0, features=5)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
+_FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
 _QUICK = partial(Recurrent, no_next=0.85, batch=6)
 
 RECIPES = {
@@ -133,7 +135,7 @@ RECIPES = {
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
-    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_CLEANER_FILM), 1250, 0.006, "small-4"),
+    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1250, 0.006, "small-4"),
     "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
     "large-film-1": Recipe(
@@ -150,10 +152,13 @@ RECIPES = {
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 1250, 0.006, "double-1"),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
-    "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(_STEEPER_ANIMATION), 1250, 0.006, "small-4"),
+    "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
     "medium-animation-1": Recipe(_MEDIUM, "cels-2", Recurrent(_ANIMATION, 48, 6), 3250, 0.004, "medium-4"),
     "medium-animation-2": Recipe(
         _MEDIUM, "cels-3", Recurrent(_STEEPER_ANIMATION, 48, 6), 4000, 0.004, "medium-animation-1", 1
+    ),
+    "medium-animation-3": Recipe(
+        _MEDIUM, "cels-3", Recurrent(_FLATTER_ANIMATION, 48, 6), 1000, 0.0015, "medium-animation-2", 2
     ),
     "large-animation-1": Recipe(
         _MEDIUM, "cels-passes", Merging(_STEEPER_ANIMATION), 1000, 0.003, "medium-animation-2", start=as_average
@@ -161,7 +166,7 @@ RECIPES = {
     "chroma-animation-1": Recipe(_CHROMA, "cels-guides", Chroma(0.05), 7000, 0.007, "chroma-2"),
     "chroma-animation-2": Recipe(_WIDE_CHROMA, "cels-guides-2", Chroma(0.03), 10_000, 0.007, "chroma-animation-1", 1),
     "chroma-small-animation-1": Recipe(_SMALL_CHROMA, "cels-guides", Chroma(0.05), 2000, 0.01, "chroma-small-1"),
-    "double-animation-1": Recipe(_DOUBLE, "cels-4x", Doubling(_STEEPER_ANIMATION), 800, 0.006, "double-1"),
+    "double-animation-1": Recipe(_DOUBLE, "cels-4x", Doubling(_FLATTER_ANIMATION), 800, 0.006, "double-1"),
     "picture-animation-1": Recipe(_PICTURE, "cel-pictures", Pictures(_DRAWING), 250, 0.002, "picture-2"),
 }
 
@@ -175,7 +180,7 @@ SHIPPED = {
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-5",
     "medium-film": "medium-film-2",
-    "medium-animation": "medium-animation-2",
+    "medium-animation": "medium-animation-3",
     "large-psnr": "large-1",
     "large-film": "large-film-1",
     "large-animation": "large-animation-1",

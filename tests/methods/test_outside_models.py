@@ -102,7 +102,11 @@ def test_a_preset_names_its_model_beside_itself_and_the_report_names_it_too(sr):
         in sr("video", "in.mp4", "-o", "out.mp4", "-p", "mine/own.yaml", "--dry-run").out
     )
     sr("video", "in.mp4", "-o", "out.mp4", "-p", "mine/own.yaml", "--report", "report.json")
-    assert json.loads(Path("report.json").read_text())["files"][0]["weights"] == ["model.onnx", "small-film", "chroma-small"]
+    assert json.loads(Path("report.json").read_text())["files"][0]["weights"] == [
+        "model.onnx",
+        "small-film",
+        "chroma-small",
+    ]
     rows = json.loads(sr("compare", "in.mp4", "--model", "mine/model.onnx", "--tune", "psnr", "--json").out)["results"]
     assert [row["name"] for row in rows] == ["lanczos", "psnr", "model.onnx"]
 
