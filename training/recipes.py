@@ -105,7 +105,7 @@ _PHOTOGRAPH = Look(teacher=1.0, edges=0.6, clutter=1.2, features=16, chroma=3, c
 _DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coarse_pattern=3)
 _ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
 _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
-_GENTLE_FILM = replace(_CLEANER_FILM, teacher=3.5, edges=0.9, clutter=2.4, features=22)
+_GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=1.2, clutter=3.0, features=5)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
 _FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
@@ -135,7 +135,7 @@ RECIPES = {
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
-    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1250, 0.006, "small-4"),
+    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
     "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
     "large-film-1": Recipe(
