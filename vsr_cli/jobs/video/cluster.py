@@ -75,9 +75,11 @@ def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Obse
     deserted: float | None = None
     while futures:
         time.sleep(0.1)
-        for future in [future for future in futures if future.done()]:
-            future.result()
-            observer.advance(len(futures.pop(future).shown))
+        for future, status in [(future, future.status) for future in futures]:
+            if status == "finished":  # fetching its result would wait for ever if its worker has just been lost
+                observer.advance(len(futures.pop(future).shown))
+            elif status in ("error", "cancelled"):
+                future.result()
         states = set(client.run_on_scheduler(states_of_workers)) if futures else set()
         paused = states == {"paused"}
         if not futures or states - {"paused"}:
