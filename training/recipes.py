@@ -175,7 +175,7 @@ SHIPPED = {
     "fields-small": "fields-small-1",
     "meter": "meter-2",
     "drawn": "drawn-1",
-    "small-psnr": "small-4",
+    "small-psnr": "small-3",
     "small-film": "small-film-1",
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-5",

@@ -70,7 +70,7 @@ def test_noisy_chroma_is_cleaned_without_a_tint(sr):
 def test_colour_stays_in_its_place_in_every_layout(sr, layout, steps, scale):
     rows, columns = np.mgrid[: 48 // steps[0], : 64 // steps[1]]
     spot = 128 + 60 * np.exp(-((steps[0] * rows - 22) ** 2 + (steps[1] * columns - 30) ** 2) / 90)
-    still = np.tile(pan(1, 48, 64), (3, 1, 1))  # colour follows luma's motion, so both must stand still
+    still = np.full((3, 48, 64), 120.0)  # colour is drawn to luma's edges, so there must be none
     write_y4m("in.y4m", still, np.tile(spot, (3, 1, 1)), np.tile(256 - spot, (3, 1, 1)), layout=layout)
     centres = []
     for method in "fuse", "lanczos":

@@ -39,7 +39,8 @@ def test_it_beats_the_video_network_at_each_scale(scale):
 
 def test_one_channel_mends_the_noise_of_another():
     low = as_bytes(noisy(resized(TRUTH, 1 / 2), np.array([20, 4, 30])))
-    assert gain(low, 2, tune=None) > gain(low, 2, tune=None, parameters={"network": "medium"}) + 1
+    apart = np.dstack([vsr_cli.enlarge(np.ascontiguousarray(low[..., c]), 2, tune="psnr") for c in range(3)])
+    assert score(vsr_cli.enlarge(low, 2, tune="psnr")) > score(apart) + 1
 
 
 @pytest.mark.parametrize("command, scale", [("image", 2), ("denoise", 1)])

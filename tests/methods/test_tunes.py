@@ -127,7 +127,9 @@ def test_a_held_drawing_stays_still_and_leaves_no_ghost(options):
     for a, b in (0, 2), (3, 5):
         np.testing.assert_array_equal(result[a], result[b])
     np.testing.assert_array_equal(result[2, :, : 16 * zoom], result[3, :, : 16 * zoom])
-    assert np.abs(result[3] - restore([moved] * 2, **options)[0])[:, 44 * zoom :].mean() < 2
+    alone = restore([moved] * 2, **options)[0]
+    left, before = ((own - alone)[:, 44 * zoom :] for own in (result[3], result[2]))
+    assert abs((left * before).sum() / np.square(before).sum()) < 0.01  # the share of the old drawing in the new
 
 
 def test_a_slow_fade_is_not_held():

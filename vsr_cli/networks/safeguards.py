@@ -6,7 +6,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 
 _WIDE = 65  # pixels; far wider than any detail that a network can see
-_SMOOTH = 0.3  # levels of detail; less than one step of 8-bit video makes
+_SMOOTH = 0.4  # levels of detail, less than one step of 8-bit video makes; half as much is only rounding
 _MISMATCH = 18.0, 30.0  # levels of mean difference, over which a place comes to count as misaligned
 _AROUND = np.ones((9, 9), np.uint8)
 
@@ -27,7 +27,7 @@ def freedom(planes: Array | list[Array], means: Array | list[Array], unit: float
     activity = cv2.convertScaleAbs(first)
     for other in others:
         activity = cv2.max(activity, cv2.convertScaleAbs(other))
-    return np.multiply(cv2.dilate(activity, _AROUND), unit / 255, dtype=np.float32)
+    return np.multiply(np.maximum(cv2.dilate(activity, _AROUND), 128) - 128, unit / 127, dtype=np.float32)
 
 
 def without_mismatches(aligned: Array, unit: float) -> Array:
