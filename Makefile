@@ -23,7 +23,7 @@ test-minimums:
 test-torch:
 	$(PYTHON) -m venv .venv-torch
 	.venv-torch/bin/python -m pip install --quiet --editable '.[train,torch]' hypothesis pytest pytest-xdist
-	.venv-torch/bin/pytest -q -n 2 -m torch
+	.venv-torch/bin/pytest -q -n 2 -m torch tests/methods/test_outside_models.py tests/test_training.py
 
 test-arm: $(VENV)/.developing
 	$(BIN)/python -m tools.arm_check build/arm

@@ -105,6 +105,7 @@ _PHOTOGRAPH = Look(teacher=1.0, edges=0.6, clutter=1.2, features=16, chroma=3, c
 _DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coarse_pattern=3)
 _ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
 _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
+_CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
@@ -138,6 +139,9 @@ RECIPES = {
     "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
     "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
+    "medium-film-3": Recipe(
+        _MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
+    ),
     "large-film-1": Recipe(
         _MEDIUM,
         "poor-passes",
@@ -148,7 +152,6 @@ RECIPES = {
         start=as_average,
     ),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
-    "chroma-film-2": Recipe(_CHROMA, "poor-guides", Chroma(0.12, 6), 6000, 0.005, "chroma-film-1", 1),
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
@@ -185,7 +188,7 @@ SHIPPED = {
     "large-film": "large-film-1",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
-    "chroma-film": "chroma-film-2",
+    "chroma-film": "chroma-film-1",
     "chroma-animation": "chroma-animation-2",
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",
