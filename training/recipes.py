@@ -182,7 +182,7 @@ SHIPPED = {
     "small-film": "small-film-1",
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-5",
-    "medium-film": "medium-film-2",
+    "medium-film": "medium-film-3",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-1",
     "large-film": "large-film-1",

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import repeat
 
+import cv2
 import numpy as np
 
 from vsr_cli.estimate.condition import PATCHES, Condition
@@ -19,10 +21,13 @@ from vsr_cli.methods.fuse.repeats import Run
 from vsr_cli.methods.fuse.resample import Resampler, oversharpened
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import TABLE, Tune
+from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
 from vsr_cli.parallel import ordered_map
 
+# How much of film's change is kept, by softness. All of it would overshoot a sharp source, and etch a soft one's grain.
+_FILM_SHARE = (0.15, 0.35, 0.6, 0.9), (0.78, 1, 1, 0.75)
 _AROUND_NETWORK = 0.25  # core-seconds for a megapixel: motion, warps and the rest
 SECONDS_PER_COST = {True: 9e-6, False: 3e-5}  # for a megapixel and a multiply-add a pixel; in int8, and in floats
 
@@ -81,6 +86,8 @@ class Video:
 
     def resampled(self, step: Step, fused: Fused) -> Planes:
         given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
+        if self.tune == "film" and (kept := float(np.interp(found.softness.mean, *_FILM_SHARE))) < 1:
+            fused = replace(fused, double=cv2.addWeighted(fused.double, kept, doubled(fused.given), 1 - kept, 0))
         luma = self.resampler.luma(fused)
         if self.degradation.grids[0].scale == (1, 1):
             # Going to 2x and back costs a little, so it counts only as far as there is something to restore.
