@@ -169,7 +169,9 @@ RECIPES = {
     "chroma-animation-1": Recipe(_CHROMA, "cels-guides", Chroma(0.05), 7000, 0.007, "chroma-2"),
     "chroma-animation-2": Recipe(_WIDE_CHROMA, "cels-guides-2", Chroma(0.03), 10_000, 0.007, "chroma-animation-1", 1),
     "chroma-small-animation-1": Recipe(_SMALL_CHROMA, "cels-guides", Chroma(0.05), 2000, 0.01, "chroma-small-1"),
-    "double-animation-1": Recipe(_DOUBLE, "cels-4x", Doubling(_FLATTER_ANIMATION), 800, 0.006, "double-1"),
+    "double-animation-1": Recipe(
+        _DOUBLE, "cels-4x", Doubling(replace(_QUADRUPLE, edges=0.7, clutter=2.5)), 750, 0.006, "double-1"
+    ),
     "picture-animation-1": Recipe(_PICTURE, "cel-pictures", Pictures(_DRAWING), 250, 0.002, "picture-2"),
 }
 
