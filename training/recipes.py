@@ -145,8 +145,8 @@ RECIPES = {
     "large-film-1": Recipe(
         _MEDIUM,
         "poor-passes",
-        Merging(replace(_CLEANER_FILM, edges=1.8, features=46)),
-        1500,
+        Merging(replace(_CLEANER_FILM, teacher=1.5, features=46)),
+        750,
         0.003,
         "medium-film-2",
         start=as_average,
