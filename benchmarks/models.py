@@ -13,7 +13,7 @@ from benchmarks.held_out import KINDS, POOR
 from benchmarks.sources import SOURCES, chain
 from vsr_cli.networks.outside.backend import open_backend
 
-_SIZE, _FRAMES = (320, 240), 50
+_SIZE, _FRAMES = (320, 240), 30
 
 
 def _bare(path: Path) -> float:
