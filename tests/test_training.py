@@ -13,6 +13,7 @@ import vsr_cli
 from tests.clips import bars, ffmpeg
 from tests.scenes import noisy, pan, picture, shrink
 from vsr_cli import parallel
+from vsr_cli.native.int8.packing import dequantise
 from vsr_cli.networks import chroma, descriptor, runtime
 from vsr_cli.networks.features import INPUTS, UNIT
 from vsr_cli.operators import subpixel
@@ -131,7 +132,8 @@ def test_chroma_is_trained_through_the_filters_that_sr_runs(shape):
     rng = np.random.default_rng(shape)
     planes, other = rng.uniform(60, 200, (2, 2, *shape)).astype(np.float32)
     own = chroma.ChromaFeatures.of(planes, [other, None], np.float32(picture(2 * shape[0], 2 * shape[1])), 0, 1)
-    outputs = rng.normal(0, 1, (chroma.OUTPUTS, *shape)).astype(np.float32)
-    np.testing.assert_allclose(
-        chroma.filtered(own, outputs), filtered([own], torch.tensor(outputs)[None])[0], atol=0.02
-    )
+    codes = rng.integers(-(2**31), 2**31, (chroma.OUTPUTS // 4, *shape), np.int32)
+    scales, outputs = np.full(chroma.OUTPUTS, 0.015, np.float32), np.empty((chroma.OUTPUTS, *shape), np.float32)
+    dequantise(codes, scales, outputs)
+    made = chroma.filtered(own, codes, scales, np.ones_like(planes[0]))
+    np.testing.assert_allclose(made, filtered([own], torch.tensor(outputs)[None])[0], atol=0.05)

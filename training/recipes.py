@@ -29,6 +29,8 @@ from vsr_cli.networks.features import INPUTS, OUTPUTS
 _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
 _POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
+_NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
+_VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
 _CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
 _SOFTER_CARTOONS = replace(_CARTOONS, soft=0.24, copied=0.22, interlaced=0.03, tape=0.1)
 _MEASURED = Mix(0.22, 0.2, 0.2, 0.05, Quality(23.5, (2, 16)), sharpened=0.18, overlaid=0.2)
@@ -38,8 +40,8 @@ _FIELDS = {"fields": "fields-1", "fields-small": "fields-small-1"}
 _METER = _FIELDS | {"meter": "meter-2"}
 
 
-def _common(examples: int, camera_chroma: float, meter: str) -> DataSet:
-    make = partial(clips.video, mix=_COMMON, own_look=True, measures=True, camera_chroma=camera_chroma)
+def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
+    make = partial(clips.video, mix=mix, own_look=True, measures=True, camera_chroma=camera_chroma)
     return DataSet(make, examples, length=8, needs=_FIELDS | {"meter": meter})
 
 
@@ -72,7 +74,9 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=_FIELDS),
     "mixed-2": _common(1300, 0.6, "meter-1"),
     "mixed-3": _common(2600, 0.5, "meter-2"),
+    "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
     "poor-3": _taught(_POOR, 1000, LIVE),
+    "poor-4": _taught(_VARIED, 1400, LIVE),
     "cels-2": _taught(_CARTOONS, 1100, DRAWN),
     "cels-3": replace(_taught(_SOFTER_CARTOONS, 1300, DRAWN), scenes=FineCels),
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
@@ -106,6 +110,7 @@ _DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coar
 _ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
 _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
 _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
+_BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
@@ -128,6 +133,7 @@ RECIPES = {
     "medium-3": Recipe(_MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
     "medium-4": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH), 12_000, 0.004, "medium-3", 3),
     "medium-5": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH, 48, 6, favoured=2.5), 5500, 0.002, "medium-4", 4),
+    "medium-6": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
@@ -142,6 +148,7 @@ RECIPES = {
     "medium-film-3": Recipe(
         _MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
     ),
+    "medium-film-4": Recipe(_MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
     "large-film-1": Recipe(
         _MEDIUM,
         "poor-passes",

@@ -5,8 +5,9 @@ import queue
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
@@ -115,3 +116,11 @@ def fork(items: Iterable[T]) -> tuple[Generator[T, None, None], Generator[T, Non
     first: deque[T] = deque()
     second: deque[T] = deque()
     return reader(first, second), reader(second, first)
+
+
+@contextmanager
+def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
+    """Get something ready on another thread. If that fails, it will fail again where it is needed."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(prepare)
+        yield

@@ -40,9 +40,9 @@ def test_bleeding_colour_is_drawn_back_to_its_edges(sr, preset, least, tune):
 def test_an_even_colour_is_kept_whatever_the_network_gives(height, width, level, seed):
     rng, planes = np.random.default_rng(seed), np.full((2, height, width), level, np.float32)
     guide = rng.uniform(0, 255, (2 * height, 2 * width)).astype(np.float32)
-    outputs = rng.normal(0, 2, (chroma.OUTPUTS, height, width)).astype(np.float32)
-    cells = chroma.filtered(chroma.ChromaFeatures.of(planes, [planes, None], guide, 0, 1), outputs)
-    np.testing.assert_allclose(cells, level, atol=0.02)
+    codes = rng.integers(-(2**31), 2**31, (chroma.OUTPUTS // 4, height, width), np.int32)
+    own, scales = chroma.ChromaFeatures.of(planes, [planes, None], guide, 0, 1), np.full(chroma.OUTPUTS, 0.03, "f4")
+    np.testing.assert_allclose(chroma.filtered(own, codes, scales, np.ones_like(planes[0])), level, atol=0.02)
 
 
 def test_a_grey_bar_takes_no_colour_from_the_picture(sr):

@@ -1,8 +1,9 @@
 """Each operator is what a few lines of NumPy say it is, and its adjoint is exact."""
 
+import cv2
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -14,7 +15,7 @@ from vsr_cli.operators.gradient import Differences, half_plane
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import cubic, interpolation, sampling
 from vsr_cli.operators.tiles import tiles
-from vsr_cli.operators.warp import Warp
+from vsr_cli.operators.warp import Warp, follow, follow_both
 
 shapes = st.tuples(st.integers(1, 24), st.integers(1, 24))
 scales = st.floats(1, 8)
@@ -133,3 +134,13 @@ def test_kernels_are_odd_centred_and_keep_brightness(kernel):
 def test_motion_turns_anticlockwise():
     kernel = blur.motion(9, 45)
     assert kernel[3, 7] > 0 and kernel[7, 7] == 0
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(1, 20), st.integers(1, 20), st.integers(0, 99))
+def test_two_planes_at_once_follow_a_flow_as_each_does(height, width, seed):
+    rng = np.random.default_rng(seed)
+    planes = list(rng.uniform(0, 255, (2, height, width)).astype(np.float32))
+    flow = (rng.integers(-200, 200, (height, width, 2)) / 32).astype(np.float32)
+    expected = [follow(plane, flow, cv2.INTER_CUBIC) for plane in planes]
+    np.testing.assert_allclose(follow_both(planes, flow), expected, atol=0.01)

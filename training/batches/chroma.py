@@ -18,7 +18,9 @@ from training.data.streams import guessed_hints
 from training.losses.fidelity import mean_square
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.networks.chroma import GATES, KERNELS, SHARPNESS, SLOPES, ChromaFeatures, controls
+from vsr_cli.native.kernels.chroma import LEAST_WEIGHT, MOST_PASSED
+from vsr_cli.networks.chroma import GATES, KERNELS, SHARPNESS, SLOPES, ChromaFeatures
+from vsr_cli.networks.features import RANGE
 from vsr_cli.operators.warp import follow
 
 _MISREAD = 0.25  # the share of uncompressed clips said to be compressed: a clean copy of poor footage reads so
@@ -36,19 +38,17 @@ def filtered(frames: Sequence[ChromaFeatures], outputs: Tensor) -> Tensor:
     """What `vsr_cli.networks.chroma.filtered` gives, for a batch."""
     names = "planes", "others", "base", "slopes", "fine", "steps"
     planes, others, base, slopes, fine, steps = (stack([getattr(own, name) for own in frames]) for name in names)
-    shares, weight, passed, smoothed = controls(
-        (2 * outputs[:, GATES]).sigmoid().transpose(0, 1), steps.transpose(0, 1)
-    )
-    planes, weight = planes + (shares.transpose(0, 1)[:, :, None] * others).sum(1), weight[:, None]
-    sums = _spread(_spread(torch.cat([planes * weight, weight], 1), passed[0]).mT, passed[1].mT).mT
-    planes = planes + smoothed[:, None] * (sums[:, :2] / sums[:, 2:] - planes)
+    shares, trusted, opened, edges, smoothed = (2 * outputs[:, GATES]).sigmoid().split([2, 1, 2, 1, 1], 1)
+    weight, passed = trusted.square() + LEAST_WEIGHT, MOST_PASSED * opened / (1 + 0.25 * edges * steps)
+    base, planes = base - planes[:, :, None], planes + (shares.square()[:, :, None] * others).sum(1) / 2
+    sums = _spread(_spread(torch.cat([planes * weight, weight], 1), passed[:, 0]).mT, passed[:, 1].mT).mT
+    planes = planes + smoothed.square() * (sums[:, :2] / sums[:, 2:] - planes)
     padded, (height, width) = functional.pad(planes, [1] * 4, "replicate"), planes.shape[2:]
     around = [padded[..., y : y + height, x : x + width] for y in range(3) for x in range(3) if (y, x) != (1, 1)]
     apart, taps = torch.stack(around, 2) - planes[:, :, None], outputs[:, KERNELS].unflatten(1, (4, 8))
     cells = planes[:, :, None] + base * (1 + outputs[:, SHARPNESS, None, None])
-    return (
-        cells + (taps[:, None] * apart[:, :, None]).sum(3) + slopes[:, :, None] * (outputs[:, SLOPES] * fine)[:, None]
-    )
+    guided = slopes[:, :, None] * (outputs[:, SLOPES] * fine)[:, None]
+    return functional.pixel_shuffle((cells + (taps[:, None] * apart[:, :, None]).sum(3) + guided).flatten(1, 2), 2)
 
 
 def _hints(clip: Clips, rng: Generator | None) -> tuple[float, float]:
@@ -105,8 +105,8 @@ def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[Chrom
 
 def _errors(network: nn.Module, samples: list[tuple[ChromaFeatures, Array]]) -> Tensor:
     frames, truths = zip(*samples, strict=True)
-    cells = filtered(frames, network(stack([own.inputs for own in frames])))
-    return mean_square(functional.pixel_shuffle(cells.flatten(1, 2), 2) - stack(truths))
+    outputs = network(stack([own.inputs for own in frames]).clamp(-RANGE, RANGE))
+    return mean_square(filtered(frames, outputs) - stack(truths))
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,8 @@ class Mix:
     noisy: float = 0.25  # of the compressed ones
     tape: float = 0.18  # of the soft ones, the share that is softer along one axis
     soft_uncompressed: float = 0.1  # and the share that sees no codec
+    quiet: float = 0.55  # of the uncompressed ones, the share with next to no noise
+    scalers: tuple[float, ...] = 0.14, 0.6, 0.18, 0.08  # the odds of each of KERNELS, before a codec
 
     def kind(self, rng: Generator) -> str:
         shares = {name: getattr(self, name) for name in ("uncompressed", "soft", "copied", "interlaced")}
@@ -94,7 +96,7 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
         width = scale * rng.uniform(0.4, 1.4)
         seen = [seen[0], *(smoothed(plane, width / 3, width) for plane in seen[1:])]
     first, sharpened = _earlier_size(rng, size) if copied else size, rng.random() < mix.sharpened
-    odds = [0.1, 0.35, 0.15, 0.4] if sharpened else [0.55, 0.35, 0.08, 0.02] if raw else [0.14, 0.6, 0.18, 0.08]
+    odds = [0.1, 0.35, 0.15, 0.4] if sharpened else [0.55, 0.35, 0.08, 0.02] if raw else mix.scalers
     kernel = KERNELS[rng.choice(4, p=odds)]
     clean, halos = resized(seen, first, kernel), np.zeros(len(HALO_WIDTHS))
     if sharpened:
@@ -102,7 +104,7 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
         clean, stored = unsharp(clean, width, amount), np.log(width * size[0] / first[0])
         halos = amount * np.array([np.interp(stored, np.log(HALO_WIDTHS), own) for own in np.eye(len(halos))])
     if raw:
-        sigma = rng.uniform(0, 1.6) if rng.random() < 0.55 else min(rng.lognormal(2.15, 0.6), 40)
+        sigma = rng.uniform(0, 1.6) if rng.random() < mix.quiet else min(rng.lognormal(2.15, 0.6), 40)
     else:
         sigma = log_uniform(rng, 1, 10) * (rng.random() < mix.noisy)
     low, white = add_noise(rng, clean, sigma, 0.16 if raw else 0.6)

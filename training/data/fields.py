@@ -66,7 +66,7 @@ def deinterlaced(rng: Generator, planes: Planes) -> Planes:
     woven, bobbed = _interlaced(rng, [np.pad(plane, [(0, count % 2), (0, 0), (0, 0)], "reflect") for plane in planes])
     both = Picture.FIRST, Picture.SECOND
     source = (Interlaced([*frame], bobbed[2 * i : 2 * i + 2], both) for i, frame in enumerate(zip(*woven, strict=True)))
-    frames = [frame.planes for frame in progressive(source, "tff", "fields", len(planes), True)]
+    frames = [frame.planes for frame in progressive(source, "tff", "fields", len(planes))]
     return [np.stack(plane) for plane in zip(*frames[:count], strict=True)]
 
 

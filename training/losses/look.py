@@ -9,8 +9,10 @@ from torch.nn import functional
 from training.batches.unroll import Restored, stack
 from training.losses.features import feature_distance
 from training.losses.fidelity import errors, mean_square, root
+from vsr_cli.networks.features import UNIT
 
 _ANCHOR = 9  # pixels; what is wider than this comes from the truth alone, never from the teacher
+_NO_GAIN = 0.88, 1.04  # shares of Lanczos's squared error, over which a crop comes to be held to the bound
 
 
 def _slope(luma: Tensor) -> Tensor:
@@ -39,6 +41,24 @@ def _coarse_pattern(error: Tensor) -> Tensor:
     return (functional.pixel_unshuffle(error[:, None], 8).mean((0, 2, 3)).var() + 0.002).sqrt()
 
 
+def _finest_band(error: Tensor) -> Tensor:
+    rows = (error[:, :-2] + 2 * error[:, 1:-1] + error[:, 2:]) / 4
+    return error[:, 1:-1, 1:-1] - (rows[..., :-2] + 2 * rows[..., 1:-1] + rows[..., 2:]) / 4
+
+
+def _past_bound(error: Tensor, plain_error: Tensor) -> Tensor:
+    """The squared error of each crop that is no closer to the truth than Lanczos, overall or in the finest band."""
+    bands = (error, plain_error), (_finest_band(error), _finest_band(plain_error))
+    squares = [(mean_square(own), mean_square(plain)) for own, plain in bands]
+    return torch.stack([own * _ramp(own.detach() / (plain + 0.1), _NO_GAIN) for own, plain in squares]).sum(0)
+
+
+def _by_lanczos(made: Restored) -> Tensor:
+    owns = (sample.own for sample in made.samples)
+    cells = stack([own.base if own.boost is None else own.base - UNIT * own.boost for own in owns])
+    return functional.pixel_shuffle(cells, 2)[:, 0]
+
+
 @dataclass(frozen=True)
 class Look:
     """The weight of each term. The error from the truth has a weight of 1."""
@@ -52,13 +72,18 @@ class Look:
     steep: tuple[float, float] = 8.0, 20.0  # slopes, in grey levels a pixel, over which a place comes to be an edge
     flat: tuple[float, float] = 2.0, 5.0  # and over which it ceases to be flat
     too_steep: float = 1.0  # what an edge that is too steep costs, beside one that is too soft
+    bound: float = 0.0  # the further weight of the error from the truth, where Lanczos would do as well
 
-    def of_luma(self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None) -> Tensor:
-        """`teachers` holds the teacher's pictures of the crops whose numbers are in `taught`."""
+    def of_luma(
+        self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None, plain: Tensor | None = None
+    ) -> Tensor:
+        """`teachers` holds the teacher's pictures of the crops whose numbers are in `taught`. `plain` is Lanczos's."""
         squares = mean_square(luma - truth)
         # Both errors share one scale, so their optimum is a fixed blend of the truth and the teacher.
         scale = 0.5 / (squares.detach() + 1).sqrt()
         total = (squares * scale).mean()
+        if self.bound and plain is not None:
+            total = total + self.bound * (_past_bound(luma - truth, plain - truth) * scale).mean()
         if teachers is not None:
             apart = (luma[taught] - teachers)[:, None]
             fine = mean_square(apart - _local_mean(apart, _ANCHOR))
@@ -85,7 +110,8 @@ class Look:
         for made in frames:
             truth, (_, clean) = stack([s.truth for s in made.samples]), errors(made)
             taught = {i: s.taught for i, s in enumerate(made.samples) if s.taught is not None}
-            luma = self.of_luma(made.luma, truth, list(taught), stack(list(taught.values())) if taught else None)
+            teachers = stack(list(taught.values())) if taught else None
+            luma = self.of_luma(made.luma, truth, list(taught), teachers, _by_lanczos(made))
             parts.append(luma + 0.05 * root(clean))
         # It costs as much as the network does, so only the last frame gets it.
         chroma = stack([s.true_chroma for s in made.samples])

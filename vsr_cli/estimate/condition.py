@@ -58,11 +58,15 @@ def _touch_bars(patches: Array) -> Array:
     return np.asarray(((np.ptp(sides, axis=2) <= 1) & (sides.max(2) < _BLACK)).any(1))
 
 
+def meter(name: str = "meter") -> Onnx:
+    backend = network(name).backend
+    assert isinstance(backend, Onnx)
+    return backend
+
+
 def read_patches(sample: Patches, name: str = "meter") -> Reading:
     patches, centres = floats(sample.pixels), sample.centres
-    meter = network(name).backend
-    assert isinstance(meter, Onnx)
-    found = meter.batch(normalised(patches)).astype(np.float64)
+    found = meter(name).batch(normalised(patches)).astype(np.float64)
     contrast = np.interp(patches.std((1, 2)), _BLANK, (0, 1))[:, None]
     weights = np.exp(found[:, MEASURES:].clip(-20, 20))[:, WEIGHT_OF] * np.maximum(contrast, 1e-6)
     weights[_touch_bars(patches)] *= 1e-3

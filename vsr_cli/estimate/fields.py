@@ -26,6 +26,7 @@ _ALIASING = 0.05  # a change below this share of the vertical detail may be deta
 _CLEARLY = 1.6  # ratios of combing below this arise from noise alone
 _NEITHER, _BAND_ENERGY, _BAND_FIELDS = 0.5, 8.0, 21  # a ticker's likeness and change, and how long they must last
 _CHANGE_OF_ORDER = 4.0
+_SETTLED = 12  # frames in a row without combs, after which the next such frame needs no matching
 _BLOCK = 6  # pixels a side, of the reduced fields
 _NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
 _TO_EVEN_ROWS = floats([1, 6, 1]) / 8, floats([1, 1, 0]) / 2  # equally wide filters, centred on the top field's rows
@@ -43,10 +44,12 @@ def _teeth(narrow: Array) -> list[Array]:
     ]
 
 
-def _reduced(narrow: Array, teeth: list[Array]) -> list[tuple[Array, Array]]:
+def _reduced(luma: Array) -> list[tuple[Array, Array]]:
     """The top and the bottom field on one small grid, each with the vertical detail of its blocks."""
+    narrow = cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA)
     details = (cv2.Sobel(floats(narrow[p : len(narrow) // 2 * 2 : 2]), -1, 0, 2, ksize=1)[::2] for p in range(2))
-    return [(cv2.blur(own, (1, 3))[::2], _blocks(detail * detail)) for own, detail in zip(teeth, details, strict=True)]
+    pairs = zip(_teeth(narrow), details, strict=True)
+    return [(cv2.blur(own, (1, 3))[::2], _blocks(detail * detail)) for own, detail in pairs]
 
 
 def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float, float]:
@@ -79,33 +82,35 @@ class FieldMatches:
     mismatched: int = 0  # frames, one of whose fields fits the frame before
     combed: int = 0
     clean: int = 0
+    _whole: int = 0  # clean frames in a row
     _teeth: list[Array] = field(default_factory=list)
-    _last: list[tuple[Array, Array]] = field(default_factory=list)
+    _luma: Array | None = None
+    _last: list[tuple[Array, Array]] = field(default_factory=list)  # that frame's fields, if they have been reduced
 
-    def see(self, luma: Array) -> None:
+    def see(self, luma: Array, flagged: bool = True) -> None:
         """`luma` is on the 0-255 scale. A row holds the previous frame's second field, then this one's first."""
-        narrow = cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA)
         before, self._teeth = self._teeth, _teeth(luma[:, :: -(-luma.shape[1] // 240)]) if len(luma) >= 8 else []
-        last, self._last = self._last, _reduced(narrow, _teeth(narrow)) if self._teeth else []
+        (previous, last), self._luma, self._last = (self._luma, self._last), luma, []
         row = np.zeros((2, 2, 4), np.float32)
-        if (
-            last
-            and self._last
-            and (before[0].shape, last[0][0].shape) == (self._teeth[0].shape, self._last[0][0].shape)
-        ):
-            sequences = ([*last[::step], *self._last[::step]] for step in (1, -1))
-            row[:] = [[_likeness(*fields[at : at + 3]) for at in (0, 1)] for fields in sequences]
-            self._count_combs(before, self._teeth)
+        if previous is not None and previous.shape == luma.shape and before:
+            self._whole = self._whole + 1 if self._count_combs(before, self._teeth) else 0
+            if self._whole > _SETTLED and not flagged:
+                row[:] = (1, 1, 1, 0), (-1, 1, 1, 0)
+            else:
+                last, self._last = last or _reduced(previous), _reduced(luma)
+                sequences = ([*last[::step], *self._last[::step]] for step in (1, -1))
+                row[:] = [[_likeness(*fields[at : at + 3]) for at in (0, 1)] for fields in sequences]
         self.rows.append(row)
 
-    def _count_combs(self, before: list[Array], now: list[Array]) -> None:
-        """A progressive frame's fields fit each other far better than they fit the last frame's."""
+    def _count_combs(self, before: list[Array], now: list[Array]) -> bool:
+        """Whether the frame is clean: a progressive one's fields fit each other far better than the last frame's."""
         weaves = (now[0], now[1]), (now[0], before[1]), (before[0], now[1])
         own, *crossed = (cv2.norm(*pair, cv2.NORM_L2SQR) / now[0].size + 0.2 for pair in weaves)
         near, far = sorted(crossed)
         self.mismatched += own > 2 * _CLEARLY * near
         self.combed += own > 0.75 * near and far > _CLEARLY * max(near, own)
-        self.clean += near > _CLEARLY * own
+        self.clean += (clean := near > _CLEARLY * own)
+        return clean
 
     @property
     def looks_interlaced(self) -> bool:

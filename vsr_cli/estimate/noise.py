@@ -25,6 +25,7 @@ _MOST_BLOCKS = 48_000  # more add time and no accuracy
 _NOISE_PIXELS = 600_000  # of each sampled frame, likewise
 _LEVELS = 10  # groups of brightness
 _ROW, _COLUMN = np.indices((_SIDE, _SIDE)).reshape(2, -1)
+_DCT = np.kron(dct_matrix(_SIDE), dct_matrix(_SIDE)).T
 _RADIUS = np.hypot(_ROW, _COLUMN)
 _FINE = _RADIUS > 5.5
 _COARSE = (_RADIUS > 0) & ~_FINE
@@ -134,8 +135,7 @@ def _blocks(signal: Array, picture: Array, count: int) -> tuple[Array, Array]:
     if np.mean(usable) < 0.05:  # blank nearly everywhere is a picture without noise, not a border round one
         usable[:] = True
     blocks = sliding_window_view(signal, square.shape)[::step, ::step][usable[middles]].reshape(-1, _SIDE**2)
-    basis = dct_matrix(_SIDE)
-    return blocks @ np.kron(basis, basis).T, cv2.blur(picture, square.shape)[middles][usable[middles]]
+    return blocks @ _DCT, cv2.blur(picture, square.shape)[middles][usable[middles]]
 
 
 def _flattest(score: Array, groups: Sequence[Array], share: float) -> list[Array]:
@@ -177,8 +177,9 @@ def _quietest(blocks: Array) -> float:
     values = np.linalg.eigvalsh((blocks.T @ blocks).astype(np.float64) / len(blocks))
     if len(blocks) < 8 * len(values):  # too few for the cluster to be tight
         return float(values.mean())
-    count = next(n for n in range(len(values), 0, -1) if values[:n].mean() <= 1.03 * np.median(values[:n]) or n == 1)
-    return max(float(values[:count].mean()), 0)
+    last = np.arange(len(values))
+    means, medians = values.cumsum() / (last + 1), (values[last // 2] + values[(last + 1) // 2]) / 2  # they are sorted
+    return max(float(means[(last * (means <= 1.03 * medians)).max()]), 0)
 
 
 def _bands(power: Array, groups: Sequence[Array], share: float) -> Array:

@@ -5,21 +5,33 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, floats
+from vsr_cli.native.kernels.resample import blend
+from vsr_cli.operators.tiles import Region
 
 CELL = 4  # luma pixels
 _STILL, _MOVING = 0.3, 1.0  # a cell's mean change, in levels
 _AROUND = np.ones((5, 5), np.uint8)  # cells; a change alters the result this far round it
+# A codec redraws a repeated frame a little differently, at a few of its edges.
+_REDRAWN = 0.06, 5.0, 1.5  # the most of the frame; a cell's mean change; and the change in brightness of 2x2 cells
 
 
 def held(new: Array, old: Array, moving: Array | None) -> Array:
     """`new` where the cells have changed, and `old` where they have not. Without cells, all have."""
     if moving is None:
         return new
-    change = new - old
-    change *= cv2.resize(moving, new.shape[:-3:-1])
-    change += old
-    return change
+    out = np.empty(new.shape, np.float32)
+    blend(floats(new), floats(old), cv2.resize(moving, (new.shape[1], len(moving))), out)
+    return out
+
+
+def bounds(moving: Array | None) -> Region | None:
+    """The luma pixels in which `held` takes anything new, if that leaves out enough to matter."""
+    if moving is None or not moving.any():
+        return None
+    left, top, width, height = cv2.boundingRect(cv2.dilate((moving > 0).view(np.uint8), _AROUND[:3, :3]))
+    rows, columns = slice(CELL * top, CELL * (top + height)), slice(CELL * left, CELL * (left + width))
+    return (rows, columns) if width * height < 0.85 * moving.size else None
 
 
 class Changes:
@@ -35,8 +47,17 @@ class Changes:
         for plane, known in zip(planes, self._known, strict=False):
             np.maximum(change, cv2.resize(cv2.absdiff(plane, known), size, interpolation=cv2.INTER_AREA), out=change)
         moving = np.clip((cv2.dilate(change, _AROUND) - _STILL) / (_MOVING - _STILL), 0, 1).astype(np.float32)
-        if moving.min() > 0.999:
+        if self._only_redrawn(planes, change, moving):
+            moving[:] = 0
+        elif moving.min() > 0.999:
             moving[:], self._known = 1, list(planes)
         elif moving.any():
             self._known = [held(*pair, moving) for pair in zip(planes, self._known, strict=True)]
         return moving
+
+    def _only_redrawn(self, planes: Sequence[Array], change: Array, moving: Array) -> bool:
+        if not 0 < moving.mean() < _REDRAWN[0] or change.max() > _REDRAWN[1]:
+            return False
+        size = [-(-side // 2) for side in change.shape[::-1]]
+        pairs = zip(planes, self._known, strict=True)
+        return all(abs(cv2.resize(a - b, size, interpolation=cv2.INTER_AREA)).max() < _REDRAWN[2] for a, b in pairs)

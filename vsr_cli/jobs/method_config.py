@@ -23,6 +23,7 @@ from vsr_cli.networks.outside.model import Model, open_model
 from vsr_cli.operators import blur
 from vsr_cli.operators.colour import NOISE_GAINS
 from vsr_cli.operators.grid import Grid
+from vsr_cli.parallel import ordered_map
 from vsr_cli.settings.model import Settings
 from vsr_cli.settings.typed import convert
 from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
@@ -161,7 +162,7 @@ class MethodConfig:
             return (Noise.white(0.0),) * pix_fmt.channels
         given = parse_noise(self.settings.noise)
         if given is None:
-            return tuple(measure_channel(runs, channel, channel > 0) for channel in range(pix_fmt.channels))
+            return tuple(ordered_map(lambda own: measure_channel(runs, own, own > 0), range(pix_fmt.channels)))
         read, alpha = given
         level = sum(float(run[0][0].mean()) for run in runs) / len(runs)
         luma = Noise(math.sqrt(read**2 + alpha * max(level, 0)), read, alpha)

@@ -6,14 +6,13 @@ a recursive filter that stops at edges (Gastal and Oliveira, 2011), and a 3x3 ke
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.native.kernels import chroma as native
-from vsr_cli.networks.features import RANGE, UNIT, local_mean
+from vsr_cli.networks.features import UNIT, local_mean
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom
 from vsr_cli.operators import subpixel
@@ -22,12 +21,11 @@ INPUTS, OUTPUTS = 16, 44
 KERNELS = slice(0, native.SLOPES)  # eight taps for each pixel of a cell
 SLOPES = slice(native.SLOPES, native.SHARPNESS)  # the gain on the edges that luma suggests, for each too
 SHARPNESS = native.SHARPNESS  # the gain on what Lanczos adds
-GATES = slice(37, 44)
+GATES = slice(native.GATES, OUTPUTS)
 
 _NEAR, _WIDE = 5, 11  # sides of the local means
 _REGULARISATION = 6.0  # luma variance, in grey levels squared, below which a slope is mostly noise
 _CHROMA_BLUR = 0.7  # σ in chroma pixels: about what sampling and compression do to chroma
-_MOST_PASSED = 0.95  # from one pixel to the next, which bounds how far a colour can spread
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class ChromaFeatures:
     inputs: Array
     planes: Array
     others: Array  # the previous and the next frame's planes, aligned, less these
-    base: Array  # each plane's cells by Lanczos, less the plane
+    base: Array  # each plane's cells by Lanczos
     slopes: Array  # of each plane against luma, as in the guided filter of He, Sun and Tang (2010)
     fine: Array  # the cells of the detail that luma has and chroma lacks
     steps: Array  # of luma, from the pixel to the left and from the one above
@@ -62,19 +60,8 @@ class ChromaFeatures:
         inputs[0:2], inputs[2:4], inputs[4:6] = (planes - wide) / 16, (planes - near) / 4, 2 * slopes
         inputs[6:10], inputs[10:14] = (cells - mean) / UNIT, apart.reshape(4, *halved.shape) / 8
         inputs[14], inputs[15] = softness, damage
-        base = floats([subpixel.upsample(plane) - plane for plane in planes])
-        inputs.clip(-RANGE, RANGE, out=inputs)
+        base = floats([subpixel.upsample(plane) for plane in planes])
         return cls(inputs, planes, apart, base, slopes, cells - subpixel.upsample(small), steps, wide)
-
-
-def controls(gates: Any, steps: Any) -> tuple[Any, Any, Any, Any]:
-    """The shares of the two other frames, each pixel's weight, what passes across and down, and the smoothed share.
-
-    The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of twice the outputs
-    at `GATES`.
-    """
-    passed = _MOST_PASSED * gates[3:5] / (1 + 0.25 * gates[5] * steps)
-    return gates[:2] * gates[:2] / 2, gates[2] * gates[2] + 1e-3, passed, gates[6] * gates[6]
 
 
 def _spread(plane: Array, passed: Sequence[Array]) -> Array:
@@ -85,23 +72,24 @@ def _spread(plane: Array, passed: Sequence[Array]) -> Array:
     return plane
 
 
-def filtered(own: ChromaFeatures, outputs: Array) -> Array:
-    """The cells of each plane."""
-    shares, weight, passed, smoothed = controls((1 + np.tanh(outputs[GATES])) / 2, own.steps)
-    passed = floats(cv2.transpose(passed[0])), floats(passed[1])
-    total, (count, height, width) = smoothed / _spread(weight, passed), own.planes.shape
-    padded, cells = (
-        np.empty((count, height + 2, width + 2), np.float32),
-        np.empty((4 * count, height, width), np.float32),
-    )
-    for plane, to in zip(own.planes + shares[0] * own.others[0] + shares[1] * own.others[1], padded, strict=True):
+def filtered(own: ChromaFeatures, codes: Array, scales: Array, gain: Array) -> Array:
+    """Both planes at twice their size. `codes` and `scales` are the network's outputs; a `gain` of 0 gives Lanczos."""
+    count, height, width = own.planes.shape
+    steered, rows = np.empty((6, height, width), np.float32), np.empty((GATES.start + 2, width), np.float32)
+    others, base = (planes.reshape(-1, height, width) for planes in (own.others, own.base))
+    native.steer(codes, scales, own.planes, others, own.steps, rows[: OUTPUTS - GATES.start], steered)
+    weight, across, down, smoothed = steered[count:]
+    passed = cv2.transpose(across), down
+    total, padded = smoothed / _spread(weight, passed), np.empty((count, height + 2, width + 2), np.float32)
+    for plane, to in zip(steered, padded, strict=False):
         plane += total * _spread(plane * weight, passed) - smoothed * plane
         cv2.copyMakeBorder(plane, 1, 1, 1, 1, cv2.BORDER_REPLICATE, to)
-    native.draw_cells(padded, own.base.reshape(cells.shape), own.slopes, own.fine, outputs, cells)
-    return cells.reshape(own.base.shape)
+    out = np.empty((count, 2 * height, 2 * width), np.float32)
+    native.draw_cells(codes, scales, own.planes, padded, base, own.slopes, own.fine, gain, rows, out)
+    return out
 
 
-def doubled_chroma(network: Network, own: ChromaFeatures) -> list[Array]:
-    gain, cells = freedom(own.planes, own.means, 1), filtered(own, network(own.inputs))
-    bases = own.base + own.planes[:, None]
-    return [subpixel.pixel_shuffle(base, plane - base, gain) for base, plane in zip(bases, cells, strict=True)]
+def doubled_chroma(network: Network, own: ChromaFeatures) -> Array:
+    """The network is an int8 one."""
+    assert network.scales
+    return filtered(own, network.codes(own.inputs), network.scales[1], freedom(own.planes, own.means, 1))

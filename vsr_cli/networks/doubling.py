@@ -34,11 +34,12 @@ def quadrupled(network: Network, double: Array) -> Array:
     return subpixel.pixel_shuffle(subpixel.upsample(double), as_cells(outputs), 1)
 
 
-def guided_chroma(chroma: Array, double: Array) -> list[Array]:
+def guided_chroma(chroma: Array, double: Array) -> Array:
     """Each plane at 2x, with the detail of luma times its local slope (He, Sun and Tang, 2010)."""
     small = cv2.resize(double, chroma.shape[:0:-1], interpolation=cv2.INTER_AREA)
     fine, mean = subpixel.pixel_unshuffle(double) - subpixel.upsample(small), cv2.blur(small, _WINDOW)
     variance = np.maximum(cv2.blur(small * small, _WINDOW) - mean * mean, 0) + np.float32(_REGULARISATION)
-    slopes = ((cv2.blur(own * small, _WINDOW) - cv2.blur(own, _WINDOW) * mean) / variance for own in chroma)
+    centred = chroma - np.float32(128)  # for precision
+    slopes = ((cv2.blur(own * small, _WINDOW) - cv2.blur(own, _WINDOW) * mean) / variance for own in centred)
     pairs = zip(chroma, slopes, strict=True)
-    return [subpixel.pixel_shuffle(subpixel.upsample(own), fine, floats(cv2.blur(s, _WINDOW))) for own, s in pairs]
+    return floats([subpixel.pixel_shuffle(subpixel.upsample(own), fine, cv2.blur(s, _WINDOW)) for own, s in pairs])

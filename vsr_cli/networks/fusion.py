@@ -8,6 +8,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.native.int8 import packing
 from vsr_cli.networks.features import FAINT_UNIT, GATES, INPUTS, RANGE, UNIT, Features, Neighbours, blend, stacked
 from vsr_cli.networks.runtime import Network
+from vsr_cli.operators.tiles import Region
 
 
 @dataclass(frozen=True)
@@ -20,17 +21,19 @@ class Outputs:
     memory: Array  # in whatever form this network takes it back
 
 
-def run_fusion(network: Network, own: Features, others: Neighbours) -> Outputs:
+def run_fusion(network: Network, own: Features, others: Neighbours, region: Region | None = None) -> Outputs:
     if network.scales:
-        return _in_bytes(network, own, others, *network.scales)
+        return _in_bytes(network, own, others, region, *network.scales)
     inputs = stacked(own, others)
-    outputs = network(np.clip(inputs, -RANGE, RANGE))
+    outputs = network.within(np.clip(inputs, -RANGE, RANGE), region)
     boost = np.float32(0) if own.boost is None else own.boost
     detail, correction = blend(inputs, outputs, (1 + np.tanh(outputs[GATES] / 2)) / 2, boost)
     return Outputs(detail, detail.mean(0), correction, outputs[:4].clip(-1, 1))
 
 
-def _in_bytes(network: Network, own: Features, others: Neighbours, step: float, scales: Array) -> Outputs:
+def _in_bytes(
+    network: Network, own: Features, others: Neighbours, region: Region | None, step: float, scales: Array
+) -> Outputs:
     """The same, without ever holding the inputs or the outputs as floats."""
     (height, width), hints = own.luma.shape, own.hints
     blank, gates = np.zeros((4, 1, width), np.float32), np.empty((3, width), np.float32)
@@ -43,5 +46,6 @@ def _in_bytes(network: Network, own: Features, others: Neighbours, step: float, 
     packing.pack_rest(*maps, boost, ahead, past, memory, 1 / step, words[1:])
 
     memory, luma = np.empty((1, height, width), np.int32), np.empty((6, height, width), np.float32)
-    packing.unpack_luma(network.tiled(words), scales, ahead, past, boost, 1 / step, gates, memory[0], luma)
+    codes = network.within(words, region)
+    packing.unpack_luma(codes, scales, ahead, past, boost, 1 / step, gates, memory[0], luma)
     return Outputs(luma[:4], luma[4], luma[5], memory)

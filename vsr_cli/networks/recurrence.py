@@ -1,6 +1,6 @@
 """Carry a fusion network's state from frame to frame, and merge two passes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom, wide_mean, without_mismatches
 from vsr_cli.operators import subpixel
+from vsr_cli.operators.tiles import Region, scaled
 
 
 @dataclass(frozen=True)
@@ -49,20 +50,32 @@ class Fused:
         return np.asarray(self.given + (self.correction - wide_mean(self.correction)) * self.gain)
 
 
+def _patched(old: Array, new: Array, region: Region) -> Array:
+    result = old.copy()
+    result[..., region[0], region[1]] = new[..., region[0], region[1]]
+    return result
+
+
 class Recurrence:
     def __init__(self, fusion: Network) -> None:
         self._fusion = fusion
         self._state: tuple[Array, Array] | None = None
 
-    def step(self, frame: Prepared, behind: Array | None, ahead: Array | None) -> Fused:
-        """`behind` is the flow to the previous frame of the pass, and `ahead` the next one, aligned."""
+    def step(self, frame: Prepared, behind: Array | None, ahead: Array | None, changed: Region | None = None) -> Fused:
+        """`behind` is the flow to the previous frame of the pass, and `ahead` the next one, aligned.
+
+        If only a region has `changed` since the last step, the rest of that step's result and state stands.
+        """
         others = Neighbours(ahead)
         if self._state is not None and behind is not None:
             double, memory = self._state
             others = Neighbours(ahead, frame.aligned(double, behind, fade=True), subpixel.carry(memory, behind))
-        outputs = run_fusion(self._fusion, frame.features, others)
-        fused = Fused.of(frame, outputs)
-        self._state = fused.double, outputs.memory
+        outputs = run_fusion(self._fusion, frame.features, others, changed if self._state else None)
+        fused, memory = Fused.of(frame, outputs), outputs.memory
+        if changed and self._state:
+            fused = replace(fused, double=_patched(self._state[0], fused.double, scaled(changed, 2, 2)))
+            memory = _patched(self._state[1], memory, changed)
+        self._state = fused.double, memory
         return fused
 
 

@@ -17,10 +17,11 @@ from vsr_cli.networks.backends.int8 import Int8Network
 from vsr_cli.networks.backends.onnx import Onnx, OnnxInt8
 from vsr_cli.networks.descriptor import Descriptor, checked, entry
 from vsr_cli.operators.grid import Grid
-from vsr_cli.operators.tiles import tiles
+from vsr_cli.operators.tiles import Region, tiles, widened
 from vsr_cli.parallel import after_fork
 
 FEATHER = 4  # input pixels on each side of a join
+_ZEROS = np.uint32(0x80808080).view(np.int32)  # as an int8 network's word
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,18 @@ class Network:
         """From float planes to float planes."""
         if self.scales is None:
             return self.tiled(planes)
+        result = np.empty((self.descriptor.outputs, *planes.shape[1:]), np.float32)
+        dequantise(self.codes(planes), self.scales[1], result)
+        return result
+
+    def codes(self, planes: Array) -> Array:
+        """From float planes to an int8 network's words."""
+        assert self.scales
         if spare := -len(planes) % 4:
             planes = np.pad(planes, [(0, spare), (0, 0), (0, 0)])
         words = np.empty((len(planes) // 4, *planes.shape[1:]), np.int32)
         quantise(planes, self.scales[0], words)
-        result = np.empty((self.descriptor.outputs, *planes.shape[1:]), np.float32)
-        dequantise(self.tiled(words), self.scales[1], result)
-        return result
+        return self.tiled(words)
 
     def tiled(self, planes: Array) -> Array:
         """In the back end's own type. The margin covers all that a pixel depends on, so tiles leave no seam."""
@@ -58,6 +64,16 @@ class Network:
             else:
                 tile.paste(part, whole)
         assert whole is not None
+        return whole
+
+    def within(self, planes: Array, region: Region | None) -> Array:
+        """The same as `tiled` in that region, if there is one. Further from it, the outputs are zero."""
+        if region is None:
+            return self.tiled(planes)
+        rows, columns = widened(region, self.descriptor.margin, self.descriptor.multiple, shape_of(planes))
+        part = self.tiled(planes[:, rows, columns])
+        whole = np.full((len(part), *planes.shape[1:]), _ZEROS if self.scales else 0, part.dtype)
+        whole[:, rows, columns] = part
         return whole
 
     def _padded(self, planes: Array) -> Array:

@@ -27,7 +27,8 @@ def freedom(planes: Array | list[Array], means: Array | list[Array], unit: float
     activity = cv2.convertScaleAbs(first)
     for other in others:
         activity = cv2.max(activity, cv2.convertScaleAbs(other))
-    return np.multiply(np.maximum(cv2.dilate(activity, _AROUND), 128) - 128, unit / 127, dtype=np.float32)
+    above = cv2.subtract(cv2.dilate(activity, _AROUND), 128)  # type: ignore[call-overload]
+    return cv2.addWeighted(above, unit / 127, above, 0, 0, dtype=cv2.CV_32F)
 
 
 def without_mismatches(aligned: Array, unit: float) -> Array:

@@ -13,10 +13,10 @@ from vsr_cli.operators.grid import Grid
 Taps = tuple[Array, Array]  # for each result row: which rows it reads, and their weights
 
 
-def cubic(offsets: Array) -> Array:
-    """Keys' kernel with a = -1/2, the one that reproduces a slope."""
+def cubic(offsets: Array, a: float = -0.5) -> Array:
+    """Keys' kernel. With a = -1/2 it reproduces a slope."""
     t = np.abs(offsets)
-    return np.where(t < 1, (1.5 * t - 2.5) * t * t + 1, np.where(t < 2, ((2.5 - 0.5 * t) * t - 4) * t + 2, 0))
+    return np.where(t < 1, ((a + 2) * t - a - 3) * t * t + 1, np.where(t < 2, a * (((t - 5) * t + 8) * t - 4), 0))
 
 
 def lanczos(offsets: Array) -> Array:
@@ -48,6 +48,16 @@ class Resample:
         self.source = source
         self.taps = [(np.ascontiguousarray(rows, np.int32), floats(weights)) for rows, weights in taps]
         self._idle = [self._is_identity(size, *axis) for size, axis in zip(source, taps, strict=True)]
+        self._shift = self._as_filter(source[1], *self.taps[1])
+
+    @staticmethod
+    def _as_filter(size: int, columns: Array, weights: Array) -> tuple[Array, int] | None:
+        """The taps and their anchor, if every column has the same: chroma that is only moved to its siting."""
+        if len(columns) != size or (weights != weights[0]).any():
+            return None
+        anchor = size // 2 - int(columns[size // 2, 0])
+        regular = np.clip(np.arange(size)[:, None] + np.arange(weights.shape[1]) - anchor, 0, size - 1)
+        return (weights[:1], anchor) if 0 <= anchor < weights.shape[1] and (columns == regular).all() else None
 
     @staticmethod
     def _is_identity(size: int, rows: Array, weights: Array) -> bool:
@@ -70,7 +80,12 @@ class Resample:
         sizes = self.source if transpose else (len(self.taps[0][0]), len(self.taps[1][0]))
         # The pass along the rows needs two transposes, so it runs on the smaller picture.
         for axis in (1, 0) if sizes[0] > plane.shape[0] else (0, 1):
-            if not self._idle[axis]:
+            if self._idle[axis]:
+                continue
+            if axis and self._shift and not transpose:
+                taps, anchor = self._shift
+                result = cv2.filter2D(result, -1, taps, anchor=(anchor, 0), borderType=cv2.BORDER_REPLICATE)
+            else:
                 source = cv2.transpose(result) if axis else result
                 result = np.zeros((sizes[axis], source.shape[1]), np.float32)
                 mix_rows(source, *self.taps[axis], transpose, result)

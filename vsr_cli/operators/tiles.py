@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.operators.grid import Grid
 
 Region = tuple[slice, slice]
@@ -53,3 +53,21 @@ def tiles(grid: Grid, side: int, margin: int, multiple: int = 1) -> Iterator[Til
         )
         part, reach = grid.crop((rows, columns))
         yield Tile(part, (rows, columns), reach, grid.crop(core)[1])
+
+
+def widened(region: Region, margin: int, multiple: int, shape: Shape) -> Region:
+    """With that margin, starting on a multiple, and within a plane of that shape."""
+    rows, columns = (
+        slice(max(own.start - margin, 0) // multiple * multiple, min(own.stop + margin, size))
+        for own, size in zip(region, shape, strict=True)
+    )
+    return rows, columns
+
+
+def scaled(region: Region, down: float, across: float) -> Region:
+    """What covers it in a plane with that many pixels to each of its own."""
+    rows, columns = (
+        slice(math.floor(own.start * zoom), math.ceil(own.stop * zoom))
+        for own, zoom in zip(region, (down, across), strict=True)
+    )
+    return rows, columns

@@ -1,7 +1,8 @@
 """The warp W, fused with the sampling D: predicts the pixels of other frames from the one being restored."""
 
 import math
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -71,3 +72,16 @@ def follow(values: Array, flow: Array, interpolation: int = cv2.INTER_LINEAR) ->
     """`values` read at the places `flow` points to."""
     places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(values, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+
+
+@cache
+def _pair_taps() -> tuple[Array, Array]:
+    taps = cubic(np.arange(-1, 3) - np.arange(_warp.PHASES)[:, None] / _warp.PHASES, -0.75)
+    return floats(taps), floats(np.kron(taps[:, None], np.eye(2)))
+
+
+def follow_both(planes: Sequence[Array], flow: Array) -> Array:
+    """Two planes, as `follow` reads them with OpenCV's cubic kernel, and several times as fast."""
+    pairs, out = cv2.merge(planes), np.empty((2, *flow.shape[:2]), np.float32)
+    _warp.gather_pairs(cv2.copyMakeBorder(pairs, 2, 3, 2, 3, cv2.BORDER_REPLICATE), floats(flow), *_pair_taps(), out)
+    return out

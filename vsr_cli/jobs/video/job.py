@@ -105,7 +105,7 @@ class VideoJob:
                 Interlaced(planes(values), [planes(next(fields)), planes(next(fields))], [kind for kind, _ in pictures])
                 for values, pictures in own
             )
-            yield from progressive(interlaced, order, cadence.deinterlacer, pix_fmt.channels, pix_fmt.depth <= 8)
+            yield from progressive(interlaced, order, cadence.deinterlacer, pix_fmt.channels)
 
     @property
     def clock(self) -> Clock:

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from vsr_cli.errors import SrError, UsageError
+from vsr_cli.estimate.condition import meter
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs import findings, sidecars, summary
 from vsr_cli.jobs.blind import output as blur_output
@@ -32,6 +33,7 @@ from vsr_cli.media.output import nut
 from vsr_cli.media.output.losses import Circumstances, losses, losses_of_pictures
 from vsr_cli.media.output.preflight import preflight
 from vsr_cli.methods.base import Method
+from vsr_cli.parallel import meanwhile
 
 
 def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
@@ -46,7 +48,9 @@ def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer
             return
     # A first job, from the first frame alone, refuses wrong sizes, codecs and weights before the input is read through.
     trial = config.having(fit=None, scale=1.0) if config.settings.fit and config.settings.crop == "auto" else config
-    first = make_job(source, request, trial, container, guess(source), (Noise.white(0.0),) * source.pix_fmt.channels)
+    with meanwhile(lambda: config.measures and meter()):  # loading ONNX Runtime takes as long as asking ffmpeg does
+        silent = (Noise.white(0.0),) * source.pix_fmt.channels
+        first = make_job(source, request, trial, container, guess(source), silent)
     config.build(first.degradation)
     if request.dry_run or request.estimate_only:
         _report(*_plan(replace(first, config=config), request, None, observer), request, outcome, observer)

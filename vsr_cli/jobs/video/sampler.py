@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import cv2
+from msgspec.structs import replace
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.condition import Patches
@@ -21,6 +22,7 @@ from vsr_cli.settings.values import Crop
 
 _NOISE_PAIRS = 3  # at least this many, and under twice as many, evenly spread
 _SAMPLES = 24  # likewise, of frames whose condition is measured
+_FOR_SCAN_TYPE = 60  # frames, where that is only reported
 
 
 def luma_bytes(frame: Decoded, source: Source) -> Array:
@@ -33,6 +35,7 @@ def luma_bytes(frame: Decoded, source: Source) -> Array:
 class FrameSampler:
     source: Source
     find_bars: bool = False
+    find_cadence: bool = True
     pairs: list[list[Decoded]] = field(default_factory=list)
     shapes: Counter[Shape] = field(default_factory=Counter)
     matches: FieldMatches = field(default_factory=FieldMatches)
@@ -54,7 +57,8 @@ class FrameSampler:
         if pix_fmt.alpha and not self.transparent:
             self.transparent = bool(code_values(frame, pix_fmt, shape)[-1].min() < 2**pix_fmt.depth - 1)
         luma = luma_bytes(frame, self.source)
-        self.matches.see(luma)
+        if self.find_cadence or index < _FOR_SCAN_TYPE:
+            self.matches.see(luma, self.flagged or bool(self.source.field_order))
         if self.find_bars:
             self._bars.see(luma)
         if not (blank := is_blank(luma)) or not index:
@@ -86,7 +90,8 @@ class FrameSampler:
     @cached_property
     def fields(self) -> FieldAnalysis:
         flag = self.source.field_order or ("tff" if self.flagged else None)
-        return analyse(self.matches, flag, self.source.progressive)
+        found = analyse(self.matches, flag, self.source.progressive)
+        return replace(found, codes=found.codes.ljust(self.shapes.total(), "p"))
 
     def runs(self) -> list[list[Planes]]:
         """Pairs of consecutive frames, for measuring noise; of one field only, where the two differ in time."""

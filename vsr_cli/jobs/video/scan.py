@@ -89,10 +89,8 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
         raise UsageError(f"{source.name}: is a pipe, and this needs a file that can be read twice")
     expected = request.duration or (source.duration and source.duration - (request.start or 0))
     observer.stage("Reading", max(round(expected * source.rate), 1) if expected else None)
-    begin, sampler = (
-        _entry(source, request),
-        FrameSampler(source, request.settings.crop == "auto" or request.dry_run, flagged=bool(source.location.fields)),
-    )
+    begin, bars = _entry(source, request), request.settings.crop == "auto" or request.dry_run
+    sampler = FrameSampler(source, bars, request.settings.deinterlace != "off", flagged=bool(source.location.fields))
     captions: list[tuple[int, bytes]] = []
     aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []

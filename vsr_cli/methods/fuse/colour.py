@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats, shape_of
@@ -15,31 +14,27 @@ from vsr_cli.networks.doubling import guided_chroma
 from vsr_cli.networks.runtime import Network
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation, sampling
-from vsr_cli.operators.warp import follow
+from vsr_cli.operators.tiles import Region, scaled, widened
+from vsr_cli.operators.warp import follow_both
 
 
 def _aligned(other: Neighbour | None) -> Array | None:
     if other is None:
         return None
     planes = other.frame.run.frame.planes[1:]
-    flow = other.flow_at(shape_of(planes[0]))
-    return floats([follow(plane, flow, cv2.INTER_CUBIC) for plane in planes])
-
-
-def _turned(planes: Array | None) -> Array | None:
-    return None if planes is None else floats(planes[..., ::-1, ::-1])
+    return follow_both(planes, other.flow_at(shape_of(planes[0])))
 
 
 @dataclass(frozen=True)
 class Colour:
     resampler: Resampler
     network: Network | None  # without one, chroma is interpolated
-    ensemble: bool = False  # it also runs upside down, and the two results are averaged
+    views: int = 1  # with two, it also runs upside down, and the results are averaged
 
     @property
     def cost(self) -> float:
         """Multiply-adds for each luma pixel."""
-        runs = (1 + self.ensemble) / math.prod(self.resampler.degradation.subsampling)
+        runs = self.views / math.prod(self.resampler.degradation.subsampling)
         return self.network.descriptor.cost * runs if self.network else 0
 
     def __call__(self, step: Step, double: Array) -> Planes:
@@ -47,22 +42,31 @@ class Colour:
         given, degradation = step.frame.run.frame.planes, self.resampler.degradation
         if self.network is None or all(plane.min() == plane.max() for plane in given[1:]):
             return self.resampler.interpolated(given)
-        found, grid = step.frame.condition, degradation.grids[1].after(2)
-        hints = found.softness.mean, max(found.compression, math.log1p(step.frame.noise or 0))
-        parts = floats(given[1:]), _aligned(step.behind), _aligned(step.ahead), self._guide(double, 2)
-        planes = self._doubled(parts, hints)
-        if self.ensemble:
-            turned = self._doubled(tuple(map(_turned, parts)), hints)
-            planes = [(own + other[::-1, ::-1]) / 2 for own, other in zip(planes, turned, strict=True)]
+        planes, grid = self._doubled(self.network, step, double), degradation.grids[1].after(2)
         if grid.zoom > 1 and min(degradation.subsampling) > 1:  # luma has finer edges still to give
-            grid, planes = grid.after(2), guided_chroma(floats(planes) - np.float32(128), self._guide(double, 4))
-            planes = [plane + np.float32(128) for plane in planes]
+            grid, planes = grid.after(2), guided_chroma(planes, self._guide(double, 4))
         return [interpolation(grid)(plane) for plane in planes]
 
-    def _doubled(self, parts: tuple[Array | None, ...], hints: tuple[float, float]) -> Planes:
-        planes, *others, guide = parts
-        assert self.network and planes is not None and guide is not None
-        return doubled_chroma(self.network, ChromaFeatures.of(planes, others, guide, *hints))
+    def _doubled(self, network: Network, step: Step, double: Array) -> Array:
+        """Where the step says that nothing has changed, it is left blank."""
+        found, planes = step.frame.condition, floats(step.frame.run.frame.planes[1:])
+        hints = found.softness.mean, max(found.compression, math.log1p(step.frame.noise or 0))
+        others, guide = (_aligned(step.behind), _aligned(step.ahead)), self._guide(double, 2)
+
+        def viewed(region: Region, way: int) -> Array:
+            def view(own: Array, zoom: int = 1) -> Array:
+                return floats(own[(..., *scaled(region, zoom, zoom))][..., ::way, ::way])
+
+            neighbours = [None if own is None else view(own) for own in others]
+            features = ChromaFeatures.of(view(planes), neighbours, view(guide, 2), *hints)
+            return doubled_chroma(network, features)[:, ::way, ::way]
+
+        (height, width), (down, across) = shape_of(planes), self.resampler.degradation.subsampling
+        region = scaled(step.changed, 1 / down, 1 / across) if step.changed else (slice(0, height), slice(0, width))
+        region = widened(region, network.descriptor.margin, network.descriptor.multiple, (height, width))
+        part = viewed(region, 1) if self.views == 1 else (viewed(region, 1) + viewed(region, -1)) / 2
+        around = [(2 * own.start, 2 * (size - own.stop)) for own, size in zip(region, (height, width), strict=True)]
+        return np.pad(part, [(0, 0), *around]) if step.changed else part
 
     def _guide(self, double: Array, zoom: int) -> Array:
         """Luma with `zoom` pixels a side round each chroma sample, wherever that is sited."""

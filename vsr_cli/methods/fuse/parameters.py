@@ -14,7 +14,7 @@ class FuseParameters(Parameters, frozen=True):
         Literal["always", "noisy", "never"], about("never only interpolates chroma; noisy is the same as always.")
     ] = "always"
     precision: Annotated[
-        Literal["auto", "int8", "float"], about("Of the arithmetic; auto takes the faster int8 for 8-bit video.")
+        Literal["auto", "int8", "float"], about("Of luma's arithmetic; auto takes the faster int8 for video.")
     ] = "auto"
     quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
     halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False

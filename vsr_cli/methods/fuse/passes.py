@@ -32,6 +32,6 @@ class Forward:
         order = traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
         ready = ((step, step.inputs(not self._quick)) for step in order)
         for step, inputs in prefetch(ready, 1) if self._small else ready:
-            fused = recurrence.step(*inputs)
+            fused = recurrence.step(*inputs, step.changed)
             if step.wanted:
                 yield step, fused

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import chain, islice, pairwise
+from typing import cast
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.estimate.motion import chain as compose
 from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
+from vsr_cli.estimate.stillness import bounds
 from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.networks.recurrence import Prepared
+from vsr_cli.operators.tiles import Region
 from vsr_cli.parallel import ordered_map
 
 
@@ -38,6 +41,7 @@ class Step:
     behind: Neighbour | None
     ahead: Neighbour | None
     wanted: bool
+    changed: Region | None = None  # outside which the result of the step before will stand
 
     def reversed(self) -> "Step":
         return Step(self.frame, self.ahead, self.behind, False)
@@ -62,13 +66,18 @@ def in_order(scene: Iterator[Measured], quick: bool = False) -> Iterator[Step]:
     def searchable(frame: Measured) -> tuple[Measured, list[Array]]:
         return frame, pyramid(frame.run.frame.planes[0])  # the inverse filter would mislead the search
 
-    current, behind = next(scene, None), None
+    def step(ahead: Neighbour | None) -> Step:
+        assert current
+        changed = bounds(current.run.moving) if behind and behind.frame.run.wanted else None
+        return Step(current, behind, ahead, bool(current.run.wanted), changed)
+
+    current, behind = next(scene, None), cast(Neighbour | None, None)
     if current is None:
         return
     for following, back in ordered_map(link, pairwise(map(searchable, chain([current], scene)))):
-        yield Step(current, behind, Neighbour(following, back, inverse=True), bool(current.run.wanted))
+        yield step(Neighbour(following, back, inverse=True))
         current, behind = following, Neighbour(current, back)
-    yield Step(current, behind, None, bool(current.run.wanted))
+    yield step(None)
 
 
 def until_last_wanted(steps: Iterator[Step]) -> Iterator[Step]:

@@ -14,6 +14,11 @@ class Weights:
     double: str | None = None  # goes on from 2x to 4x
     merge: str | None = None  # merges a pass of the first in each direction
 
+    @property
+    def views(self) -> int:
+        """Of a geometric self-ensemble: the largest size also runs upside down."""
+        return 2 if self.merge else 1
+
 
 TABLE: dict[tuple[Size, Tune], Weights] = {
     ("small", "psnr"): Weights("small-psnr", "chroma-small", "double-psnr"),

@@ -92,10 +92,10 @@ def _woven(first: Planes, second: Planes, bottom_first: bool) -> Planes:
     return planes
 
 
-def progressive(frames: Iterable[Interlaced], order: str, name: str, channels: int, int8: bool) -> Iterator[Frame]:
+def progressive(frames: Iterable[Interlaced], order: str, name: str, channels: int) -> Iterator[Frame]:
     """`name` is bwdif or a network's. Chroma always takes the small network, and alpha stays as bwdif made it."""
     names = [] if name == "bwdif" else [name, "fields-small", "fields-small"][:channels]
-    networks, bottom_first = [network(own, int8) for own in names], order == "bff"
+    networks, bottom_first = [network(own, int8=True) for own in names], order == "bff"
 
     def make(job: tuple[Picture, Interlaced, Interlaced, list[Field], int]) -> Frame:
         picture, before, frame, fields, first = job

@@ -11,14 +11,14 @@ _ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word 
 
 
 @inline
-def _value(word: int, byte: int, scale: float) -> float:
+def value_of(word: int, byte: int, scale: float) -> float:
     return f32(i32((i32(word >> 8 * byte) & 255) - 128)) * scale
 
 
 @inline
-def _gate(word: int, byte: int, scale: float) -> float:
+def logistic(word: int, byte: int, scale: float) -> float:
     """The logistic function, to within 0.0001, by Lambert's continued fraction for tanh."""
-    x = min(max(f32(0.5) * _value(word, byte, scale), f32(-4.97)), f32(4.97))
+    x = min(max(f32(0.5) * value_of(word, byte, scale), f32(-4.97)), f32(4.97))
     s = x * x
     above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
     return f32(0.5) + f32(0.5) * above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
@@ -98,10 +98,10 @@ def unpack_luma(
         memories, details, third = codes[0, y], codes[1, y], codes[2, y]
         kept, mean, correction = memory[y], out[4, y], out[5, y]
         for x in range(len(mean)):
-            from_ahead[x], from_past[x] = _gate(third[x], 1, s9), _gate(third[x], 2, s10)
-            from_boost[x] = f32(2) * _gate(third[x], 3, s11) - f32(1)
+            from_ahead[x], from_past[x] = logistic(third[x], 1, s9), logistic(third[x], 2, s10)
+            from_boost[x] = f32(2) * logistic(third[x], 3, s11) - f32(1)
         for x in range(len(mean)):
-            correction[x], kept[x] = _value(third[x], 0, s8), _ZEROS
+            correction[x], kept[x] = value_of(third[x], 0, s8), _ZEROS
         for k in range(4):
             detail, own, other = out[k, y], scales[4 + k], scales[k]
             before, after, added = (
@@ -113,9 +113,9 @@ def unpack_luma(
                 detail[x] = from_past[x] * before[x] + from_ahead[x] * after[x]
             for x in range(len(mean)):
                 correction[x] += f32(0.25) * detail[x]
-                detail[x] += _value(details[x], k, own) + from_boost[x] * added[x]
+                detail[x] += value_of(details[x], k, own) + from_boost[x] * added[x]
             for x in range(len(mean)):
-                kept[x] ^= i32(_code(min(max(_value(memories[x], k, other), f32(-1)), f32(1)), g) << 8 * k)
+                kept[x] ^= i32(_code(min(max(value_of(memories[x], k, other), f32(-1)), f32(1)), g) << 8 * k)
         for x in range(len(mean)):
             mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
 
@@ -134,4 +134,4 @@ def dequantise(codes: Ints3, scales: Floats1, out: Floats3) -> None:
         for y in range(out.shape[1]):
             words, to, scale, byte = codes[plane // 4, y], out[plane, y], scales[plane], plane % 4
             for x in range(len(to)):
-                to[x] = _value(words[x], byte, scale)
+                to[x] = value_of(words[x], byte, scale)

@@ -1,9 +1,38 @@
-"""The filters that a chroma network steers."""
+"""The filters that a chroma network steers. They read its outputs as the int8 engine packs them."""
 
-from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3
-from vsr_cli.native.toolchain.language import f32, kernel
+from vsr_cli.native.int8.packing import logistic, value_of
+from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3, Ints3
+from vsr_cli.native.toolchain.language import f32, kernel, put
 
-SLOPES, SHARPNESS = 32, 36  # where those weights lie among the outputs, after the taps
+SLOPES, SHARPNESS, GATES = 32, 36, 37  # where those weights lie among the outputs, after the taps
+MOST_PASSED = 0.95  # from one pixel to the next, which bounds how far a colour can spread
+LEAST_WEIGHT = 1e-3
+
+
+@kernel
+def steer(
+    codes: Ints3, scales: Floats1, planes: Floats3, others: Floats3, steps: Floats3, gates: Floats2, out: Floats3
+) -> None:
+    """`out` gets both planes blended with `others`, each pixel's weight, what passes across and down, and the share
+    that is smoothed. `gates` is scratch of seven rows.
+    """
+    for y in range(out.shape[1]):
+        for gate in range(len(gates)):
+            at = GATES + gate
+            words, scale, to = codes[at // 4, y], f32(2) * scales[at], gates[gate]
+            for x in range(len(to)):
+                to[x] = logistic(words[x], at % 4, scale)
+        for plane in range(2):
+            own, before, after, to = planes[plane, y], others[plane, y], others[2 + plane, y], out[plane, y]
+            first, second = gates[0], gates[1]
+            for x in range(len(to)):
+                to[x] = own[x] + f32(0.5) * (first[x] * first[x] * before[x] + second[x] * second[x] * after[x])
+            opened, edges, step, to = gates[3 + plane], gates[5], steps[plane, y], out[3 + plane, y]
+            for x in range(len(to)):
+                to[x] = f32(MOST_PASSED) * opened[x] / (f32(1) + f32(0.25) * edges[x] * step[x])
+        trusted, share, weight, smoothed = gates[2], gates[6], out[2, y], out[5, y]
+        for x in range(len(weight)):
+            weight[x], smoothed[x] = trusted[x] * trusted[x] + f32(LEAST_WEIGHT), share[x] * share[x]
 
 
 @kernel
@@ -25,23 +54,46 @@ def spread_down(plane: Floats2, passed: Floats2, carried: Floats1, out: Floats2)
 
 
 @kernel
-def draw_cells(padded: Floats3, base: Floats3, slopes: Floats3, fine: Floats3, outputs: Floats3, out: Floats3) -> None:
+def draw_cells(
+    codes: Ints3,
+    scales: Floats1,
+    planes: Floats3,
+    padded: Floats3,
+    base: Floats3,
+    slopes: Floats3,
+    fine: Floats3,
+    gains: Floats2,
+    rows: Floats2,
+    out: Floats3,
+) -> None:
     """Each pixel's four cells: the pixel, its eight differences from those round it, Lanczos's detail and luma's.
 
-    `base` and `out` hold the four cells of one plane after the other's. `outputs` gives each part's weight.
+    `padded` is `planes` after smoothing. `base` holds Lanczos's four cells of one plane after the other's, and the
+    result goes from those by `gains`. `rows` is scratch: one for each output before the gates, and two more.
     """
-    for y in range(out.shape[1]):
-        sharpness = outputs[SHARPNESS, y]
-        for cell in range(4):
-            detail, gain = fine[cell, y], outputs[SLOPES + cell, y]
-            for plane in range(len(padded)):
-                middle, slope = padded[plane, y + 1, 1:], slopes[plane, y]
-                plain, to = base[4 * plane + cell, y], out[4 * plane + cell, y]
+    for y in range(planes.shape[1]):
+        for at in range(GATES):
+            words, scale, to = codes[at // 4, y], scales[at], rows[at]
+            for x in range(len(to)):
+                to[x] = value_of(words[x], at % 4, scale)
+        sharpness, free = rows[SHARPNESS], gains[y]
+        for plane in range(len(padded)):
+            given, middle, slope = planes[plane, y], padded[plane, y + 1, 1:], slopes[plane, y]
+            for cell in range(4):
+                detail, gain = fine[cell, y], rows[SLOPES + cell]
+                plain, to = base[4 * plane + cell, y], rows[GATES + cell % 2]
                 for x in range(len(to)):
-                    to[x] = middle[x] + plain[x] * (f32(1) + sharpness[x]) + slope[x] * gain[x] * detail[x]
+                    to[x] = middle[x] - given[x] + (plain[x] - given[x]) * sharpness[x] + slope[x] * gain[x] * detail[x]
                 for tap in range(4):  # with the one opposite
                     down, across = divmod(tap, 3)
                     first, second = padded[plane, y + down, across:], padded[plane, y + 2 - down, 2 - across :]
-                    own, other = outputs[8 * cell + tap, y], outputs[8 * cell + 7 - tap, y]
+                    own, other = rows[8 * cell + tap], rows[8 * cell + 7 - tap]
                     for x in range(len(to)):
                         to[x] += own[x] * (first[x] - middle[x]) + other[x] * (second[x] - middle[x])
+                for x in range(len(to)):
+                    to[x] = plain[x] + free[x] * to[x]
+                if cell % 2:
+                    left, line = rows[GATES], out[plane, 2 * y + cell // 2]
+                    for x in range(len(to)):
+                        put(line, 2 * x, left[x])
+                        put(line, 2 * x + 1, to[x])

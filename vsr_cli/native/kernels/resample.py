@@ -1,7 +1,7 @@
-"""A banded matrix, and its transpose, applied down the columns of a plane."""
+"""Mix rows: by a banded matrix or its transpose, or those of two planes by a coarse map."""
 
 from vsr_cli.native.toolchain.declarations import Floats2, Ints2
-from vsr_cli.native.toolchain.language import kernel
+from vsr_cli.native.toolchain.language import f32, kernel
 
 
 @kernel
@@ -13,3 +13,14 @@ def mix_rows(source: Floats2, rows: Ints2, weights: Floats2, transpose: bool, ou
                 to, start = (out[rows[i, tap]], source[i]) if transpose else (out[i], source[rows[i, tap]])
                 for x in range(len(to)):
                     to[x] += weight * start[x]
+
+
+@kernel
+def blend(new: Floats2, old: Floats2, shares: Floats2, out: Floats2) -> None:
+    """`shares` is the share of `new`. It has fewer rows than the planes, and is interpolated between them."""
+    for y in range(len(out)):
+        place = min(max((y + 0.5) * len(shares) / len(out) - 0.5, 0), len(shares) - 1)
+        above, below, down = shares[int(place)], shares[min(int(place) + 1, len(shares) - 1)], f32(place % 1)
+        first, second, to = old[y], new[y], out[y]
+        for x in range(len(to)):
+            to[x] = first[x] + (above[x] + down * (below[x] - above[x])) * (second[x] - first[x])

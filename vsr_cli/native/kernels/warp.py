@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2, Ints2
-from vsr_cli.native.toolchain.language import inline, kernel, load, pick, splat, store, total
+from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2, Floats3, Ints2
+from vsr_cli.native.toolchain.language import f32, inline, kernel, load, pick, put, splat, store, total
 
 PHASES = 32  # sub-pixel positions; finer than the flow is accurate
 _USUAL_ROWS = 6  # of a footprint at scales up to 3; as a constant, it lets the loops unroll
@@ -69,3 +69,22 @@ def scatter(values: Floats1, taps: Ints2, down: Floats2, across: Floats2, plane:
                         line = load(across, taps[i, 2] * columns + part * LANES) * values[i]
                         _spread(plane, at + part * LANES, rows, down, phase, line)
                 i += np.uint64(_SKIP)
+
+
+@kernel
+def gather_pairs(pairs: Floats3, flow: Floats3, down: Floats2, across: Floats3, out: Floats3) -> None:
+    """Two interleaved planes where `flow` points, by four taps each way. Their border is two pixels, then three.
+
+    `across` has each phase's taps in the lanes of the first plane, and then in those of the second.
+    """
+    stride, bottom, right = 2 * pairs.shape[1], f32(flow.shape[0]), f32(flow.shape[1])
+    for y in range(flow.shape[0]):
+        moves, first, second = flow[y], out[0, y], out[1, y]
+        for x in range(len(first)):
+            py = int((min(max(f32(y) + pick(moves, 2 * x + 1), f32(-1)), bottom) + f32(1)) * f32(PHASES) + f32(0.5))
+            px = int((min(max(f32(x) + pick(moves, 2 * x), f32(-1)), right) + f32(1)) * f32(PHASES) + f32(0.5))
+            at, phase, mixed = (py // PHASES) * stride + 2 * (px // PHASES), py % PHASES, splat(0)
+            for row in range(4):
+                mixed += load(pairs, at + row * stride) * pick(down, 4 * phase + row)
+            put(first, x, total(mixed * load(across, 2 * LANES * (px % PHASES))))
+            put(second, x, total(mixed * load(across, 2 * LANES * (px % PHASES) + LANES)))

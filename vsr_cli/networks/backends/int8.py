@@ -1,6 +1,5 @@
 """Run an int8 network: schedule its rows, and allocate the buffers that hold them."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
@@ -13,8 +12,7 @@ from vsr_cli.parallel import ordered_map, threads
 
 _ALIGN = 16  # words in a cache line
 _BAND_WORK = 2e9  # multiply-adds; less is not worth a thread
-
-Row = tuple[int, int]  # of a layer
+_LEAD = 128  # rows; more than twice as far as any network sees
 
 
 class Int8Network:
@@ -48,51 +46,55 @@ class Int8Network:
         list(map(band, bands) if count == 1 else ordered_map(band, bands))
         return out
 
-    def _sources(self, row: Row) -> list[Row]:
-        layer, y = self._layers[row[0]], row[1]
+    def _reads(self, index: int, rows: Array) -> list[tuple[int, Array]]:
+        """The layers that those rows of a layer are made from, and the rows of each, first to last."""
+        layer = self._layers[index]
         kind, source, reach = layer[native.KIND], layer[native.SOURCE], layer[native.REACH]
         if kind == native.ADD:
-            return [(source, y), (layer[native.OTHER], y)]
-        lines = {native.LOAD: [], native.HALVE: [2 * y, 2 * y + 1], native.DOUBLE: [y // 2]}
-        return [(source, line) for line in lines.get(kind, range(y - reach, y + reach + 1))]
+            return [(source, rows), (layer[native.OTHER], rows)]
+        lines = {native.LOAD: [], native.HALVE: [2 * rows, 2 * rows + 1], native.DOUBLE: [rows // 2]}
+        return [(source, own) for own in lines.get(kind, [rows + down for down in range(-reach, reach + 1)])]
+
+    def _schedule(self, top: int, bottom: int) -> tuple[list[Array], list[int], list[int]]:
+        """For each layer: the last row that it has made at each turn, its first row, and how many it must keep.
+
+        Each turn gives one row of the result. The first turns lie above `top`, and fill the layers before it.
+        """
+        turns = np.arange(top - _LEAD, bottom)
+        made, firsts = {len(self._layers) - 1: turns}, {len(self._layers) - 1: np.array(top)}
+        for index in reversed(range(len(self._layers))):
+            for (source, last), (_, first) in zip(*(self._reads(index, own[index]) for own in (made, firsts))):  # noqa: B905
+                made[source] = np.maximum(made.get(source, last), last)
+                firsts[source] = np.minimum(firsts.get(source, first), first)
+        kept = [1] * len(self._layers)
+        for index, own in made.items():
+            for source, oldest in self._reads(index, own[:-1] + 1):
+                kept[source] = max(kept[source], int((made[source][1:] - oldest).max()) + 1)
+        return [made[i] for i in range(len(kept))], [max(int(firsts[i]), 0) for i in range(len(kept))], kept
 
     def _make_plan(
         self, height: int, width: int, top: int, bottom: int
     ) -> tuple[Array, Array, list[tuple[int, int, int]], int]:
         """The layers with their widths and pitches, the steps, the blank rows, and the words that all rows take."""
-        order: dict[Row, list[Row]] = {}
-
-        def need(row: Row) -> None:
-            if row not in order and 0 <= row[1] < height // self._zooms[row[0]]:
-                sources = self._sources(row)
-                for source in sources:
-                    need(source)
-                order[row] = sources
-
-        for y in range(top, bottom):
-            need((len(self._layers) - 1, y))
-
-        widths = [width // zoom for zoom in self._zooms]
+        made, firsts, kept = self._schedule(top, bottom)
+        heights, widths = ([side // zoom for zoom in self._zooms] for side in (height, width))
         # An odd number of cache lines, so that a pixel's planes do not all want the same place in the cache.
         pitches = [-(-own // native.PIXELS) * native.PIXELS + _ALIGN for own in widths]
-        sizes = [layer[native.PLANES] * pitch for layer, pitch in zip(self._layers, pitches, strict=True)]
-        end = _ALIGN
+        sizes = [layer[native.PLANES] * pitch + _ALIGN for layer, pitch in zip(self._layers, pitches, strict=True)]
+        starts = 2 * _ALIGN + np.cumsum([0, *np.multiply(sizes, np.add(kept, 1))])
 
-        def allot(layer: int) -> int:
-            nonlocal end
-            end += sizes[layer] + _ALIGN
-            return end - sizes[layer]
+        def places(layer: int, rows: Array) -> Array:
+            """A layer has a blank row for what lies outside the picture, and then a ring of those that it keeps."""
+            inside = (rows >= 0) & (rows < heights[layer])
+            return np.asarray(starts[layer] + sizes[layer] * inside * (1 + rows % kept[layer]))
 
-        outside = [allot(layer) for layer in range(len(sizes))]
-        blanks = [(at - 1, at + sizes[i], self._layers[i][native.ZERO]) for i, at in enumerate(outside)]
-        last_use = {source: row for row, sources in order.items() for source in sources}
-        places: dict[Row, int] = {}
-        spare: dict[int, list[int]] = defaultdict(list)
-        steps = np.zeros((len(order), 6), np.int32)
-        for step, (row, sources) in zip(steps, order.items(), strict=True):
-            places[row] = spare[row[0]].pop() if spare[row[0]] else allot(row[0])
-            step[: 3 + len(sources)] = *row, places[row], *(places.get(s, outside[s[0]]) for s in sources)
-            for done in (row, *sources):
-                if done in places and last_use.get(done, row) == row:
-                    spare[done[0]].append(places.pop(done))
-        return np.column_stack([self._layers, widths, pitches]).astype(np.int32), steps, blanks, end + _ALIGN
+        steps, turns = [], []
+        for layer, (first, own) in enumerate(zip(firsts, made, strict=True)):
+            rows = np.arange(first, min(own[-1] + 1, heights[layer]))
+            columns = [0 * rows + layer, rows, places(layer, rows), *(places(*read) for read in self._reads(layer, rows))]
+            steps.append(np.pad(np.column_stack(columns), [(0, 0), (0, 6 - len(columns))]))
+            turns.append(np.searchsorted(own, rows))
+        ordered = np.concatenate(steps)[np.argsort(np.concatenate(turns), kind="stable")].astype(np.int32)
+        zeros = (layer[native.ZERO] for layer in self._layers)
+        blanks = [(at - 1, at + size - _ALIGN, zero) for at, size, zero in zip(starts, sizes, zeros, strict=False)]
+        return np.column_stack([self._layers, widths, pitches]).astype(np.int32), ordered, blanks, int(starts[-1])

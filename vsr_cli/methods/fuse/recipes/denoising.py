@@ -7,6 +7,7 @@ from itertools import chain, islice
 import cv2
 import numpy as np
 
+from vsr_cli.arrays import Array
 from vsr_cli.estimate.noise import measure_channel
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
@@ -15,6 +16,7 @@ from vsr_cli.methods.fuse.recipes.picture import Picture
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.recurrence import Fused
+from vsr_cli.operators.tiles import scaled
 from vsr_cli.parallel import fork
 
 _GRAIN = 2.0, 4.0  # σ over which V-BM3D comes to count; what a codec leaves reads below, and it does nothing for that
@@ -26,11 +28,17 @@ def _mixed(first: Planes, second: Planes, share: float) -> Planes:
     return [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(first, second, strict=True)]
 
 
+def _rms(result: Array, given: Array, step: Step) -> float:
+    """Of their difference, where the frame has changed."""
+    region = scaled(step.changed, *np.divide(given.shape, step.frame.luma.shape)) if step.changed else np.s_[:, :]
+    return float(cv2.norm(result[region], given[region]) / given[region].size ** 0.5)
+
+
 class _Frames(Video):
     def resampled(self, step: Step, fused: Fused) -> Planes:
         given = step.frame.run.frame.planes
         planes = [fused.clean, *self.colour(step, fused.double)]
-        removed = max(cv2.norm(a, b) / a.size**0.5 for a, b in zip(planes, given, strict=True))
+        removed = max(_rms(*pair, step) for pair in zip(planes, given, strict=True))
         share = max(
             float(np.interp(removed, _WORTH_REMOVING, (0, 1))),
             step.frame.condition.compressed,

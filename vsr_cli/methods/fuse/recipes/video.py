@@ -36,13 +36,15 @@ class Video:
     def __init__(self, settings: FuseParameters, degradation: Degradation, tune: Tune) -> None:
         self.settings, self.degradation, self.options, self.tune = settings, degradation, degradation.options, tune
         row, grid = TABLE["medium" if settings.network == "auto" else settings.network, tune], degradation.grids[0]
-        self.int8 = settings.precision == "int8" or (settings.precision == "auto" and degradation.depth <= 8)
+        self.int8 = settings.precision != "float"
         coloured = len(degradation.grids) > 1 and settings.chroma != "never"
         names = row.first, row.merge, row.chroma if coloured else None, row.double if grid.zoom > 2 else None
-        first, merging, chroma, doubling = (network(name, self.int8) if name else None for name in names)
+        first, merging, chroma, doubling = (
+            network(name, self.int8 or name == row.chroma) if name else None for name in names
+        )
         assert first
         self.weights, self.resampler = tuple(filter(None, names)), Resampler(degradation, doubling)
-        self.colour = Colour(self.resampler, chroma, ensemble=bool(merging))
+        self.colour = Colour(self.resampler, chroma, row.views)
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion: Fusion = Forward(first, grid.coarse, warm_up, settings.quick)
         if merging:
