@@ -99,23 +99,27 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
             producer.join()
 
 
-def fork(items: Iterable[T]) -> tuple[Generator[T, None, None], Generator[T, None, None]]:
-    """Two readers of one stream. `itertools.tee` would hold dozens of frames that both have read."""
-    source, reading = iter(items), threading.Lock()
+def route(items: Iterable[T], *filters: Callable[[T], bool]) -> list[Generator[T, None, None]]:
+    """A reader of one stream for each filter. `itertools.tee` would hold dozens of frames that all have read."""
+    source, reading, queues = iter(items), threading.Lock(), [deque[T]() for _ in filters]
 
-    def reader(own: deque[T], other: deque[T]) -> Generator[T, None, None]:
+    def reader(own: deque[T]) -> Generator[T, None, None]:
         while True:
             with reading:
-                for item in () if own else islice(source, 1):
-                    own.append(item)
-                    other.append(item)
+                while not own and (found := list(islice(source, 1))):
+                    for takes, waiting in zip(filters, queues, strict=True):
+                        waiting.extend(filter(takes, found))
+                found = []
             if not own:
                 return
             yield own.popleft()
 
-    first: deque[T] = deque()
-    second: deque[T] = deque()
-    return reader(first, second), reader(second, first)
+    return [reader(own) for own in queues]
+
+
+def fork(items: Iterable[T]) -> list[Generator[T, None, None]]:
+    """Two readers of the whole stream."""
+    return route(items, *[lambda _: True] * 2)
 
 
 @contextmanager

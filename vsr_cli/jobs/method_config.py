@@ -75,7 +75,9 @@ class MethodConfig:
         elif classical and settings.parameters.keys() & set(find_method(classical).parameters.__struct_fields__):
             config = cls.of(msgspec.structs.replace(settings, method=classical))
         else:
-            chosen = {"network": "large"} if picture else {}  # for one picture, time hardly matters
+            # Where the video networks make one picture, time hardly matters.
+            known = settings.blur != "auto" or settings.sampling == "point" or request.command == "blind"
+            chosen = {"network": "large"} if picture and (request.burst or request.at is not None or known) else {}
             chosen |= {"halos": "true"} if request.command == "blind" else {}
             config = cls.of(msgspec.structs.replace(settings, method=DEFAULT, parameters=chosen | settings.parameters))
             if request.command == "blind":

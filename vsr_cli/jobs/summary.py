@@ -90,10 +90,8 @@ def of_video(job: VideoJob, scan: Scan) -> list[str]:
     steps += [f"crop to {job.crop}"] * bool(job.crop)
     steps.append(_action(job.config, degradation, [part.softness for part in job.parts]))
     steps.append(f"write {float(job.timing.rate):.5g} fps")
-    each = (
-        job.config.build(degradation).seconds
-        + _DEINTERLACING * fusion
-        + _ENCODING * math.prod(degradation.grids[0].scale)
-    )
-    seconds = frames * each * math.prod(degradation.grids[0].coarse) / 1e6
+    method, fresh = job.config.build(degradation), 1 - scan.repeats / scan.frames
+    restoring = method.seconds * (fresh if method.learned else 1) + _DEINTERLACING * fusion
+    encoding = _ENCODING * math.prod(degradation.grids[0].scale) * (0.3 + 0.7 * fresh)
+    seconds = frames * (restoring + encoding) * math.prod(degradation.grids[0].coarse) / 1e6
     return _lines(source, steps, seconds) + _weights(job.config, degradation) + _titles(job.source.location)

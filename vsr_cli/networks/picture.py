@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
@@ -13,8 +14,6 @@ from vsr_cli.operators import subpixel
 
 ZOOMS, CHANNELS = (1, 2, 4), (3, 12, 16)  # what Lanczos lacks in each plane at 1x and 2x, and in luma at 4x
 INPUTS = 11
-# Quarter turns and mirroring. Two of the eight symmetries give most of the gain of a self-ensemble.
-VIEWS = (0, 1), (3, -1)
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,13 @@ def picture_features(planes: Sequence[Array], hints: PictureHints) -> Array:
     planes = [*planes, *[np.full_like(planes[0], 128)] * (3 - len(planes))]
     noise = np.pad(floats(hints.noise), (0, 3 - len(hints.noise)))
     constants = floats([*(np.log1p(noise) / 2 - 0.5), hints.compressed - 0.5, 2 * hints.blur])
-    means = (local_mean(plane, 5) for plane in planes)
-    own = [[(plane - mean) / UNIT, mean / 255 - 0.5] for plane, mean in zip(planes, means, strict=True)]
-    return np.concatenate([*own, np.broadcast_to(constants[:, None, None], (len(constants), *planes[0].shape))])
+    features = np.empty((INPUTS, *planes[0].shape), np.float32)
+    for plane, detail, level in zip(planes, features[0::2], features[1::2], strict=False):
+        mean = local_mean(plane, 5)
+        cv2.addWeighted(plane, 1 / UNIT, mean, -1 / UNIT, 0, detail)
+        cv2.addWeighted(mean, 1 / 255, mean, 0, -0.5, level)
+    features[2 * len(planes) :] = constants[:, None, None]
+    return features
 
 
 def doubled(plane: Array) -> Array:
@@ -49,20 +52,29 @@ def _shuffled(cells: Array, zoom: int) -> Array:
     )
 
 
-def restore_planes(network: Network, planes: Sequence[Array], hints: PictureHints, zoom: int) -> list[list[Array]]:
+def _outputs(network: Network, features: Array, count: int, views: int) -> Array:
+    """The first `count` planes. Two of the eight symmetries give most of the gain of a self-ensemble."""
+    outputs = network(features, count)
+    if views > 1:
+        mirrored, ends = network(floats(features.swapaxes(1, 2)), count), np.cumsum(CHANNELS)[:-1]
+        for part, own, side in zip(np.split(outputs, ends), np.split(mirrored, ends), ZOOMS, strict=True):
+            part += own.reshape(-1, side, side, *own.shape[1:]).transpose(0, 2, 1, 4, 3).reshape(part.shape)
+    return outputs
+
+
+def restore_planes(
+    network: Network, planes: Sequence[Array], hints: PictureHints, zoom: int, views: int
+) -> list[list[Array]]:
     """Each plane at its own size and then at each of `ZOOMS` up to `zoom`, as far as the network gives it."""
-    features, outputs = picture_features(planes, hints), np.zeros((sum(CHANNELS), *planes[0].shape), np.float32)
-    parts = np.split(outputs, np.cumsum(CHANNELS)[:-1])[: ZOOMS.index(zoom) + 1]
-    for turns, way in VIEWS:
-        found = np.split(network(floats(np.rot90(features, turns, (1, 2))[:, ::way])), np.cumsum(CHANNELS)[:-1])
-        for part, own, side in zip(parts, found, ZOOMS, strict=False):
-            cells = own.reshape(-1, side, side, *own.shape[1:])[:, ::way, :, ::way]
-            part += np.rot90(np.rot90(cells, -turns, (1, 2)), -turns, (3, 4)).reshape(part.shape)
+    sizes = ZOOMS.index(zoom) + 1
+    outputs = _outputs(network, picture_features(planes, hints), sum(CHANNELS[:sizes]), views)
+    own_size, double, fine = np.split(outputs, np.cumsum(CHANNELS)[:-1])
     results: list[list[Array]] = []
     for index, plane in enumerate(planes):
-        gain, base = freedom([plane], [local_mean(plane, 13)], UNIT / len(VIEWS)), plane
-        results.append([])
-        for part, side in zip(parts[: 2 if index else 3], ZOOMS, strict=False):
-            cells, base = part[index * side**2 :][: side**2], doubled(base) if side > 1 else base
-            results[-1].append(base + _shuffled((cells - wide_mean(cells.mean(0))) * gain, side)[0])
+        gain, cells = freedom([plane], [local_mean(plane, 13)], UNIT / views), double[4 * index :][:4]
+        results.append([plane + (own_size[index] - wide_mean(own_size[index])) * gain])
+        if zoom > 1:
+            results[-1].append(subpixel.pixel_shuffle(subpixel.upsample(plane), cells, gain, wide_mean(cells.mean(0))))
+        if zoom > 2 and not index:
+            results[-1].append(doubled(doubled(plane)) + _shuffled((fine - wide_mean(fine.mean(0))) * gain, 4)[0])
     return results

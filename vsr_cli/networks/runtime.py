@@ -31,20 +31,18 @@ class Network:
     scales: tuple[float, Array] | None = None
     """What a code is worth in an int8 network, in and out. Its planes are 32-bit words of four channels."""
 
-    def __call__(self, planes: Array) -> Array:
-        """From float planes to float planes."""
+    def __call__(self, planes: Array, count: int | None = None) -> Array:
+        """From float planes to float planes: all, or the first `count`."""
         if self.scales is None:
-            return self.tiled(planes)
-        result = np.empty((self.descriptor.outputs, *planes.shape[1:]), np.float32)
+            return self.tiled(planes)[:count]
+        result = np.empty((count or self.descriptor.outputs, *planes.shape[1:]), np.float32)
         dequantise(self.codes(planes), self.scales[1], result)
         return result
 
     def codes(self, planes: Array) -> Array:
         """From float planes to an int8 network's words."""
         assert self.scales
-        if spare := -len(planes) % 4:
-            planes = np.pad(planes, [(0, spare), (0, 0), (0, 0)])
-        words = np.empty((len(planes) // 4, *planes.shape[1:]), np.int32)
+        words = np.empty((-(-len(planes) // 4), *planes.shape[1:]), np.int32)
         quantise(planes, self.scales[0], words)
         return self.tiled(words)
 

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 
 from vsr_cli.arrays import Array, Shape, floats
@@ -91,7 +91,7 @@ class VideoJob:
             self.source, self.encoding, self.timing, mappings, None, self.crop, self.config.settings.audio_codec
         )
 
-    def _progressive(self, frames: Iterable[Coded]) -> Iterator[Frame]:
+    def _progressive(self, frames: Iterable[Coded], video: bool) -> Iterator[Frame]:
         source, cadence, pix_fmt = self.source, self.cadence, self.source.pix_fmt
         planes = partial(to_planes, pix_fmt=pix_fmt, colour=source.colour)
         for order, run in groupby(frames, itemgetter(2)):
@@ -99,10 +99,10 @@ class VideoJob:
             if not cadence.reach:
                 yield from (Frame(planes(values)) for values, pictures in coded if pictures)
                 continue
-            own, copies = fork(coded)
-            fields = separate_fields((values for values, _ in copies), pix_fmt, source.shape, order)
+            own, copies = fork(coded) if video else (coded, iter(()))
+            fields = map(planes, separate_fields((values for values, _ in copies), pix_fmt, source.shape, order))
             interlaced = (
-                Interlaced(planes(values), [planes(next(fields)), planes(next(fields))], [kind for kind, _ in pictures])
+                Interlaced(planes(values), [*islice(fields, 2 * video)], [kind for kind, _ in pictures])
                 for values, pictures in own
             )
             yield from progressive(interlaced, order, cadence.deinterlacer, pix_fmt.channels)
@@ -118,10 +118,10 @@ class VideoJob:
         boxes = zip(planes, pix_fmt.shapes((top, left)), pix_fmt.shapes((height, width)), strict=True)
         return [floats(plane[y : y + rows, x : x + columns]) for plane, (y, x), (rows, columns) in boxes]
 
-    def decoded(self, frames: Iterable[Coded], wanted: range, first: int = 0) -> Iterator[Frame]:
-        """They become the output's, numbered from `first`, with any alpha last."""
+    def decoded(self, frames: Iterable[Coded], wanted: range, first: int = 0, video: bool = True) -> Iterator[Frame]:
+        """They become the output's, numbered from `first`, with any alpha last. Without `video`, all are film."""
         starts = [part.start for part in self.parts if self.fixed]
-        for index, frame in enumerate(self._progressive(frames), first):
+        for index, frame in enumerate(self._progressive(frames, video), first):
             softness = self.parts[bisect_right(starts, index) - 1].softness if starts else None
             parity = None if frame.parity is None else (frame.parity + (self.crop.top if self.crop else 0)) % 2
             yield Frame(self._cropped(frame.planes), index in wanted, softness=softness, parity=parity)

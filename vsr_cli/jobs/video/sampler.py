@@ -11,6 +11,7 @@ from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.condition import Patches
 from vsr_cli.estimate.fields import FieldMatches
 from vsr_cli.estimate.noise import is_blank
+from vsr_cli.estimate.stillness import Changes
 from vsr_cli.jobs.video.cadence import FieldAnalysis, analyse
 from vsr_cli.jobs.video.crop import Bars
 from vsr_cli.media.colour import FULL
@@ -36,6 +37,8 @@ class FrameSampler:
     source: Source
     find_bars: bool = False
     find_cadence: bool = True
+    changes: Changes | None = None  # to count the repeats with
+    repeats: int = 0
     pairs: list[list[Decoded]] = field(default_factory=list)
     shapes: Counter[Shape] = field(default_factory=Counter)
     matches: FieldMatches = field(default_factory=FieldMatches)
@@ -59,6 +62,8 @@ class FrameSampler:
         luma = luma_bytes(frame, self.source)
         if self.find_cadence or index < _FOR_SCAN_TYPE:
             self.matches.see(luma, self.flagged or bool(self.source.field_order))
+        if self.changes and len(self.shapes) == 1:
+            self.repeats += not self.changes([floats(luma)]).any()
         if self.find_bars:
             self._bars.see(luma)
         if not (blank := is_blank(luma)) or not index:

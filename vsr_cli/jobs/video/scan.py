@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError, UsageError
+from vsr_cli.estimate.stillness import Changes
 from vsr_cli.jobs.request import Observer, Request
 from vsr_cli.jobs.video.cadence import with_soft_pulldown
 from vsr_cli.jobs.video.sampler import FrameSampler
@@ -45,6 +46,7 @@ class Scan(msgspec.Struct, kw_only=True, rename={"scan_type": "scan"}):
     changing_sound: dict[int, int] = {}
     uneven_sound: list[int] = []
     swaps: list[int] = []  # the frames at which the field order changes
+    repeats: int = 0  # frames; only a dry run counts them
     interlaced: bool = False  # format 1 had this in place of the cadence
 
     @property
@@ -91,6 +93,7 @@ def scan(source: Source, request: Request, observer: Observer) -> tuple[Scan, Fr
     observer.stage("Reading", max(round(expected * source.rate), 1) if expected else None)
     begin, bars = _entry(source, request), request.settings.crop == "auto" or request.dry_run
     sampler = FrameSampler(source, bars, request.settings.deinterlace != "off", flagged=bool(source.location.fields))
+    sampler.changes = Changes() if request.dry_run else None
     captions: list[tuple[int, bytes]] = []
     aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []
@@ -144,6 +147,7 @@ def summary(sampler: FrameSampler, times: list[int]) -> Scan:
         transparent=sampler.transparent,
         cadence=cadence_of(sampler, times),
         bars=sampler.bars,
+        repeats=sampler.repeats,
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
 from vsr_cli.estimate.fields import ORDERS
+from vsr_cli.jobs.video.cadence import KINDS
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.workspace import partial_in, publish
@@ -56,7 +57,8 @@ class Segment:
 
     def decoded(self, job: VideoJob) -> Iterator[Frame]:
         frames = frames_from(job.source, job.salvage, self.begin, self.seek_point, self.skip, len(self.codes))
-        return job.decoded(zip(frames, self.codes, self.orders, strict=False), self.wanted, self.first)
+        video = any(code in KINDS["video"] for code in self.codes)
+        return job.decoded(zip(frames, self.codes, self.orders, strict=False), self.wanted, self.first, video)
 
     def is_finished(self) -> bool:
         return self.path.exists() and nut.count_packets(self.path) == len(self.times)

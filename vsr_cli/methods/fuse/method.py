@@ -7,11 +7,13 @@ from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.recipes import Recipe
 from vsr_cli.methods.fuse.recipes.burst import Burst, BurstFromKnownCamera
 from vsr_cli.methods.fuse.recipes.denoising import PictureDenoising, VideoDenoising
+from vsr_cli.methods.fuse.recipes.half_size import HalfSize
 from vsr_cli.methods.fuse.recipes.known_camera import KnownCamera
 from vsr_cli.methods.fuse.recipes.outside import Anchored, Unanchored
 from vsr_cli.methods.fuse.recipes.picture import Picture
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.weights import Tune
+from vsr_cli.networks.pace import slowness
 
 
 def _tune(degradation: Degradation) -> Tune:
@@ -31,7 +33,7 @@ def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> R
         return KnownCamera(settings, degradation, tune)
     denoises = grid.scale == (1, 1) and not degradation.options.sharpen and tune == "psnr"
     if not degradation.still:
-        return VideoDenoising(settings, degradation) if denoises else Video(settings, degradation, tune)
+        return VideoDenoising(settings, degradation) if denoises else HalfSize(Video(settings, degradation, tune))
     # Burst measures a picture once for all its tiles.
     single = (Picture if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
     return PictureDenoising(single, degradation) if denoises else single
@@ -48,13 +50,10 @@ class Fuse(Method[FuseParameters]):
         super().__init__(settings, degradation)
         self.tune = tune = _tune(degradation)
         self._recipe = _recipe(settings, degradation, tune)
-        self._unmeasured = 0.0  # what the model takes here, less its nominal cost
+        self._shipped = self._recipe.cost * (not degradation.model or self.options.anchor)
         if model := degradation.model:
             own = Unanchored(model, degradation)
-            self._recipe, self._unmeasured = (
-                Anchored(own, self._recipe) if self.options.anchor else own,
-                model.seconds - own.cost,
-            )
+            self._recipe = Anchored(own, self._recipe) if self.options.anchor else own
 
     @property
     def weights(self) -> tuple[str, ...]:
@@ -70,7 +69,7 @@ class Fuse(Method[FuseParameters]):
 
     @property
     def seconds(self) -> float:
-        return self.cost + self._unmeasured
+        return self._shipped * slowness() + (model.seconds if (model := self.degradation.model) else 0)
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
         warm_up = getattr(getattr(self._recipe, "fusion", None), "warm_up", 0)

@@ -8,13 +8,14 @@ from vsr_cli.methods.base import Parameters, about, within
 class FuseParameters(Parameters, frozen=True):
     network: Annotated[
         Literal["auto", "small", "medium", "large"],
-        about("Its size; large merges a pass in each direction. auto is medium for video and large for pictures."),
+        about("Its size; large merges a pass in each direction, and sees a picture twice. auto is medium for video."),
     ] = "auto"
     chroma: Annotated[
         Literal["always", "noisy", "never"], about("never only interpolates chroma; noisy is the same as always.")
     ] = "always"
     precision: Annotated[
-        Literal["auto", "int8", "float"], about("Of luma's arithmetic; auto takes the faster int8 for video.")
+        Literal["auto", "int8", "float"],
+        about("Of luma's arithmetic; auto takes the faster int8, except for a picture under psnr or large."),
     ] = "auto"
     quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
     halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False

@@ -31,7 +31,7 @@ class Picture(Enum):
 @dataclass(frozen=True)
 class Interlaced:
     planes: Planes
-    fields: Sequence[Planes]  # bwdif's two frames
+    fields: Sequence[Planes]  # bwdif's two frames; film needs none
     pictures: Sequence[Picture]  # what is wanted of it
 
 

@@ -31,8 +31,8 @@ def _code(value: float, gain: float) -> int:
 
 @inline
 def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
-    at = min(y, planes.shape[1] - 1)
-    a, b, c, d = planes[0, at], planes[1, at], planes[2, at], planes[3, at]
+    at, last = min(y, planes.shape[1] - 1), len(planes) - 1
+    a, b, c, d = planes[0, at], planes[min(1, last), at], planes[min(2, last), at], planes[last, at]
     for x in range(len(words)):
         words[x] = _code(a[x], gain) | _code(b[x], gain) << 8 | _code(c[x], gain) << 16 | _code(d[x], gain) << 24
 
@@ -122,7 +122,7 @@ def unpack_luma(
 
 @kernel
 def quantise(planes: Floats3, scale: float, out: Ints3) -> None:
-    """For any network: four planes to a word."""
+    """For any network: four planes to a word. Spare bytes, whose weights are zero, repeat the last plane."""
     for word in range(len(out)):
         for y in range(out.shape[1]):
             _pack_row(planes[4 * word : 4 * word + 4], y, f32(1 / scale), out[word, y])

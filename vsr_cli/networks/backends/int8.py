@@ -91,7 +91,12 @@ class Int8Network:
         steps, turns = [], []
         for layer, (first, own) in enumerate(zip(firsts, made, strict=True)):
             rows = np.arange(first, min(own[-1] + 1, heights[layer]))
-            columns = [0 * rows + layer, rows, places(layer, rows), *(places(*read) for read in self._reads(layer, rows))]
+            columns = [
+                0 * rows + layer,
+                rows,
+                places(layer, rows),
+                *(places(*read) for read in self._reads(layer, rows)),
+            ]
             steps.append(np.pad(np.column_stack(columns), [(0, 0), (0, 6 - len(columns))]))
             turns.append(np.searchsorted(own, rows))
         ordered = np.concatenate(steps)[np.argsort(np.concatenate(turns), kind="stable")].astype(np.int32)

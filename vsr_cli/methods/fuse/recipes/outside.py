@@ -9,9 +9,9 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.fuse import repeats
 from vsr_cli.methods.fuse.recipes import Recipe
-from vsr_cli.methods.fuse.recipes.video import SECONDS_PER_COST
 from vsr_cli.methods.fuse.resample import Resampler
 from vsr_cli.networks.outside.model import Model
+from vsr_cli.networks.pace import SECONDS_PER_COST
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import fork

@@ -21,6 +21,7 @@ from vsr_cli.methods.fuse.repeats import Run
 from vsr_cli.methods.fuse.resample import Resampler, oversharpened
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import TABLE, Tune
+from vsr_cli.networks.pace import SECONDS_PER_COST
 from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
@@ -29,7 +30,6 @@ from vsr_cli.parallel import ordered_map
 # How much of film's change is kept, by softness. All of it would overshoot a sharp source, and etch a soft one's grain.
 _FILM_SHARE = (0.15, 0.35, 0.6, 0.9), (0.78, 1, 1, 0.75)
 _AROUND_NETWORK = 0.25  # core-seconds for a megapixel: motion, warps and the rest
-SECONDS_PER_COST = {True: 9e-6, False: 3e-5}  # for a megapixel and a multiply-add a pixel; in int8, and in floats
 
 
 class Video:

@@ -1,0 +1,22 @@
+"""How long the shipped networks take: on a usual processor, and on this one."""
+
+import time
+from functools import cache
+
+import numpy as np
+
+from vsr_cli.networks.runtime import network
+
+SECONDS_PER_COST = {True: 1.1e-5, False: 3e-5}  # for a megapixel and a multiply-add a pixel; in int8, and in floats
+_TILE = 96, 256  # too little work to be shared among threads
+
+
+@cache
+def slowness() -> float:
+    """Of this processor, beside the usual one. Networks differ more between the two than the work round them does."""
+    own, times = network("medium-film", int8=True), []
+    for _ in range(4):
+        began = time.perf_counter()
+        own.tiled(np.zeros((own.descriptor.inputs // 4, *_TILE), np.int32))
+        times.append(time.perf_counter() - began)
+    return float((min(times) / (SECONDS_PER_COST[True] * own.descriptor.cost * _TILE[0] * _TILE[1] / 1e6)) ** 0.75)
