@@ -62,7 +62,8 @@ def speed_table(data: Data) -> None:
         runner(frames[:5, :64, :64])
     if data.peer:
         runners["vapoursynth-bm3dcpu"] = partial(_peer, data.peer)
-    measure.heading(f"Noise of σ {SIGMA}", "PSNR", "Mpixel/s")
+    measure.heading(f"Noise of σ {SIGMA}", "PSNR", "Mpixel/s: the median of five runs, and their range")
     for name, runner in runners.items():
-        result, seconds = runner(frames)
-        measure.row(name, footage.psnr(result, truth), f"{truth.size / seconds / 1e6:.1f}")
+        results, seconds = zip(*(runner(frames) for _ in range(5)), strict=True)
+        least, middle, most = np.percentile(truth.size / np.array(seconds) / 1e6, [0, 50, 100])
+        measure.row(name, footage.psnr(results[0], truth), f"{middle:.1f} ({least:.1f}-{most:.1f})")

@@ -17,15 +17,20 @@ from benchmarks.data import Data
 
 STAGES = {  # a stage's time leaves out that of any other within it
     "scan": ["jobs.video.run._plan"],
-    "measuring": ["methods.fuse.measure.read", "methods.fuse.measure.measured", "estimate.stillness.Changes.__call__"],
+    "measuring": [
+        "methods.fuse.measure.read",
+        "methods.fuse.measure.measured",
+        "estimate.stillness.Changes.__call__",
+        "estimate.blown_up.BlownUp.__call__",
+    ],
     "motion": [f"methods.fuse.traversal.{name}" for name in ("pyramid", "match_pyramids", "invert")],
     "features and warps": ["methods.fuse.traversal.Step.inputs", "networks.recurrence.Recurrence.step"],
     "chroma filters": ["methods.fuse.colour.Colour.__call__"],
     "networks": ["networks.runtime.Network.tiled"],
     "resampling": ["methods.fuse.recipes.video.Video.resampled"],
 }
-JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"]}
-FRAMES = 100
+JOBS = {"fast": ["video", "-p", "fast"], "default": ["video"], "best": ["video", "-p", "best"], "denoise": ["denoise"]}
+FRAMES = 60
 
 
 def profile(arguments: list[str]) -> dict[str, float]:
@@ -71,9 +76,9 @@ def table(data: Data) -> None:
         name: json.loads(subprocess.check_output([sys.executable, "-c", child, *job, *files], env=os.environ | alone))
         for name, job in JOBS.items()
     }
-    measure.heading("Core-milliseconds a frame", *results["default"])
-    for name, result in results.items():
-        measure.row(f"`{name}`", *(round(1000 * seconds / FRAMES) for seconds in result.values()))
+    measure.heading("Share of the time, %", *(f"`{name}`" for name in results))
+    for stage in results["default"]:
+        measure.row(stage, *(round(100 * result[stage] / sum(result.values())) for result in results.values()))
 
 
 def kernel_table(_: Data) -> None:
