@@ -83,12 +83,15 @@ SETS: dict[str, DataSet | Derived] = {
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
+    "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
     "poor-passes": _passes("poor-3", 600, "medium-film-2"),
+    "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
     "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
+    "poor-guides-2": _guides("poor-4", 1400, "medium-film-4"),
     "cels-guides": _guides("cels-2", 1100, "medium-animation-1"),
     "cels-guides-2": _guides("cels-3", 1300, "medium-animation-2"),
 }
@@ -111,8 +114,10 @@ _ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
 _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
 _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
 _BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
+_CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
+_BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
 _FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
 _QUICK = partial(Recurrent, no_next=0.85, batch=6)
@@ -128,6 +133,7 @@ RECIPES = {
     "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
     "small-3": Recipe(_SMALL, "mixed-2", _QUICK(_TRUTH), 2000, 0.004, "small-2", 2),
     "small-4": Recipe(_SMALL, "mixed-3", _QUICK(_TRUTH, favoured=2), 3500, 0.006, "small-3", 3),
+    "small-5": Recipe(_SMALL, "mixed-4", _QUICK(_TRUTH, favoured=1.5), 4000, 0.005, "small-3", 4),
     "medium-1": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
     "medium-2": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
     "medium-3": Recipe(_MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
@@ -143,12 +149,16 @@ RECIPES = {
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
     "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
+    "small-film-2": Recipe(_SMALL, "poor-4", _QUICK(replace(_GENTLE_FILM, bound=3.0)), 750, 0.004, "small-film-1", 1),
     "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
     "medium-film-3": Recipe(
         _MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
     ),
     "medium-film-4": Recipe(_MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
+    "medium-film-5": Recipe(
+        _MEDIUM, "poor-4", Recurrent(_CRISP_FILM, 48, 6, error=0.4), 2500, 0.0025, "medium-film-4", 4
+    ),
     "large-film-1": Recipe(
         _MEDIUM,
         "poor-passes",
@@ -158,8 +168,19 @@ RECIPES = {
         "medium-film-2",
         start=as_average,
     ),
+    "large-film-2": Recipe(
+        _MEDIUM,
+        "poor-passes-2",
+        Merging(replace(_CRISP_FILM, teacher=1.6, features=64)),
+        1000,
+        0.003,
+        "large-film-1",
+        1,
+    ),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
+    "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
+    "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
     "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
@@ -191,13 +212,13 @@ SHIPPED = {
     "small-film": "small-film-1",
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-5",
-    "medium-film": "medium-film-3",
+    "medium-film": "medium-film-4",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-1",
     "large-film": "large-film-1",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
-    "chroma-film": "chroma-film-1",
+    "chroma-film": "chroma-film-2",
     "chroma-animation": "chroma-animation-2",
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",

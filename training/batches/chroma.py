@@ -78,6 +78,15 @@ def _with_clean_chroma(clip: Clips, rng: Generator) -> Clips:
     return clip | {"chroma": np.rint(low), "true_chroma": truth, "guide": guide, "measured": measured}
 
 
+def _saturated(clip: Clips, rng: Generator) -> Clips:
+    """Colours as strong as a toy's, which few photographs have. The damage grows less than they do."""
+    truth, (height, width) = floats(clip["true_chroma"]), clip["chroma"].shape[1:3]
+    shrunk = np.stack([resized([truth[..., plane]], (height, width), BICUBIC)[0] for plane in range(2)], -1)
+    gain = np.float32(min(rng.uniform(1.5, 5), 110 / (np.abs(truth).max() + 1)))
+    damage = (floats(clip["chroma"]) - shrunk) * gain ** np.float32(rng.uniform(0.3, 1))
+    return clip | {"chroma": gain * shrunk + damage, "true_chroma": gain * truth}
+
+
 def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[ChromaFeatures, Array]:
     """With `rng` the frame is mirrored and its hues are turned at random."""
     chroma, down, across, turned, hues = clip["chroma"], 1, 1, False, np.eye(2)
@@ -113,6 +122,7 @@ def _errors(network: nn.Module, samples: list[tuple[ChromaFeatures, Array]]) -> 
 class Chroma:
     clean: float = 0  # the share of samples whose chroma is replaced by one without damage
     batch: int = 4
+    saturated: float = 0  # and the share whose colours are made stronger
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
         count, length = clips["guide"].shape[:2]
@@ -122,6 +132,7 @@ class Chroma:
             start = max(time - 1, 0)
             clip = {name: own[start : time + 2] if own.ndim > 1 else own for name, own in _clip(clips, index).items()}
             clean = self.clean and rng.random() < self.clean
+            clip = _saturated(clip, rng) if self.saturated and rng.random() < self.saturated else clip
             return _sample(_with_clean_chroma(clip, rng) if clean else clip, time - start, rng)
 
         while True:

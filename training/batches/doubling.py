@@ -46,8 +46,9 @@ class Doubling:
                 yield root(luma - truth)
                 continue
             grey, taught = torch.zeros(BATCH // 2, 2, 1, 1), stack([own["taught"] for own in crops])
+            plain = stack([own["plain"] for own in crops]) if "plain" in clips else None
             seen = self.loss.of_colour(luma[::2], grey, truth[::2], grey, int(rng.integers(64)))
-            yield self.loss.of_luma(luma, truth, list(range(BATCH)), taught) + seen
+            yield self.loss.of_luma(luma, truth, list(range(BATCH)), taught, plain) + seen
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         errors = mean_square(

@@ -38,6 +38,7 @@ class Recurrent:
     batch: int = 8
     no_next: float = 0.03  # the share of streams that never see the next frame
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
+    error: float = 1.0  # see `Stream`: a whole frame is measured better than a clip this small
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
         """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
@@ -46,7 +47,7 @@ class Recurrent:
 
         def fresh() -> Stream:
             index = rng.integers(len(clips["low"])) if odds is None else rng.choice(len(odds), p=odds / odds.sum())
-            return Stream(clips, int(index), self.crop, rng, self.no_next)
+            return Stream(clips, int(index), self.crop, rng, self.no_next, self.error)
 
         pool = [fresh() for _ in range(POOL)]
         while True:

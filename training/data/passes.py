@@ -14,6 +14,7 @@ from training.data.scenes import Scenes, log_uniform
 from training.data.teachers import Teacher
 from vsr_cli.arrays import floats
 from vsr_cli.networks.features import Hints
+from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import undo_gaussian
@@ -63,4 +64,5 @@ def quadruple(scenes: Scenes, rng: Generator, mix: Mix, teacher: Teacher | None 
     clip = clips.example(rng, degrade(rng, scenes, as_planes(drawn), replace(mix, sharpened=0), 4))
     time = scenes.length - 2
     made = {"double": _run(clip, _prepared(clip), 1)[time].double.astype(np.float16), "truth": clip["truth"][time]}
+    made["plain"] = doubled(doubled(floats(clip["low"][time]))).astype(np.float16)
     yield made | ({"taught": teacher(clip["low"][time], clip["chroma"][time]).astype(np.float16)} if teacher else {})

@@ -15,6 +15,7 @@ from vsr_cli.operators.deconvolve import undo_gaussian
 
 _GRID = 4  # crops start on multiples of this, so that the network's levels meet a codec's blocks as they will in use
 _BORDER = 8  # pixels round a crop that the inverse filter reads
+_SHARP = 0.4  # σ
 
 
 @dataclass
@@ -38,8 +39,13 @@ def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], f
 class Stream:
     """One crop's journey. `result` and `memory` are what the network made of its last frame."""
 
-    def __init__(self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0) -> None:
-        """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead."""
+    def __init__(
+        self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0, error: float = 1
+    ) -> None:
+        """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead.
+
+        `error` is the share that is kept of the error in a sharp clip's measured softness.
+        """
         self.clip = {name: values[index] for name, values in clips.items()}
         self.side, self.rng = side, rng
         self.length, self.full = self.clip["low"].shape[:2]
@@ -55,8 +61,11 @@ class Stream:
             self.life = int(rng.choice([3, 9, 15, 45], p=[0.25, 0.4, 0.31, 0.04]))
             told, (self.sigmas, compression) = rng.random() < 0.3, guessed_hints(rng, self.clip["labels"])
         if "measured" in self.clip and (not rng or rng.random() < 0.75):
-            down, across, compression = self.clip["measured"].tolist()
-            self.sigmas = down, across
+            measured, true = self.clip["measured"][:2], self.clip["labels"][1:3]
+            down, across = (
+                measured if error == 1 or true.mean() > _SHARP else true + error * (measured - true)
+            ).tolist()
+            self.sigmas, compression = (down, across), float(self.clip["measured"][2])
         self.hints = Hints(sum(self.sigmas) / 2, compression, noise if told and noise >= 0 else None)
         self.result: Array | None = None
         self.memory = np.zeros((4, side, side), np.float32)
