@@ -211,7 +211,7 @@ SHIPPED = {
     "small-psnr": "small-3",
     "small-film": "small-film-1",
     "small-animation": "small-animation-1",
-    "medium-psnr": "medium-5",
+    "medium-psnr": "medium-6",
     "medium-film": "medium-film-4",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-1",
