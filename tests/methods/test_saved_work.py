@@ -74,7 +74,7 @@ def test_a_small_real_change_is_no_repeat(change):
 def test_a_blown_up_clip_is_restored_from_half_its_size(sizes, shape):
     truth = pan(6, 256, 288)
     low, truth = (own[:, : k * shape[0], : k * shape[1]] for own, k in ((enlarged(shrink(truth, 8), 4), 1), (truth, 2)))
-    result = restore(low.round(), tune="psnr")
+    result = restore(low.round())
     assert set(sizes) == {(-(-shape[0] // 2), -(-shape[1] // 2))}
     assert psnr(result, truth) > psnr(restore(low.round(), "lanczos"), truth) + 0.2
 

@@ -16,7 +16,7 @@ from vsr_cli.arrays import Array, floats
 
 Loss = Callable[[list[Restored]], Tensor]
 UNROLLED, POOL = 3, 64
-_SOFT = 0.55  # σ
+_SOFT, _GRAINY = 0.55, 3  # σ, in pixels and in levels
 
 
 def scores(frames: list[Restored]) -> str:
@@ -38,12 +38,16 @@ class Recurrent:
     batch: int = 8
     no_next: float = 0.03  # the share of streams that never see the next frame
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
+    grainy: float = 1.0  # and one that is noisy and uncompressed
     error: float = 1.0  # see `Stream`: a whole frame is measured better than a clip this small
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
         """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
-
-        odds = None if self.favoured == 1 else np.where(_soft_or_noisy(clips), self.favoured, 1)
+        odds = None
+        if (self.favoured, self.grainy) != (1, 1):
+            odds = np.where(
+                _soft_or_noisy(clips), self.favoured, np.where(clips["labels"][:, 0] > _GRAINY, self.grainy, 1)
+            )
 
         def fresh() -> Stream:
             index = rng.integers(len(clips["low"])) if odds is None else rng.choice(len(odds), p=odds / odds.sum())

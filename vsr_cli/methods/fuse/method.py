@@ -32,8 +32,11 @@ def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> R
     if known:
         return KnownCamera(settings, degradation, tune)
     denoises = grid.scale == (1, 1) and not degradation.options.sharpen and tune == "psnr"
-    if not degradation.still:
-        return VideoDenoising(settings, degradation) if denoises else HalfSize(Video(settings, degradation, tune))
+    if not degradation.still and denoises:
+        return VideoDenoising(settings, degradation)
+    if not degradation.still:  # a soft lens leaves faint detail that halving would lose, and psnr counts that
+        video = Video(settings, degradation, tune)
+        return video if tune == "psnr" else HalfSize(video)
     # Burst measures a picture once for all its tiles.
     single = (Picture if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
     return PictureDenoising(single, degradation) if denoises else single

@@ -3,17 +3,33 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.softness import SOFT, Softness
 from vsr_cli.methods.base import Degradation, Planes
 from vsr_cli.networks.doubling import quadrupled
+from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import Network
 from vsr_cli.operators.deconvolve import undo_gaussian
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import Resample, interpolation
+
+# By the source's softness: the share of film's change that is kept, and the σ that smooths it, in pixels at 2x.
+_KEPT, _SMOOTHED = ((0.15, 0.26), (0.88, 1)), ((0.6, 0.9), (0, 0.5))
+
+
+def held_back(fused: Fused, softness: Softness) -> Array:
+    """Film's luma at 2x. All of its change would overshoot a sharp source, and invent a soft one's finest detail."""
+    kept, sigma = (float(np.interp(softness.mean, *knots)) for knots in (_KEPT, _SMOOTHED))
+    if kept == 1 and not sigma:
+        return fused.double
+    plain = doubled(fused.given)
+    if sigma:
+        return np.asarray(plain + cv2.GaussianBlur(fused.double - plain, (3, 3), sigma))
+    return cv2.addWeighted(fused.double, kept, plain, 1 - kept, 0)
 
 
 def oversharpened(result: Array, softness: Softness, zoom: float, sharpen: float) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import repeat
 
-import cv2
 import numpy as np
 
 from vsr_cli.estimate.condition import PATCHES, Condition
@@ -18,17 +17,14 @@ from vsr_cli.methods.fuse.measure import Measured
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Forward, Fusion
 from vsr_cli.methods.fuse.repeats import Run
-from vsr_cli.methods.fuse.resample import Resampler, oversharpened
+from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import TABLE, Tune
 from vsr_cli.networks.pace import SECONDS_PER_COST
-from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
 from vsr_cli.parallel import ordered_map
 
-# How much of film's change is kept, by softness. All of it would overshoot a sharp source, and etch a soft one's grain.
-_FILM_SHARE = (0.15, 0.35, 0.6, 0.9), (0.78, 1, 1, 0.75)
 _AROUND_NETWORK = 0.25  # core-seconds for a megapixel: motion, warps and the rest
 
 
@@ -39,9 +35,8 @@ class Video:
         self.int8 = settings.precision != "float"
         coloured = len(degradation.grids) > 1 and settings.chroma != "never"
         names = row.first, row.merge, row.chroma if coloured else None, row.double if grid.zoom > 2 else None
-        first, merging, chroma, doubling = (
-            network(name, self.int8 or name == row.chroma) if name else None for name in names
-        )
+        int8 = self.int8, self.int8, True, self.int8  # chroma's filters read bytes
+        first, merging, chroma, doubling = (network(n, own) if n else None for n, own in zip(names, int8, strict=True))
         assert first
         self.weights, self.resampler = tuple(filter(None, names)), Resampler(degradation, doubling)
         self.colour = Colour(self.resampler, chroma, row.views)
@@ -88,8 +83,8 @@ class Video:
 
     def resampled(self, step: Step, fused: Fused) -> Planes:
         given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
-        if self.tune == "film" and (kept := float(np.interp(found.softness.mean, *_FILM_SHARE))) < 1:
-            fused = replace(fused, double=cv2.addWeighted(fused.double, kept, doubled(fused.given), 1 - kept, 0))
+        if self.tune == "film":
+            fused = replace(fused, double=held_back(fused, found.softness))
         luma = self.resampler.luma(fused)
         if self.degradation.grids[0].scale == (1, 1):
             # Going to 2x and back costs a little, so it counts only as far as there is something to restore.
