@@ -118,6 +118,7 @@ _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
+_CLEAN_QUADRUPLE = replace(_BOUNDED_QUADRUPLE, teacher=1.6, edges=1.4, clutter=3.5, features=3, bound=4.0)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
 _FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
 _QUICK = partial(Recurrent, no_next=0.85, batch=6)
@@ -180,8 +181,10 @@ RECIPES = {
     ),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
     "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
+    "chroma-film-3": Recipe(_CHROMA, "poor-guides-2", Chroma(0.05, saturated=0.05), 5000, 0.002, "chroma-film-2", 2),
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
     "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
+    "double-film-3": Recipe(_DOUBLE, "poor-4x-2", Doubling(_CLEAN_QUADRUPLE), 1250, 0.004, "double-film-2", 2),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
     "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
@@ -210,13 +213,13 @@ SHIPPED = {
     "meter": "meter-2",
     "drawn": "drawn-1",
     "small-psnr": "small-5",
-    "small-film": "small-film-1",
+    "small-film": "small-film-2",
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-7",
     "medium-film": "medium-film-5",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-1",
-    "large-film": "large-film-1",
+    "large-film": "large-film-2",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
     "chroma-film": "chroma-film-2",
@@ -224,7 +227,7 @@ SHIPPED = {
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",
     "double-psnr": "double-1",
-    "double-film": "double-film-1",
+    "double-film": "double-film-2",
     "double-animation": "double-animation-1",
     "picture-psnr": "picture-2",
     "picture-film": "picture-film-1",
