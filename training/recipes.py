@@ -227,7 +227,7 @@ SHIPPED = {
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",
     "double-psnr": "double-1",
-    "double-film": "double-film-2",
+    "double-film": "double-film-3",
     "double-animation": "double-animation-1",
     "picture-psnr": "picture-2",
     "picture-film": "picture-film-1",

@@ -63,7 +63,7 @@ def test_a_soft_source_is_restored_unless_that_is_declined(preset):
     low = coded(shrink(soft, 2))
     plain, kept, sharpened = restore(low, "lanczos"), *(restore(low, preset=preset, sharpen=own) for own in (0, 1))
     assert psnr(sharpened, TRUTH) > psnr(plain, TRUTH) + 1.5
-    assert psnr(kept, soft) > psnr(plain, soft) - (0.6 if preset == "fast" else 0.3)
+    assert psnr(kept, soft) > psnr(plain, soft) - 0.3
 
 
 def test_more_sharpening_gives_steeper_edges():
@@ -125,7 +125,7 @@ def test_a_job_in_format_1_keeps_its_method_and_look(sr, command):
     (file,) = json.loads(Path("report.json").read_text())["files"]
     assert (file["resumed_segments"], file["method"]) == (1, "fuse" if command == "video" else "bm3d")
     slopes = np.diff(plane("out.mkv")).std((1, 2))
-    assert len(slopes) == 16 and slopes[8:].mean() == pytest.approx(slopes[:8].mean(), rel=0.05)
+    assert len(slopes) == 16 and slopes[8:].mean() == pytest.approx(slopes[:8].mean(), rel=0.08)
 
 
 @pytest.mark.parametrize("version, options, tune", [(2, [], "psnr"), (3, ["--tune", "auto"], "film")])

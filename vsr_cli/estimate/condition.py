@@ -88,6 +88,8 @@ class Condition:
     """The natural logarithm of one more than the codecs' root-mean-square error, in grey levels."""
     maps: Array | None = None
     """The mean softness and the compression, as two coarse maps of the frame. Without them both are even."""
+    kept: float = 0.0
+    """From 0 to 1: how far the frame has a softness that the user wants kept."""
 
     @classmethod
     def of(cls, readings: Sequence[Reading], own: int = -1) -> "Condition":

@@ -18,6 +18,7 @@ from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.operators.deconvolve import undo_gaussian
 
 _STEADY = 5  # frames over which readings are averaged: the next, this one and those before it
+_PLAINLY = 0.35, 0.8  # σ over which a frame comes to be plainly soft
 _KEPT = 700_000  # pixels; above this a frame's features take too much memory to keep for a second pass
 
 
@@ -94,4 +95,6 @@ def measured(run: Run, condition: Condition, noise: float | None) -> Measured:
 
 def to_undo(found: Condition, fixed: Softness | None, sharpen: float) -> Condition:
     found = found.with_softness(fixed) if fixed else found
-    return found.scaled(sharpen) if sharpen < 1 else found
+    if sharpen >= 1:
+        return found
+    return replace(found.scaled(sharpen), kept=(1 - sharpen) * float(np.interp(found.softness.mean, _PLAINLY, (0, 1))))

@@ -21,6 +21,7 @@ from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import TABLE, Tune
 from vsr_cli.networks.pace import SECONDS_PER_COST
+from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
 from vsr_cli.parallel import ordered_map
@@ -85,6 +86,8 @@ class Video:
         given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
         if self.tune == "film":
             fused = replace(fused, double=held_back(fused, found.softness))
+        if found.kept:  # the networks see softness for themselves, and undo some of it whatever they are told
+            fused = replace(fused, double=fused.double + np.float32(found.kept) * (doubled(fused.clean) - fused.double))
         luma = self.resampler.luma(fused)
         if self.degradation.grids[0].scale == (1, 1):
             # Going to 2x and back costs a little, so it counts only as far as there is something to restore.
