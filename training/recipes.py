@@ -181,7 +181,6 @@ RECIPES = {
     ),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
     "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
-    "chroma-film-3": Recipe(_CHROMA, "poor-guides-2", Chroma(0.05, saturated=0.05), 5000, 0.002, "chroma-film-2", 2),
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
     "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
     "double-film-3": Recipe(_DOUBLE, "poor-4x-2", Doubling(_CLEAN_QUADRUPLE), 1250, 0.004, "double-film-2", 2),
