@@ -27,7 +27,7 @@ def freedom(planes: Array | list[Array], means: Array | list[Array], unit: float
     activity = cv2.convertScaleAbs(first)
     for other in others:
         activity = cv2.max(activity, cv2.convertScaleAbs(other))
-    above = cv2.subtract(cv2.dilate(activity, _AROUND), 128)  # type: ignore[call-overload]
+    above = np.maximum(cv2.dilate(activity, _AROUND), 128) - 128
     return cv2.addWeighted(above, unit / 127, above, 0, 0, dtype=cv2.CV_32F)
 
 
