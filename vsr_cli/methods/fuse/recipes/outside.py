@@ -17,7 +17,7 @@ from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import fork
 
 _FINE = 0.45, 2.0  # σ in input pixels, of luma and of chroma: finer detail than this is the model's
-_SHARE = 1.0, 0.7  # and this is how much of it is taken
+_SHARE = 0.95, 0.7  # and this is how much of it is taken
 
 
 class Unanchored:
