@@ -67,7 +67,9 @@ def estimate_table(data: Data) -> None:
     jobs = [(plain, "--preset", preset) for preset in PRESETS] + [(plain, "--tune", t) for t in ("psnr", "animation")]
     measure.heading("Seconds", "`--dry-run`", "Real")
     for words in *jobs, ("deep.mp4",):
-        said = subprocess.check_output([sys.executable, "-m", "vsr_cli", "video", *words, "-o", "-", "--dry-run"])
+        said = subprocess.check_output(
+            [sys.executable, "-m", "vsr_cli", "video", *words, "-o", "unmade.mp4", "--dry-run"]
+        )
         guess = re.search(r"Time: about (.+) on", said.decode())
         assert guess
         measure.row(" ".join(words), guess[1], f"{_enlarging(*words)().seconds:.0f} s")

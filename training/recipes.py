@@ -86,6 +86,7 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
+    "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
     "poor-passes": _passes("poor-3", 600, "medium-film-2"),
     "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
@@ -98,6 +99,7 @@ SETS: dict[str, DataSet | Derived] = {
 
 _SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 _MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
+_LARGE = replace(_MEDIUM, neck=32, levels=((48, 3), (64, 2)))
 _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
 _SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
@@ -143,6 +145,7 @@ RECIPES = {
     "medium-6": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
     "medium-7": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=2, grainy=3), 1750, 0.0007, "medium-6", 6),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
+    "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
@@ -217,7 +220,7 @@ SHIPPED = {
     "medium-psnr": "medium-7",
     "medium-film": "medium-film-5",
     "medium-animation": "medium-animation-3",
-    "large-psnr": "large-1",
+    "large-psnr": "large-2",
     "large-film": "large-film-2",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
