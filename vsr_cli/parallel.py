@@ -109,7 +109,7 @@ def route(items: Iterable[T], *filters: Callable[[T], bool]) -> list[Generator[T
                 while not own and (found := list(islice(source, 1))):
                     for takes, waiting in zip(filters, queues, strict=True):
                         waiting.extend(filter(takes, found))
-                found = []
+                found = []  # or an idle reader would keep a frame alive
             if not own:
                 return
             yield own.popleft()

@@ -48,11 +48,9 @@ def tiles(grid: Grid, side: int, margin: int, multiple: int = 1) -> Iterator[Til
         return [slice(*pair) for pair in pairwise(edges)]
 
     for core in product(spans(grid.coarse[0]), spans(grid.coarse[1])):
-        rows, columns = (
-            slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(core, grid.coarse, strict=True)
-        )
-        part, reach = grid.crop((rows, columns))
-        yield Tile(part, (rows, columns), reach, grid.crop(core)[1])
+        source = widened(core, margin, 1, grid.coarse)
+        part, reach = grid.crop(source)
+        yield Tile(part, source, reach, grid.crop(core)[1])
 
 
 def widened(region: Region, margin: int, multiple: int, shape: Shape) -> Region:

@@ -21,6 +21,10 @@ from vsr_cli.operators.resample import Resample, interpolation
 _KEPT, _SMOOTHED = ((0.15, 0.26), (0.88, 1)), ((0.6, 0.9), (0, 0.5))
 
 
+def mixed(first: Planes, second: Planes, share: float) -> Planes:
+    return [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(first, second, strict=True)]
+
+
 def held_back(fused: Fused, softness: Softness) -> Array:
     """Film's luma at 2x. All of its change would overshoot a sharp source, and invent a soft one's finest detail."""
     kept, sigma = (float(np.interp(softness.mean, *knots)) for knots in (_KEPT, _SMOOTHED))

@@ -14,6 +14,7 @@ from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.recipes.picture import Picture
 from vsr_cli.methods.fuse.recipes.video import Video
+from vsr_cli.methods.fuse.resample import mixed
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.operators.tiles import scaled
@@ -22,10 +23,6 @@ from vsr_cli.parallel import fork
 _GRAIN = 2.0, 4.0  # σ over which V-BM3D comes to count; what a codec leaves reads below, and it does nothing for that
 _WORTH_REMOVING = 0.6, 1.2  # levels; where a network would take less from a source with no codec, that is detail
 _HEAD = 6  # frames on which a scene's noise is measured
-
-
-def _mixed(first: Planes, second: Planes, share: float) -> Planes:
-    return [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(first, second, strict=True)]
 
 
 def _rms(result: Array, given: Array, step: Step) -> float:
@@ -45,7 +42,7 @@ class _Frames(Video):
             self.options.strength > 1,
         )
         share *= min(self.options.strength, 1)
-        return planes if share == 1 else _mixed(given, planes, share)
+        return planes if share == 1 else mixed(given, planes, share)
 
 
 class VideoDenoising:
@@ -74,9 +71,7 @@ class VideoDenoising:
         if share in (0, 1):
             return (partner if share else self._network).restore(scene)
         first, second = fork(scene)
-        return (
-            _mixed(*pair, share) for pair in zip(self._network.restore(first), partner.restore(second), strict=True)
-        )
+        return (mixed(*pair, share) for pair in zip(self._network.restore(first), partner.restore(second), strict=True))
 
 
 class PictureDenoising:
@@ -103,4 +98,4 @@ class PictureDenoising:
             for own, used in ((self._network, share < 1), (self._partner, share > 0))
             if used
         ]
-        yield _mixed(frames[0].planes, _mixed(parts[0], parts[-1], share), amount)
+        yield mixed(frames[0].planes, mixed(parts[0], parts[-1], share), amount)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 
-import cv2
-
 from vsr_cli.estimate.blown_up import SOFT_ENOUGH, BlownUp
 from vsr_cli.methods.base import Frame, Planes
 from vsr_cli.methods.fuse.recipes.video import Video
+from vsr_cli.methods.fuse.resample import mixed
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.parallel import route
@@ -76,4 +75,4 @@ class HalfSize:
             if share in (0, 1):
                 yield next(half if share else full)
             else:
-                yield [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(next(full), next(half), strict=True)]
+                yield mixed(next(full), next(half), share)
