@@ -12,7 +12,7 @@ import numpy as np
 import vsr_cli
 from benchmarks import footage, measure
 from benchmarks.data import Data
-from benchmarks.sources import Source
+from benchmarks.sources import PRESETS, Source
 from vsr_cli.arrays import Array
 from vsr_cli.parallel import threads
 
@@ -26,7 +26,7 @@ SOURCES = {
 
 
 def quality_table(data: Data) -> None:
-    names = "bm3d", "fast", "default"
+    names = "bm3d", *PRESETS
     measure.heading("Gain over the input", *(f"`{name}`" for name in names))
     for kind, source in SOURCES.items():
         gains = defaultdict(list)

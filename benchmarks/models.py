@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import footage, measure
 from benchmarks.data import Data
 from benchmarks.held_out import KINDS, POOR
-from benchmarks.sources import SOURCES, chain
+from benchmarks.sources import CHAINS, SOURCES, chain
 from vsr_cli.networks.outside.backend import open_backend
 
 _SIZE, _FRAMES = (320, 240), 30
@@ -29,7 +29,8 @@ def time_table(data: Data) -> None:
     runs: dict[str, tuple[str | Path, ...]] = {f"`--tune {own.tune}`": ("--tune", own.tune) for own in KINDS.values()}
     runs |= {kind.rival: (*kind.rival_options(data), "--no-anchor") for kind in KINDS.values()}
     measure.heading("Tool", "seconds", "the bare back end")
-    measure.row("Lanczos", measure.ffmpeg("-i", low, "-vf", chain(POOR, "Lanczos"), "-crf", 18, "out.mp4").seconds, "")
+    for name in CHAINS:
+        measure.row(name, measure.ffmpeg("-i", low, "-vf", chain(POOR, name), "-crf", 18, "out.mp4").seconds, "")
     for name, options in runs.items():
         seconds = measure.sr("video", low, "-o", "out.mp4", *options).seconds
         measure.row(name, seconds, _bare(options[1]) if isinstance(options[1], Path) else "")

@@ -24,7 +24,12 @@ STAGES = {  # a stage's time leaves out that of any other within it
         "estimate.blown_up.BlownUp.__call__",
     ],
     "motion": [f"methods.fuse.traversal.{name}" for name in ("pyramid", "match_pyramids", "invert")],
-    "features and warps": ["methods.fuse.traversal.Step.inputs", "networks.recurrence.Recurrence.step"],
+    "features and warps": [
+        "methods.fuse.traversal.Step.inputs",
+        "networks.recurrence.Recurrence.step",
+        "networks.denoising.Cells.of",
+        "networks.denoising.Denoiser.step",
+    ],
     "chroma filters": ["methods.fuse.colour.Colour.__call__"],
     "networks": ["networks.runtime.Network.tiled"],
     "resampling": ["methods.fuse.recipes.video.Video.resampled"],
@@ -81,12 +86,12 @@ def table(data: Data) -> None:
         measure.row(stage, *(round(100 * result[stage] / sum(result.values())) for result in results.values()))
 
 
-def kernel_table(_: Data) -> None:
+def kernel_table(data: Data) -> None:
     from unittest import mock
 
     import numpy as np
 
-    from benchmarks import measure
+    from benchmarks import footage, measure
     from vsr_cli import parallel
     from vsr_cli.networks import runtime
 
@@ -102,3 +107,13 @@ def kernel_table(_: Data) -> None:
         runs = (runtime.load(name, False), planes), (theirs, words), (runtime.load(name, True), words)
         measure.row(f"`{name}`", *(milliseconds(*run) for run in runs))
     parallel.set_threads(before)
+
+    def seconds() -> float:
+        runtime.unload()
+        return min(timeit.repeat(lambda: measure.sr_here("video", low, "-o", "out.mp4"), number=1, repeat=2))
+
+    low = footage.looped(data.clips("walk")[0], "640x360", FRAMES)
+    measure.heading("Seconds", "ONNX Runtime, int8", "`sr`, int8")
+    with mock.patch.object(runtime, "int8_host", lambda: None):
+        with_theirs = seconds()
+    measure.row(f"`sr video`, {FRAMES} frames of 360p", with_theirs, seconds())

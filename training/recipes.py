@@ -5,6 +5,7 @@ from functools import partial
 
 from training.batches.chroma import Chroma
 from training.batches.deinterlacing import Deinterlacing
+from training.batches.denoising import Denoising
 from training.batches.doubling import Doubling
 from training.batches.measuring import Measuring
 from training.batches.merging import Merging, as_average
@@ -22,7 +23,7 @@ from training.losses.fidelity import Fidelity
 from training.losses.look import Look
 from training.models.trunk import Size
 from training.stages import Recipe
-from vsr_cli.networks import chroma, doubling, picture
+from vsr_cli.networks import chroma, denoising, doubling, picture
 from vsr_cli.networks import fields as field_planes
 from vsr_cli.networks.features import INPUTS, OUTPUTS
 
@@ -30,6 +31,8 @@ _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, qual
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
 _POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
+_GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
+_CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 _VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
 _CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
 _SOFTER_CARTOONS = replace(_CARTOONS, soft=0.24, copied=0.22, interlaced=0.03, tape=0.1)
@@ -75,6 +78,10 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-2": _common(1300, 0.6, "meter-1"),
     "mixed-3": _common(2600, 0.5, "meter-2"),
     "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
+    "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
+    "cameras": DataSet(
+        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
+    ),
     "poor-3": _taught(_POOR, 1000, LIVE),
     "poor-4": _taught(_VARIED, 1400, LIVE),
     "cels-2": _taught(_CARTOONS, 1100, DRAWN),
@@ -104,6 +111,8 @@ _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
 _SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
 _DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
+_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 40, 40, ((64, 2), (64, 1)), 1)
+_SMALL_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 24, 24, ((32, 1), (32, 1)))
 _FIELD = Size(field_planes.INPUTS, field_planes.OUTPUTS, 32, 32, ((48, 1),), 1, shuffles=False)
 _SMALL_FIELD = replace(_FIELD, fine=16, neck=16, levels=((16, 1),), fine_blocks=0)
 _PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), 48, 64, ((64, 3),), 2, shuffles=False)
@@ -131,6 +140,10 @@ RECIPES = {
     "meter-1": Recipe(None, "measurements", Measuring(), 12_000, 0.005),
     "meter-2": Recipe(None, "confusing", Measuring(), 2500, 0.0015, "meter-1", 1),
     "drawn-1": Recipe(None, "live-or-drawn", Recognising(), 2000, 0.003, "meter-1"),
+    "denoise-1": Recipe(_DENOISE, "grainy", Denoising(), 2000, 0.008),
+    "denoise-2": Recipe(_DENOISE, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
+    "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
+    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, 3), 3000, 0.01),
     # For the least error.
     "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
     "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
@@ -144,6 +157,9 @@ RECIPES = {
     "medium-5": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH, 48, 6, favoured=2.5), 5500, 0.002, "medium-4", 4),
     "medium-6": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
     "medium-7": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=2, grainy=3), 1750, 0.0007, "medium-6", 6),
+    "medium-8": Recipe(
+        _LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
+    ),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
@@ -214,10 +230,12 @@ SHIPPED = {
     "fields-small": "fields-small-1",
     "meter": "meter-2",
     "drawn": "drawn-1",
+    "denoise": "denoise-3",
+    "denoise-small": "denoise-small-1",
     "small-psnr": "small-5",
     "small-film": "small-film-2",
     "small-animation": "small-animation-1",
-    "medium-psnr": "medium-7",
+    "medium-psnr": "medium-8",
     "medium-film": "medium-film-5",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-2",

@@ -47,7 +47,7 @@ def test_each_stage_and_the_other_frames_add_something():
     assert psnr(frames, truth) + 5 < scores[0] < scores[1] < scores[2] - 1
 
 
-@pytest.mark.parametrize("layout, steps", [("420jpeg", (2, 2)), ("411", (1, 4))])
+@pytest.mark.parametrize("layout, steps", [("420jpeg", (2, 2)), ("411", (1, 4)), ("444", (1, 1))])
 def test_video_is_cleaned_in_every_plane_across_segments(sr, monkeypatch, layout, steps):
     luma = pan(44, 50, 68, speed=(0.3, 0.9))
     truth = [
@@ -127,3 +127,23 @@ def test_the_fast_denoiser_is_no_worse_than_bm3d_on_grain(sr):
     sr("denoise", "in.y4m", "-o", "fast.y4m", "--preset", "fast")
     sr("denoise", "in.y4m", "-o", "bm3d.y4m", "--method", "bm3d")
     assert psnr(plane("fast.y4m"), truth) > psnr(plane("bm3d.y4m"), truth) - 0.05
+
+
+@pytest.mark.parametrize("shape", [(61, 80), (64, 83), (45, 47)])
+@pytest.mark.parametrize("precision", ["int8", "float"])
+def test_the_last_row_and_column_of_an_odd_frame_are_cleaned_too(shape, precision):
+    truth = pan(6, 64, 84)[:, : shape[0], : shape[1]]
+    errors = restore(noisy(truth, 15), scale=1, sharpen=0, precision=precision) - truth
+    assert errors.std() < 7.5 and errors[:, -1].std() < 10 and errors[:, :, -1].std() < 10
+
+
+def test_a_still_scene_grows_cleaner_and_never_drifts():
+    truth = picture(64, 80)[None].repeat(120, 0)
+    errors = np.sqrt(np.square(restore(noisy(truth, 12), scale=1, sharpen=0, run_up=0) - truth).mean((1, 2)))
+    assert errors[20:-1].max() < 0.85 * errors[0] and errors[-20:-1].mean() < 1.05 * errors[20:40].mean()
+
+
+def test_best_denoises_grain_better_than_the_default():
+    truth = pan(6, 96, 120)
+    best, default = (psnr(restore(noisy(truth, 12), preset=p, scale=1, sharpen=0), truth) for p in ("best", "default"))
+    assert best > default

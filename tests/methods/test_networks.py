@@ -14,7 +14,7 @@ from vsr_cli.methods.fuse.weights import TABLE
 from vsr_cli.networks import descriptor, runtime
 from vsr_cli.networks.backends import int8
 
-SHAPES = "small-film", "medium-film", "chroma-film", "chroma-small", "double-film", "picture-film", "fields"
+SHAPES = "small-film", "medium-film", "chroma-film", "chroma-small", "double-film", "picture-film", "fields", "denoise"
 
 
 def test_the_manifest_has_just_the_files_that_are_shipped_and_all_that_the_table_names():

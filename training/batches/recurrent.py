@@ -8,14 +8,14 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
-from training.batches.unroll import Restored, unroll
+from training.batches.unroll import UNROLLED, Restored, unroll
 from training.data.sets import Clips
 from training.data.streams import Stream
+from training.data.tracks import pooled
 from training.losses.fidelity import errors, mean_square
 from vsr_cli.arrays import Array, floats
 
 Loss = Callable[[list[Restored]], Tensor]
-UNROLLED, POOL = 3, 64
 _SOFT, _GRAINY = 0.55, 3  # σ, in pixels and in levels
 
 
@@ -40,26 +40,20 @@ class Recurrent:
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
     grainy: float = 1.0  # and one that is noisy and uncompressed
     error: float = 1.0  # see `Stream`: a whole frame is measured better than a clip this small
+    interlaced: float = 1.0  # a further factor on the odds of an interlaced clip
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        """Streams outlive a step, so the network meets states far older than the three frames its gradient spans."""
         odds = None
-        if (self.favoured, self.grainy) != (1, 1):
-            odds = np.where(
-                _soft_or_noisy(clips), self.favoured, np.where(clips["labels"][:, 0] > _GRAINY, self.grainy, 1)
-            )
+        if (self.favoured, self.grainy, self.interlaced) != (1, 1, 1):
+            others = np.where(clips["labels"][:, 0] > _GRAINY, self.grainy, 1)
+            odds = np.where(_soft_or_noisy(clips), self.favoured, others)
+            odds = odds * np.where(clips["labels"][:, 4], self.interlaced, 1)
 
         def fresh() -> Stream:
             index = rng.integers(len(clips["low"])) if odds is None else rng.choice(len(odds), p=odds / odds.sum())
             return Stream(clips, int(index), self.crop, rng, self.no_next, self.error)
 
-        pool = [fresh() for _ in range(POOL)]
-        while True:
-            chosen = rng.choice(POOL, self.batch, replace=False)
-            yield self.loss(list(unroll(network, [pool[i] for i in chosen], UNROLLED)))
-            for i in chosen:
-                if pool[i].life <= 0:
-                    pool[i] = fresh()
+        return (self.loss(list(unroll(network, own, UNROLLED))) for own in pooled(fresh, self.batch, rng))
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         count, length, side = clips["low"].shape[:3]

@@ -13,27 +13,25 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import GATES, PAST, RANGE, UNIT, blend
 from vsr_cli.operators import subpixel
 
+UNROLLED = 3  # frames that a gradient spans
+Warp = tuple[Array | None, Array, Array]
+"""The last result if there is one, the flow to it, and the cells that are taken from it."""
+
 
 class _Align(torch.autograd.Function):
-    """The product's own warp, with its adjoint as the gradient. Both sides are in units of `UNIT`."""
-
     @staticmethod
-    def forward(context: Any, detail: Tensor, streams: Sequence[Stream], samples: Any) -> Tensor:
-        context.flows = [sample.flow for sample in samples]
+    def forward(context: Any, detail: Tensor, warps: Sequence[Warp]) -> Tensor:
+        context.flows = [flow for _, flow, _ in warps]
         out = np.zeros(detail.shape, np.float32)
-        for stream, sample, aligned in zip(streams, samples, out, strict=True):
-            if stream.result is not None:
-                aligned[:] = subpixel.align(stream.result, sample.flow, sample.own.base, 1 / UNIT)
+        for (result, flow, base), aligned in zip(warps, out, strict=True):
+            if result is not None:
+                aligned[:] = subpixel.align(result, flow, base, 1 / UNIT)
         return torch.from_numpy(out)
 
     @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
         pairs = zip(floats(gradients[0].numpy()), context.flows, strict=True)
-        return (
-            torch.from_numpy(np.stack([subpixel.pixel_unshuffle(subpixel.align_adjoint(g, f, 2)) for g, f in pairs])),
-            None,
-            None,
-        )
+        return stack([subpixel.pixel_unshuffle(subpixel.align_adjoint(g, f, 2)) for g, f in pairs]), None
 
 
 def _carry(memory: Tensor, flow: Tensor) -> Tensor:
@@ -43,6 +41,12 @@ def _carry(memory: Tensor, flow: Tensor) -> Tensor:
     inside = (x >= 0) & (x < side) & (y >= 0) & (y < side)
     index = ((y * side + x) * inside).long().flatten(1)[:, None].expand(-1, memory.shape[1], -1)
     return memory.flatten(2).gather(2, index).view_as(memory) * inside[:, None]
+
+
+def carried(detail: Tensor, memory: Tensor, warps: Sequence[Warp]) -> Tensor:
+    """The last results and the memory, aligned by the product's own warp. Its adjoint takes gradients to `detail`."""
+    past = _Align.apply(detail, warps)  # type: ignore[no-untyped-call]
+    return torch.cat([past, _carry(memory, stack([flow for _, flow, _ in warps]))], 1)
 
 
 def stack(arrays: Sequence[Array]) -> Tensor:
@@ -75,9 +79,9 @@ def unroll(network: nn.Module, streams: Sequence[Stream], frames: int) -> Iterat
     detail = torch.zeros_like(memory)
     for _ in range(frames):
         samples = [stream.advance() for stream in streams]
-        known, flow = stack([s.inputs[: PAST.start] for s in samples]), stack([s.flow for s in samples])
-        past = _Align.apply(detail, streams, samples)  # type: ignore[no-untyped-call]
-        made = restore(network, samples, torch.cat([known, past, _carry(memory, flow)], 1))
+        known = stack([s.inputs[: PAST.start] for s in samples])
+        warps = [(stream.result, s.flow, s.own.base) for stream, s in zip(streams, samples, strict=True)]
+        made = restore(network, samples, torch.cat([known, carried(detail, memory, warps)], 1))
         detail, memory = made.detail, made.memory
         states = (own.detach().contiguous().numpy() for own in (made.luma, memory))
         for stream, *state in zip(streams, *states, strict=True):

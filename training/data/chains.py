@@ -37,6 +37,7 @@ class Mix:
     sharpened: float = 0.08  # of all kinds, the share that a camera has sharpened
     overlaid: float = 0.12  # and the share with subtitles or bars, added last
     noisy: float = 0.25  # of the compressed ones
+    grain: tuple[float, float] = 1, 10  # the range of their noise's σ
     tape: float = 0.18  # of the soft ones, the share that is softer along one axis
     soft_uncompressed: float = 0.1  # and the share that sees no codec
     quiet: float = 0.55  # of the uncompressed ones, the share with next to no noise
@@ -106,7 +107,7 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
     if raw:
         sigma = rng.uniform(0, 1.6) if rng.random() < mix.quiet else min(rng.lognormal(2.15, 0.6), 40)
     else:
-        sigma = log_uniform(rng, 1, 10) * (rng.random() < mix.noisy)
+        sigma = log_uniform(rng, *mix.grain) * (rng.random() < mix.noisy)
     low, white = add_noise(rng, clean, sigma, 0.16 if raw else 0.6)
     variance, last = 0.0, mix.quality
     if copied:

@@ -75,13 +75,14 @@ def video(
     measures: bool = False,
     camera_chroma: float = 0,
     teacher: Teacher | None = None,
+    scale: int = 2,
 ) -> Iterator[Example]:
     """A camera's halos are never to be removed unasked, so only the truth may have any."""
     drawn = scenes.draw(rng)
     if camera_chroma and rng.random() < camera_chroma:
         drawn = _with_camera_chroma(rng, drawn)
     clip, blurred = _with_own_look(rng, drawn) if own_look else (drawn, False)
-    made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0)))
+    made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), scale))
     if measures:
         found = measured(made)
         # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.

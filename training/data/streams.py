@@ -1,19 +1,18 @@
-"""Training samples: crops that follow the motion through a clip, back and forth, carrying the network's state."""
+"""Samples for the fusion networks: crops that carry the network's state through a clip."""
 
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 from numpy.random import Generator
 
 from training.data.degradations import as_measured
 from training.data.sets import Clips
+from training.data.tracks import Track
 from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, stacked
 from vsr_cli.operators import subpixel
 from vsr_cli.operators.deconvolve import undo_gaussian
 
-_GRID = 4  # crops start on multiples of this, so that the network's levels meet a codec's blocks as they will in use
 _BORDER = 8  # pixels round a crop that the inverse filter reads
 _SHARP = 0.4  # σ
 
@@ -36,29 +35,17 @@ def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], f
     return sigmas, max(float(np.log1p(labels[3]) + rng.normal(0.1 * (labels[3] == 0), 0.2)), 0)
 
 
-class Stream:
+class Stream(Track):
     """One crop's journey. `result` and `memory` are what the network made of its last frame."""
 
     def __init__(
         self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0, error: float = 1
     ) -> None:
-        """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead.
-
-        `error` is the share that is kept of the error in a sharp clip's measured softness.
-        """
-        self.clip = {name: values[index] for name, values in clips.items()}
-        self.side, self.rng = side, rng
-        self.length, self.full = self.clip["low"].shape[:2]
-        noise, down, across, compression, self.interlaced = self.clip["labels"].tolist()
-        self.time, self.step, self.corner, self.moved = 0, 1, np.zeros(2, int), np.zeros(2, int)
-        self.flips, self.turned, self.life, self.sees_ahead = (1, 1), False, self.length, no_next < 0.5
+        """`error` is the share that is kept of the error in a sharp clip's measured softness."""
+        super().__init__(clips, index, side, rng, no_next)
+        noise, down, across, compression, _ = self.clip["labels"].tolist()
         self.sigmas, compression, told = (down, across), float(np.log1p(compression)), False
         if rng:
-            self.time, self.step = int(rng.integers(self.length)), int(rng.choice([-1, 1]))
-            self.corner = _GRID * rng.integers((self.full - side) // _GRID + 1, size=2)
-            self.flips = int(rng.choice([-1, 1])), int(rng.choice([-1, 1]))
-            self.turned, self.sees_ahead = rng.random() < 0.5 and not self.interlaced, rng.random() >= no_next
-            self.life = int(rng.choice([3, 9, 15, 45], p=[0.25, 0.4, 0.31, 0.04]))
             told, (self.sigmas, compression) = rng.random() < 0.3, guessed_hints(rng, self.clip["labels"])
         if "measured" in self.clip and (not rng or rng.random() < 0.75):
             measured, true = self.clip["measured"][:2], self.clip["labels"][1:3]
@@ -71,31 +58,14 @@ class Stream:
         self.memory = np.zeros((4, side, side), np.float32)
         self._next: tuple[Array, Array] | None = None
 
-    def _viewed(self, crop: Array) -> Array:
-        crop = crop[:: self.flips[0], :: self.flips[1]]
-        return floats(crop.swapaxes(0, 1) if self.turned else crop)
-
-    def here(self, name: str, zoom: int = 1, every: int = 1) -> Array:
-        """Planes come first. The clip may hold that field for only one frame in `every`."""
-        (top, left), side = self.corner * zoom, self.side * zoom
-        crop = self._viewed(self.clip[name][self.time // every, top : top + side, left : left + side])
-        return floats(np.moveaxis(crop, -1, 0)) if "chroma" in name else crop
-
     def _luma(self, time: int, corner: Array) -> tuple[Array, Array]:
         """After the inverse filter, and what that added."""
         start = np.maximum(corner - _BORDER, 0)
         (top, left), (bottom, right), (y, x) = start, corner + self.side + _BORDER, corner - start
         given = floats(self.clip["low"][time, top:bottom, left:right])
         both = given, undo_gaussian(given, (round(self.sigmas[0], 2), round(self.sigmas[1], 2)))
-        given, filtered = (self._viewed(own[y : y + self.side, x : x + self.side]) for own in both)
+        given, filtered = (self.viewed(own[y : y + self.side, x : x + self.side]) for own in both)
         return filtered, filtered - given
-
-    def _flow(self, step: int, offset: Array) -> Array:
-        down, across = self.flips
-        matrix = np.array([[across, 0, -offset[1] * across], [0, down, -offset[0] * down]])
-        return cv2.transform(
-            self.here("ahead" if step > 0 else "back"), floats(matrix[::-1] if self.turned else matrix)
-        )
 
     def features(self) -> tuple[Features, Array]:
         """Of the frame that the stream is at, and its luma as it was given."""
@@ -110,19 +80,12 @@ class Stream:
         return Sample(own, stacked(own, others), flow, *truth, clean, taught)
 
     def advance(self) -> Sample:
-        (own, given), flow, ahead = self.features(), self._flow(-self.step, -self.moved), None
-        at_end = not 0 <= self.time + self.step < self.length
-        if at_end:
-            self.step = -self.step
-        (top, left), flows = self.corner, self.clip["ahead" if self.step > 0 else "back"]
-        motion = floats(flows[self.time, top : top + self.side : 8, left : left + self.side : 8]).mean((0, 1))
-        corner = np.clip(self.corner + _GRID * np.rint(motion[::-1] / _GRID).astype(int), 0, self.full - self.side)
+        (own, given), flow, ahead = self.features(), self.flow(-self.step, -self.moved), None
+        corner, at_end = self.heading()
         self._next = self._luma(self.time + self.step, corner)
         lone = self.rng and self.result is None and self.rng.random() < 0.3
         if self.sees_ahead and not at_end and not lone:
-            ahead = subpixel.align(self._next[0], self._flow(self.step, corner - self.corner), own.base, 1 / UNIT)
+            ahead = subpixel.align(self._next[0], self.flow(self.step, corner - self.corner), own.base, 1 / UNIT)
         sample = self.sample(own, given, Neighbours(ahead), flow)
-        self.moved, self.corner = corner - self.corner, corner
-        self.time += self.step
-        self.life -= 1
+        self.move(corner)
         return sample

@@ -185,9 +185,7 @@ class MethodConfig:
         options = self.settings if self.sharpens else msgspec.structs.replace(self.settings, sharpen=0.0, tune="psnr")
         siting = pix_fmt.subsampling, pix_fmt.chroma_shift(colour)
         to_rgb = pix_fmt.rgb_matrix(colour, shape)
-        return Degradation(
-            grids, noise, options, self.blur, pix_fmt.depth, burst, *siting, model=self.model, to_rgb=to_rgb
-        )
+        return Degradation(grids, noise, options, self.blur, burst, *siting, model=self.model, to_rgb=to_rgb)
 
 
 def _kernel(text: str) -> Array | None:

@@ -43,8 +43,6 @@ class Degradation:
     options: MethodOptions
     blur: Array | None = None
     """In output luma pixels; None leaves it to the method."""
-    depth: int = 8
-    """Of the source, in bits."""
     burst: bool = False
     """The frames are shots of one scene, in no order, and only the first is wanted."""
     subsampling: tuple[int, int] = (1, 1)

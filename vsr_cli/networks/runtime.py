@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
-from vsr_cli.native.int8.packing import dequantise, quantise
+from vsr_cli.native.int8.packing import ZEROS, dequantise, quantise
 from vsr_cli.native.toolchain.targets import int8_host
 from vsr_cli.networks.backends import Backend
 from vsr_cli.networks.backends.int8 import Int8Network
@@ -21,7 +21,6 @@ from vsr_cli.operators.tiles import Region, tiles, widened
 from vsr_cli.parallel import after_fork
 
 FEATHER = 4  # input pixels on each side of a join
-_ZEROS = np.uint32(0x80808080).view(np.int32)  # as an int8 network's word
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,8 @@ class Network:
             return self.tiled(planes)
         rows, columns = widened(region, self.descriptor.margin, self.descriptor.multiple, shape_of(planes))
         part = self.tiled(planes[:, rows, columns])
-        whole = np.full((len(part), *planes.shape[1:]), _ZEROS if self.scales else 0, part.dtype)
+        blank = np.uint32(ZEROS).view(np.int32) if self.scales else 0
+        whole = np.full((len(part), *planes.shape[1:]), blank, part.dtype)
         whole[:, rows, columns] = part
         return whole
 

@@ -1,4 +1,4 @@
-"""The third stage at its best: a pass in each direction, with refined flow and a two-fold geometric self-ensemble."""
+"""The third stage at its best: a pass in each direction, and a two-fold geometric self-ensemble."""
 
 import math
 from collections.abc import Iterator

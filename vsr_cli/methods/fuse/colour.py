@@ -37,21 +37,21 @@ class Colour:
         runs = self.views / math.prod(self.resampler.degradation.subsampling)
         return self.network.descriptor.cost * runs if self.network else 0
 
-    def __call__(self, step: Step, double: Array) -> Planes:
-        """The output's chroma. `double` is the restored luma at 2x."""
+    def __call__(self, step: Step, luma: Array) -> Planes:
+        """The output's chroma. `luma` is restored, at 1x or 2x."""
         given, degradation = step.frame.run.frame.planes, self.resampler.degradation
         if self.network is None or all(plane.min() == plane.max() for plane in given[1:]):
             return self.resampler.interpolated(given)
-        planes, grid = self._doubled(self.network, step, double), degradation.grids[1].after(2)
+        planes, grid = self._doubled(self.network, step, luma), degradation.grids[1].after(2)
         if grid.zoom > 1 and min(degradation.subsampling) > 1:  # luma has finer edges still to give
-            grid, planes = grid.after(2), guided_chroma(planes, self._guide(double, 4))
+            grid, planes = grid.after(2), guided_chroma(planes, self._guide(luma, 4))
         return [interpolation(grid)(plane) for plane in planes]
 
-    def _doubled(self, network: Network, step: Step, double: Array) -> Array:
+    def _doubled(self, network: Network, step: Step, luma: Array) -> Array:
         """Where the step says that nothing has changed, it is left blank."""
         found, planes = step.frame.condition, floats(step.frame.run.frame.planes[1:])
         hints = found.softness.mean, max(found.compression, math.log1p(step.frame.noise or 0))
-        others, guide = (_aligned(step.behind), _aligned(step.ahead)), self._guide(double, 2)
+        others, guide = (_aligned(step.behind), _aligned(step.ahead)), self._guide(luma, 2)
 
         def viewed(region: Region, way: int) -> Array:
             def view(own: Array, zoom: int = 1) -> Array:
@@ -68,8 +68,9 @@ class Colour:
         around = [(2 * own.start, 2 * (size - own.stop)) for own, size in zip(region, (height, width), strict=True)]
         return np.pad(part, [(0, 0), *around]) if step.changed else part
 
-    def _guide(self, double: Array, zoom: int) -> Array:
+    def _guide(self, luma: Array, zoom: int) -> Array:
         """Luma with `zoom` pixels a side round each chroma sample, wherever that is sited."""
         (steps, shift), (height, width) = self.resampler.siting, self.resampler.degradation.grids[1].coarse
-        scale, offset = (2 * steps / zoom).tolist(), (2 * steps * shift).tolist()
-        return sampling(Grid((zoom * height, zoom * width), shape_of(double), tuple(scale), tuple(offset)))(double)
+        size = len(luma) // self.resampler.degradation.grids[0].coarse[0]
+        scale, offset = (size * steps / zoom).tolist(), (size * steps * shift).tolist()
+        return sampling(Grid((zoom * height, zoom * width), shape_of(luma), tuple(scale), tuple(offset)))(luma)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import chain, islice, pairwise
-from typing import cast
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.estimate.motion import chain as compose
@@ -56,6 +55,11 @@ class Step:
         )
 
 
+def _step(frame: Measured, behind: Neighbour | None, ahead: Neighbour | None) -> Step:
+    changed = bounds(frame.run.moving) if behind and behind.frame.run.wanted else None
+    return Step(frame, behind, ahead, bool(frame.run.wanted), changed)
+
+
 def in_order(scene: Iterator[Measured], quick: bool = False) -> Iterator[Step]:
     """Each frame with its two neighbours. One flow serves a pair of frames both ways."""
 
@@ -66,18 +70,13 @@ def in_order(scene: Iterator[Measured], quick: bool = False) -> Iterator[Step]:
     def searchable(frame: Measured) -> tuple[Measured, list[Array]]:
         return frame, pyramid(frame.run.frame.planes[0])  # the inverse filter would mislead the search
 
-    def step(ahead: Neighbour | None) -> Step:
-        assert current
-        changed = bounds(current.run.moving) if behind and behind.frame.run.wanted else None
-        return Step(current, behind, ahead, bool(current.run.wanted), changed)
-
-    current, behind = next(scene, None), cast(Neighbour | None, None)
+    current, behind = next(scene, None), None
     if current is None:
         return
     for following, back in ordered_map(link, pairwise(map(searchable, chain([current], scene)))):
-        yield step(Neighbour(following, back, inverse=True))
+        yield _step(current, behind, Neighbour(following, back, inverse=True))
         current, behind = following, Neighbour(current, back)
-    yield step(None)
+    yield _step(current, behind, None)
 
 
 def until_last_wanted(steps: Iterator[Step]) -> Iterator[Step]:

@@ -20,7 +20,7 @@ class Weights:
         return 2 if self.merge else 1
 
 
-TABLE: dict[tuple[Size, Tune], Weights] = {
+TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("small", "psnr"): Weights("small-psnr", "chroma-small", "double-psnr"),
     ("small", "film"): Weights("small-film", "chroma-small", "double-film"),
     ("small", "animation"): Weights("small-animation", "chroma-small-animation", "double-animation"),
@@ -30,6 +30,9 @@ TABLE: dict[tuple[Size, Tune], Weights] = {
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr"),
     ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film"),
     ("large", "animation"): Weights("medium-animation", "chroma-animation", "double-animation", "large-animation"),
+    ("small", "denoise"): Weights("denoise-small", "chroma-small"),
+    ("medium", "denoise"): Weights("denoise", "chroma-psnr"),
+    ("large", "denoise"): Weights("denoise", "chroma-psnr"),
     ("picture", "psnr"): Weights("picture-psnr"),
     ("picture", "film"): Weights("picture-film"),
     ("picture", "animation"): Weights("picture-animation"),

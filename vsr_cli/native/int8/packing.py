@@ -7,7 +7,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.native.toolchain.declarations import Floats1, Floats2, Floats3, Ints2, Ints3
 from vsr_cli.native.toolchain.language import f32, i32, inline, kernel
 
-_ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
+ZEROS = 0x80808080  # memory is kept without this offset, so that a blank word is blank memory
 
 
 @inline
@@ -73,7 +73,7 @@ def pack_rest(
         _pack_row(past, y, g, out[2, y])
         kept = memory[min(y, len(memory) - 1)]
         for x in range(len(last)):
-            last[x] = kept[x] ^ _ZEROS
+            last[x] = kept[x] ^ ZEROS
 
 
 @kernel
@@ -101,7 +101,7 @@ def unpack_luma(
             from_ahead[x], from_past[x] = logistic(third[x], 1, s9), logistic(third[x], 2, s10)
             from_boost[x] = f32(2) * logistic(third[x], 3, s11) - f32(1)
         for x in range(len(mean)):
-            correction[x], kept[x] = value_of(third[x], 0, s8), _ZEROS
+            correction[x], kept[x] = value_of(third[x], 0, s8), ZEROS
         for k in range(4):
             detail, own, other = out[k, y], scales[4 + k], scales[k]
             before, after, added = (

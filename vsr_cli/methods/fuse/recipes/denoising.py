@@ -1,5 +1,6 @@
 """Denoising: the network's result at 1x, averaged with V-BM3D's where there is real noise. Their errors differ."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -11,18 +12,25 @@ from vsr_cli.arrays import Array
 from vsr_cli.estimate.noise import measure_channel
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
+from vsr_cli.methods.fuse.colour import Colour
 from vsr_cli.methods.fuse.parameters import FuseParameters
+from vsr_cli.methods.fuse.passes import Denoising
 from vsr_cli.methods.fuse.recipes.picture import Picture
+from vsr_cli.methods.fuse.recipes.stages import Stages
 from vsr_cli.methods.fuse.recipes.video import Video
-from vsr_cli.methods.fuse.resample import mixed
+from vsr_cli.methods.fuse.resample import Resampler, mixed
 from vsr_cli.methods.fuse.traversal import Step
-from vsr_cli.networks.recurrence import Fused
+from vsr_cli.methods.fuse.weights import TABLE
+from vsr_cli.networks.pace import SECONDS_PER_COST
+from vsr_cli.networks.runtime import network
 from vsr_cli.operators.tiles import scaled
 from vsr_cli.parallel import fork
 
 _GRAIN = 2.0, 4.0  # σ over which V-BM3D comes to count; what a codec leaves reads below, and it does nothing for that
 _WORTH_REMOVING = 0.6, 1.2  # levels; where a network would take less from a source with no codec, that is detail
 _HEAD = 6  # frames on which a scene's noise is measured
+_WITH_BM3D = "small", "large"
+_AROUND_NETWORK = 0.2  # core-seconds for a megapixel
 
 
 def _rms(result: Array, given: Array, step: Step) -> float:
@@ -31,10 +39,20 @@ def _rms(result: Array, given: Array, step: Step) -> float:
     return float(cv2.norm(result[region], given[region]) / given[region].size ** 0.5)
 
 
-class _Frames(Video):
-    def resampled(self, step: Step, fused: Fused) -> Planes:
+class _Frames(Stages[Array]):
+    def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
+        super().__init__(settings, degradation)
+        row = TABLE["medium" if settings.network == "auto" else settings.network, "denoise"]
+        chroma = row.chroma if self.coloured else None
+        self.weights = tuple(filter(None, (row.first, chroma)))
+        self.colour = Colour(Resampler(degradation, None), network(chroma, True) if chroma else None)
+        luma, shape = network(row.first, self.int8), degradation.grids[0].coarse
+        self.fusion = Denoising(luma, shape, math.ceil(settings.run_up / 2), settings.quick)
+        self.cost = (self.fusion.cost + self.colour.cost) * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK
+
+    def resampled(self, step: Step, fused: Array) -> Planes:
         given = step.frame.run.frame.planes
-        planes = [fused.clean, *self.colour(step, fused.double)]
+        planes = [fused, *self.colour(step, fused)]
         removed = max(_rms(*pair, step) for pair in zip(planes, given, strict=True))
         share = max(
             float(np.interp(removed, _WORTH_REMOVING, (0, 1))),
@@ -47,27 +65,26 @@ class _Frames(Video):
 
 class VideoDenoising:
     def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
-        self.settings, self.degradation = settings, degradation
-        self._network, partner = _Frames(settings, degradation, "psnr"), Bm3d(Bm3dParameters(), degradation)
-        self.weights, self.fusion, self.cost = (
-            self._network.weights,
-            self._network.fusion,
-            self._network.cost + partner.cost,
-        )
-        self.context = (
-            max(self._network.context[0], partner.context[0]),
-            max(self._network.context[1], partner.context[1]),
-        )
+        self.degradation, self._size = degradation, settings.network
+        self._network = _Frames(settings, degradation)
+        self.weights, self.fusion = self._network.weights, self._network.fusion
+        self.context, self.cost = self._network.context, self._network.cost
+        if self._size in _WITH_BM3D:
+            partner = Bm3d(Bm3dParameters(), degradation)
+            self.context = max(self.context[0], partner.context[0]), max(self.context[1], partner.context[1])
+            self.cost = self.cost + partner.cost if self._size == "large" else max(self.cost, partner.cost)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        if self._size not in _WITH_BM3D:
+            return self._network.restore(scene)
         head, own = list(islice(scene, _HEAD)), self.degradation
         if head and not own.noise_given:
             pairs = [[frame.planes for frame in head[at : at + 2]] for at in range(0, len(head), 2)]
             own = replace(own, noise=tuple(measure_channel(pairs, plane, plane > 0) for plane in range(len(own.grids))))
         scene, partner = chain(head, scene), Bm3d(Bm3dParameters(), own)
         share = float(np.interp(own.noise[0].sigma, _GRAIN, (0, 1)))
-        # V-BM3D is as quick as the small network, and far better on grain that no codec has smeared.
-        share *= 1 - (own.condition.compressed if own.condition else 0) if self.settings.network == "small" else 0.5
+        # V-BM3D is better than the small network on grain that no codec has smeared.
+        share *= 1 - (own.condition.compressed if own.condition else 0) if self._size == "small" else 0.5
         if share in (0, 1):
             return (partner if share else self._network).restore(scene)
         first, second = fork(scene)

@@ -1,0 +1,78 @@
+"""Crops that follow the motion through a clip, back and forth."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training.data.sets import Clips
+from vsr_cli.arrays import Array, floats
+
+_POOL = 64
+T = TypeVar("T", bound="Track")
+
+
+class Track:
+    def __init__(
+        self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0, grid: int = 4
+    ) -> None:
+        """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead.
+
+        Crops start on multiples of `grid`, so that a network's levels meet a codec's blocks as they will in use.
+        """
+        self.clip = {name: values[index] for name, values in clips.items()}
+        self.side, self.rng, self.grid, self.interlaced = side, rng, grid, bool(self.clip["labels"][4])
+        self.length, self.full = self.clip["low"].shape[:2]
+        self.time, self.step, self.corner, self.moved = 0, 1, np.zeros(2, int), np.zeros(2, int)
+        self.flips, self.turned, self.life, self.sees_ahead = (1, 1), False, self.length, no_next < 0.5
+        if rng:
+            self.time, self.step = int(rng.integers(self.length)), int(rng.choice([-1, 1]))
+            self.corner = self.grid * rng.integers((self.full - side) // self.grid + 1, size=2)
+            self.flips = int(rng.choice([-1, 1])), int(rng.choice([-1, 1]))
+            self.turned, self.sees_ahead = rng.random() < 0.5 and not self.interlaced, rng.random() >= no_next
+            self.life = int(rng.choice([3, 9, 15, 45], p=[0.25, 0.4, 0.31, 0.04]))
+
+    def viewed(self, crop: Array) -> Array:
+        crop = crop[:: self.flips[0], :: self.flips[1]]
+        return floats(crop.swapaxes(0, 1) if self.turned else crop)
+
+    def here(self, name: str, zoom: int = 1, every: int = 1) -> Array:
+        """Planes come first. The clip may hold that field for only one frame in `every`."""
+        (top, left), side = self.corner * zoom, self.side * zoom
+        crop = self.viewed(self.clip[name][self.time // every, top : top + side, left : left + side])
+        return floats(np.moveaxis(crop, -1, 0)) if "chroma" in name else crop
+
+    def flow(self, step: int, offset: Array) -> Array:
+        """To the crop that lies `offset` further on, one frame along."""
+        down, across = self.flips
+        matrix = np.array([[across, 0, -offset[1] * across], [0, down, -offset[0] * down]])
+        return cv2.transform(
+            self.here("ahead" if step > 0 else "back"), floats(matrix[::-1] if self.turned else matrix)
+        )
+
+    def heading(self) -> tuple[Array, bool]:
+        """The next crop's corner, and whether the track has turned round at an end of the clip."""
+        if at_end := not 0 <= self.time + self.step < self.length:
+            self.step = -self.step
+        (top, left), flows = self.corner, self.clip["ahead" if self.step > 0 else "back"]
+        motion = floats(flows[self.time, top : top + self.side : 8, left : left + self.side : 8]).mean((0, 1))
+        corner = self.corner + self.grid * np.rint(motion[::-1] / self.grid).astype(int)
+        return np.clip(corner, 0, self.full - self.side), at_end
+
+    def move(self, corner: Array) -> None:
+        self.moved, self.corner = corner - self.corner, corner
+        self.time += self.step
+        self.life -= 1
+
+
+def pooled(fresh: Callable[[], T], batch: int, rng: Generator) -> Iterator[list[T]]:
+    """Tracks outlive a batch, so a network meets states far older than the frames that its gradient spans."""
+    pool = [fresh() for _ in range(_POOL)]
+    while True:
+        chosen = rng.choice(_POOL, batch, replace=False)
+        yield [pool[i] for i in chosen]
+        for i in chosen:
+            if pool[i].life <= 0:
+                pool[i] = fresh()

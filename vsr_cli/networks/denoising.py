@@ -1,0 +1,78 @@
+"""A recurrent network that removes noise and blocks from luma. Training uses this code too.
+
+It runs at half size, on the four pixels of each 2x2 cell, as FFDNet does (Zhang, Zuo and Zhang, 2018).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, shape_of
+from vsr_cli.networks.features import FAINT_UNIT, RANGE, UNIT, Hints, local_mean
+from vsr_cli.networks.runtime import Network
+from vsr_cli.networks.safeguards import freedom, wide_mean
+from vsr_cli.operators import subpixel
+
+INPUTS, OUTPUTS = 20, 16
+AHEAD, PAST, MEMORY = slice(8, 12), slice(12, 16), slice(16, 20)  # as a fusion network has them
+GATES = slice(8, 16)  # among the outputs, after the memory and the correction
+
+
+def own_planes(cells: Array, hints: Hints) -> Array:
+    """The inputs, with those that other frames give left blank."""
+    planes, halved = np.zeros((INPUTS, *cells.shape[1:]), np.float32), cells.mean(0)
+    near = local_mean(halved, 3)
+    np.multiply(cells - near, 1 / UNIT, out=planes[:4])
+    planes[4], planes[5] = (halved - local_mean(halved, 7)) / FAINT_UNIT, (near - local_mean(halved, 15)) / UNIT
+    planes[6], planes[7] = hints.noise_channel, hints.compression
+    return planes
+
+
+def change(inputs: Any, outputs: Any, gates: Any) -> Any:
+    """To each cell, in units. The arguments are as those of `features.blend`."""
+    return outputs[4:8] + gates[:4] * inputs[AHEAD] + gates[4:] * inputs[PAST]
+
+
+def _even(luma: Array) -> Array:
+    """With a last row or column repeated, where it has an odd number."""
+    extra = [(0, side % 2) for side in luma.shape]
+    return np.pad(luma, extra, "edge") if np.any(extra) else luma
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The part of a step that needs no earlier result, and so can be done ahead on another core."""
+
+    shape: Shape  # of the luma
+    cells: Array
+    inputs: Array
+    gain: Array  # levels for each unit of the network's output
+
+    @classmethod
+    def of(cls, luma: Array, hints: Hints, ahead: tuple[Array, Array] | None) -> "Cells":
+        """`ahead` is the next frame, and the flow to it at half size."""
+        cells = subpixel.pixel_unshuffle(_even(luma))
+        inputs = own_planes(cells, hints)
+        if ahead:
+            inputs[AHEAD] = subpixel.align(_even(ahead[0]), ahead[1], cells, 1 / UNIT)
+        gain = freedom([UNIT * np.abs(inputs[:4]).max(0)], [np.zeros_like(cells[0])], UNIT)
+        return cls(shape_of(luma), cells, inputs, gain)
+
+
+class Denoiser:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._state: tuple[Array, Array] | None = None
+
+    def step(self, frame: Cells, behind: Array | None) -> Array:
+        """`behind` is the flow to the previous frame, at half size. The frame's inputs are filled in."""
+        inputs = frame.inputs
+        if self._state and behind is not None:
+            inputs[PAST] = subpixel.align(self._state[0], behind, frame.cells, 1 / UNIT)
+            inputs[MEMORY] = subpixel.carry(self._state[1], behind)
+        outputs = self._network(inputs.clip(-RANGE, RANGE, out=inputs))
+        made = change(inputs, outputs, (1 + np.tanh(outputs[GATES] / 2)) / 2)
+        clean = subpixel.pixel_shuffle(frame.cells, made, frame.gain, wide_mean(made.mean(0)))
+        self._state = clean, outputs[:4].clip(-1, 1)
+        return clean[: frame.shape[0], : frame.shape[1]]
