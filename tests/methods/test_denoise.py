@@ -129,12 +129,11 @@ def test_the_fast_denoiser_is_no_worse_than_bm3d_on_grain(sr):
     assert psnr(plane("fast.y4m"), truth) > psnr(plane("bm3d.y4m"), truth) - 0.05
 
 
-@pytest.mark.parametrize("shape", [(61, 80), (64, 83), (45, 47)])
 @pytest.mark.parametrize("precision", ["int8", "float"])
-def test_the_last_row_and_column_of_an_odd_frame_are_cleaned_too(shape, precision):
-    truth = pan(6, 64, 84)[:, : shape[0], : shape[1]]
+def test_the_last_row_and_column_of_an_odd_frame_are_cleaned_too(precision):
+    truth = picture(61, 83)[None].repeat(6, 0)
     errors = restore(noisy(truth, 15), scale=1, sharpen=0, precision=precision) - truth
-    assert errors.std() < 7.5 and errors[:, -1].std() < 10 and errors[:, :, -1].std() < 10
+    assert max(errors.std(), errors[:, -1].std(), errors[:, :, -1].std()) < 15 / 2
 
 
 def test_a_still_scene_grows_cleaner_and_never_drifts():

@@ -43,14 +43,14 @@ def test_a_region_gets_the_bytes_that_the_whole_frame_would(name, top, left, hei
 
 @pytest.mark.parametrize("options", [{"tune": "psnr"}, {"scale": 4}])
 def test_only_the_part_that_moves_is_restored_again(sizes, monkeypatch, options):
-    truth = pan(8, 320, 320)[:1].repeat(8, 0)
+    truth = pan(8, 384, 384)[:1].repeat(8, 0)
     truth[:, 128:192, 96:192] = pan(8, 64, 96)
     low = shrink(truth, 2).round()
     result = restore(low, **options)
-    assert np.prod(sizes[-1]) < 0.6 * 160 * 160
+    assert np.prod(sizes[-1]) < 0.6 * 192 * 192
     monkeypatch.setattr(traversal, "bounds", lambda _: None)
     assert psnr(result, restore(low, **options)) > 50
-    assert sizes[-1] == (160, 160)
+    assert sizes[-1] == (192, 192)
 
 
 def test_a_drawing_that_a_codec_redrew_counts_as_a_repeat():

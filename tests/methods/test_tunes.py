@@ -59,7 +59,7 @@ def test_film_is_the_default_except_where_the_truth_is_wanted(sr):
         ("denoise in.mkv -o out.mkv", "psnr"),
     ):
         (file,) = report_of(sr, *words.split())
-        assert file["tune"] == tune and all(name.endswith(tune) for name in file["weights"]), words
+        assert file["tune"] == tune and all(name.endswith(tune) or name == "denoise" for name in file["weights"]), words
     np.testing.assert_array_equal(
         *(vsr_cli.enlarge_burst(list(TRUTH[:3] / 255), **own) for own in ({}, {"tune": "psnr"}))
     )

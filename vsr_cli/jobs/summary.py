@@ -14,7 +14,7 @@ from vsr_cli.media.input.location import Location
 from vsr_cli.methods.base import Degradation
 from vsr_cli.parallel import threads
 
-_ENCODING, _DEINTERLACING = 0.08, 0.3  # core-seconds for a megapixel, out and in
+_ENCODING, _DEINTERLACING = 0.1, 0.3  # core-seconds for a megapixel, out and in
 _SHARP = 0.45  # σ of a sharp picture's own pixels, with their footprint; twice the size has about twice this
 _SCANS = {"tff": "interlaced, top field first", "bff": "interlaced, bottom field first", "telecine": "telecined film"}
 

@@ -35,9 +35,9 @@ def change(inputs: Any, outputs: Any, gates: Any) -> Any:
 
 
 def _even(luma: Array) -> Array:
-    """With a last row or column repeated, where it has an odd number."""
+    """With one more row or column, where it has an odd number. Repeating the last would make its noise look real."""
     extra = [(0, side % 2) for side in luma.shape]
-    return np.pad(luma, extra, "edge") if np.any(extra) else luma
+    return np.pad(luma, extra, "reflect") if np.any(extra) else luma
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import network
 
-_AROUND_NETWORK = 0.25  # core-seconds for a megapixel: motion, warps and the rest
+_AROUND_NETWORK = 0.3  # core-seconds for a megapixel: motion, warps and the rest
 
 
 class Video(Stages[Fused]):
