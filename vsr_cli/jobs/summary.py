@@ -15,6 +15,7 @@ from vsr_cli.methods.base import Degradation
 from vsr_cli.parallel import threads
 
 _ENCODING, _DEINTERLACING = 0.1, 0.3  # core-seconds for a megapixel, out and in
+_START_UP, _DEEP = 2, 2  # seconds; and how much longer more than 8 bits take to encode
 _SHARP = 0.45  # σ of a sharp picture's own pixels, with their footprint; twice the size has about twice this
 _SCANS = {"tff": "interlaced, top field first", "bff": "interlaced, bottom field first", "telecine": "telecined film"}
 
@@ -66,7 +67,7 @@ def _titles(location: Location) -> list[str]:
 
 
 def _lines(source: Sequence[str], steps: Sequence[str], core_seconds: float) -> list[str]:
-    time = f"about {duration(1 + core_seconds / threads())} on {threads()} core{'s' * (threads() > 1)}"
+    time = f"about {duration(_START_UP + core_seconds / threads())} on {threads()} core{'s' * (threads() > 1)}"
     return [f"Source: {'; '.join(source)}.", f"Plan: {'; '.join(steps)}.", f"Time: {time}."]
 
 
@@ -92,6 +93,11 @@ def of_video(job: VideoJob, scan: Scan) -> list[str]:
     steps.append(f"write {float(job.timing.rate):.5g} fps")
     method, fresh = job.config.build(degradation), 1 - scan.repeats / scan.frames
     restoring = method.seconds * (fresh if method.learned else 1) + _DEINTERLACING * fusion
-    encoding = _ENCODING * math.prod(degradation.grids[0].scale) * (0.3 + 0.7 * fresh)
+    encoding = (
+        _ENCODING
+        * math.prod(degradation.grids[0].scale)
+        * (0.3 + 0.7 * fresh)
+        * (_DEEP if job.encoding.pix_fmt.depth > 8 else 1)
+    )
     seconds = frames * (restoring + encoding) * math.prod(degradation.grids[0].coarse) / 1e6
     return _lines(source, steps, seconds) + _weights(job.config, degradation) + _titles(job.source.location)

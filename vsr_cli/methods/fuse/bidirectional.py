@@ -1,4 +1,4 @@
-"""The third stage at its best: a pass in each direction, and a two-fold geometric self-ensemble."""
+"""The third stage at its best: a pass in each direction, perhaps with refined flow and a geometric self-ensemble."""
 
 import math
 from collections.abc import Iterator
@@ -32,7 +32,9 @@ def _turned_steps(steps: Iterator[Step]) -> Iterator[Step]:
 
     before = current = None
     for step in steps:
-        current = current or step.frame.viewed(_turned)
+        if current is None:
+            current = step.frame.viewed(_turned)
+            before = step.behind.frame.viewed(_turned) if step.behind else None
         after = step.ahead.frame.viewed(_turned) if step.ahead else current
         yield Step(current, link(step.behind, before or current), link(step.ahead, after), step.wanted)
         before, current = current, after
@@ -67,14 +69,19 @@ def _with_refined_flow(steps: Iterator[Step], network: Network) -> Iterator[Step
 
 
 class Bidirectional:
-    """A recurrent network runs in each direction, and a larger one without state merges their results."""
+    """A recurrent network runs in each direction, and a larger one without state merges their results.
 
-    def __init__(self, first: Network, merging: Network, shape: Shape, refine: bool) -> None:
+    With `ensemble`, each pass is made both ways up. Otherwise only the backward one is upside down, which gains nearly
+    as much.
+    """
+
+    def __init__(self, first: Network, merging: Network, shape: Shape, ensemble: bool, refine: bool) -> None:
         self._first, self._merging, self._lean = first, merging, math.prod(shape) > _LEAN
-        self._refine, self._chunk = refine and not self._lean, min(max(_CHUNK_PIXELS // math.prod(shape), 3), 32)
+        self._ensemble, self._refine = ensemble and not self._lean, refine and not self._lean
+        self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 3), 32)
         self.look_ahead, self.warm_up = LOOK_AHEAD, 0
         backward = 1 + (2 if self._lean else LOOK_AHEAD) / self._chunk
-        passes = (1 if self._lean else 2) * (1 + backward) + self._refine
+        passes = (1 + self._ensemble) * (1 + backward) + self._refine
         self.cost = round(passes * first.descriptor.cost) + merging.descriptor.cost
 
     def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Array, Array]]:
@@ -87,7 +94,9 @@ class Bidirectional:
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
             skipped = next((i for i, step in enumerate(chunk) if step.wanted), len(chunk))
             later, backwards = (chunk[skipped:] + after if skipped < len(chunk) else []), Recurrence(self._first)
-            futures = list(islice((one(backwards, step.reversed()) for step in reversed(later)), len(after), None))
+            seen, restored = (later, floats) if self._ensemble else ([*_turned_steps(iter(later))], _turned)
+            results = (one(backwards, step.reversed()) for step in reversed(seen))
+            futures = [restored(own) for own in islice(results, len(after), None)]
             for step in chunk:
                 if begun and not step.wanted:
                     return
@@ -97,8 +106,8 @@ class Bidirectional:
 
     def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused]]:
         steps = _with_refined_flow(steps, self._first) if self._refine else steps
-        if self._lean:
-            results = self._passes(steps)
+        if not self._ensemble:
+            results = self._passes(steps) if self._lean else prefetch(self._passes(steps), 1)
         else:
             plain, others = fork(steps)
             views = zip(self._passes(plain), prefetch(self._passes(_turned_steps(others)), 1), strict=True)

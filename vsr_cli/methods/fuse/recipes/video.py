@@ -37,14 +37,14 @@ class Video(Stages[Fused]):
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)
         if merging:
-            refine = tune == "psnr" and not degradation.burst  # the eye sees no gain from that either
-            self.fusion = Bidirectional(first, merging, grid.coarse, refine)
+            thorough = tune != "film"  # which would gain 0.01 dB for twice the time
+            self.fusion = Bidirectional(first, merging, grid.coarse, thorough, thorough and not degradation.burst)
 
     @property
     def cost(self) -> float:
         doubling = self.resampler.doubling
         work = self.fusion.cost + self.colour.cost + (doubling.descriptor.cost if doubling else 0)
-        return work * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK * (1 + (self.fusion.warm_up == 0) * 4)
+        return work * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK * (1 + (self.fusion.warm_up == 0) * 2)
 
     def resampled(self, step: Step, fused: Fused) -> Planes:
         given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
