@@ -30,7 +30,7 @@ def _made(clip: object, filters: str, name: str, *options: object) -> str:
 
 def _pairs(data: Data) -> dict[str, tuple[Job, Job]]:
     walk, temple = data.clips("walk", "temple")
-    web, small = footage.looped(walk, "640x360", 120), _made(walk, "scale=360:240", "small.mp4")
+    web, small = footage.looped(walk, "640x360", 93), _made(walk, "scale=360:240", "small.mp4")
     sharp, soft = _made(walk, "null", "sharp.mp4"), _made(walk, "scale=240:160,scale=720:480", "soft.mp4")
     held, pan = (_made(data.files(f"cartoons/{n}.*")[0], "null", f"{n}.mp4") for n in ("meadow", "pirates"))
     grainy = _made(walk, "noise=alls=14:allf=t", "grainy.mkv", "-c:v", "ffv1")

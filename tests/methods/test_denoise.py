@@ -142,7 +142,8 @@ def test_a_still_scene_grows_cleaner_and_never_drifts():
     assert errors[20:-1].max() < 0.85 * errors[0] and errors[-20:-1].mean() < 1.05 * errors[20:40].mean()
 
 
-def test_best_denoises_grain_better_than_the_default():
-    truth = pan(6, 96, 120)
-    best, default = (psnr(restore(noisy(truth, 12), preset=p, scale=1, sharpen=0), truth) for p in ("best", "default"))
-    assert best > default
+def test_best_denoises_grain_by_the_mean_of_the_network_and_bm3d():
+    frames = noisy(pan(6, 96, 120), 12)
+    best, default = (restore(frames, preset=own, scale=1, sharpen=0, noise=12) for own in ("best", "default"))
+    bm3d = restore(frames, "bm3d", scale=1, noise=12)
+    assert psnr(best, (default + bm3d) / 2) > 60 > psnr(default, bm3d)

@@ -1,4 +1,4 @@
-"""Denoising: the network's result at 1x, averaged with V-BM3D's where there is real noise. Their errors differ."""
+"""Denoising by a network. On grain, `best` and pictures average it with BM3D, since their errors differ."""
 
 import math
 from collections.abc import Iterator
