@@ -32,6 +32,7 @@ _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 1
 _POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
 _GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
+_BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
 _CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 _VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
 _CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
@@ -78,12 +79,14 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-2": _common(1300, 0.6, "meter-1"),
     "mixed-3": _common(2600, 0.5, "meter-2"),
     "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
+    "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
     "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
     "cameras": DataSet(
         partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
     ),
     "poor-3": _taught(_POOR, 1000, LIVE),
     "poor-4": _taught(_VARIED, 1400, LIVE),
+    "poor-5": _taught(_VARIED, 2000, LIVE),
     "cels-2": _taught(_CARTOONS, 1100, DRAWN),
     "cels-3": replace(_taught(_SOFTER_CARTOONS, 1300, DRAWN), scenes=FineCels),
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),

@@ -146,4 +146,5 @@ def test_best_denoises_grain_by_the_mean_of_the_network_and_bm3d():
     frames = noisy(pan(6, 96, 120), 12)
     best, default = (restore(frames, preset=own, scale=1, sharpen=0, noise=12) for own in ("best", "default"))
     bm3d = restore(frames, "bm3d", scale=1, noise=12)
-    assert psnr(best, (default + bm3d) / 2) > 60 > psnr(default, bm3d)
+    assert np.abs(best - (default + bm3d) / 2).max() < 0.01
+    assert np.abs(default - bm3d).mean() > 0.5

@@ -7,10 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from training.models.trunk import HAS_BFLOAT16
 from vsr_cli.arrays import floats
 from vsr_cli.operators.colour import to_rgb
 
 MODEL = "timm/resnet18.a1_in1k"
+_FAINT = 1e-4  # a squared length, below which features are not stretched to unit length
 _MEAN, _SPREAD = (torch.tensor(own)[:, None, None] * 255 for own in ([0.485, 0.456, 0.406], [0.229, 0.224, 0.225]))
 TO_RGB = torch.from_numpy(floats(to_rgb(list(floats(np.eye(3) + np.array([[0], [128], [128]]))))))
 
@@ -44,13 +46,20 @@ def _block(x: Tensor, name: str, stride: int = 1) -> Tensor:
 def _features(planes: Tensor) -> list[Tensor]:
     rgb = (torch.einsum("ij,bjyx->biyx", TO_RGB, planes) - _MEAN) / _SPREAD
     stem = _layer(rgb.contiguous(memory_format=torch.channels_last), "conv1", "bn1", 2).relu()
-    first = _block(_block(functional.max_pool2d(stem, 3, 2, 1), "layer1.0"), "layer1.1")
-    found = stem, first, _block(first, "layer2.0", 2)
-    return [own * (own.square().sum(1, keepdim=True) + 1e-4).rsqrt() for own in found]
+    with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):  # too coarse for the pixels themselves
+        first = _block(_block(functional.max_pool2d(stem, 3, 2, 1), "layer1.0"), "layer1.1")
+        second = _block(first, "layer2.0", 2)
+    return [own.float().movedim(1, -1) for own in (stem, first, second)]
+
+
+def _apart(a: Tensor, b: Tensor) -> Tensor:
+    """The squared distance between them at unit length, from their products alone."""
+    aa, bb, ab = (torch.linalg.vecdot(*pair) for pair in ((a, a), (b, b), (a, b)))
+    return torch.mean(aa / (aa + _FAINT) + bb / (bb + _FAINT) - 2 * ab * ((aa + _FAINT) * (bb + _FAINT)).rsqrt())
 
 
 def feature_distance(result: Tensor, truth: Tensor) -> Tensor:
     """Both are (batch, 3, height, width): luma, and chroma with neutral at zero."""
     with torch.no_grad():
         wanted = _features(truth)
-    return torch.stack([(a - b).square().sum(1).mean() for a, b in zip(_features(result), wanted, strict=True)]).sum()
+    return torch.stack([_apart(*pair) for pair in zip(_features(result), wanted, strict=True)]).sum()

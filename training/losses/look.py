@@ -1,6 +1,7 @@
 """What the eye asks for beyond the truth's pixels: steep edges, clean flat areas, and texture that is not wax."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -24,21 +25,35 @@ def _ramp(values: Tensor, ends: tuple[float, float]) -> Tensor:
     return ((values - ends[0]) / (ends[1] - ends[0])).clamp(0, 1)
 
 
+@cache
+def _box(length: int, side: int) -> Tensor:
+    near = ((torch.arange(length) - torch.arange(length)[:, None]).abs() <= side // 2).float()
+    return near / near.sum(1, keepdim=True)
+
+
 def _local_mean(values: Tensor, side: int) -> Tensor:
-    for shape in (side, 1), (1, side):
-        values = functional.avg_pool2d(values, shape, 1, (shape[0] // 2, shape[1] // 2), count_include_pad=False)
-    return values
+    """By matrices, which on crops this small is several times as fast as pooling."""
+    return _box(values.shape[-2], side) @ values @ _box(values.shape[-1], side).T
+
+
+def _steepest(slope: Tensor) -> Tensor:
+    """Within four pixels. The batch is pooled as if it were channels, which PyTorch does in parallel."""
+    return functional.max_pool2d(slope.transpose(0, 1).contiguous(memory_format=torch.channels_last), 4, 2)
+
+
+def _phases(error: Tensor, period: int) -> Tensor:
+    """The mean of each crop at each place in a repeating square."""
+    return error.unflatten(1, (-1, period)).mean(1).unflatten(2, (-1, period)).mean(2).flatten(1)
 
 
 def _pattern(error: Tensor) -> Tensor:
     """The mean error of each phase of the network's grid. Left alone, it prints dots that pass for texture."""
-    phases = functional.pixel_unshuffle(error[:, None], 4).mean((2, 3))
-    return (phases.var(1) + 0.01).sqrt().mean()
+    return (_phases(error, 4).var(1) + 0.01).sqrt().mean()
 
 
 def _coarse_pattern(error: Tensor) -> Tensor:
     """The same for the grid of the coarsest level. It has so many phases that they need the whole batch."""
-    return (functional.pixel_unshuffle(error[:, None], 8).mean((0, 2, 3)).var() + 0.002).sqrt()
+    return (_phases(error, 8).mean(0).var() + 0.002).sqrt()
 
 
 def _finest_band(error: Tensor) -> Tensor:
@@ -90,8 +105,9 @@ class Look:
             total = total + self.teacher * (fine * scale[taught]).sum() / len(luma)
         own, true = _slope(luma), _slope(truth)
         # The steepest slope nearby: an edge a pixel from its place is still an edge, where squared error would blur it.
-        lacking = functional.max_pool2d(true, 4, 2) - functional.max_pool2d(own, 4, 2)
-        edges = _ramp(functional.max_pool2d(true, 4, 2), self.steep) * torch.maximum(lacking, -self.too_steep * lacking)
+        wanted = _steepest(true)
+        lacking = wanted - _steepest(own)
+        edges = _ramp(wanted, self.steep) * torch.maximum(lacking, -self.too_steep * lacking)
         clutter = (1 - _ramp(_local_mean(true, 7), self.flat)) * (own - true - 0.5).relu()
         patterns = _pattern(luma - truth) + self.coarse_pattern * _coarse_pattern(luma - truth)
         return total + self.edges * edges.mean() + self.clutter * root(clutter, 0.02) + patterns

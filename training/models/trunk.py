@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # without it, bfloat16 is emulated and slower than float32
+HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # without it, bfloat16 is emulated and slower than float32
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Trunk(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
             x = x.contiguous(memory_format=torch.channels_last)
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and _HAS_BFLOAT16):
+        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and HAS_BFLOAT16):
             x = self.last(self.neck(self.fine(self.coarse(self.first(x)))))
         return x.to(torch.float32, memory_format=torch.contiguous_format) if self.training else x
 
