@@ -92,18 +92,23 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
+    "mixed-4x-2": _quadrupled(_BROAD, 2400, "medium-9"),
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
+    "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-6", LIVE),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
     "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
     "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
+    "mixed-passes-4": _passes("mixed-5", 4200, "medium-9"),
     "poor-passes": _passes("poor-3", 600, "medium-film-2"),
     "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
+    "poor-passes-3": _passes("poor-5", 2000, "medium-film-6"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
     "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
     "poor-guides-2": _guides("poor-4", 1400, "medium-film-4"),
+    "poor-guides-3": _guides("poor-5", 2000, "medium-film-6"),
     "cels-guides": _guides("cels-2", 1100, "medium-animation-1"),
     "cels-guides-2": _guides("cels-3", 1300, "medium-animation-2"),
 }
@@ -111,6 +116,7 @@ SETS: dict[str, DataSet | Derived] = {
 _SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 _MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
 _LARGE = replace(_MEDIUM, neck=32, levels=((48, 3), (64, 2)))
+_MERGING = replace(_LARGE, fine=48, neck=48, fine_blocks=2)
 _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
 _SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
@@ -166,9 +172,19 @@ RECIPES = {
     "medium-8": Recipe(
         _LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
     ),
+    "medium-9": Recipe(
+        _LARGE,
+        "mixed-5",
+        Recurrent(_TRUTH, 48, 6, favoured=1.2, grainy=1.8, error=0.5, interlaced=1.5),
+        24_000,
+        0.003,
+        "medium-8",
+        8,
+    ),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
+    "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
@@ -186,6 +202,9 @@ RECIPES = {
     "medium-film-4": Recipe(_MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
     "medium-film-5": Recipe(
         _MEDIUM, "poor-4", Recurrent(_CRISP_FILM, 48, 6, error=0.4), 2500, 0.0025, "medium-film-4", 4
+    ),
+    "medium-film-6": Recipe(
+        _MEDIUM, "poor-5", Recurrent(_CRISP_FILM, 48, 6, favoured=1.3, error=0.4), 15_000, 0.003, "medium-film-5", 5
     ),
     "large-film-1": Recipe(
         _MEDIUM,
