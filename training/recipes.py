@@ -92,18 +92,18 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
-    "mixed-4x-2": _quadrupled(_BROAD, 2400, "medium-9"),
+    "mixed-4x-2": _quadrupled(_BROAD, 2400, "medium-10"),
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
-    "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-6", LIVE),
+    "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
     "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
     "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
-    "mixed-passes-4": _passes("mixed-5", 4200, "medium-9"),
+    "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
     "poor-passes": _passes("poor-3", 600, "medium-film-2"),
     "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
-    "poor-passes-3": _passes("poor-5", 2000, "medium-film-6"),
+    "poor-passes-3": _passes("poor-5", 2000, "medium-film-7"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
     "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
@@ -136,10 +136,12 @@ _CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36,
 _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
 _BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
 _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
+_FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
 _CLEAN_QUADRUPLE = replace(_BOUNDED_QUADRUPLE, teacher=1.6, edges=1.4, clutter=3.5, features=3, bound=4.0)
+_FIRM_QUADRUPLE = replace(_CLEAN_QUADRUPLE, edges=0.9, contrast=2.0)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
 _FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
 _QUICK = partial(Recurrent, no_next=0.85, batch=6)
@@ -181,6 +183,15 @@ RECIPES = {
         "medium-8",
         8,
     ),
+    "medium-10": Recipe(
+        _LARGE,
+        "mixed-5",
+        Recurrent(_TRUTH, 48, 8, grainy=1.5, error=0.5, interlaced=2, blurred=4),
+        2500,
+        0.0008,
+        "medium-9",
+        9,
+    ),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
@@ -189,6 +200,7 @@ RECIPES = {
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
     "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
+    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 8000, 0.005, "double-1", 1),
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
@@ -205,6 +217,9 @@ RECIPES = {
     ),
     "medium-film-6": Recipe(
         _MEDIUM, "poor-5", Recurrent(_CRISP_FILM, 48, 6, favoured=1.3, error=0.4), 15_000, 0.003, "medium-film-5", 5
+    ),
+    "medium-film-7": Recipe(
+        _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, favoured=1.3, error=0.4), 1500, 0.001, "medium-film-6", 6
     ),
     "large-film-1": Recipe(
         _MEDIUM,
@@ -224,11 +239,22 @@ RECIPES = {
         "large-film-1",
         1,
     ),
+    "large-film-3": Recipe(
+        _MERGING,
+        "poor-passes-3",
+        Merging(replace(_FIRM_FILM, teacher=1.5, features=66, contrast=5.0)),
+        5000,
+        0.004,
+        "large-film-2",
+        2,
+    ),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
     "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
+    "chroma-film-3": Recipe(_CHROMA, "poor-guides-3", Chroma(0.06, 6, 0.2), 14_000, 0.004, "chroma-film-2", 2),
     "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
     "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
     "double-film-3": Recipe(_DOUBLE, "poor-4x-2", Doubling(_CLEAN_QUADRUPLE), 1250, 0.004, "double-film-2", 2),
+    "double-film-4": Recipe(_DOUBLE, "poor-4x-3", Doubling(_FIRM_QUADRUPLE), 2500, 0.004, "double-film-3", 3),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
     "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
@@ -261,14 +287,14 @@ SHIPPED = {
     "small-psnr": "small-6",
     "small-film": "small-film-2",
     "small-animation": "small-animation-1",
-    "medium-psnr": "medium-8",
-    "medium-film": "medium-film-5",
+    "medium-psnr": "medium-10",
+    "medium-film": "medium-film-7",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-3",
     "large-film": "large-film-2",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
-    "chroma-film": "chroma-film-2",
+    "chroma-film": "chroma-film-3",
     "chroma-animation": "chroma-animation-2",
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",

@@ -16,7 +16,8 @@ from training.losses.fidelity import errors, mean_square
 from vsr_cli.arrays import Array, floats
 
 Loss = Callable[[list[Restored]], Tensor]
-_SOFT, _GRAINY = 0.55, 3  # σ, in pixels and in levels
+_SOFT, _BLURRED = 0.55, 0.75  # σ in pixels
+_GRAINY = 3  # σ in levels
 
 
 def scores(frames: list[Restored]) -> str:
@@ -41,13 +42,15 @@ class Recurrent:
     grainy: float = 1.0  # and one that is noisy and uncompressed
     error: float = 1.0  # see `Stream`: a whole frame is measured better than a clip this small
     interlaced: float = 1.0  # a further factor on the odds of an interlaced clip
+    blurred: float = 1.0  # and on those of a very soft one
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
         odds = None
-        if (self.favoured, self.grainy, self.interlaced) != (1, 1, 1):
+        if (self.favoured, self.grainy, self.interlaced, self.blurred) != (1, 1, 1, 1):
             others = np.where(clips["labels"][:, 0] > _GRAINY, self.grainy, 1)
             odds = np.where(_soft_or_noisy(clips), self.favoured, others)
             odds = odds * np.where(clips["labels"][:, 4], self.interlaced, 1)
+            odds = odds * np.where(clips["labels"][:, 1:3].min(1) > _BLURRED, self.blurred, 1)
 
         def fresh() -> Stream:
             index = rng.integers(len(clips["low"])) if odds is None else rng.choice(len(odds), p=odds / odds.sum())

@@ -88,6 +88,7 @@ class Look:
     flat: tuple[float, float] = 2.0, 5.0  # and over which it ceases to be flat
     too_steep: float = 1.0  # what an edge that is too steep costs, beside one that is too soft
     bound: float = 0.0  # the further weight of the error from the truth, where Lanczos would do as well
+    contrast: float = 0.0  # the weight of the slope that is lacking just where the truth's edges are
 
     def of_luma(
         self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None, plain: Tensor | None = None
@@ -110,6 +111,7 @@ class Look:
         edges = _ramp(wanted, self.steep) * torch.maximum(lacking, -self.too_steep * lacking)
         clutter = (1 - _ramp(_local_mean(true, 7), self.flat)) * (own - true - 0.5).relu()
         patterns = _pattern(luma - truth) + self.coarse_pattern * _coarse_pattern(luma - truth)
+        total = total + self.contrast * (_ramp(true, self.steep) * (true - own).relu()).mean()
         return total + self.edges * edges.mean() + self.clutter * root(clutter, 0.02) + patterns
 
     def of_colour(self, luma: Tensor, chroma: Tensor, truth: Tensor, true_chroma: Tensor, turn: int) -> Tensor:
