@@ -103,7 +103,7 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
     "poor-passes": _passes("poor-3", 600, "medium-film-2"),
     "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
-    "poor-passes-3": _passes("poor-5", 2000, "medium-film-7"),
+    "poor-passes-3": _passes("poor-5", 2000, "medium-film-8"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
     "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
@@ -142,6 +142,7 @@ _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, feature
 _BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
 _CLEAN_QUADRUPLE = replace(_BOUNDED_QUADRUPLE, teacher=1.6, edges=1.4, clutter=3.5, features=3, bound=4.0)
 _FIRM_QUADRUPLE = replace(_CLEAN_QUADRUPLE, edges=0.9, contrast=2.0)
+_STEEP_QUADRUPLE = replace(_FIRM_QUADRUPLE, edges=1.2, contrast=5.5, features=5)
 _STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
 _FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
 _QUICK = partial(Recurrent, no_next=0.85, batch=6)
@@ -221,6 +222,9 @@ RECIPES = {
     "medium-film-7": Recipe(
         _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, favoured=1.3, error=0.4), 1500, 0.001, "medium-film-6", 6
     ),
+    "medium-film-8": Recipe(
+        _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, error=0.4, blurred=3), 2000, 0.001, "medium-film-7", 7
+    ),
     "large-film-1": Recipe(
         _MEDIUM,
         "poor-passes",
@@ -255,6 +259,7 @@ RECIPES = {
     "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
     "double-film-3": Recipe(_DOUBLE, "poor-4x-2", Doubling(_CLEAN_QUADRUPLE), 1250, 0.004, "double-film-2", 2),
     "double-film-4": Recipe(_DOUBLE, "poor-4x-3", Doubling(_FIRM_QUADRUPLE), 2500, 0.004, "double-film-3", 3),
+    "double-film-5": Recipe(_DOUBLE, "poor-4x-3", Doubling(_STEEP_QUADRUPLE), 1000, 0.002, "double-film-4", 4),
     "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
     # For drawings.
     "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
@@ -288,7 +293,7 @@ SHIPPED = {
     "small-film": "small-film-2",
     "small-animation": "small-animation-1",
     "medium-psnr": "medium-10",
-    "medium-film": "medium-film-7",
+    "medium-film": "medium-film-8",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-3",
     "large-film": "large-film-2",
@@ -299,7 +304,7 @@ SHIPPED = {
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",
     "double-psnr": "double-1",
-    "double-film": "double-film-3",
+    "double-film": "double-film-5",
     "double-animation": "double-animation-1",
     "picture-psnr": "picture-2",
     "picture-film": "picture-film-1",
