@@ -81,6 +81,7 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
     "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
     "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
+    "grainy-2": _common(2200, 0.5, "meter-2", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
     "cameras": DataSet(
         partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
     ),
@@ -92,7 +93,6 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
-    "mixed-4x-2": _quadrupled(_BROAD, 2400, "medium-10"),
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
@@ -137,6 +137,9 @@ _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), 
 _BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
 _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
 _FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
+_TEXTURED_FILM = replace(_FIRM_FILM, teacher=1.0, clutter=2.4, features=100, contrast=5.5)
+_STEEP_FILM = replace(_TEXTURED_FILM, teacher=2.0, edges=3.4, clutter=2.9, features=110, contrast=4.5)
+_TRUER_FILM = replace(_STEEP_FILM, clutter=3.8, features=100, contrast=5.0, bound=8.0)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
@@ -157,6 +160,7 @@ RECIPES = {
     "denoise-2": Recipe(_DENOISE, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
     "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
     "denoise-4": Recipe(_DENOISE, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
+    "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
     "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, 3), 3000, 0.01),
     # For the least error.
     "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
@@ -197,11 +201,13 @@ RECIPES = {
     "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
     "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
+    "large-5": Recipe(
+        _MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
+    ),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
     "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
-    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 8000, 0.005, "double-1", 1),
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
@@ -252,6 +258,11 @@ RECIPES = {
         "large-film-2",
         2,
     ),
+    "large-film-4": Recipe(
+        _MERGING, "poor-passes-3", Merging(_TEXTURED_FILM, blurred=1.5), 1500, 0.002, "large-film-3", 3
+    ),
+    "large-film-5": Recipe(_MERGING, "poor-passes-3", Merging(_STEEP_FILM), 1250, 0.0015, "large-film-4", 4),
+    "large-film-6": Recipe(_MERGING, "poor-passes-3", Merging(_TRUER_FILM), 750, 0.0008, "large-film-5", 5),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
     "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
     "chroma-film-3": Recipe(_CHROMA, "poor-guides-3", Chroma(0.06, 6, 0.2), 14_000, 0.004, "chroma-film-2", 2),
@@ -287,7 +298,7 @@ SHIPPED = {
     "fields-small": "fields-small-1",
     "meter": "meter-2",
     "drawn": "drawn-1",
-    "denoise": "denoise-4",
+    "denoise": "denoise-5",
     "denoise-small": "denoise-small-1",
     "small-psnr": "small-6",
     "small-film": "small-film-2",
@@ -295,8 +306,8 @@ SHIPPED = {
     "medium-psnr": "medium-10",
     "medium-film": "medium-film-8",
     "medium-animation": "medium-animation-3",
-    "large-psnr": "large-3",
-    "large-film": "large-film-2",
+    "large-psnr": "large-5",
+    "large-film": "large-film-6",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
     "chroma-film": "chroma-film-3",

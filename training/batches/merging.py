@@ -8,6 +8,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
+from training.batches.odds import Odds
 from training.batches.recurrent import Loss, scores
 from training.batches.unroll import Restored, restore, stack
 from training.data.clips import TAUGHT
@@ -42,14 +43,15 @@ def _restored(network: nn.Module, samples: list[Sample]) -> list[Restored]:
 
 
 @dataclass(frozen=True)
-class Merging:
+class Merging(Odds):
     loss: Loss
     crop: int = 40
     batch: int = 10
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
+        chances = self.chances(clips)
         while True:
-            chosen = rng.integers(len(clips["forward"]), size=self.batch).tolist()
+            chosen = rng.choice(len(clips["forward"]), self.batch, p=chances).tolist()
             yield self.loss(_restored(network, [_sample(clips, index, self.crop, rng) for index in chosen]))
 
     def validate(self, network: nn.Module, clips: Clips) -> str:

@@ -72,11 +72,13 @@ class Bidirectional:
     """A recurrent network runs in each direction, and a larger one without state merges their results.
 
     With `ensemble`, each pass is made both ways up. Otherwise only the backward one is upside down, which gains nearly
-    as much.
+    as much. The result is `share` of the larger network's, and for the rest the mean of the passes.
     """
 
-    def __init__(self, first: Network, merging: Network, shape: Shape, ensemble: bool, refine: bool) -> None:
-        self._first, self._merging, self._lean = first, merging, math.prod(shape) > _LEAN
+    def __init__(
+        self, first: Network, merging: Network, shape: Shape, ensemble: bool, refine: bool, share: float = 1
+    ) -> None:
+        self._first, self._merging, self._share, self._lean = first, merging, share, math.prod(shape) > _LEAN
         self._ensemble, self._refine = ensemble and not self._lean, refine and not self._lean
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 3), 32)
         self.look_ahead, self.warm_up = LOOK_AHEAD, 0
@@ -113,4 +115,8 @@ class Bidirectional:
             views = zip(self._passes(plain), prefetch(self._passes(_turned_steps(others)), 1), strict=True)
             results = ((a[0], _averaged(a[1], b[1]), _averaged(a[2], b[2])) for a, b in views)
         for step, past, future in results:
-            yield step, merge(self._merging, step.frame.prepared(), past, future)
+            fused = merge(self._merging, step.frame.prepared(), past, future)
+            if self._share < 1:
+                double = cv2.addWeighted(fused.double, self._share, past + future, (1 - self._share) / 2, 0)
+                fused = replace(fused, double=double)
+            yield step, fused

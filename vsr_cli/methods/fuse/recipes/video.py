@@ -38,7 +38,9 @@ class Video(Stages[Fused]):
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)
         if merging:
             thorough = tune != "film"  # which would gain 0.01 dB for twice the time
-            self.fusion = Bidirectional(first, merging, grid.coarse, thorough, thorough and not degradation.burst)
+            # Merging learnt from short clips, and overshoots passes that have had longer to converge.
+            refine, share = thorough and not degradation.burst, 0.5 if tune == "psnr" else 1
+            self.fusion = Bidirectional(first, merging, grid.coarse, thorough, refine, share)
 
     @property
     def cost(self) -> float:

@@ -1,0 +1,37 @@
+"""How often each kind of clip is drawn from a set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from training.data.sets import Clips
+from vsr_cli.arrays import Array, floats
+
+_SOFT, _BLURRED = 0.55, 0.75  # σ in pixels
+_GRAINY = 3  # σ in levels
+
+
+def _soft_or_noisy(clips: Clips) -> Array:
+    """A compressed clip was noisy if it lies further from the clean one than its codecs account for."""
+    softness, compression = clips["labels"][:, 1:3].mean(1), clips["labels"][:, 3]
+    apart = (floats(clips["clean"][:, 0, ::4, ::4]) - clips["low"][:, 0, ::4, ::4]).std((1, 2))
+    return np.asarray((softness > _SOFT) | ((compression > 0) & (apart > 1.25 * compression)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Odds:
+    favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
+    grainy: float = 1.0  # and one that is noisy and uncompressed
+    pristine: float = 1.0  # and one that has neither noise nor compression
+    interlaced: float = 1.0  # a further factor on the odds of an interlaced clip
+    blurred: float = 1.0  # and on those of a very soft one
+
+    def chances(self, clips: Clips) -> Array | None:
+        """None if they are all alike."""
+        noise, down, across, _, interlaced = clips["labels"].T
+        kinds = _soft_or_noisy(clips), noise > _GRAINY, noise >= 0
+        odds = np.select(kinds, (self.favoured, self.grainy, self.pristine), 1.0)
+        odds *= np.where(interlaced, self.interlaced, 1) * np.where(
+            np.minimum(down, across) > _BLURRED, self.blurred, 1
+        )
+        return odds / odds.sum() if np.ptp(odds) else None
