@@ -1,12 +1,12 @@
-"""The fusion network as a denoiser."""
+"""The network of `sr denoise`, as a prior."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.motion import estimate_flow, invert
+from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
+from vsr_cli.networks.denoising import Cells, Denoiser
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 
 _STRONGEST = 40.0  # the most noise that training saw
@@ -17,8 +17,9 @@ class Learned:
         self._backs: list[Array] = []
 
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
-        self._backs = self._backs or [estimate_flow(later, earlier) for earlier, later in pairwise(frames)]
+        half = -(-frames[0].shape[0] // 2), -(-frames[0].shape[1] // 2)
+        self._backs = self._backs or [resize_flow(estimate_flow(b, a), half) for a, b in pairwise(frames)]
         aheads = [(frame, invert(back)) for frame, back in zip(frames[1:], self._backs, strict=True)]
-        recurrence, hints = Recurrence(network("medium-psnr")), Hints(noise=min(sigma, _STRONGEST))
-        steps = zip((Prepared.of(f, None, hints) for f in frames), [None, *self._backs], [*aheads, None], strict=True)
-        return [recurrence.step(own, back, own.aligned(*ahead) if ahead else None).clean for own, back, ahead in steps]
+        denoiser, hints = Denoiser(network("denoise")), Hints(noise=min(sigma, _STRONGEST))
+        steps = zip(frames, [*aheads, None], [None, *self._backs], strict=True)
+        return [denoiser.step(Cells.of(frame, hints, ahead), back) for frame, ahead, back in steps]
