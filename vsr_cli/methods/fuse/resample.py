@@ -18,7 +18,7 @@ from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import Resample, interpolation
 
 # By the source's softness: the share of film's change that is kept, and the σ that smooths it, in pixels at 2x.
-_KEPT, _SMOOTHED = ((0.16, 0.255), (0.74, 1)), ((0.6, 0.9), (0, 0.48))
+_KEPT, _SMOOTHED = ((0.16, 0.255), (0.74, 1)), ((0.5, 0.8), (0, 0.48))
 
 
 def mixed(first: Planes, second: Planes, share: float) -> Planes:
