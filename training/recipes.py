@@ -93,6 +93,7 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
     "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
+    "mixed-4x-2": _quadrupled(replace(_BROAD, uncompressed=0.4, quiet=0.8, interlaced=0.02), 1600, "medium-10"),
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
@@ -208,6 +209,7 @@ RECIPES = {
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
     "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
+    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
