@@ -326,7 +326,7 @@ SHIPPED = {
     "chroma-animation": "chroma-animation-2",
     "chroma-small": "chroma-small-1",
     "chroma-small-animation": "chroma-small-animation-1",
-    "double-psnr": "double-1",
+    "double-psnr": "double-2",
     "double-film": "double-film-6",
     "double-animation": "double-animation-1",
     "picture-psnr": "picture-2",
