@@ -14,8 +14,8 @@ from training.data.tracks import Track, pooled
 from training.losses.fidelity import mean_square, root
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.networks.denoising import AHEAD, GATES, PAST, change, own_planes
-from vsr_cli.networks.features import RANGE, UNIT, Hints
+from vsr_cli.networks.denoising import GATES, change, own_planes
+from vsr_cli.networks.features import AHEAD, PAST, RANGE, UNIT, Hints
 from vsr_cli.operators import subpixel
 
 _TOLD = 0.2  # the share of clips with white noise whose σ is given

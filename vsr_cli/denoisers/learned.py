@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, shape_of
 from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.networks.denoising import Cells, Denoiser
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.runtime import network
+from vsr_cli.operators import subpixel
 
 _STRONGEST = 40.0  # the most noise that training saw
 
@@ -17,7 +18,7 @@ class Learned:
         self._backs: list[Array] = []
 
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
-        half = -(-frames[0].shape[0] // 2), -(-frames[0].shape[1] // 2)
+        half = subpixel.cell_shape(shape_of(frames[0]))
         self._backs = self._backs or [resize_flow(estimate_flow(b, a), half) for a, b in pairwise(frames)]
         aheads = [(frame, invert(back)) for frame, back in zip(frames[1:], self._backs, strict=True)]
         denoiser, hints = Denoiser(network("denoise")), Hints(noise=min(sigma, _STRONGEST))

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, shape_of
-from vsr_cli.networks.features import FAINT_UNIT, RANGE, UNIT, Hints, local_mean
+from vsr_cli.networks.features import AHEAD, FAINT_UNIT, MEMORY, PAST, RANGE, UNIT, Hints, local_mean
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom, wide_mean
 from vsr_cli.operators import subpixel
 
 INPUTS, OUTPUTS = 20, 16
-AHEAD, PAST, MEMORY = slice(8, 12), slice(12, 16), slice(16, 20)  # as a fusion network has them
 GATES = slice(8, 16)  # among the outputs, after the memory and the correction
 
 
@@ -34,12 +33,6 @@ def change(inputs: Any, outputs: Any, gates: Any) -> Any:
     return outputs[4:8] + gates[:4] * inputs[AHEAD] + gates[4:] * inputs[PAST]
 
 
-def _even(luma: Array) -> Array:
-    """With one more row or column, where it has an odd number. Repeating the last would make its noise look real."""
-    extra = [(0, side % 2) for side in luma.shape]
-    return np.pad(luma, extra, "reflect") if np.any(extra) else luma
-
-
 @dataclass(frozen=True)
 class Cells:
     """The part of a step that needs no earlier result, and so can be done ahead on another core."""
@@ -52,10 +45,10 @@ class Cells:
     @classmethod
     def of(cls, luma: Array, hints: Hints, ahead: tuple[Array, Array] | None) -> "Cells":
         """`ahead` is the next frame, and the flow to it at half size."""
-        cells = subpixel.pixel_unshuffle(_even(luma))
+        cells = subpixel.pixel_unshuffle(subpixel.even(luma))
         inputs = own_planes(cells, hints)
         if ahead:
-            inputs[AHEAD] = subpixel.align(_even(ahead[0]), ahead[1], cells, 1 / UNIT)
+            inputs[AHEAD] = subpixel.align(subpixel.even(ahead[0]), ahead[1], cells, 1 / UNIT)
         gain = freedom([UNIT * np.abs(inputs[:4]).max(0)], [np.zeros_like(cells[0])], UNIT)
         return cls(shape_of(luma), cells, inputs, gain)
 

@@ -9,7 +9,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, aligned, floats
+from vsr_cli.arrays import Array, Shape, aligned, floats
 from vsr_cli.native.kernels import subpixel as _subpixel
 from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.operators.resample import lanczos
@@ -40,6 +40,17 @@ def _spread(zoom: int) -> Array:
     spread = aligned(taps.size * LANES, np.float32)
     spread[:] = taps.repeat(LANES)
     return spread
+
+
+def cell_shape(shape: Shape) -> Shape:
+    """How many cells cover a picture of that shape."""
+    return -(-shape[0] // 2), -(-shape[1] // 2)
+
+
+def even(plane: Array) -> Array:
+    """With one more row or column, where it has an odd number. Repeating the last would make its noise look real."""
+    down, across = (side % 2 for side in plane.shape)
+    return cv2.copyMakeBorder(plane, 0, down, 0, across, cv2.BORDER_REFLECT_101) if down or across else plane
 
 
 def upsample(plane: Array) -> Array:

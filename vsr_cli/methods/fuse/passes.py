@@ -11,6 +11,7 @@ from vsr_cli.networks.denoising import Cells, Denoiser
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.recurrence import Fused, Recurrence
 from vsr_cli.networks.runtime import Network
+from vsr_cli.operators import subpixel
 from vsr_cli.parallel import prefetch
 
 _LARGE_FRAME = 1_000_000  # pixels; above this, a frame prepared ahead takes too much memory
@@ -45,7 +46,7 @@ class Denoising:
     """The same for a denoising network, which gives luma at its own size."""
 
     def __init__(self, network: Network, shape: tuple[int, int], warm_up: int, quick: bool) -> None:
-        self._network, self._quick, self._half = network, quick, (-(-shape[0] // 2), -(-shape[1] // 2))
+        self._network, self._quick, self._half = network, quick, subpixel.cell_shape(shape)
         self.look_ahead, self.warm_up, self.cost = 1, warm_up, network.descriptor.cost // 4
 
     def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Array]]:

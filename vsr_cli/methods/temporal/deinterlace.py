@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import chain
 
-import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, floats
+from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.estimate.motion import chain as compose
 from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
 from vsr_cli.methods.base import Frame, Planes
 from vsr_cli.networks.fields import OFFSETS, refined
 from vsr_cli.networks.runtime import Network, network
+from vsr_cli.operators import subpixel
 from vsr_cli.parallel import ordered_map
 
 
@@ -50,7 +50,7 @@ class Field:
             if self._flows is None:
                 luma = self.planes[0]
                 found = match_pyramids(pyramid(luma), pyramid(self._previous[0]), quick=True)  # finer gains nothing
-                back = resize_flow(found, (-(-luma.shape[0] // 2), -(-luma.shape[1] // 2)))
+                back = resize_flow(found, subpixel.cell_shape(shape_of(luma)))
                 self._flows = back, invert(back)
         return self._flows
 
@@ -70,17 +70,12 @@ def neighbours(fields: Sequence[Field], index: int) -> list[tuple[Planes, Array]
     return found
 
 
-def _even(plane: Array) -> Array:
-    down, across = (side % 2 for side in plane.shape)
-    return cv2.copyMakeBorder(plane, 0, down, 0, across, cv2.BORDER_REFLECT_101) if down or across else plane
-
-
 def _fused(fields: Sequence[Field], index: int, bottom: bool, networks: Sequence[Network]) -> Planes:
     near, planes = neighbours(fields, index), list(fields[index].planes)
     for plane, own in enumerate(networks):
-        (height, width), frame = planes[plane].shape, _even(planes[plane])
+        (height, width), frame = planes[plane].shape, subpixel.even(planes[plane])
         flows = [resize_flow(flow, (frame.shape[0] // 2, frame.shape[1] // 2)) for _, flow in near]
-        result = refined(own, frame, [_even(other[plane]) for other, _ in near], flows, bottom)
+        result = refined(own, frame, [subpixel.even(other[plane]) for other, _ in near], flows, bottom)
         planes[plane] = floats(result[:height, :width])
     return planes
 
