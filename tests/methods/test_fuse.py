@@ -11,6 +11,7 @@ from tests.clips import ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.jobs.video import plan
 from vsr_cli.methods.fuse import bidirectional
+from vsr_cli.methods.fuse.back_projection import BackProjection
 from vsr_cli.operators.blur import gaussian, motion
 
 restore = partial(running.restore, tune="psnr")
@@ -51,6 +52,18 @@ def test_a_given_blur_is_used(kernel):
         psnr(restore(low, "fuse", sampling="point", **own), TRUTH) for own in ({"blur": "k.npy", "noise": 1}, {})
     )
     assert told > untold + 1.5
+
+
+@pytest.mark.parametrize("burst", [False, True], ids=["video", "burst"])
+@pytest.mark.parametrize("scale, sigma, gain", [(2, 1, 0.2), (4, 1, 0.2), (2, 10, -0.05)])
+def test_neighbours_samples_sharpen_a_known_camera_and_put_no_noise_back(monkeypatch, burst, scale, sigma, gain):
+    np.save("k.npy", kernel := gaussian(0.4 * scale))
+    low = noisy(ndimage.convolve(TRUTH, kernel[None])[:, ::scale, ::scale], sigma)
+    options = {"scale": scale, "sampling": "point", "blur": "k.npy", "burst": burst, "wanted": [0 if burst else 4]}
+    projected = restore(low, "fuse", **options)
+    monkeypatch.setattr(BackProjection, "solve", lambda _, data: data.estimate)
+    truth = TRUTH[options["wanted"]]
+    assert psnr(projected, truth) > psnr(restore(low, "fuse", **options), truth) + gain
 
 
 @pytest.mark.parametrize("network", NETWORKS)

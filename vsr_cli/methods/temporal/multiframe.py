@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Annotated, TypeVar
 
 import cv2
@@ -53,6 +54,7 @@ class Observations:
     observed: Array
     weights: Array
     taken: list[Array]  # for each frame, which pixels of a rectangle of it are here
+    estimate: Array | None = None  # another method's result for the tile
 
     def interpolated(self) -> Array:
         return interpolation(self.grid)(self.reference)
@@ -122,11 +124,13 @@ class Multiframe(Method[P]):
     def windows(self, scene: Iterator[Frame]) -> Iterator[Window]:
         return windows.sliding(scene, self.settings.radius, self.guide)
 
-    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+    def restore(self, scene: Iterator[Frame], estimates: Iterator[Planes] | None = None) -> Iterator[Planes]:
+        """`estimates` are another method's results for the same scene. They stand in place of interpolation."""
         found = iter([windows.burst(list(scene))]) if self.degradation.burst else self.windows(scene)
         pieces = [(plane, tile) for plane, grid in enumerate(self.grids) for tile in self._tiles(grid)]
         # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
-        jobs = ((*views[plane], plane, tile) for views in map(self._views, found) for plane, tile in pieces)
+        frames = zip(map(self._views, found), estimates or repeat([None] * len(self.grids)), strict=False)
+        jobs = ((*views[plane], plane, tile, first[plane]) for views, first in frames for plane, tile in pieces)
         for index, solved in enumerate(ordered_map(lambda job: self._solve_tile(*job), jobs)):
             if index % len(pieces) == 0:
                 result = [np.empty(grid.fine, np.float32) for grid in self.grids]
@@ -138,10 +142,13 @@ class Multiframe(Method[P]):
             if (index + 1) % len(pieces) == 0:
                 yield result
 
-    def _solve_tile(self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile) -> Array:
+    def _solve_tile(
+        self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile, estimate: Array | None
+    ) -> Array:
+        estimate = None if estimate is None else floats(estimate[tile.reach])
         if not self.restores(plane):
-            return interpolation(tile.grid)(whole[tile.source])
-        return self.solve(self._observations(whole, rows, views, plane, tile))
+            return interpolation(tile.grid)(whole[tile.source]) if estimate is None else estimate
+        return self.solve(replace(self._observations(whole, rows, views, plane, tile), estimate=estimate))
 
     def _tiles(self, grid: Grid) -> Iterator[Tile]:
         margin = self.margin + math.ceil(max(self.degradation.blur_for(0, self.default_blur()).shape) / grid.zoom / 2)

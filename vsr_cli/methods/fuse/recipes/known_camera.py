@@ -10,12 +10,15 @@ from vsr_cli.arrays import Array
 from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.softness import WIDEST, Softness
 from vsr_cli.methods.base import Frame, Planes
+from vsr_cli.methods.fuse.back_projection import BackProjection
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.repeats import Run
 from vsr_cli.methods.fuse.traversal import Step
+from vsr_cli.methods.temporal.multiframe import WindowParameters
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.operators.blur import POINT, Blur, gaussian, moments
 from vsr_cli.operators.camera import camera
+from vsr_cli.parallel import fork
 from vsr_cli.solvers import primal_dual
 from vsr_cli.solvers.consistency import Consistency
 from vsr_cli.solvers.primal_dual import HuberProblem
@@ -52,6 +55,26 @@ class KnownCamera(Video):
         sigma = round(min(math.sqrt(max(variance, 0)) / grid.zoom, WIDEST), 2)
         return Condition(Softness(sigma, sigma), usual.compression if usual else 0)
 
+    @cached_property
+    def _projection(self) -> BackProjection | None:
+        window = WindowParameters(radius=1) if self.settings.quick else WindowParameters()
+        return None if self.degradation.blur is None else BackProjection(window, self.degradation)
+
+    @property
+    def context(self) -> tuple[int, int]:
+        (before, after), radius = super().context, self._projection.settings.radius if self._projection else 0
+        return max(before, radius), max(after, radius)
+
+    @property
+    def cost(self) -> float:
+        return super().cost + (self._projection.cost if self._projection else 0)
+
+    def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
+        if not self._projection:
+            return super().restore(scene)
+        frames, to_fuse = fork(scene)
+        return self._projection.restore(frames, super().restore(to_fuse))
+
     def conditions(self, scene: Iterator[Frame]) -> Iterator[tuple[Run, Condition]]:
         return ((Run(frame, int(frame.wanted)), self.condition) for frame in scene)
 
@@ -63,7 +86,6 @@ class KnownCamera(Video):
             for index, (plane, kernel) in enumerate(zip(planes, self._kernels, strict=True)):
                 problem = HuberProblem(Blur(kernel), plane, np.ones_like(plane), 8, 0.012 * noise[index], 3)
                 planes[index] = primal_dual.solve(problem, plane, 50)
-        if self.degradation.blur is not None:
             planes[0] = self._consistency(fused.clean, planes[0], _STIFFNESS * noise[0] / math.prod(grid.scale))
         return (
             self.resampler.with_grain(planes, given, fused.given, fused.clean) if self.options.strength < 1 else planes
