@@ -13,7 +13,7 @@ CELL = 4  # luma pixels
 _STILL, _MOVING = 0.3, 1.0  # a cell's mean change, in levels
 _AROUND = np.ones((5, 5), np.uint8)  # cells; a change alters the result this far round it
 # A codec redraws a repeated frame a little differently, at a few of its edges.
-_REDRAWN = 0.06, 5.0, 1.5  # the most of the frame; a cell's mean change; and the change in brightness of 2x2 cells
+_REDRAWN = 0.06, 5.0, 2.0  # the most of the frame; a cell's mean change; and the change in brightness of 2x2 cells
 
 
 def held(new: Array, old: Array, moving: Array | None) -> Array:
@@ -34,6 +34,10 @@ def bounds(moving: Array | None) -> Region | None:
     return (rows, columns) if width * height < 0.85 * moving.size else None
 
 
+def _means(values: Array, side: int) -> Array:
+    return cv2.resize(values, [-(-own // side) for own in values.shape[::-1]], interpolation=cv2.INTER_AREA)
+
+
 class Changes:
     """Each place is compared with what it was when it last changed, so that a slow fade adds up and is seen."""
 
@@ -47,7 +51,7 @@ class Changes:
         for plane, known in zip(planes, self._known, strict=False):
             np.maximum(change, cv2.resize(cv2.absdiff(plane, known), size, interpolation=cv2.INTER_AREA), out=change)
         moving = np.clip((cv2.dilate(change, _AROUND) - _STILL) / (_MOVING - _STILL), 0, 1).astype(np.float32)
-        if self._only_redrawn(planes, change, moving):
+        if self._only_redrawn(planes, moving):
             moving[:] = 0
         elif moving.min() > 0.999:
             moving[:], self._known = 1, list(planes)
@@ -55,9 +59,10 @@ class Changes:
             self._known = [held(*pair, moving) for pair in zip(planes, self._known, strict=True)]
         return moving
 
-    def _only_redrawn(self, planes: Sequence[Array], change: Array, moving: Array) -> bool:
-        if not 0 < moving.mean() < _REDRAWN[0] or change.max() > _REDRAWN[1]:
-            return False
-        size = [-(-side // 2) for side in change.shape[::-1]]
-        pairs = zip(planes, self._known, strict=True)
-        return all(abs(cv2.resize(a - b, size, interpolation=cv2.INTER_AREA)).max() < _REDRAWN[2] for a, b in pairs)
+    def _only_redrawn(self, planes: Sequence[Array], moving: Array) -> bool:
+        """Chroma is judged on as many samples as luma, or a few of them would decide."""
+        differences = (plane - known for plane, known in zip(planes, self._known, strict=True))
+        return bool(0 < moving.mean() < _REDRAWN[0]) and all(
+            _means(abs(own), CELL).max() <= _REDRAWN[1] and abs(_means(own, 2 * CELL)).max() < _REDRAWN[2]
+            for own in differences
+        )

@@ -167,7 +167,7 @@ class Cadence:
 
 
 def lasts_fields(seconds: Fraction, count: int) -> bool:
-    return abs(seconds - count * Fraction(1001, 60_000)) < Fraction(3, 2000)  # Matroska rounds to milliseconds
+    return abs(float(seconds) - count * 1.001 / 60) < 0.0015  # Matroska rounds to milliseconds
 
 
 def with_soft_pulldown(codes: str, durations: Iterable[Fraction]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from vsr_cli.estimate.condition import Condition, Patches, Reading, halos_of, pooled, read_patches
 from vsr_cli.estimate.softness import Softness
+from vsr_cli.parallel import ordered_map
 
 _ALIKE = 0.3  # σ; about twice the error of one frame's reading
 
@@ -28,8 +29,8 @@ def _one_field(sample: Patches) -> Patches:
 def parts_of(samples: Sequence[tuple[int, Patches, bool]], find_halos: bool) -> list[Part]:
     """A sample is an output frame's number, its patches, and whether its two fields differ in time."""
     groups: list[tuple[int, bool, list[Reading]]] = []
-    for start, patches, combed in samples:
-        reading = read_patches(_one_field(patches) if combed else patches)
+    read = ordered_map(read_patches, (_one_field(patches) if combed else patches for _, patches, combed in samples))
+    for (start, _, combed), reading in zip(samples, read, strict=True):
         if groups and abs(pooled(groups[-1][2]).softness.mean - pooled([reading]).softness.mean) < _ALIKE:
             groups[-1][2].append(reading)
         else:

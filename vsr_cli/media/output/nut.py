@@ -19,6 +19,7 @@ from vsr_cli.media.pixel_format import from_code_values
 from vsr_cli.media.pyav import open_input, open_nut
 
 INPUT = "-protocol_whitelist", "pipe", "-f", "nut", "-i", "pipe:0"
+_UNDECODED = {"codec_whitelist": "none"}  # opening a file would otherwise decode its first frame
 
 
 class _Sink:
@@ -107,10 +108,10 @@ def concatenate(
     """
     (time_base, rate), stream, waiting = timing, None, []
     for path, times in segments:
-        with open_input(ffmpeg.url(path), "nut") as segment:
+        with open_input(ffmpeg.url(path), "nut", _UNDECODED) as segment:
             stamps = sorted(packet.pts or 0 for packet in segment.demux() if packet.size)
         planned = dict(zip(stamps, times, strict=True))
-        with open_input(ffmpeg.url(path), "nut") as segment:
+        with open_input(ffmpeg.url(path), "nut", None if stream is None else _UNDECODED) as segment:
             if stream is None:
                 template = segment.streams.video[0]
                 stream = out.add_stream_from_template(template, opaque=True, time_base=time_base)
