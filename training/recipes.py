@@ -162,7 +162,7 @@ RECIPES = {
     "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
     "denoise-4": Recipe(_DENOISE, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
     "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
-    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, 3), 3000, 0.01),
+    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
     # For the least error.
     "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
     "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tests.running import restore
-from tests.scenes import cartoon, pan, psnr, shifted, shrink
+from tests.scenes import cartoon, noisy, pan, psnr, shifted, shrink
 from vsr_cli.estimate import blown_up
 from vsr_cli.estimate.stillness import Changes
 from vsr_cli.methods.fuse import traversal
@@ -22,7 +22,7 @@ def sizes(monkeypatch):
     seen, tiled = [], Network.tiled
 
     def noted(self, planes):
-        seen.extend([planes.shape[1:]] * self.descriptor.name.startswith("medium"))
+        seen.extend([planes.shape[1:]] * self.descriptor.name.startswith(("medium", "denoise")))
         return tiled(self, planes)
 
     monkeypatch.setattr(Network, "tiled", noted)
@@ -53,12 +53,30 @@ def test_only_the_part_that_moves_is_restored_again(sizes, monkeypatch, options)
     assert sizes[-1] == (192, 192)
 
 
+def test_only_the_part_that_moves_is_denoised_again(sizes, monkeypatch):
+    clip = noisy(pan(1, 384, 384), 6).repeat(8, 0)
+    clip[:, 128:192, 96:192] = noisy(pan(8, 64, 96), 6)
+    result = restore(clip, scale=1, sharpen=0)
+    assert np.prod(sizes[-1]) < 0.6 * 192 * 192
+    monkeypatch.setattr(traversal, "bounds", lambda _: None)
+    assert psnr(result, restore(clip, scale=1, sharpen=0)) > 50
+    assert sizes[-1] == (192, 192)
+
+
 def test_a_drawing_that_a_codec_redrew_counts_as_a_repeat():
     first, changes = np.float32(cartoon(128, 160)), Changes()
     redrawn = first.copy()
     redrawn[40:44, 60:64] += 4 * np.float32([1, -1, -1, 1])
     assert changes([first]).all()
     assert not changes([redrawn]).any()
+
+
+@pytest.mark.parametrize("side, levels, repeats", [(2, 8, True), (4, 8, False), (8, 3, False)])
+def test_a_few_chroma_samples_do_not_make_a_new_drawing(side, levels, repeats):
+    luma, chroma, changes = np.float32(cartoon(128, 160)), np.full((64, 80), 128, np.float32), Changes()
+    changes([luma, chroma.copy()])
+    chroma[24 : 24 + side, 32 : 32 + side] += levels
+    assert changes([luma, chroma]).any() != repeats
 
 
 @pytest.mark.parametrize("change", [(np.s_[40:44, 60:62], 40), (np.s_[40:52, 60:72], 3)], ids=["speck", "faint patch"])

@@ -8,6 +8,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
+from training.batches.odds import Odds
 from training.batches.unroll import UNROLLED, carried, stack
 from training.data.sets import Clips
 from training.data.tracks import Track, pooled
@@ -60,18 +61,17 @@ def _errors(network: nn.Module, streams: Sequence[_Stream], frames: int) -> Iter
 
 
 @dataclass(frozen=True)
-class Denoising:
+class Denoising(Odds):
     crop: int = 56
     batch: int = 6
     no_next: float = 0.02  # see `Track`
     grid: int = 4
-    compressed: float = 1.0  # how much more often a compressed clip is drawn than any other
 
     def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        odds = np.where(clips["labels"][:, 3] > 0, self.compressed, 1)
+        chances = self.chances(clips)
 
         def fresh() -> _Stream:
-            index = rng.integers(len(odds)) if self.compressed == 1 else rng.choice(len(odds), p=odds / odds.sum())
+            index = rng.choice(len(clips["low"]), p=chances)
             return _Stream(clips, int(index), self.crop, rng, self.no_next, self.grid)
 
         for streams in pooled(fresh, self.batch, rng):

@@ -25,13 +25,13 @@ class Odds:
     pristine: float = 1.0  # and one that has neither noise nor compression
     interlaced: float = 1.0  # a further factor on the odds of an interlaced clip
     blurred: float = 1.0  # and on those of a very soft one
+    compressed: float = 1.0  # and on those of one that has been through a codec
 
     def chances(self, clips: Clips) -> Array | None:
         """None if they are all alike."""
-        noise, down, across, _, interlaced = clips["labels"].T
+        noise, down, across, codec_error, interlaced = clips["labels"].T
         kinds = _soft_or_noisy(clips), noise > _GRAINY, noise >= 0
         odds = np.select(kinds, (self.favoured, self.grainy, self.pristine), 1.0)
-        odds *= np.where(interlaced, self.interlaced, 1) * np.where(
-            np.minimum(down, across) > _BLURRED, self.blurred, 1
-        )
+        odds *= np.where(interlaced, self.interlaced, 1) * np.where(codec_error > 0, self.compressed, 1)
+        odds *= np.where(np.minimum(down, across) > _BLURRED, self.blurred, 1)
         return odds / odds.sum() if np.ptp(odds) else None

@@ -13,6 +13,7 @@ from vsr_cli.networks.features import AHEAD, FAINT_UNIT, MEMORY, PAST, RANGE, UN
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom, wide_mean
 from vsr_cli.operators import subpixel
+from vsr_cli.operators.tiles import Region, patched, scaled
 
 INPUTS, OUTPUTS = 20, 16
 GATES = slice(8, 16)  # among the outputs, after the memory and the correction
@@ -58,14 +59,17 @@ class Denoiser:
         self._network = network
         self._state: tuple[Array, Array] | None = None
 
-    def step(self, frame: Cells, behind: Array | None) -> Array:
-        """`behind` is the flow to the previous frame, at half size. The frame's inputs are filled in."""
-        inputs = frame.inputs
+    def step(self, frame: Cells, behind: Array | None, changed: Region | None = None) -> Array:
+        """As `Recurrence.step`, with the flow at half size. The frame's inputs are filled in."""
+        inputs, cells = frame.inputs, scaled(changed, 0.5, 0.5) if changed and self._state else None
         if self._state and behind is not None:
             inputs[PAST] = subpixel.align(self._state[0], behind, frame.cells, 1 / UNIT)
             inputs[MEMORY] = subpixel.carry(self._state[1], behind)
-        outputs = self._network(inputs.clip(-RANGE, RANGE, out=inputs))
+        outputs = self._network(inputs.clip(-RANGE, RANGE, out=inputs), region=cells)
         made = change(inputs, outputs, (1 + np.tanh(outputs[GATES] / 2)) / 2)
         clean = subpixel.pixel_shuffle(frame.cells, made, frame.gain, wide_mean(made.mean(0)))
-        self._state = clean, outputs[:4].clip(-1, 1)
+        memory = outputs[:4].clip(-1, 1)
+        if cells and self._state:
+            clean, memory = patched(self._state[0], clean, scaled(cells, 2, 2)), patched(self._state[1], memory, cells)
+        self._state = clean, memory
         return clean[: frame.shape[0], : frame.shape[1]]

@@ -11,7 +11,7 @@ from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import freedom, wide_mean, without_mismatches
 from vsr_cli.operators import subpixel
-from vsr_cli.operators.tiles import Region, scaled
+from vsr_cli.operators.tiles import Region, patched, scaled
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,6 @@ class Fused:
         return np.asarray(self.given + (self.correction - wide_mean(self.correction)) * self.gain)
 
 
-def _patched(old: Array, new: Array, region: Region) -> Array:
-    result = old.copy()
-    result[..., region[0], region[1]] = new[..., region[0], region[1]]
-    return result
-
-
 class Recurrence:
     def __init__(self, fusion: Network) -> None:
         self._fusion = fusion
@@ -73,8 +67,8 @@ class Recurrence:
         outputs = run_fusion(self._fusion, frame.features, others, changed if self._state else None)
         fused, memory = Fused.of(frame, outputs), outputs.memory
         if changed and self._state:
-            fused = replace(fused, double=_patched(self._state[0], fused.double, scaled(changed, 2, 2)))
-            memory = _patched(self._state[1], memory, changed)
+            fused = replace(fused, double=patched(self._state[0], fused.double, scaled(changed, 2, 2)))
+            memory = patched(self._state[1], memory, changed)
         self._state = fused.double, memory
         return fused
 

@@ -30,20 +30,20 @@ class Network:
     scales: tuple[float, Array] | None = None
     """What a code is worth in an int8 network, in and out. Its planes are 32-bit words of four channels."""
 
-    def __call__(self, planes: Array, count: int | None = None) -> Array:
-        """From float planes to float planes: all, or the first `count`."""
+    def __call__(self, planes: Array, count: int | None = None, region: Region | None = None) -> Array:
+        """From float planes to float planes: all, or the first `count`. See `within` for the region."""
         if self.scales is None:
-            return self.tiled(planes)[:count]
+            return self.within(planes, region)[:count]
         result = np.empty((count or self.descriptor.outputs, *planes.shape[1:]), np.float32)
-        dequantise(self.codes(planes), self.scales[1], result)
+        dequantise(self.codes(planes, region), self.scales[1], result)
         return result
 
-    def codes(self, planes: Array) -> Array:
+    def codes(self, planes: Array, region: Region | None = None) -> Array:
         """From float planes to an int8 network's words."""
         assert self.scales
         words = np.empty((-(-len(planes) // 4), *planes.shape[1:]), np.int32)
         quantise(planes, self.scales[0], words)
-        return self.tiled(words)
+        return self.within(words, region)
 
     def tiled(self, planes: Array) -> Array:
         """In the back end's own type. The margin covers all that a pixel depends on, so tiles leave no seam."""

@@ -69,3 +69,10 @@ def scaled(region: Region, down: float, across: float) -> Region:
         for own, zoom in zip(region, (down, across), strict=True)
     )
     return rows, columns
+
+
+def patched(old: Array, new: Array, region: Region) -> Array:
+    """A copy of `old` with that region of `new`."""
+    result = old.copy()
+    result[..., region[0], region[1]] = new[..., region[0], region[1]]
+    return result

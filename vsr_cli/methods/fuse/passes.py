@@ -1,10 +1,11 @@
 """The third stage, in its plain form: a single pass of a recurrent network, forwards."""
 
 import math
-from collections.abc import Iterator
-from typing import Protocol, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, Protocol, TypeVar
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.methods.fuse import traversal
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.networks.denoising import Cells, Denoiser
@@ -27,37 +28,48 @@ class Fusion(Protocol[Luma_co]):
         """Each wanted step, and its result."""
 
 
-class Forward:
-    def __init__(self, network: Network, shape: tuple[int, int], warm_up: int, quick: bool) -> None:
-        self._network, self._quick, self._small = network, quick, math.prod(shape) < _LARGE_FRAME
-        self.look_ahead, self.warm_up, self.cost = 1, warm_up, network.descriptor.cost
+class _Pass(ABC, Generic[Luma_co]):
+    pixels = 1  # of the frame, to each one that the network reads
 
-    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused]]:
-        recurrence = Recurrence(self._network)
-        order = traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
-        ready = ((step, step.inputs(not self._quick)) for step in order)
-        for step, inputs in prefetch(ready, 1) if self._small else ready:
-            fused = recurrence.step(*inputs, step.changed)
+    def __init__(self, network: Network, shape: Shape, warm_up: int, quick: bool) -> None:
+        self._network, self._shape, self._quick = network, shape, quick
+        self.look_ahead, self.warm_up, self.cost = 1, warm_up, network.descriptor.cost // self.pixels
+
+    @abstractmethod
+    def _inputs(self, step: Step) -> tuple[Any, ...]:
+        """What needs no earlier result, and so can be made ahead on another core."""
+
+    @abstractmethod
+    def _recurrence(self) -> Callable[..., Luma_co]:
+        """A new one. It takes a step's inputs, and the region that has changed."""
+
+    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Luma_co]]:
+        restore, order = self._recurrence(), traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
+        ready = ((step, self._inputs(step)) for step in order)
+        for step, inputs in prefetch(ready, 1) if math.prod(self._shape) < _LARGE_FRAME * self.pixels else ready:
+            result = restore(*inputs, step.changed)
             if step.wanted:
-                yield step, fused
+                yield step, result
 
 
-class Denoising:
-    """The same for a denoising network, which gives luma at its own size."""
+class Forward(_Pass[Fused]):
+    def _inputs(self, step: Step) -> tuple[Any, ...]:
+        return step.inputs(not self._quick)
 
-    def __init__(self, network: Network, shape: tuple[int, int], warm_up: int, quick: bool) -> None:
-        self._network, self._quick, self._half = network, quick, subpixel.cell_shape(shape)
-        self.look_ahead, self.warm_up, self.cost = 1, warm_up, network.descriptor.cost // 4
+    def _recurrence(self) -> Callable[..., Fused]:
+        return Recurrence(self._network).step
 
-    def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Array]]:
-        def prepared(step: Step) -> tuple[Step, Cells, Array | None]:
-            frame, ahead = step.frame, None if self._quick else step.ahead
-            hints = Hints(compression=frame.condition.compression, noise=frame.noise)
-            own = Cells.of(frame.luma, hints, (ahead.frame.luma, ahead.flow_at(self._half)) if ahead else None)
-            return step, own, step.behind.flow_at(self._half) if step.behind else None
 
-        denoiser, order = Denoiser(self._network), traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
-        for step, own, behind in prefetch(map(prepared, order), 1):
-            clean = denoiser.step(own, behind)
-            if step.wanted:
-                yield step, clean
+class Denoising(_Pass[Array]):
+    """It gives luma at its own size."""
+
+    pixels = 4
+
+    def _inputs(self, step: Step) -> tuple[Any, ...]:
+        frame, ahead, half = step.frame, None if self._quick else step.ahead, subpixel.cell_shape(self._shape)
+        hints = Hints(compression=frame.condition.compression, noise=frame.noise)
+        own = Cells.of(frame.luma, hints, (ahead.frame.luma, ahead.flow_at(half)) if ahead else None)
+        return own, step.behind.flow_at(half) if step.behind else None
+
+    def _recurrence(self) -> Callable[..., Array]:
+        return Denoiser(self._network).step

@@ -13,6 +13,8 @@ class Weights:
     chroma: str | None = None  # restores a video's chroma, guided by its restored luma
     double: str | None = None  # goes on from 2x to 4x
     merge: str | None = None  # merges a pass of the first in each direction
+    thorough: bool = False  # each pass is made both ways up, on refined motion; film would gain 0.01 dB from it
+    share: float = 1  # of the merged picture, beside the passes' mean; it learnt from short clips, and may overshoot
 
     @property
     def views(self) -> int:
@@ -27,9 +29,11 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr"),
     ("medium", "film"): Weights("medium-film", "chroma-film", "double-film"),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", "double-animation"),
-    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr"),
+    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr", True, 0.5),
     ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film"),
-    ("large", "animation"): Weights("medium-animation", "chroma-animation", "double-animation", "large-animation"),
+    ("large", "animation"): Weights(
+        "medium-animation", "chroma-animation", "double-animation", "large-animation", True
+    ),
     ("small", "denoise"): Weights("denoise-small", "chroma-small"),
     ("medium", "denoise"): Weights("denoise", "chroma-psnr"),
     ("large", "denoise"): Weights("denoise", "chroma-psnr"),

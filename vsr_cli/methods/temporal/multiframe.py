@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Annotated, TypeVar
@@ -129,7 +129,8 @@ class Multiframe(Method[P]):
         found = iter([windows.burst(list(scene))]) if self.degradation.burst else self.windows(scene)
         pieces = [(plane, tile) for plane, grid in enumerate(self.grids) for tile in self._tiles(grid)]
         # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
-        frames = zip(map(self._views, found), estimates or repeat([None] * len(self.grids)), strict=False)
+        firsts: Iterator[Sequence[Array | None]] = estimates or repeat([None] * len(self.grids))
+        frames = zip(map(self._views, found), firsts, strict=False)
         jobs = ((*views[plane], plane, tile, first[plane]) for views, first in frames for plane, tile in pieces)
         for index, solved in enumerate(ordered_map(lambda job: self._solve_tile(*job), jobs)):
             if index % len(pieces) == 0:

@@ -37,10 +37,8 @@ class Video(Stages[Fused]):
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)
         if merging:
-            thorough = tune != "film"  # which would gain 0.01 dB for twice the time
-            # Merging learnt from short clips, and overshoots passes that have had longer to converge.
-            refine, share = thorough and not degradation.burst, 0.5 if tune == "psnr" else 1
-            self.fusion = Bidirectional(first, merging, grid.coarse, thorough, refine, share)
+            refine = row.thorough and not degradation.burst
+            self.fusion = Bidirectional(first, merging, grid.coarse, row.thorough, refine, row.share)
 
     @property
     def cost(self) -> float:
