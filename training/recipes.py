@@ -54,8 +54,9 @@ def _taught(mix: Mix, examples: int, teacher: str) -> DataSet:
     return DataSet(make, examples, length=9, scenes=scenes, teacher=teacher, needs=_METER)
 
 
-def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None) -> DataSet:
-    make, needs = partial(passes.quadruple, mix=mix), _METER | {passes.FIRST: first}
+def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None, merging: str = "") -> DataSet:
+    make = partial(passes.quadruple, mix=mix, merged=bool(merging))
+    needs = _METER | {passes.FIRST: first} | ({passes.MERGING: merging} if merging else {})
     return DataSet(make, examples, length=4, scenes=_SCENES[teacher], teacher=teacher, needs=needs)
 
 
@@ -97,13 +98,12 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
+    "poor-4x-merged": _quadrupled(_VARIED, 3000, "medium-film-8", LIVE, "large-film-2"),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
     "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
     "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
     "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
-    "poor-passes": _passes("poor-3", 600, "medium-film-2"),
-    "poor-passes-2": _passes("poor-4", 700, "medium-film-4"),
     "poor-passes-3": _passes("poor-5", 2000, "medium-film-8"),
     "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
@@ -118,6 +118,7 @@ _SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 _MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
 _LARGE = replace(_MEDIUM, neck=32, levels=((48, 3), (64, 2)))
 _MERGING = replace(_LARGE, fine=48, neck=48, fine_blocks=2)
+_DEEP_MERGING = replace(_MERGING, fine_blocks=1, levels=((64, 3), (96, 2)))
 _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
 _SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
@@ -138,9 +139,19 @@ _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), 
 _BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
 _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
 _FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
-_TEXTURED_FILM = replace(_FIRM_FILM, teacher=1.0, clutter=2.4, features=100, contrast=5.5)
-_STEEP_FILM = replace(_TEXTURED_FILM, teacher=2.0, edges=3.4, clutter=2.9, features=110, contrast=4.5)
-_TRUER_FILM = replace(_STEEP_FILM, clutter=3.8, features=100, contrast=5.0, bound=8.0)
+_TEXTURED_FILM = replace(_FIRM_FILM, teacher=2.0, edges=3.4, clutter=3.8, features=100, contrast=5.0, bound=8.0)
+_TAUGHT_FILM = replace(
+    _FILM,
+    teacher=14,
+    edges=8.4,
+    clutter=7,
+    features=240,
+    steep=(22, 40),
+    flat=(7, 13),
+    too_steep=0.3,
+    bound=15,
+    contrast=1,
+)
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
 _QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
 _BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
@@ -234,37 +245,11 @@ RECIPES = {
         _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, error=0.4, blurred=3), 2000, 0.001, "medium-film-7", 7
     ),
     "large-film-1": Recipe(
-        _MEDIUM,
-        "poor-passes",
-        Merging(replace(_CLEANER_FILM, teacher=1.5, features=46)),
-        750,
-        0.003,
-        "medium-film-2",
-        start=as_average,
+        _DEEP_MERGING, "poor-passes-3", Merging(_TEXTURED_FILM), 20_000, 0.004, "medium-film-8", start=as_average
     ),
     "large-film-2": Recipe(
-        _MEDIUM,
-        "poor-passes-2",
-        Merging(replace(_CRISP_FILM, teacher=1.6, features=64)),
-        1000,
-        0.003,
-        "large-film-1",
-        1,
+        _DEEP_MERGING, "poor-passes-3", Merging(_TAUGHT_FILM, blurred=2.5), 1500, 0.002, "large-film-1", 7
     ),
-    "large-film-3": Recipe(
-        _MERGING,
-        "poor-passes-3",
-        Merging(replace(_FIRM_FILM, teacher=1.5, features=66, contrast=5.0)),
-        5000,
-        0.004,
-        "large-film-2",
-        2,
-    ),
-    "large-film-4": Recipe(
-        _MERGING, "poor-passes-3", Merging(_TEXTURED_FILM, blurred=1.5), 1500, 0.002, "large-film-3", 3
-    ),
-    "large-film-5": Recipe(_MERGING, "poor-passes-3", Merging(_STEEP_FILM), 1250, 0.0015, "large-film-4", 4),
-    "large-film-6": Recipe(_MERGING, "poor-passes-3", Merging(_TRUER_FILM), 750, 0.0008, "large-film-5", 5),
     "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
     "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
     "chroma-film-3": Recipe(_CHROMA, "poor-guides-3", Chroma(0.06, 6, 0.2), 14_000, 0.004, "chroma-film-2", 2),
@@ -319,7 +304,7 @@ SHIPPED = {
     "medium-film": "medium-film-8",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-5",
-    "large-film": "large-film-6",
+    "large-film": "large-film-2",
     "large-animation": "large-animation-1",
     "chroma-psnr": "chroma-2",
     "chroma-film": "chroma-film-4",

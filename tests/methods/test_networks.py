@@ -23,7 +23,7 @@ def test_the_manifest_has_just_the_files_that_are_shipped_and_all_that_the_table
         path.name for path in descriptor.WEIGHTS.iterdir()
     }
     assert all(descriptor.checked(own, file.removeprefix(name)) for name, own in entries.items() for file in own.files)
-    named = {name for row in TABLE.values() for name in astuple(row) if name}
+    named = {name for row in TABLE.values() for name in astuple(row) if isinstance(name, str)}
     assert named | {"meter", "drawn", "fields", "fields-small"} == set(entries)
 
 

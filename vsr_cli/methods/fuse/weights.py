@@ -14,7 +14,7 @@ class Weights:
     double: str | None = None  # goes on from 2x to 4x
     merge: str | None = None  # merges a pass of the first in each direction
     thorough: bool = False  # each pass is made both ways up, on refined motion; film would gain 0.01 dB from it
-    share: float = 1  # of the merged picture, beside the passes' mean; it learnt from short clips, and may overshoot
+    share: float = 1  # of the merged picture, beside the passes' mean; alone, it overshoots on some shots
 
     @property
     def views(self) -> int:
@@ -30,7 +30,7 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "film"): Weights("medium-film", "chroma-film", "double-film"),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", "double-animation"),
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr", True, 0.5),
-    ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film"),
+    ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film", share=0.85),
     ("large", "animation"): Weights(
         "medium-animation", "chroma-animation", "double-animation", "large-animation", True
     ),
