@@ -54,9 +54,8 @@ def _taught(mix: Mix, examples: int, teacher: str) -> DataSet:
     return DataSet(make, examples, length=9, scenes=scenes, teacher=teacher, needs=_METER)
 
 
-def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None, merging: str = "") -> DataSet:
-    make = partial(passes.quadruple, mix=mix, merged=bool(merging))
-    needs = _METER | {passes.FIRST: first} | ({passes.MERGING: merging} if merging else {})
+def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None) -> DataSet:
+    make, needs = partial(passes.quadruple, mix=mix), _METER | {passes.FIRST: first}
     return DataSet(make, examples, length=4, scenes=_SCENES[teacher], teacher=teacher, needs=needs)
 
 
@@ -98,7 +97,6 @@ SETS: dict[str, DataSet | Derived] = {
     "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
     "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
     "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
-    "poor-4x-merged": _quadrupled(_VARIED, 3000, "medium-film-8", LIVE, "large-film-2"),
     "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
     "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
@@ -141,15 +139,14 @@ _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=
 _FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
 _TEXTURED_FILM = replace(_FIRM_FILM, teacher=2.0, edges=3.4, clutter=3.8, features=100, contrast=5.0, bound=8.0)
 _TAUGHT_FILM = replace(
-    _FILM,
-    teacher=14,
-    edges=8.4,
-    clutter=7,
-    features=240,
+    _TEXTURED_FILM,
+    teacher=12,
+    edges=8.8,
+    clutter=6.5,
+    features=360,
     steep=(22, 40),
-    flat=(7, 13),
-    too_steep=0.3,
-    bound=15,
+    too_steep=0.2,
+    bound=16,
     contrast=1,
 )
 _GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)

@@ -15,11 +15,11 @@ from training.data.teachers import Teacher
 from vsr_cli.arrays import floats
 from vsr_cli.networks.features import Hints
 from vsr_cli.networks.picture import doubled
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence, merge
+from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import undo_gaussian
 
-FIRST, MERGING = "first", "merging"  # the names under which a set's `needs` give the networks
+FIRST = "first"  # the name under which a set's `needs` give the recurrent network
 
 
 def _prepared(clip: Example) -> list[Prepared]:
@@ -56,18 +56,13 @@ def guide(clip: Example) -> Example:
     return {"guide": resized([doubles], clip["low"].shape[1:], BOX)[0].astype(np.float16)}
 
 
-def quadruple(
-    scenes: Scenes, rng: Generator, mix: Mix, merged: bool = False, teacher: Teacher | None = None
-) -> Iterator[Example]:
-    """A quarter-size clip as fusion doubles it, with the truth that the next network should reach."""
+def quadruple(scenes: Scenes, rng: Generator, mix: Mix, teacher: Teacher | None = None) -> Iterator[Example]:
+    """A quarter-size clip as the first network doubles it, with the truth that the second should reach."""
     drawn = scenes.draw(rng)
     if not teacher and rng.random() < 0.4:  # video is seldom as crisp as a shrunken photograph
         drawn = clips.each_blurred(drawn, log_uniform(rng, 0.4, 1.3))
     clip = clips.example(rng, degrade(rng, scenes, as_planes(drawn), replace(mix, sharpened=0), 4))
-    time, frames = scenes.length - 2, _prepared(clip)
-    double = _run(clip, frames, 1)[time].double
-    if merged:
-        double = merge(network(MERGING, int8=True), frames[time], double, _run(clip, frames, -1)[time].double).double
-    made = {"double": double.astype(np.float16), "truth": clip["truth"][time]}
+    time = scenes.length - 2
+    made = {"double": _run(clip, _prepared(clip), 1)[time].double.astype(np.float16), "truth": clip["truth"][time]}
     made["plain"] = doubled(doubled(floats(clip["low"][time]))).astype(np.float16)
     yield made | ({"taught": teacher(clip["low"][time], clip["chroma"][time]).astype(np.float16)} if teacher else {})

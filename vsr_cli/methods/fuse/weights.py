@@ -30,7 +30,7 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "film"): Weights("medium-film", "chroma-film", "double-film"),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", "double-animation"),
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr", True, 0.5),
-    ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film", share=0.85),
+    ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film", share=0.65),
     ("large", "animation"): Weights(
         "medium-animation", "chroma-animation", "double-animation", "large-animation", True
     ),
