@@ -12,6 +12,7 @@ from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.media.input import disc
 from vsr_cli.media.input.location import Location
 from vsr_cli.methods.base import Degradation
+from vsr_cli.networks.pace import other_slowness, slowness
 from vsr_cli.parallel import threads
 
 _ENCODING, _DEINTERLACING = 0.1, 0.3  # core-seconds for a megapixel, out and in
@@ -67,7 +68,8 @@ def _titles(location: Location) -> list[str]:
 
 
 def _lines(source: Sequence[str], steps: Sequence[str], core_seconds: float) -> list[str]:
-    time = f"about {duration(_START_UP + core_seconds / threads())} on {threads()} core{'s' * (threads() > 1)}"
+    seconds = _START_UP * other_slowness() + core_seconds / threads()
+    time = f"about {duration(seconds)} on {threads()} core{'s' * (threads() > 1)}"
     return [f"Source: {'; '.join(source)}.", f"Plan: {'; '.join(steps)}.", f"Time: {time}."]
 
 
@@ -92,12 +94,12 @@ def of_video(job: VideoJob, scan: Scan) -> list[str]:
     steps.append(_action(job.config, degradation, [part.softness for part in job.parts]))
     steps.append(f"write {float(job.timing.rate):.5g} fps")
     method, fresh = job.config.build(degradation), 1 - scan.repeats / scan.frames
-    restoring = method.seconds * (fresh if method.learned else 1) + _DEINTERLACING * fusion
+    restoring = method.seconds * (fresh if method.learned else 1) + _DEINTERLACING * fusion * slowness()
     encoding = (
         _ENCODING
         * math.prod(degradation.grids[0].scale)
         * (0.3 + 0.7 * fresh)
         * (_DEEP if job.encoding.pix_fmt.depth > 8 else 1)
     )
-    seconds = frames * (restoring + encoding) * math.prod(degradation.grids[0].coarse) / 1e6
+    seconds = frames * (restoring + encoding * other_slowness()) * math.prod(degradation.grids[0].coarse) / 1e6
     return _lines(source, steps, seconds) + _weights(job.config, degradation) + _titles(job.source.location)

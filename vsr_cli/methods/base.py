@@ -13,6 +13,7 @@ from vsr_cli.estimate.noise import Noise
 from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.options import MethodOptions
 from vsr_cli.networks.outside.model import Model
+from vsr_cli.networks.pace import other_slowness
 from vsr_cli.operators.blur import normalised
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import sampling
@@ -132,8 +133,8 @@ class Method(ABC, Generic[P]):
 
     @property
     def seconds(self) -> float:
-        """The same for this machine, where that has been measured."""
-        return self.cost
+        """The same for this machine."""
+        return self.cost * other_slowness()
 
     @abstractmethod
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:

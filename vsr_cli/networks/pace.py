@@ -1,4 +1,4 @@
-"""How long the shipped networks take: on a usual processor, and on this one."""
+"""How long the shipped networks take on a usual processor, and how this one compares."""
 
 import time
 from functools import cache
@@ -20,3 +20,8 @@ def slowness() -> float:
         own.tiled(np.zeros((own.descriptor.inputs // 4, *_TILE), np.int32))
         times.append(time.perf_counter() - began)
     return float((min(times) / (SECONDS_PER_COST[True] * own.descriptor.cost * _TILE[0] * _TILE[1] / 1e6)) ** 0.75)
+
+
+def other_slowness() -> float:
+    """The same for work without networks, such as encoding."""
+    return float(slowness() ** 0.5)
