@@ -33,6 +33,9 @@ _POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
 _GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
 _BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
+_DEFOCUSED = replace(
+    _BROAD, soft=0.24, blur=(0.5, 1.7), soft_uncompressed=0.2, copied=0.1, quality=Quality(21.5, (2, 11))
+)
 _CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 _VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
 _CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
@@ -80,6 +83,7 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-3": _common(2600, 0.5, "meter-2"),
     "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
     "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
+    "mixed-6": _common(3000, 0.5, "meter-2", _DEFOCUSED),
     "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
     "grainy-2": _common(2200, 0.5, "meter-2", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
     "cameras": DataSet(
@@ -206,6 +210,15 @@ RECIPES = {
         "medium-9",
         9,
     ),
+    "medium-11": Recipe(
+        _LARGE,
+        "mixed-6",
+        Recurrent(_TRUTH, 48, 8, grainy=1.7, error=0.5, interlaced=2, blurred=1.5),
+        5000,
+        0.0012,
+        "medium-10",
+        10,
+    ),
     "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
@@ -297,7 +310,7 @@ SHIPPED = {
     "small-psnr": "small-6",
     "small-film": "small-film-2",
     "small-animation": "small-animation-1",
-    "medium-psnr": "medium-10",
+    "medium-psnr": "medium-11",
     "medium-film": "medium-film-8",
     "medium-animation": "medium-animation-3",
     "large-psnr": "large-5",

@@ -38,6 +38,7 @@ class Mix:
     overlaid: float = 0.12  # and the share with subtitles or bars, added last
     noisy: float = 0.25  # of the compressed ones
     grain: tuple[float, float] = 1, 10  # the range of their noise's σ
+    blur: tuple[float, float] = 0.3, 1.5  # the range of a soft lens's σ
     tape: float = 0.18  # of the soft ones, the share that is softer along one axis
     soft_uncompressed: float = 0.1  # and the share that sees no codec
     quiet: float = 0.55  # of the uncompressed ones, the share with next to no noise
@@ -92,7 +93,7 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
     size, kind = np.array(truth[0].shape[1:]) // scale, mix.kind(rng)
     raw, copied, seen = kind == "uncompressed", kind == "copied", truth
     if kind == "soft" or rng.random() < (0.15 if raw or copied else 0.1 * (kind == "interlaced")):
-        seen = lens(rng, truth, scale * log_uniform(rng, 0.3, 1.5 if kind == "soft" else 0.9), mix.tape)
+        seen = lens(rng, truth, scale * log_uniform(rng, *(mix.blur if kind == "soft" else (0.3, 0.9))), mix.tape)
     if not raw and rng.random() < 0.1:  # the colour of tape bleeds sideways
         width = scale * rng.uniform(0.4, 1.4)
         seen = [seen[0], *(smoothed(plane, width / 3, width) for plane in seen[1:])]
