@@ -81,6 +81,15 @@ def test_camera_noise_goes_and_a_clean_picture_stays(sr):
     assert np.abs(cv2.imread("out-clean.png").astype(int) - cv2.imread("clean.png")).mean() < 0.5
 
 
+def test_faint_blotches_in_a_jpeg_go_to_bm3d_alone(sr):
+    truth = cv2.resize(picture(64, 64), (256, 256), interpolation=cv2.INTER_CUBIC)
+    noisy_picture = (truth + blotches(truth.shape, 2.5)).round().clip(0, 255).astype(np.uint8)
+    cv2.imwrite("in.jpg", noisy_picture, [cv2.IMWRITE_JPEG_QUALITY, 90])
+    sr("denoise", "in.jpg", "-o", "default.png")
+    sr("denoise", "in.jpg", "-o", "bm3d.png", "--method", "bm3d")
+    assert np.abs(cv2.imread("default.png").astype(int) - cv2.imread("bm3d.png")).mean() < 0.01
+
+
 @pytest.mark.parametrize("denoiser", DENOISERS)
 @pytest.mark.parametrize(
     "options", [{"method": "ppp", "iterations": 16, "growth": 1.5}, {"method": "red"}], ids=["ppp", "red"]

@@ -103,7 +103,7 @@ class PictureDenoising:
         compressed, grain = usual.compressed if usual else 0, float(np.interp(noise[0].sigma, _GRAIN, (0, 1)))
         blotchy, strongest = any(own.bands for own in noise), max(own.sigma for own in noise)
         # A photograph's blotches are wider than the network can see, and only BM3D is told of them.
-        share = 1 - compressed * (1 - grain) / 2 if noise[0].bands else grain / 2
+        share = 1 if noise[0].bands else grain / 2
         amount = max(
             compressed,
             float(np.interp(strongest, _WORTH_REMOVING, (0, 1))),
