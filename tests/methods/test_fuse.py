@@ -28,6 +28,15 @@ def test_it_adds_detail_and_no_shift_in_brightness(network, scale, shrunk):
     assert abs((result - TRUTH).mean()) < 0.2
 
 
+@pytest.mark.parametrize("tune", ["psnr", "film", "animation"])
+@pytest.mark.parametrize("sigma", [3.5, 5, 7])
+def test_a_soft_spot_stays_where_it_is(tune, sigma):
+    y, x = np.indices((72, 80))
+    spot = np.round(30 + 180 * np.exp(-((y - 35.5) ** 2 + (x - 39.5) ** 2) / (2 * sigma**2)))
+    result = restore([spot] * 4, "fuse", scale=4, tune=tune)[2]
+    np.testing.assert_allclose(ndimage.center_of_mass(np.maximum(result - 50, 0)), (143.5, 159.5), atol=0.1)
+
+
 def test_best_still_beats_default_when_it_must_save_memory(monkeypatch):
     monkeypatch.setattr(bidirectional, "_LEAN", 0)
     monkeypatch.setattr(bidirectional, "_CHUNK_PIXELS", 0)

@@ -12,7 +12,7 @@ from vsr_cli.methods.fuse.colour import Colour
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Forward
 from vsr_cli.methods.fuse.recipes.stages import Stages
-from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened
+from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened, unshifted
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import TABLE, Tune
 from vsr_cli.networks.pace import SECONDS_PER_COST
@@ -50,6 +50,8 @@ class Video(Stages[Fused]):
         given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
         if self.tune == "film":
             fused = replace(fused, double=held_back(fused, found.softness))
+        if self.tune != "psnr":
+            fused = replace(fused, double=unshifted(fused, found.softness))
         if found.kept:  # the networks see softness for themselves, and undo some of it whatever they are told
             fused = replace(fused, double=fused.double + np.float32(found.kept) * (doubled(fused.clean) - fused.double))
         luma = self.resampler.luma(fused)
