@@ -71,9 +71,14 @@ def describe(program: str | None, arguments: Sequence[str], feed: bytes = b"") -
     return _output([executable(program), "-hide_banner", *arguments], feed)
 
 
+def _environment() -> dict[str, str]:
+    """A copy: the process's own can move while a program starts, if another thread sets a variable."""
+    return os.environ.copy()
+
+
 def _output(command: list[str], feed: bytes = b"") -> str:
     try:
-        done = subprocess.run(command, input=feed, capture_output=True, check=False)
+        done = subprocess.run(command, input=feed, capture_output=True, check=False, env=_environment())
     except OSError as error:
         raise SrError(f"{command[0]}: cannot be run: {reason(error)}") from error
     return (done.stdout + done.stderr).decode(errors="replace").replace("\r\n", "\n")
@@ -93,7 +98,13 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
     group = None if sys.platform == "win32" or output is None else 0
     with _starting:
         process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE, cwd=folder, process_group=group
+            command,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=subprocess.PIPE,
+            cwd=folder,
+            env=_environment(),
+            process_group=group,
         )
         _running.add(process)
     assert process.stdin and process.stderr
