@@ -10,6 +10,8 @@ import pytest
 
 from tests.clips import QUICK, bars, beep_at, beep_time, codecs, decode, ffmpeg, packets, plane, times, tone, write_y4m
 from tests.scenes import noisy, pan
+from vsr_cli.media.input.decode import Reader, SeekPoint, frames_from
+from vsr_cli.media.input.location import locate
 
 DVD = "-c:v", "mpeg2video", "-bf", 2, "-q:v", 8, "-c:a", "ac3", "-ar", 48000, "-f", "dvd"
 FIELDS = "-c:v", "mpeg2video", "-q:v", 2, "-flags", "+ilme+ildct"
@@ -94,6 +96,18 @@ def test_a_broadcast_may_start_and_stop_anywhere(sr, codec, first, last):
     Path("in.ts").write_bytes(data[int(first * len(data)) : int(last * len(data))])
     sr("video", "in.ts", "-o", "out.mkv", *AS_IT_IS)
     assert len(decode("out.mkv")) > 75 * (last - first) - 16
+
+
+def test_a_scan_may_count_a_frame_that_was_cut_off():
+    data = ffmpeg(*bars(2, "320x240"), "-c:v", "libx264", "-b:v", "2M", "-g", 10, "-bf", 2, "-f", "mpegts", "-")
+    dropped = 0
+    for share in np.linspace(0.5, 0.9, 12):
+        Path("in.ts").write_bytes(data[: int(share * len(data))])
+        with Reader(locate("in.ts", None, None, None), True) as reader:
+            source, count = reader.probe(), len(list(reader)) + reader.cut_off
+        dropped += reader.cut_off
+        assert len(list(frames_from(source, True, None, SeekPoint(None, 0, 0, None), 0, count))) == count
+    assert dropped
 
 
 def test_the_sound_belongs_to_the_picture(sr):

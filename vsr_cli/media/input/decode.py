@@ -73,6 +73,7 @@ class Reader:
         self.keep_others = self.pipe is not None
         self._reached, self._whole = Fraction(0), True
         self._decoding, self._interrupted = threading.Lock(), False
+        self.cut_off = 0  # frames left out where a broadcast ends in the middle of a picture
         try:
             self.stream = main_stream(self.container, location.name)
         except SrError:
@@ -169,6 +170,7 @@ class Reader:
             for frame in frames:
                 if frame.is_corrupt and begun:
                     if excused:  # the last packet's frame, or one that leans on it
+                        self.cut_off += 1
                         continue
                     self._damage("a frame has errors")
                 begun, frame.time_base = True, self.stream.time_base
@@ -248,6 +250,15 @@ class Reader:
             )
 
 
+def _filled(reader: Reader, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+    """The last frame stands in for those cut off. Threads flag them only at times, so a scan may count them."""
+    frame = None
+    for frame in frames:
+        yield frame
+    if frame is not None:
+        yield from [frame] * reader.cut_off
+
+
 def frames_from(
     source: Source, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
@@ -270,9 +281,9 @@ def frames_from(
                 at_key = frame.key_frame if source.untimed else frame.pts == pts
                 if at_key and checksum(frame) == seek_point.key_checksum:
                     skip = first - seek_point.key_index
-                    yield from islice(chain([frame], frames), skip, skip + count)
+                    yield from islice(_filled(reader, chain([frame], frames)), skip, skip + count)
                     return
     with Reader(source.location, salvage) as reader:
         if begin is not None:
             reader.seek(begin)
-        yield from islice(reader, first, first + count)
+        yield from islice(_filled(reader, iter(reader)), first, first + count)
