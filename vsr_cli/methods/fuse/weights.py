@@ -29,10 +29,10 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr"),
     ("medium", "film"): Weights("medium-film", "chroma-film", "double-film"),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", "double-animation"),
-    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr", True, 0.5),
+    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", "double-psnr", "large-psnr", thorough=True, share=0.5),
     ("large", "film"): Weights("medium-film", "chroma-film", "double-film", "large-film", share=0.65),
     ("large", "animation"): Weights(
-        "medium-animation", "chroma-animation", "double-animation", "large-animation", True
+        "medium-animation", "chroma-animation", "double-animation", "large-animation", thorough=True
     ),
     ("small", "denoise"): Weights("denoise-small", "chroma-small"),
     ("medium", "denoise"): Weights("denoise", "chroma-psnr"),
