@@ -22,12 +22,13 @@ LOWRANK: dict[str, dict[str, Any]] = {
 
 
 def four_shots(truth: Array) -> list[Array]:
-    """Sun and Simon's burst: half-pixel steps, photon noise, and read noise of σ = 2."""
+    """Make Sun and Simon's burst, with half-pixel steps, photon noise, and read noise of σ = 2."""
     soft, rng = Blur(gaussian(0.5, 3))(truth), np.random.default_rng(0)
     return [footage.to_bytes(rng.normal(rng.poisson(soft[y::2, x::2]), 2)) for y, x in OFFSETS]
 
 
 def middle(image: Image.Image, side: int) -> Image.Image:
+    """Crop a square from the middle of a picture."""
     left, top = (max(length - side, 0) // 2 for length in image.size)
     return ImageOps.fit(
         image.crop((left, top, min(left + side, image.width), min(top + side, image.height))), (side, side)
@@ -35,6 +36,7 @@ def middle(image: Image.Image, side: int) -> Image.Image:
 
 
 def burst_table(images: list[Image.Image]) -> None:
+    """Print the PSNR of each data term and prior on four-shot bursts."""
     truths = [floats(middle(image, 192).convert("L")) * (200 / 255) for image in images]
     variants = [
         ("l2", "tv"),
@@ -65,16 +67,17 @@ def burst_table(images: list[Image.Image]) -> None:
 
 
 def lowrank_table(images: list[Image.Image]) -> None:
+    """Print what each term of `lowrank` adds on noisy colour pictures."""
     truths = [middle(image, 144) for image in images]
     rng, smalls = np.random.default_rng(0), [np.asarray(t.resize((48, 48), Image.Resampling.BICUBIC)) for t in truths]
     columns = [[footage.to_bytes(rng.normal(small, sigmas)) for small in smalls] for sigmas in CHANNEL_NOISE]
     candidates: dict[str, dict[str, Any]] = {
-        name: {"method": "lowrank", "parameters": own} for name, own in LOWRANK.items()
+        name: {"method": "lowrank", "parameters": parameters} for name, parameters in LOWRANK.items()
     }
     measure.heading("Noisy colour, 3x: RGB PSNR", *(f"σ {sigmas}" for sigmas in CHANNEL_NOISE))
     candidates = {"lanczos": {"method": "lanczos"}, **candidates, "default": {}}
-    for name, own in candidates.items():
-        results = (np.array([vsr_cli.enlarge(low, 3, tune="psnr", **own) for low in lows]) for lows in columns)
+    for name, options in candidates.items():
+        results = (np.array([vsr_cli.enlarge(low, 3, tune="psnr", **options) for low in lows]) for lows in columns)
         measure.row(name, *(footage.psnr(result, floats(truths)) for result in results))
 
 

@@ -10,6 +10,7 @@ from vsr_cli.operators import blur
 
 
 def curve() -> Array:
+    """Draw the kernel of a curved shake."""
     angles, canvas = np.linspace(-1.2, 1.5, 60), np.zeros((120, 120), np.uint8)
     cv2.polylines(
         canvas, [np.column_stack([60 + 32 * np.sin(angles), 84 - 32 * np.cos(angles)]).astype(np.int32)], False, 255, 6
@@ -22,7 +23,7 @@ def _scaled(kernel: Array) -> Array:
 
 
 def random_shake(seed: int) -> Array:
-    """A hand's path: its velocity wanders, and it dwells longer where it is slow."""
+    """Draw the path of a shaking hand, whose velocity wanders, and which dwells longer where it is slow."""
     path = np.random.default_rng(seed).normal(0, 1, (200, 2)).cumsum(0).cumsum(0)
     path = (path - path.mean(0)) * 9 / np.ptp(path, axis=0).max()
     fine = np.histogram2d(path[:, 0], path[:, 1], 120, [(-7.5, 7.5)] * 2)[0]
@@ -49,6 +50,7 @@ CASES = [  # the clip, the blur's name, its kernel, and x264's CRF if it is comp
 
 
 def table(data: Data) -> None:
+    """Print the kernel's error and the restored PSNR for each kind of blur."""
     measure.heading("Blur, then 2x", "clip", "kernel error", "Lanczos", "`sr blind`", "given the kernel")
     for clip, name, kernel, crf in CASES:
         truth = footage.luma(data.clips(clip)[0], 7)[:, :384, :384]
@@ -56,6 +58,10 @@ def table(data: Data) -> None:
 
 
 def score(truth: Array, kernel: Array, crf: str | None) -> list[float]:
+    """Blur and shrink a clip.
+
+    Return the error of the kernel that is found, and the PSNR of three ways to restore it.
+    """
     low = footage.noisy(np.array([blur.Blur(kernel)(frame)[::2, ::2] for frame in truth]), 1.5)
     source = footage.compressed(low, crf) if crf else footage.write("low.y4m", low)
     np.save("true.npy", kernel)

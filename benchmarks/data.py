@@ -27,5 +27,5 @@ class Data:
         return self.files("valid/*")
 
     def noisy_pairs(self, name: str) -> list[tuple[Path, Path]]:
-        """Each photograph, and the mean of many shots of its scene."""
+        """Pair each photograph of a set with the mean of many shots of its scene."""
         return [(path, path.with_name(path.name.replace("_real", "_mean"))) for path in self.files(f"{name}/*_real.*")]

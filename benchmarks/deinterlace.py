@@ -12,6 +12,7 @@ FILTERS = {"bwdif": "bwdif=send_field", "w3fdif": "w3fdif=mode=field", "estdif":
 
 
 def table(data: Data) -> None:
+    """Print the PSNR and the VMAF of each deinterlacer."""
     scores = defaultdict(list)
     for clip in data.held_out:
         measure.ffmpeg("-i", footage.truth(clip), "-vf", HALF, "half.y4m")
@@ -25,4 +26,4 @@ def table(data: Data) -> None:
     means = np.mean(list(scores.values()), 1)
     measure.heading("", *(name if name in FILTERS else f"`{name}`" for name in scores))
     measure.row("PSNR", *means[:, 0])
-    measure.row("VMAF", *(f"{own:.1f}" for own in means[:, 1]))
+    measure.row("VMAF", *(f"{score:.1f}" for score in means[:, 1]))

@@ -26,6 +26,7 @@ SOURCES = {
 
 
 def quality_table(data: Data) -> None:
+    """Print each preset's gain on each kind of noise."""
     names = "bm3d", *PRESETS
     measure.heading("Gain over the input", *(f"`{name}`" for name in names))
     for kind, source in SOURCES.items():
@@ -53,6 +54,7 @@ def _peer(python: Path, frames: Array) -> tuple[Array, float]:
 
 
 def speed_table(data: Data) -> None:
+    """Print each denoiser's PSNR and speed on white noise."""
     truth = footage.luma(data.clips("walk")[0], 20)
     frames = footage.noisy(truth, SIGMA)
     runners: dict[str, Callable[[Array], tuple[Array, float]]] = {

@@ -15,7 +15,7 @@ BORDER = 8
 
 
 def luma(path: Path | str, count: int | None = None) -> Array:
-    """8-bit code values, cut to a multiple of 4 a side."""
+    """Read a video's luma as 8-bit code values, cut to a multiple of 4 a side."""
     with av.open(f"file:{path}") as file:
         planes = [f.planes[0] for f in islice(file.decode(video=0), count)]
     rows = [np.frombuffer(bytes(plane), np.uint8).reshape(plane.height, -1) for plane in planes]
@@ -31,7 +31,7 @@ def noisy(frames: Array, sigma: float) -> Array:
 
 
 def write(name: str, frames: Array) -> str:
-    """As Y4M in 4:2:0 with blank chroma, so that every tool takes the values as they are."""
+    """Write luma as Y4M in 4:2:0 with blank chroma, so that every tool takes the values as they are."""
     _, height, width = frames.shape
     body = b"".join(b"FRAME\n" + to_bytes(frame).tobytes() + b"\x80" * (height * width // 2) for frame in frames)
     Path(name).write_bytes(f"YUV4MPEG2 W{width} H{height} F25:1 Ip A1:1 C420jpeg\n".encode() + body)
@@ -49,7 +49,10 @@ def psnr(result: Array, truth: Array) -> float:
 
 
 def vmaf(result: str, truth: str) -> float:
-    """With the model that gives no credit for sharpening. Frames are paired by number, whatever their times."""
+    """Return VMAF by the model that gives no credit for sharpening.
+
+    Frames are paired by number, whatever their times.
+    """
     pairing = "[0]settb=1,setpts=N[a];[1]settb=1,setpts=N[b];[a][b]"
     scoring = "libvmaf=model=version=vmaf_v0.6.1neg:log_fmt=json:log_path=vmaf.json"
     ffmpeg("-i", result, "-i", truth, "-lavfi", pairing + scoring, "-f", "null", "-")
@@ -57,14 +60,17 @@ def vmaf(result: str, truth: str) -> float:
 
 
 def truth(clip: Path, name: str = "truth.y4m") -> str:
-    """The middle of the first 14 frames: at most 480x384, with sides that are multiples of 16."""
+    """Write the middle of a clip's first 14 frames, at most 480x384 and with sides that are multiples of 16."""
     middle = "crop='trunc(min(iw,480)/16)*16':'trunc(min(ih,384)/16)*16',setfield=prog,format=yuv420p"
     ffmpeg("-i", clip, "-vf", middle, "-frames:v", 14, "-fps_mode", "passthrough", name)
     return name
 
 
 def looped(clip: Path, size: str, frames: int, name: str = "in.mp4") -> str:
-    """That many frames at that size, as a web video: the clip's middle, or the clip enlarged if it is smaller."""
+    """Write that many frames at that size, as a web video.
+
+    It is the clip's middle, or the clip enlarged if it is smaller.
+    """
     width, height = size.split("x")
     shaping = f"scale='max(iw,{width})':'max(ih,{height})',crop={width}:{height},format=yuv420p"
     ffmpeg("-stream_loop", -1, "-i", clip, "-an", "-vf", shaping, "-frames:v", frames, "-crf", 23, name)

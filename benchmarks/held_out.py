@@ -1,4 +1,4 @@
-"""Shots that were neither trained on nor used for any choice, and the poor copies that are made of them."""
+"""Shots that were set aside from training, and the poor copies that are made of them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,7 @@ from benchmarks.data import Data
 from benchmarks.sources import HALF, Source
 
 POOR = Source(HALF, ("-c:v", "mpeg4", "-q:v", "12"))
+SMALL = Source("scale=iw/4:ih/4", ("-c:v", "mpeg4", "-q:v", "6"), scale=4)
 _PAN = "scale=720:-2:flags=lanczos:out_color_matrix=bt601,crop=480:320:'120+2*n':'(ih-oh)/2+n',format=yuv420p"
 
 
@@ -33,7 +34,7 @@ KINDS = {
 
 
 def _truth(path: Path, name: str) -> str:
-    """A comic's page becomes a slow pan."""
+    """Write the truth for a clip, or a slow pan over a comic's page."""
     if path.suffix != ".jpg":
         return footage.truth(path, name)
     measure.ffmpeg("-loop", 1, "-i", path, "-vf", _PAN, "-frames:v", 14, name)

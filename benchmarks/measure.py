@@ -22,7 +22,7 @@ class Run:
 
 
 def _resident(pid: int) -> int:
-    """Bytes, with all descendants. Reads Linux's /proc, and gives 0 elsewhere."""
+    """Return the resident bytes of a process and all its descendants. It reads Linux's /proc, and gives 0 elsewhere."""
     try:
         children = [
             child for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()
@@ -34,6 +34,7 @@ def _resident(pid: int) -> int:
 
 
 def run(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
+    """Run a program, and return its time, its use of the cores and its peak memory. `watch` is called as it runs."""
     before, began, peak = os.times(), time.perf_counter(), 0
     with subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -52,7 +53,7 @@ def sr(*words: object, watch: Callable[[], None] = lambda: None) -> Run:
 
 
 def sr_here(*words: object) -> None:
-    """In this process, which saves the start-up where nothing is timed."""
+    """Run `sr` in this process, which saves the start-up where nothing is timed."""
     from vsr_cli.cli import main
 
     if code := main.run([*map(str, words), "--overwrite", "--quiet"]):
@@ -80,7 +81,7 @@ def row(*cells: object) -> None:
 
 
 def choice(name: str) -> Sequence[str]:
-    """The flags for a method's or a preset's name."""
+    """Return the flags that choose a method or a preset by its name."""
     from vsr_cli.methods import REGISTRY
 
     return "--method" if name in REGISTRY else "--preset", name

@@ -17,7 +17,7 @@ _SIZE, _FRAMES = (320, 240), 30
 
 
 def _bare(path: Path) -> float:
-    """Seconds that the back end alone takes over as many frames."""
+    """Return the seconds that a model's back end alone takes over the same frames."""
     backend, began = open_backend(path, "cpu"), time.perf_counter()
     for frame in footage.luma("in.mp4"):
         backend(np.stack([frame / 255] * 3))
@@ -25,8 +25,11 @@ def _bare(path: Path) -> float:
 
 
 def time_table(data: Data) -> None:
+    """Print the time of each tune, each of Real-ESRGAN's networks, and each ffmpeg chain."""
     low = footage.looped(data.clips("walk")[0], "{}x{}".format(*_SIZE), _FRAMES)
-    runs: dict[str, tuple[str | Path, ...]] = {f"`--tune {own.tune}`": ("--tune", own.tune) for own in KINDS.values()}
+    runs: dict[str, tuple[str | Path, ...]] = {
+        f"`--tune {kind.tune}`": ("--tune", kind.tune) for kind in KINDS.values()
+    }
     runs |= {kind.rival: (*kind.rival_options(data), "--no-anchor") for kind in KINDS.values()}
     measure.heading("Tool", "seconds", "the bare back end")
     for name in CHAINS:
@@ -37,6 +40,7 @@ def time_table(data: Data) -> None:
 
 
 def auto_table(data: Data) -> None:
+    """Print how often --tune auto chooses rightly."""
     kinds = {"film": [*data.held_out, *data.files("clips/*")], "animation": data.files("cartoons/*")}
     measure.heading("Right choices", "H.264", "MPEG-4 at q 12", "Wrong")
     for tune, clips in kinds.items():

@@ -14,7 +14,6 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.operators.blur import gaussian
 
 _LUMA = np.array([65.481, 128.553, 24.966]) / 255  # BT.601, limited range
-STRENGTHS = 0.7, 1, 1.4, 2
 
 
 def _load(path: Path | str, mode: str = "RGB") -> Array:
@@ -26,7 +25,7 @@ def _psnr(result: Array, truth: Array) -> float:
 
 
 def vid4(data: Data, name: str) -> float:
-    """Brifman, Romano and Elad, Table I."""
+    """Return a method's PSNR on Vid4 at 4x, by the protocol of Brifman, Romano and Elad's Table I."""
     scores = []
     for clip in data.clips(*VID4):
         truth = footage.luma(clip, 31)
@@ -48,7 +47,7 @@ def camera_noise(pairs: list[tuple[Path, Path]], **options: Any) -> Array:
 
 
 def noisy_colour(data: Data, **options: Any) -> float:
-    """Mandal, Purohit and Rajagopalan, Table 1."""
+    """Return the PSNR on noisy photographs at 3x, by the protocol of Mandal, Purohit and Rajagopalan's Table 1."""
     scores = []
     for noisy, mean in data.noisy_pairs("cc15"):
         low = Image.fromarray(_load(noisy)[:510, :510]).resize((170, 170), Image.Resampling.BICUBIC)
@@ -58,6 +57,7 @@ def noisy_colour(data: Data, **options: Any) -> float:
 
 
 def table(data: Data) -> None:
+    """Print the papers' experiments that take minutes."""
     measure.heading("Test", "Method", "PSNR")
     measure.row("Vid4 at 4x", "`best`", vid4(data, "best"))
     measure.row("Set12", "`bm3d`", set12(data))
@@ -67,16 +67,9 @@ def table(data: Data) -> None:
 
 
 def slow_table(data: Data) -> None:
+    """Print the papers' experiments that take an hour or more."""
     measure.heading("Test", "Method", "PSNR")
     measure.row("PolyU", "`bswtv`", camera_noise(data.noisy_pairs("polyu"), method="bswtv").mean())
     measure.row("Nam et al. at 3x", "`lowrank`", noisy_colour(data, method="lowrank"))
     for name in "red", "paper-ppp", "paper-red":
         measure.row("Vid4 at 4x", f"`{name}`", vid4(data, name))
-
-
-def tuning_table(data: Data) -> None:
-    """Sun and Simon choose λ for each picture. This shows what that is worth, on every fifth picture of PolyU."""
-    pairs = data.noisy_pairs("polyu")[::5]
-    scores = np.array([camera_noise(pairs, method="bswtv", strength=strength) for strength in STRENGTHS])
-    measure.heading("`bswtv --strength`", *map(str, STRENGTHS), "the best for each picture")
-    measure.row("PSNR", *scores.mean(1), scores.max(0).mean())

@@ -1,4 +1,4 @@
-"""Each job's time over that of the job it should be held against; how time and memory grow; and the dry run's guess."""
+"""Time each job against the one it should be held to, show how time and memory grow, and check --dry-run's guess."""
 
 import re
 import subprocess
@@ -47,14 +47,15 @@ def _pairs(data: Data) -> dict[str, tuple[Job, Job]]:
 
 
 def table(data: Data) -> None:
-    """The two jobs of a pair take turns, so that a busy spell on the machine slows both."""
+    """Print each pair's ratio. Its two jobs take turns, so that a busy spell on the machine slows both."""
     measure.heading("Time", "Ratio")
-    for name, (own, other) in _pairs(data).items():
-        ratios = [own().seconds / other().seconds for _ in range(RUNS)]
+    for name, (job, other) in _pairs(data).items():
+        ratios = [job().seconds / other().seconds for _ in range(RUNS)]
         measure.row(name, f"{median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f})")
 
 
 def growth_table(data: Data) -> None:
+    """Print how time and memory grow with a video's length and size."""
     measure.heading("Source", "Seconds", "Peak GB")
     for size, frames in ("320x180", 100), ("320x180", 1000), ("1012x570", 100), ("1920x1080", 24):
         done = _enlarging(footage.looped(data.clips("walk")[0], size, frames))()
@@ -62,6 +63,7 @@ def growth_table(data: Data) -> None:
 
 
 def estimate_table(data: Data) -> None:
+    """Print the time that --dry-run predicts beside the real one."""
     plain = footage.looped(data.clips("walk")[0], "640x360", 48)
     measure.ffmpeg("-i", plain, "-pix_fmt", "yuv420p10le", "deep.mp4")
     jobs = [(plain, "--preset", preset) for preset in PRESETS] + [(plain, "--tune", t) for t in ("psnr", "animation")]

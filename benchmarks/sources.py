@@ -53,7 +53,7 @@ def chain(source: Source, name: str) -> str:
 
 
 def _scores(source: Source, clips: list[Path], presets: tuple[str, ...]) -> dict[str, list[tuple[float, float]]]:
-    """PSNR and VMAF of each clip. VMAF is slow, so only the chain with the best mean PSNR gets it."""
+    """Return each clip's PSNR and VMAF, by tool. VMAF is slow, so of ffmpeg's chains only the best by PSNR gets it."""
     psnrs, outputs = defaultdict(list), defaultdict(list)
     for number, clip in enumerate(clips):
         truth = footage.truth(clip, f"truth{number}.y4m")
@@ -77,8 +77,8 @@ def _rows(title: str, clips: list[Path], kinds: list[str], presets: tuple[str, .
     measure.heading(title, "Lanczos", "Best ffmpeg chain", *(f"`{name}`" for name in presets))
     for kind in kinds:
         scores = _scores(SOURCES[kind], clips, presets)
-        plain, *others = (np.mean(own, 0) for own in scores.values())
-        cells = ["{:+.2f} / {:+.1f}".format(*(own - plain)) for own in others]
+        plain, *others = (np.mean(per_clip, 0) for per_clip in scores.values())
+        cells = ["{:+.2f} / {:+.1f}".format(*(mean - plain)) for mean in others]
         measure.row(kind, "{:.2f} / {:.1f}".format(*plain), f"{cells[0]} ({list(scores)[1]})", *cells[1:])
 
 

@@ -15,12 +15,14 @@ JOBS = {  # the source, its size and frames, and the ffmpeg chain that suits it 
 
 
 def table(data: Data) -> None:
+    """Print each preset's time and memory on each kind of source, and the time to start."""
     (clip,) = data.clips("walk")
     measure.heading("Time over Lanczos's, and peak memory", "Lanczos", "ffmpeg chain", *(f"`{p}`" for p in PRESETS))
     for name, (source, size, frames, filters) in JOBS.items():
         low = source.make(footage.looped(clip, size, frames))
         plain, chained = (
-            measure.ffmpeg("-i", low, "-vf", chain(source, own), "-crf", 18, "out.mp4") for own in ("Lanczos", filters)
+            measure.ffmpeg("-i", low, "-vf", chain(source, choice), "-crf", 18, "out.mp4")
+            for choice in ("Lanczos", filters)
         )
         runs = [measure.sr("video", low, "-o", "out.mp4", "--preset", preset) for preset in PRESETS]
         cells = [f"{run.seconds / plain.seconds:.1f}x, {run.megabytes / 1000:.1f} GB" for run in runs]

@@ -18,12 +18,12 @@ from benchmarks.data import Data
 STAGES = {  # a stage's time leaves out that of any other within it
     "scan": ["jobs.video.run._plan"],
     "measuring": [
-        "methods.fuse.measure.read",
+        "pipeline.frame.Frame.reading",
         "methods.fuse.measure.measured",
-        "estimate.stillness.Changes.__call__",
+        "methods.fuse.repeats.changed_cells",
         "estimate.blown_up.BlownUp.__call__",
     ],
-    "motion": [f"methods.fuse.traversal.{name}" for name in ("pyramid", "match_pyramids", "invert")],
+    "motion": ["pipeline.frame.Frame.flow_to", "methods.fuse.traversal.invert"],
     "features and warps": [
         "methods.fuse.traversal.Step.inputs",
         "networks.recurrence.Recurrence.step",
@@ -39,7 +39,7 @@ FRAMES = 60
 
 
 def profile(arguments: list[str]) -> dict[str, float]:
-    """Core-seconds by stage for a run on one thread, in a process that has done nothing else."""
+    """Run `sr` on one thread, and return its core-seconds by stage. The process must have done nothing else."""
     from vsr_cli.cli.main import run
 
     spent, local = Counter[str](), threading.local()
@@ -72,6 +72,7 @@ def profile(arguments: list[str]) -> dict[str, float]:
 
 
 def table(data: Data) -> None:
+    """Print the share of the time that each part of a job takes."""
     from benchmarks import footage, measure
 
     alone = {"OPENBLAS_NUM_THREADS": "1", "OPENCV_FOR_THREADS_NUM": "1", "PYTHONPATH": str(Path(__file__).parents[1])}
@@ -87,6 +88,7 @@ def table(data: Data) -> None:
 
 
 def kernel_table(data: Data) -> None:
+    """Print the speed of our int8 kernels beside ONNX Runtime's."""
     from unittest import mock
 
     import numpy as np

@@ -32,6 +32,7 @@ def quality_table(data: Data) -> None:
 
 
 def time_table(data: Data) -> None:
+    """Print the time and the memory that a small and a large photograph take."""
     pixels = np.asarray(Image.open(data.files("stills/comic.*")[0]).convert("RGB"))
     measure.heading("`sr image` at 2x", "seconds", "peak GB")
     for height, width in (1000, 1000), (4000, 6000):

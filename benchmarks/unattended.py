@@ -14,14 +14,14 @@ RATE = 30_000 / 1001
 
 
 def make_clip(seconds: float) -> None:
-    """A small test pattern that ends on a white flash and a beep, together."""
+    """Write a small test pattern that ends on a white flash and a beep, together."""
     picture = f"testsrc2=s=96x64:r=30000/1001:d={seconds},drawbox=c=white:t=fill:enable='gte(t,{seconds - 1})'"
     sound = f"sine=1000:r=8000:d={seconds},volume=0:enable='lt(t,{seconds - 1})',volume=6"
     measure.ffmpeg("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", sound, "-preset", "ultrafast", "in.mp4")
 
 
 def sound_lag(name: str) -> float:
-    """Seconds from the flash to the beep."""
+    """Return the seconds from the flash to the beep."""
     with av.open(name) as file:
         file.seek((file.duration or 0) - 3 * av.time_base)
         frames = list(file.decode(video=0, audio=0))
@@ -31,6 +31,7 @@ def sound_lag(name: str) -> float:
 
 
 def long_run(minutes: float) -> None:
+    """Enlarge a clip of that length, and print its drift, memory and scratch space."""
     make_clip(60 * minutes)
     peak = 0
 
@@ -47,7 +48,7 @@ def long_run(minutes: float) -> None:
 
 
 def segment_costs() -> None:
-    """Segments of 16x16 pixels hold next to no work, so their time is all overhead."""
+    """Print the overhead of a segment. Those of 16x16 pixels hold next to no work, so their time is all overhead."""
     import distributed
 
     measure.ffmpeg("-f", "lavfi", "-i", "testsrc2=s=16x16:d=100", "in.mp4")

@@ -1,15 +1,22 @@
 """Make test media with real codecs, and read results back."""
 
+import os
 import subprocess
 import sys
 
 import av
 import imageio_ffmpeg
 import numpy as np
+import pytest
 
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
 SR = [sys.executable, "-m", "vsr_cli"]
 QUICK = "--method", "lanczos"
+
+
+def windows_lacks(what):
+    """Skip a test on Windows, naming what it needs that Windows does not have."""
+    return pytest.mark.skipif(os.name == "nt", reason=f"Windows has no {what}")
 
 
 def ffmpeg(*words):

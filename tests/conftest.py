@@ -3,6 +3,7 @@ import os
 os.environ["SR_TRACEBACK"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import re
 from dataclasses import dataclass
 
 import pytest
@@ -35,7 +36,10 @@ def sr(capfd):
     def call(*words, code=0):
         capfd.readouterr()
         returned = run([str(word) for word in words])
-        said = Said(*capfd.readouterr())
+        # Lines and paths are spelt as on POSIX, so that one expectation serves every system.
+        said = Said(*(text.replace(os.linesep, "\n") for text in capfd.readouterr()))
+        if os.name == "nt":
+            said.err = re.sub(r"\\(?!x[0-9a-f]{2})", "/", said.err)
         assert returned == code, said.err
         return said
 

@@ -20,7 +20,7 @@ def filters(scale=2, channels=3):
 def save_onnx(path, scale=2, channels=3, size=("h", "w"), kind=TensorProto.FLOAT, even=False, after=(), gain=1):
     """`after` are operators without operands of their own, applied last."""
     weights = (gain * filters(scale, channels)).astype(helper.tensor_dtype_to_np_dtype(kind))
-    steps = [("SpaceToDepth", [], {"blocksize": 2}), ("DepthToSpace", [], {"blocksize": 2})] * even
+    steps = [(name, [], {"blocksize": max(even, 2)}) for name in ("SpaceToDepth", "DepthToSpace")] * bool(even)
     steps += [("Conv", ["weights"], {"pads": [2] * 4}), ("DepthToSpace", [], {"blocksize": scale, "mode": "CRD"})]
     steps += [(name, [], {}) for name in after]
     nodes = [

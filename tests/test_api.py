@@ -2,20 +2,22 @@ import doctest
 import os
 import subprocess
 from itertools import count, islice
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import vsr_cli
-from tests.clips import SR
+from tests.clips import SR, bars, ffmpeg, plane, tone
 from tests.scenes import pan, psnr, shrink
 from vsr_cli import api
+from vsr_cli.jobs.video import plan
 
 pytestmark = pytest.mark.end_to_end
 
 
 def test_every_public_function_has_an_example_that_runs():
-    examples = [test for test in doctest.DocTestFinder().find(api) if test.examples]
+    examples = [test for test in doctest.DocTestFinder().find(api, extraglobs={"np": np}) if test.examples]
     assert {test.name.split(".")[-1] for test in examples} == {name for name in vsr_cli.__all__ if name.islower()}
     assert not any(doctest.DocTestRunner().run(test).failed for test in examples)
 
@@ -63,3 +65,65 @@ def test_the_shell_is_offered_methods_and_presets(words, offered):
 def test_the_manuals_example_runs():
     result = doctest.testfile("../docs/python.md")
     assert result.attempted and not result.failed
+
+
+def test_a_crop_is_honoured():
+    frames = np.zeros((3, 80, 96), np.uint8)
+    frames[:, 16:64, 8:88] = pan(3, 48, 80)
+    for crop in "80x48+8+16", "auto":
+        plain = {"method": "lanczos", "crop": crop}
+        np.testing.assert_array_equal(vsr_cli.enlarge(frames[0], 1, **plain), frames[0, 16:64, 8:88])
+        np.testing.assert_array_equal([*vsr_cli.enlarge_video(frames, 1, **plain)], frames[:, 16:64, 8:88])
+
+
+@pytest.mark.parametrize("deinterlace", ["on", "auto"])
+@pytest.mark.parametrize("first_row", [0, 1], ids=["top first", "bottom first"])
+def test_deinterlacing_is_honoured(deinterlace, first_row):
+    truth = pan(16, 96, 96, speed=(0.3, 3)).round()
+    woven = truth[1::2].copy()
+    woven[:, first_row::2] = truth[::2, first_row::2]
+    fields = np.array([*vsr_cli.enlarge_video(np.uint8(woven), 1, method="lanczos", deinterlace=deinterlace)])
+    assert psnr(fields, truth) > psnr(woven.repeat(2, 0), truth) + 6
+    assert len([*vsr_cli.enlarge_video(np.uint8(woven), 1, method="lanczos")]) == 8
+
+
+def test_options_that_arrays_cannot_use_are_named():
+    blank = np.zeros((16, 16), np.uint8)
+    with pytest.warns(UserWarning, match="crf"):
+        assert vsr_cli.enlarge(blank, crf=18, method="lanczos").shape == (32, 32)
+    with pytest.raises(vsr_cli.UsageError, match="deinterlace"):
+        vsr_cli.enlarge(blank, deinterlace="on")
+    with pytest.raises(vsr_cli.UsageError, match="crop"):
+        next(vsr_cli.enlarge_video(iter([blank]), crop="auto"))
+    with pytest.raises(vsr_cli.UsageError, match="reaches outside"):
+        vsr_cli.enlarge(blank, crop="16x16+2+0")
+
+
+def test_a_file_gets_what_the_command_gives_it_and_reports_its_progress(sr):
+    ffmpeg(*bars(0.4), *tone(0.4), "in.mp4")
+    sr("video", "in.mp4", "-o", "command.mkv", "-s", 3, "-p", "fast", "--start", 0.08, "--crf", 30)
+    seen = []
+    result = vsr_cli.enlarge_file(Path("in.mp4"), "out.mkv", 3, preset="fast", start=0.08, crf=30, progress=seen.append)
+    assert (result.status, result.size, result.frames) == ("done", (288, 192), 8)
+    np.testing.assert_array_equal(plane("out.mkv"), plane("command.mkv"))
+    assert [(each.done, each.total) for each in seen if each.step == "out.mkv"] == [(done, 8) for done in range(9)]
+    with pytest.raises(vsr_cli.SrError, match="already exists"):
+        vsr_cli.denoise_file("in.mp4", "out.mkv")
+    assert vsr_cli.denoise_file("in.mp4", "out.mkv", skip_existing=True).status == "skipped"
+    with pytest.warns(UserWarning, match="sound is dropped"):
+        assert vsr_cli.enlarge_file("in.mp4", "out.gif", method="lanczos").warnings
+
+
+def test_an_exception_from_the_progress_function_stops_a_job_that_can_be_resumed(monkeypatch):
+    ffmpeg(*bars(0.8), "in.mp4")
+    monkeypatch.setattr(plan, "_LONGEST", 5)
+
+    def give_up(progress):
+        if progress.step == "out.mkv" and progress.done == 12:
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        vsr_cli.enlarge_file("in.mp4", "out.mkv", method="lanczos", progress=give_up)
+    seen = []
+    assert vsr_cli.enlarge_file("in.mp4", "out.mkv", method="lanczos", progress=seen.append).frames == 20
+    assert next(each.done for each in seen if each.step == "out.mkv") == 10 and len(plane("out.mkv")) == 20

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.clips import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
+from tests.clips import FFMPEG, SR, as_shown, bars, decode, ffmpeg, packets, plane, tone, windows_lacks
 from vsr_cli import machine, parallel
 from vsr_cli.media.input.decode import Reader
 from vsr_cli.media.input.location import Location
@@ -59,6 +59,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 """
 
 
+@windows_lacks("fork")
 def test_the_library_works_in_a_forked_child_and_leaves_nothing_at_home():
     os.mkdir("home")
     plain = {k: v for k, v in os.environ.items() if not k.startswith(("ORT_", "XDG_")) and k != "CI"}
@@ -86,7 +87,8 @@ def test_closing_a_prefetch_waits_for_its_thread():
 
 def test_a_reader_closes_while_another_thread_waits_for_its_stalled_pipe():
     out, into = os.pipe()
-    os.write(into, ffmpeg(*bars(0.4, "32x32"), "-f", "yuv4mpegpipe", "-"))
+    stream = ffmpeg(*bars(0.4, "32x32"), "-f", "yuv4mpegpipe", "-")
+    threading.Thread(target=os.write, args=(into, stream), daemon=True).start()  # a pipe may hold as little as 4 KB
     with Reader(Location("a pipe", f"pipe:{out}", {})) as reader:
         frames = parallel.prefetch(iter(reader))
         assert len([next(frames) for _ in range(10)]) == 10
@@ -130,6 +132,7 @@ def test_a_wrong_bundled_ffmpeg_is_named_and_does_not_defeat_a_given_one():
     assert run_with("missing", "--ffmpeg", FFMPEG).returncode == 0 and len(decode("out.mp4")) == 10
 
 
+@windows_lacks("shell scripts that run as programs")
 def test_an_old_ffmpeg_is_refused_by_its_version(sr):
     ffmpeg(*bars(), "in.mp4")
     Path("old").write_text("#!/bin/sh\necho 'ffmpeg version 4.4.2-0ubuntu0'\necho 'libavformat    58. 76.100'\n")
@@ -139,7 +142,8 @@ def test_an_old_ffmpeg_is_refused_by_its_version(sr):
 
 
 def test_tags_that_are_not_utf_8_and_names_like_patterns_are_read(sr):
-    ffmpeg(*bars(), "-metadata", "title=" + os.fsdecode(b"caf\xe9"), "in.mkv")
+    ffmpeg(*bars(), "-metadata", "title=caf?", "-write_crc32", 0, "in.mkv")
+    Path("in.mkv").write_bytes(Path("in.mkv").read_bytes().replace(b"caf?", b"caf\xe9"))
     sr("video", "in.mkv", "-o", "out.mkv", "-m", "lanczos")
     assert b"caf\xe9" in Path("out.mkv").read_bytes()
     ffmpeg(*bars(), "%d.png")

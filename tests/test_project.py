@@ -4,6 +4,7 @@ import ast
 import graphlib
 import os
 import platform
+import re
 import subprocess
 import sys
 import tarfile
@@ -18,27 +19,16 @@ from tools.manpages import pages
 
 ROOT = Path(__file__).parent.parent
 BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "cleanup", "__version__"}
-NUMERICAL = {"native", "operators", "solvers", "estimate", "networks", "denoisers"}
-MAY_IMPORT = {
-    "native": set(),
-    "operators": {"native"},
-    "solvers": {"native", "operators"},
-    "estimate": {"native", "operators", "solvers", "networks"},
-    "networks": {"native", "operators"},
-    "denoisers": NUMERICAL,
-    "methods": NUMERICAL,
-    "settings": {"methods"},
-    "media": {"settings", "operators"},
-    "jobs": {"settings", "media", "methods", "estimate", "operators", "networks"},
-    "cli": {"jobs", "settings", "methods"},
-}
+# The manual's table is what the source is held to, so that the two cannot part.
+_ROWS = re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
+MAY_IMPORT = {package: set(re.findall(r"`(\w+)`", names)) for package, names in _ROWS}
 CONFINED = {
     "click": "cli",
     "rich": "cli",
     "av": "media",
     "PIL": "media",
     "tifffile": "media",
-    "subprocess": "media networks",
+    "subprocess": "media networks cli native",
     "onnxruntime": "networks",
     "numba": "native",
     "llvmlite": "native",
@@ -121,11 +111,12 @@ def test_no_module_imports_itself_through_others():
 
 def test_clean_up_functions_register_themselves_in_order(monkeypatch):
     from vsr_cli import cleanup
-    from vsr_cli.cli import progress
+    from vsr_cli.cli import progress, watchdog
     from vsr_cli.jobs import workspace
     from vsr_cli.media import ffmpeg
 
     called = []
     monkeypatch.setattr(cleanup, "_handlers", [(order, partial(called.append, f)) for order, f in cleanup._handlers])
     cleanup.run()
-    assert called == [ffmpeg.stop_all, workspace.abandon_all, progress.clear]
+    assert called[:2] == [ffmpeg.stop_all, workspace.abandon_all]
+    assert set(called[2:]) == {progress.clear, watchdog.stand_down}

@@ -31,7 +31,7 @@ _SOURCE = "testsrc2=size=96x64:duration=0.24,gblur=sigma=0.7,noise=alls=6:allf=t
 
 
 def _emulated(folder: Path) -> tuple[list[str], dict[str, str]]:
-    """The command that runs Python on aarch64, and its environment. What is missing is downloaded first."""
+    """Return the command that runs Python on aarch64, and its environment. Whatever is missing is downloaded first."""
     system, site, qemu = folder / "system", folder / "site", ["qemu-aarch64", "-cpu", "cortex-a72", "-L"]
     if not (system / "usr/bin/python3").exists():
         options = ["--variant=extract", "--arch=arm64", "--include=python3,libstdc++6,libgomp1"]

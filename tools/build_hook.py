@@ -1,5 +1,6 @@
 """Compile the kernels when the package is built or installed, so that no run has to."""
 
+import os
 import platform
 import re
 import subprocess
@@ -17,8 +18,12 @@ class CompileKernels(BuildHookInterface[Any]):
             return subprocess.call([sys.executable, "-m", "vsr_cli.native.toolchain.build", processor], cwd=self.root)
 
         x86 = platform.machine().lower() in ("x86_64", "amd64")
+        processors = ["x86-64-v4", "x86-64-v3", "cascadelake"] if x86 else ["generic"]
+        # pip shows nothing while it builds and Windows compiles slowly, so an install there serves just its machine.
+        if sys.platform == "win32" and not os.environ.get("SR_BUILD_FOR_ALL"):
+            processors = ["host"]
         with ThreadPoolExecutor() as pool:
-            if any(list(pool.map(build, ["x86-64-v4", "x86-64-v3", "cascadelake"] if x86 else ["generic"]))):
+            if any(list(pool.map(build, processors))):
                 self.app.display_warning("some kernels could not be compiled now; sr will compile them on first use")
         # The object files suit one system and architecture, but use nothing of Python's ABI.
         system = sysconfig.get_platform().replace("universal2", platform.machine())

@@ -23,7 +23,7 @@ def fit(
     rate: float,
     seed: int,
 ) -> float:
-    """Returns the processor seconds that all its steps have taken."""
+    """Train on the device that the network is on, and return the processor seconds that all its steps have taken."""
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     inner = {name: p for name, p in network.named_parameters() if p.ndim == 4 and "last" not in name}
     others = [p for name, p in network.named_parameters() if name not in inner]
@@ -33,7 +33,7 @@ def fit(
     )
     step, seconds = 0, 0.0
     if checkpoint.exists():
-        saved = torch.load(checkpoint, weights_only=True)
+        saved = torch.load(checkpoint, "cpu", weights_only=True)
         step, seconds = saved["step"], saved["seconds"]
         network.load_state_dict(saved["weights"])
         for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
@@ -56,7 +56,7 @@ def fit(
         partial = checkpoint.with_suffix(".part")
         torch.save({"weights": network.state_dict(), "optimisers": states, "step": step, "seconds": seconds}, partial)
         partial.replace(checkpoint)
-        if step % (8 * ROUND) == 0 or step == steps:
+        if step % (4 * ROUND) == 0 or step == steps:
             with torch.no_grad():
                 print(f"step {step}, {seconds / 60:.1f} core-minutes: {validate()}", flush=True)
     return seconds

@@ -7,7 +7,7 @@ from torch import Tensor
 
 
 class Muon(torch.optim.Optimizer):
-    """PyTorch's own takes only matrices; this one flattens each filter."""
+    """The Muon optimiser. PyTorch's own takes only matrices, and this one flattens each filter into a row."""
 
     def __init__(self, weights: Iterable[Tensor], lr: float, decay: float) -> None:
         super().__init__(weights, {"lr": lr, "decay": decay})
@@ -23,7 +23,7 @@ class Muon(torch.optim.Optimizer):
 
 
 def _orthogonalise(matrix: Tensor) -> Tensor:
-    """Newton-Schulz steps that take every singular value to about 1."""
+    """Take every singular value of a matrix to about 1, by Newton-Schulz steps."""
     if matrix.shape[0] > matrix.shape[1]:
         return _orthogonalise(matrix.T).T.contiguous()
     matrix = matrix / (matrix.norm() + 1e-12)

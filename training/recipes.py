@@ -1,330 +1,142 @@
-"""Every training set, every stage of training, and which stages are shipped."""
+"""The recipes: what each network is trained on, with which loss, and for how long.
+
+A recipe here starts from random weights, and a shipped network is just its result. Each tune has one mix of damage and
+one loss. To do better, change the recipe and train again. The networks that have no such recipe yet were trained in
+stages, which `staged_recipes.py` lists.
+"""
 
 from dataclasses import replace
 from functools import partial
 
+from training import staged_recipes
 from training.batches.chroma import Chroma
-from training.batches.deinterlacing import Deinterlacing
-from training.batches.denoising import Denoising
-from training.batches.doubling import Doubling
-from training.batches.measuring import Measuring
-from training.batches.merging import Merging, as_average
+from training.batches.dirt import Cleaning
+from training.batches.finishing import Finishing
 from training.batches.pictures import Pictures
 from training.batches.recognising import Recognising
 from training.batches.recurrent import Recurrent
-from training.data import clips, fields, measurements, passes, stills
-from training.data.cels import Cels, FineCels, LiveOrDrawn
+from training.data import passes
+from training.data.cels import Cels, LiveOrDrawn
 from training.data.chains import Mix
+from training.data.clips import video
 from training.data.codecs import Quality
-from training.data.scenes import CleanScenes, Scenes
+from training.data.dirt import BusyScenes, dirty_film
+from training.data.finishing import finishing
+from training.data.measurements import live_or_drawn
+from training.data.scenes import CleanScenes
 from training.data.sets import DataSet, Derived
+from training.data.stills import pictures
 from training.data.teachers import DRAWN, LIVE
-from training.losses.fidelity import Fidelity
-from training.losses.look import Look
+from training.losses.taught import Taught
 from training.models.trunk import Size
+from training.staged_recipes import MEDIUM, SMALL, SMALL_CHROMA
 from training.stages import Recipe
-from vsr_cli.networks import chroma, denoising, doubling, picture
-from vsr_cli.networks import fields as field_planes
-from vsr_cli.networks.features import INPUTS, OUTPUTS
+from vsr_cli.networks import chroma, dirt, picture
+from vsr_cli.networks.finishing import INPUTS, OUTPUTS
 
-_ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
-_COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
-_POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
-_NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
-_GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
-_BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
-_DEFOCUSED = replace(
-    _BROAD, soft=0.24, blur=(0.5, 1.7), soft_uncompressed=0.2, copied=0.1, quality=Quality(21.5, (2, 11))
+# The damage. Each share is of all the examples; `Mix` explains them. Halos are never removed unasked, so none is added.
+FILM_DAMAGE = Mix(
+    uncompressed=0.1,
+    soft=0.13,
+    copied=0.27,
+    interlaced=0.03,
+    quality=Quality(crf=25, quantisers=(3, 18), older=1.7),
+    sharpened=0,
+    overlaid=0.08,
+    noisy=0.17,
 )
-_CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
-_VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
-_CARTOONS = replace(_POOR, uncompressed=0.04, soft=0.16, copied=0.3, noisy=0.12)
-_SOFTER_CARTOONS = replace(_CARTOONS, soft=0.24, copied=0.22, interlaced=0.03, tape=0.1)
-_MEASURED = Mix(0.22, 0.2, 0.2, 0.05, Quality(23.5, (2, 16)), sharpened=0.18, overlaid=0.2)
-_CONFUSING = replace(_MEASURED, soft=0.36, copied=0.14, tape=0.55, soft_uncompressed=0.35)
-_SCENES = {None: Scenes, LIVE: CleanScenes, DRAWN: Cels}
-_FIELDS = {"fields": "fields-1", "fields-small": "fields-small-1"}
-_METER = _FIELDS | {"meter": "meter-2"}
-
-
-def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
-    make = partial(clips.video, mix=mix, own_look=True, measures=True, camera_chroma=camera_chroma)
-    return DataSet(make, examples, length=8, needs=_FIELDS | {"meter": meter})
-
-
-def _taught(mix: Mix, examples: int, teacher: str) -> DataSet:
-    make, scenes = partial(clips.video, mix=mix, own_look=False, measures=True), _SCENES[teacher]
-    return DataSet(make, examples, length=9, scenes=scenes, teacher=teacher, needs=_METER)
-
-
-def _quadrupled(mix: Mix, examples: int, first: str, teacher: str | None = None) -> DataSet:
-    make, needs = partial(passes.quadruple, mix=mix), _METER | {passes.FIRST: first}
-    return DataSet(make, examples, length=4, scenes=_SCENES[teacher], teacher=teacher, needs=needs)
-
-
-def _passes(base: str, examples: int, first: str) -> Derived:
-    return Derived(base, passes.both_ways, examples, {passes.FIRST: first})
-
-
-def _guides(base: str, examples: int, first: str) -> Derived:
-    return Derived(base, passes.guide, examples, {passes.FIRST: first})
-
-
-SETS: dict[str, DataSet | Derived] = {
-    "fields": DataSet(fields.fields, 10_000, 256, 12, 1, set_aside=False),
-    "pictures": DataSet(stills.pictures, 32_000, 384, 1, set_aside=False),
-    "measurements": DataSet(partial(measurements.measurements, mix=_MEASURED), 9000, 320, 4, needs=_FIELDS),
-    "confusing": DataSet(partial(measurements.measurements, mix=_CONFUSING), 3000, 256, 2, needs=_FIELDS),
-    "live-or-drawn": DataSet(
-        partial(measurements.live_or_drawn, mix=_MEASURED), 3600, 256, 2, 3, LiveOrDrawn, needs=_FIELDS
-    ),
-    "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=_FIELDS),
-    "mixed-2": _common(1300, 0.6, "meter-1"),
-    "mixed-3": _common(2600, 0.5, "meter-2"),
-    "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
-    "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
-    "mixed-6": _common(3000, 0.5, "meter-2", _DEFOCUSED),
-    "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
-    "grainy-2": _common(2200, 0.5, "meter-2", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
-    "cameras": DataSet(
-        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
-    ),
-    "poor-3": _taught(_POOR, 1000, LIVE),
-    "poor-4": _taught(_VARIED, 1400, LIVE),
-    "poor-5": _taught(_VARIED, 2000, LIVE),
-    "cels-2": _taught(_CARTOONS, 1100, DRAWN),
-    "cels-3": replace(_taught(_SOFTER_CARTOONS, 1300, DRAWN), scenes=FineCels),
-    "poor-pictures": DataSet(stills.pictures, 600, 384, 1, 3, CleanScenes, LIVE),
-    "cel-pictures": DataSet(stills.pictures, 600, 384, 1, 3, Cels, DRAWN),
-    "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
-    "mixed-4x-2": _quadrupled(replace(_BROAD, uncompressed=0.4, quiet=0.8, interlaced=0.02), 1600, "medium-10"),
-    "poor-4x": _quadrupled(_POOR, 500, "medium-film-2", LIVE),
-    "poor-4x-2": _quadrupled(_VARIED, 400, "medium-film-4", LIVE),
-    "poor-4x-3": _quadrupled(_VARIED, 2000, "medium-film-7", LIVE),
-    "cels-4x": replace(_quadrupled(_CARTOONS, 400, "medium-animation-2", DRAWN), scenes=FineCels),
-    "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
-    "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
-    "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
-    "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
-    "poor-passes-3": _passes("poor-5", 2000, "medium-film-8"),
-    "cels-passes": _passes("cels-3", 500, "medium-animation-2"),
-    "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
-    "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
-    "poor-guides-2": _guides("poor-4", 1400, "medium-film-4"),
-    "poor-guides-3": _guides("poor-5", 2000, "medium-film-6"),
-    "cels-guides": _guides("cels-2", 1100, "medium-animation-1"),
-    "cels-guides-2": _guides("cels-3", 1300, "medium-animation-2"),
-}
-
-_SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
-_MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
-_LARGE = replace(_MEDIUM, neck=32, levels=((48, 3), (64, 2)))
-_MERGING = replace(_LARGE, fine=48, neck=48, fine_blocks=2)
-_DEEP_MERGING = replace(_MERGING, fine_blocks=1, levels=((64, 3), (96, 2)))
-_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
-_SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
-_WIDE_CHROMA = replace(_CHROMA, fine=32, neck=48, levels=((48, 2), (64, 1)))
-_DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
-_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 40, 40, ((64, 2), (64, 1)), 1)
-_SMALL_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 24, 24, ((32, 1), (32, 1)))
-_FIELD = Size(field_planes.INPUTS, field_planes.OUTPUTS, 32, 32, ((48, 1),), 1, shuffles=False)
-_SMALL_FIELD = replace(_FIELD, fine=16, neck=16, levels=((16, 1),), fine_blocks=0)
-_PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), 48, 64, ((64, 3),), 2, shuffles=False)
-
-_TRUTH = Fidelity()
-_FILM = Look(teacher=7.0, edges=1.1, clutter=1.8, features=40, coarse_pattern=5)
-_PHOTOGRAPH = Look(teacher=1.0, edges=0.6, clutter=1.2, features=16, chroma=3, coarse_pattern=3)
-_DRAWING = Look(teacher=2.5, edges=1.2, clutter=2.0, features=26, chroma=4, coarse_pattern=3)
-_ANIMATION = replace(_DRAWING, edges=1.7, clutter=3.0, features=30)
-_CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
-_CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
-_BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
-_CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
-_FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
-_TEXTURED_FILM = replace(_FIRM_FILM, teacher=2.0, edges=3.4, clutter=3.8, features=100, contrast=5.0, bound=8.0)
-_TAUGHT_FILM = replace(
-    _TEXTURED_FILM,
-    teacher=12,
-    edges=8.8,
-    clutter=6.5,
-    features=360,
-    steep=(22, 40),
-    too_steep=0.2,
-    bound=16,
-    contrast=1,
+ANIMATION_DAMAGE = Mix(
+    uncompressed=0.14,
+    soft=0.14,
+    copied=0.2,
+    interlaced=0.03,
+    quality=Quality(crf=23.5, quantisers=(2, 18), older=1.5),
+    sharpened=0,
+    overlaid=0.08,
+    noisy=0.1,
+    quiet=0.85,
+    tape=0.1,
 )
-_GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
-_QUADRUPLE = replace(_CLEANER_FILM, teacher=0.5, edges=0.4, clutter=1.0, features=2)
-_BOUNDED_QUADRUPLE = replace(_QUADRUPLE, teacher=1.0, edges=1.2, clutter=1.6, features=8, bound=3.0)
-_CLEAN_QUADRUPLE = replace(_BOUNDED_QUADRUPLE, teacher=1.6, edges=1.4, clutter=3.5, features=3, bound=4.0)
-_FIRM_QUADRUPLE = replace(_CLEAN_QUADRUPLE, edges=0.9, contrast=2.0)
-_STEEP_QUADRUPLE = replace(_FIRM_QUADRUPLE, edges=1.2, contrast=5.5, features=5)
-_STEEPER_ANIMATION = replace(_ANIMATION, edges=2.2, clutter=3.6, features=42, too_steep=0.4)
-_FLATTER_ANIMATION = replace(_STEEPER_ANIMATION, edges=2.6, clutter=8.0, features=30, too_steep=0.25)
-_QUICK = partial(Recurrent, no_next=0.85, batch=6)
 
-RECIPES = {
-    "fields-1": Recipe(_FIELD, "fields", Deinterlacing(), 12_000, 0.01),
-    "fields-small-1": Recipe(_SMALL_FIELD, "fields", Deinterlacing(), 4000, 0.012),
-    "meter-1": Recipe(None, "measurements", Measuring(), 12_000, 0.005),
-    "meter-2": Recipe(None, "confusing", Measuring(), 2500, 0.0015, "meter-1", 1),
-    "drawn-1": Recipe(None, "live-or-drawn", Recognising(), 2000, 0.003, "meter-1"),
-    "denoise-1": Recipe(_DENOISE, "grainy", Denoising(), 2000, 0.008),
-    "denoise-2": Recipe(_DENOISE, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
-    "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
-    "denoise-4": Recipe(_DENOISE, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
-    "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
-    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
-    # For the least error.
-    "small-1": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
-    "small-2": Recipe(_SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
-    "small-3": Recipe(_SMALL, "mixed-2", _QUICK(_TRUTH), 2000, 0.004, "small-2", 2),
-    "small-4": Recipe(_SMALL, "mixed-3", _QUICK(_TRUTH, favoured=2), 3500, 0.006, "small-3", 3),
-    "small-5": Recipe(_SMALL, "mixed-4", _QUICK(_TRUTH, favoured=1.5), 4000, 0.005, "small-3", 4),
-    "small-6": Recipe(_SMALL, "mixed-4", _QUICK(_TRUTH, favoured=1.5, grainy=3.5), 2000, 0.002, "small-5", 5),
-    "medium-1": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
-    "medium-2": Recipe(_MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
-    "medium-3": Recipe(_MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
-    "medium-4": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH), 12_000, 0.004, "medium-3", 3),
-    "medium-5": Recipe(_MEDIUM, "mixed-3", Recurrent(_TRUTH, 48, 6, favoured=2.5), 5500, 0.002, "medium-4", 4),
-    "medium-6": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
-    "medium-7": Recipe(_MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=2, grainy=3), 1750, 0.0007, "medium-6", 6),
-    "medium-8": Recipe(
-        _LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
+# The data. A finishing network learns from the estimates of these networks, so they are built first.
+_DEINTERLACING = {name: staged_recipes.SHIPPED[name] for name in ("fields", "fields-small")}
+_MEASURING = _DEINTERLACING | {"meter": staged_recipes.SHIPPED["meter"]}
+_ESTIMATORS = _MEASURING | {name: staged_recipes.SHIPPED[name] for name in ("medium-psnr", "picture-psnr")}
+_ESTIMATORS["chroma-film"] = "chroma-film"
+_LEAST_ERROR = {passes.FIRST: _ESTIMATORS["medium-psnr"]}
+_clip = partial(video, own_look=False, measures=True)
+_taught_clip = partial(_clip, taught_every=1)
+_clips = partial(DataSet, length=6, needs=_MEASURING)
+_examples = partial(DataSet, side=256, length=6, needs=_ESTIMATORS)
+SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
+    "film": _examples(partial(finishing, mix=FILM_DAMAGE, soft_truth=0.1), 6000, scenes=CleanScenes, teacher=LIVE),
+    "animation": _examples(partial(finishing, mix=ANIMATION_DAMAGE, soft_truth=0.45), 3600, scenes=Cels, teacher=DRAWN),
+    "film-clips": _clips(
+        partial(_taught_clip, mix=FILM_DAMAGE, soft_truth=0.2), 2000, scenes=CleanScenes, teacher=LIVE
     ),
-    "medium-9": Recipe(
-        _LARGE,
-        "mixed-5",
-        Recurrent(_TRUTH, 48, 6, favoured=1.2, grainy=1.8, error=0.5, interlaced=1.5),
-        24_000,
-        0.003,
-        "medium-8",
-        8,
+    "film-estimates": Derived("film-clips", passes.estimate, 2000, _LEAST_ERROR),
+    "film-colours": _clips(partial(_clip, mix=FILM_DAMAGE, camera_chroma=0.25), 3600, length=4, scenes=CleanScenes),
+    "film-guides": Derived("film-colours", passes.guide, 3600, _LEAST_ERROR),
+    "animation-clips": _clips(
+        partial(_taught_clip, mix=ANIMATION_DAMAGE, soft_truth=0.3), 2000, scenes=Cels, teacher=DRAWN
     ),
-    "medium-10": Recipe(
-        _LARGE,
-        "mixed-5",
-        Recurrent(_TRUTH, 48, 8, grainy=1.5, error=0.5, interlaced=2, blurred=4),
-        2500,
-        0.0008,
-        "medium-9",
-        9,
+    "animation-estimates": Derived("animation-clips", passes.estimate, 2000, _LEAST_ERROR),
+    # Real animation has been through video, whose chroma is softer than a drawing's and must not be made up.
+    "animation-colours": _clips(
+        partial(_clip, mix=ANIMATION_DAMAGE, camera_chroma=0.35, soft_truth=0.3), 2400, length=4, scenes=Cels
     ),
-    "medium-11": Recipe(
-        _LARGE,
-        "mixed-6",
-        Recurrent(_TRUTH, 48, 8, grainy=1.7, error=0.5, interlaced=2, blurred=1.5),
-        5000,
-        0.0012,
-        "medium-10",
-        10,
+    "animation-guides": Derived("animation-colours", passes.guide, 2400, {passes.FIRST: "medium-animation"}),
+    "stills": DataSet(pictures, 36_000, side=384, length=1, needs={"meter": _ESTIMATORS["meter"]}),
+    "live-or-drawn": _examples(
+        partial(live_or_drawn, mix=FILM_DAMAGE), 10_000, length=2, scenes=LiveOrDrawn, needs=_DEINTERLACING
     ),
-    "large-1": Recipe(_MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
-    "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
-    "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
-    "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
-    "large-5": Recipe(
-        _MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
-    ),
-    "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
-    "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
-    "chroma-small-1": Recipe(_SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
-    "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
-    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
-    "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
-    "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
-    # For live footage.
-    "small-film-1": Recipe(_SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
-    "small-film-2": Recipe(_SMALL, "poor-4", _QUICK(replace(_GENTLE_FILM, bound=3.0)), 750, 0.004, "small-film-1", 1),
-    "medium-film-1": Recipe(_MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
-    "medium-film-2": Recipe(_MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
-    "medium-film-3": Recipe(
-        _MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
-    ),
-    "medium-film-4": Recipe(_MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
-    "medium-film-5": Recipe(
-        _MEDIUM, "poor-4", Recurrent(_CRISP_FILM, 48, 6, error=0.4), 2500, 0.0025, "medium-film-4", 4
-    ),
-    "medium-film-6": Recipe(
-        _MEDIUM, "poor-5", Recurrent(_CRISP_FILM, 48, 6, favoured=1.3, error=0.4), 15_000, 0.003, "medium-film-5", 5
-    ),
-    "medium-film-7": Recipe(
-        _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, favoured=1.3, error=0.4), 1500, 0.001, "medium-film-6", 6
-    ),
-    "medium-film-8": Recipe(
-        _MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, error=0.4, blurred=3), 2000, 0.001, "medium-film-7", 7
-    ),
-    "large-film-1": Recipe(
-        _DEEP_MERGING, "poor-passes-3", Merging(_TEXTURED_FILM), 20_000, 0.004, "medium-film-8", start=as_average
-    ),
-    "large-film-2": Recipe(
-        _DEEP_MERGING, "poor-passes-3", Merging(_TAUGHT_FILM, blurred=2.5), 1500, 0.002, "large-film-1", 7
-    ),
-    "chroma-film-1": Recipe(_CHROMA, "poor-guides", Chroma(0.12), 3500, 0.004, "chroma-2"),
-    "chroma-film-2": Recipe(_CHROMA, "poor-guides-2", Chroma(0.08, saturated=0.25), 8000, 0.004, "chroma-film-1", 1),
-    "chroma-film-3": Recipe(_CHROMA, "poor-guides-3", Chroma(0.06, 6, 0.2), 14_000, 0.004, "chroma-film-2", 2),
-    "chroma-film-4": Recipe(_CHROMA, "poor-guides-3", Chroma(0.25, 12, 0.3), 500, 0.001, "chroma-film-3", 3),
-    "double-film-1": Recipe(_DOUBLE, "poor-4x", Doubling(_QUADRUPLE), 750, 0.006, "double-1"),
-    "double-film-2": Recipe(_DOUBLE, "poor-4x-2", Doubling(_BOUNDED_QUADRUPLE), 1250, 0.005, "double-film-1", 1),
-    "double-film-3": Recipe(_DOUBLE, "poor-4x-2", Doubling(_CLEAN_QUADRUPLE), 1250, 0.004, "double-film-2", 2),
-    "double-film-4": Recipe(_DOUBLE, "poor-4x-3", Doubling(_FIRM_QUADRUPLE), 2500, 0.004, "double-film-3", 3),
-    "double-film-5": Recipe(_DOUBLE, "poor-4x-3", Doubling(_STEEP_QUADRUPLE), 1000, 0.002, "double-film-4", 4),
-    "double-film-6": Recipe(
-        _DOUBLE,
-        "poor-4x-3",
-        Doubling(replace(_STEEP_QUADRUPLE, contrast=6.5, features=9)),
-        500,
-        0.0012,
-        "double-film-5",
-        5,
-    ),
-    "picture-film-1": Recipe(_PICTURE, "poor-pictures", Pictures(_PHOTOGRAPH), 250, 0.002, "picture-2"),
-    # For drawings.
-    "small-animation-1": Recipe(_SMALL, "cels-3", _QUICK(replace(_ANIMATION, clutter=4.0)), 1250, 0.006, "small-4"),
-    "medium-animation-1": Recipe(_MEDIUM, "cels-2", Recurrent(_ANIMATION, 48, 6), 3250, 0.004, "medium-4"),
-    "medium-animation-2": Recipe(
-        _MEDIUM, "cels-3", Recurrent(_STEEPER_ANIMATION, 48, 6), 4000, 0.004, "medium-animation-1", 1
-    ),
-    "medium-animation-3": Recipe(
-        _MEDIUM, "cels-3", Recurrent(_FLATTER_ANIMATION, 48, 6), 1000, 0.0015, "medium-animation-2", 2
-    ),
-    "large-animation-1": Recipe(
-        _MEDIUM, "cels-passes", Merging(_STEEPER_ANIMATION), 1000, 0.003, "medium-animation-2", start=as_average
-    ),
-    "chroma-animation-1": Recipe(_CHROMA, "cels-guides", Chroma(0.05), 7000, 0.007, "chroma-2"),
-    "chroma-animation-2": Recipe(_WIDE_CHROMA, "cels-guides-2", Chroma(0.03), 10_000, 0.007, "chroma-animation-1", 1),
-    "chroma-small-animation-1": Recipe(_SMALL_CHROMA, "cels-guides", Chroma(0.05), 2000, 0.01, "chroma-small-1"),
-    "double-animation-1": Recipe(
-        _DOUBLE, "cels-4x", Doubling(replace(_QUADRUPLE, edges=0.7, clutter=2.5)), 750, 0.006, "double-1"
-    ),
-    "picture-animation-1": Recipe(_PICTURE, "cel-pictures", Pictures(_DRAWING), 250, 0.002, "picture-2"),
+    "dirty-film": DataSet(dirty_film, 6000, side=128, length=3, channels=1, scenes=BusyScenes),
 }
 
-SHIPPED = {
-    "fields": "fields-1",
-    "fields-small": "fields-small-1",
-    "meter": "meter-2",
-    "drawn": "drawn-1",
-    "denoise": "denoise-5",
-    "denoise-small": "denoise-small-1",
-    "small-psnr": "small-6",
-    "small-film": "small-film-2",
-    "small-animation": "small-animation-1",
-    "medium-psnr": "medium-11",
-    "medium-film": "medium-film-8",
-    "medium-animation": "medium-animation-3",
-    "large-psnr": "large-5",
-    "large-film": "large-film-2",
-    "large-animation": "large-animation-1",
-    "chroma-psnr": "chroma-2",
-    "chroma-film": "chroma-film-4",
-    "chroma-animation": "chroma-animation-2",
-    "chroma-small": "chroma-small-1",
-    "chroma-small-animation": "chroma-small-animation-1",
-    "double-psnr": "double-2",
-    "double-film": "double-film-6",
-    "double-animation": "double-animation-1",
-    "picture-psnr": "picture-2",
-    "picture-film": "picture-film-1",
-    "picture-animation": "picture-animation-1",
+# The losses. A second stage asks more of the look than a first, which would learn slowly under it.
+FILM_LOSS = Taught(teacher=0.9, steepness=(0.5, 2))
+FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
+FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(7, 2), features=400)
+ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
+FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)
+ANIMATION_LOOK = replace(FUSED_ANIMATION_LOSS, steepness=(10, 1.5), features=400)
+BEST_FILM_LOSS = Taught(teacher=1, steepness=(2.5, 10), overshoot=2, features=260, spent=(0.2, 0.9))
+
+# The networks. The two for finishing take 85,000 and 214,000 multiply-adds for each source pixel.
+USUAL = Size(INPUTS, OUTPUTS, fine=32, neck=48, levels=((64, 2), (96, 2)))
+WIDE = Size(INPUTS, OUTPUTS, fine=48, neck=64, levels=((80, 3), (128, 2)), fine_blocks=1)
+PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), fine=32, neck=48, levels=((64, 2), (64, 1)), fine_blocks=1)
+WIDE_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, fine=32, neck=48, levels=((48, 2), (64, 1)))
+DIRT = Size(dirt.INPUTS, dirt.OUTPUTS, fine=24, neck=32, levels=((32, 2), (48, 1)))
+
+_fusing = partial(Recurrent, crop=48, batch=6, error=0.4)
+_quick = partial(_fusing, crop=40, no_next=0.85)  # `fast` does not wait for the next frame
+RECIPES = staged_recipes.RECIPES | {
+    "finish-film": Recipe(USUAL, "film", Finishing(FILM_LOSS), steps=20_000, rate=0.007),
+    "finish-film-wide": Recipe(WIDE, "film", Finishing(BEST_FILM_LOSS), 23_000, 0.003, parent="finish-film", seed=1),
+    "finish-animation": Recipe(USUAL, "animation", Finishing(ANIMATION_LOSS), steps=16_000, rate=0.007),
+    "chroma-film": Recipe(WIDE_CHROMA, "film-guides", Chroma(clean=0.12, saturated=0.25), steps=42_000, rate=0.007),
+    "dirt": Recipe(DIRT, "dirty-film", Cleaning(), steps=10_000, rate=0.01),
+    "drawn": Recipe(None, "live-or-drawn", Recognising(), steps=12_000, rate=0.003),
+    "medium-animation-first": Recipe(MEDIUM, "animation-estimates", _fusing(FUSED_ANIMATION_LOSS), 16_000, 0.008),
+    "medium-animation": Recipe(
+        MEDIUM, "animation-estimates", _fusing(ANIMATION_LOOK), 5500, 0.003, parent="medium-animation-first", seed=1
+    ),
+    "small-animation-first": Recipe(SMALL, "animation-estimates", _quick(FUSED_ANIMATION_LOSS), 3500, 0.012),
+    "small-animation": Recipe(
+        SMALL, "animation-estimates", _quick(ANIMATION_LOOK), 1500, 0.004, parent="small-animation-first", seed=1
+    ),
+    "chroma-animation": Recipe(WIDE_CHROMA, "animation-guides", Chroma(clean=0.15), steps=18_000, rate=0.008),
+    "chroma-small-animation": Recipe(SMALL_CHROMA, "animation-guides", Chroma(clean=0.15), steps=4000, rate=0.012),
+    # These are not shipped yet. `checkpoints/` has the runs that have begun.
+    "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
+    "medium-film-look": Recipe(
+        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 40_000, 0.003, parent="medium-film-first", seed=1
+    ),
+    "picture": Recipe(PICTURE, "stills", Pictures(), steps=24_000, rate=0.007),
+    "picture-long": Recipe(PICTURE, "stills", Pictures(), steps=100_000, rate=0.003, parent="picture", seed=1),
 }
+_FILM = "chroma-film", "finish-film", "finish-film-wide"
+_ANIMATION = (f"{kind}-animation" for kind in ("small", "medium", "chroma", "chroma-small", "finish"))
+SHIPPED = staged_recipes.SHIPPED | {name: name for name in (*_FILM, *_ANIMATION, "dirt", "drawn")}
+"""For each shipped network, the recipe that it is the result of."""

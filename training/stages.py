@@ -13,6 +13,8 @@ from training.models.trunk import Size, Trunk
 
 
 class Batches(Protocol):
+    """Supplies a network's training losses, one batch after another, and its score on validation data."""
+
     def losses(self, network: Any, clips: Clips, rng: Generator) -> Iterator[Tensor]: ...
 
     def validate(self, network: Any, clips: Clips) -> str: ...
@@ -20,6 +22,8 @@ class Batches(Protocol):
 
 @dataclass(frozen=True)
 class Recipe:
+    """One stage of training: a network, its data, its batches and loss, and how long and how fast it learns."""
+
     size: Size | None  # None for the meter
     data: str
     batches: Batches

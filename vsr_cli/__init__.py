@@ -5,17 +5,33 @@ from typing import TYPE_CHECKING, Any
 from vsr_cli.errors import SrError, UsageError
 
 if TYPE_CHECKING:
-    from vsr_cli.api import Noise, denoise, denoise_video, enlarge, enlarge_burst, enlarge_video, estimate_noise
+    from vsr_cli.api import (
+        Noise,
+        Progress,
+        Result,
+        denoise,
+        denoise_file,
+        denoise_video,
+        enlarge,
+        enlarge_burst,
+        enlarge_file,
+        enlarge_video,
+        estimate_noise,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
     "Noise",
+    "Progress",
+    "Result",
     "SrError",
     "UsageError",
     "denoise",
+    "denoise_file",
     "denoise_video",
     "enlarge",
     "enlarge_burst",
+    "enlarge_file",
     "enlarge_video",
     "estimate_noise",
 ]

@@ -1,47 +1,52 @@
-"""Arrays in, arrays out. A frame is (height, width), or (height, width, channels) with grey or RGB, then alpha.
+"""The public functions: arrays in and arrays out, or a file in and a file out.
 
-Integers span their type's range, and floats 0 to 1 or their own; a result has its input's type. Keyword options are
-a preset's keys, such as `tune="psnr"`, `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`.
+A frame is (height, width), or (height, width, channels) with grey or RGB and then any alpha. Integers span their
+type's range, and floats 0 to 1 or their own; a result has its input's type. Keyword options are a preset's keys, such
+as `tune="psnr"`, `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`.
 """
 
-import warnings
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any, Literal
-
-import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
-from vsr_cli.estimate.noise import Noise
+from vsr_cli.estimate.noise import Noise as Noise
+from vsr_cli.jobs import in_memory
 from vsr_cli.jobs.estimate_noise import measure_channels
-from vsr_cli.jobs.image import burst
-from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, with_condition
-from vsr_cli.jobs.image.run import check_options
 from vsr_cli.jobs.method_config import MethodConfig
-from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.media.colour import Colour
-from vsr_cli.media.images.picture import Levels, Picture
-from vsr_cli.methods.base import Frame
-from vsr_cli.methods.temporal.scenes import restore_all
-from vsr_cli.operators.resample import interpolation
+from vsr_cli.jobs.one_file import Progress as Progress
+from vsr_cli.jobs.one_file import Result as Result
+from vsr_cli.jobs.one_file import run_file
+from vsr_cli.jobs.paths import is_picture
+from vsr_cli.jobs.request import Request
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
+from vsr_cli.settings.values import parse_rate, parse_time
 
-Command = Literal["video", "denoise"]
-_HEAD = 6  # frames on which a stream's noise and range are judged
-_LEADER, _LONGEST_LEADER = 200_000_000, 250  # bytes and frames that are held while waiting for those
+Command = Literal["video", "image", "denoise"]
+PathLike = str | os.PathLike[str]
+_PLAIN_FLAGS = "overwrite", "skip_existing", "salvage", "keep_dates", "strip_metadata"
+_NUMBERS = {"title": range(1, 100), "angle": range(1, 10), "video_track": range(1, 1000), "quality": range(1, 101)}
 
 
 def enlarge(picture: Array, scale: float | None = None, *, preset: str | None = None, **options: Any) -> Array:
-    """One picture, by default at twice the size.
+    """Enlarge one picture.
+
+    Parameters
+    ----------
+    picture
+        The pixels.
+    scale
+        Any factor from 1 to 8. The default is the preset's, or else 2.
+    preset
+        The name of a preset, or the path of one. Keyword options override it.
 
     >>> enlarge(np.zeros((20, 30, 3), np.uint8), 3).shape
     (60, 90, 3)
     """
-    return _still([picture], _request("video", scale, preset, options))
+    return in_memory.restore_still([picture], _for_picture("video", scale, preset, options))
 
 
 def enlarge_burst(
@@ -52,139 +57,187 @@ def enlarge_burst(
     preset: str | None = None,
     **options: Any,
 ) -> Array:
-    """Several shots of one scene, fused on the first one's grid. A shift is x, then y, in input pixels.
+    """Fuse several shots of one scene into one larger picture, on the first shot's grid.
+
+    Parameters
+    ----------
+    shots
+        The pictures, all of one size and type. One that will not align is left out, with a warning.
+    shifts
+        Each shot's offset, x and then y, in input pixels. Without them the motion is measured.
+    scale, preset
+        As for `enlarge`.
 
     >>> shots = [np.full((20, 30), 900, np.uint16)] * 2
     >>> enlarge_burst(shots, shifts=[(0, 0), (0.5, 0)], method="bswtv").shape
     (40, 60)
     """
-    known = None if shifts is None else tuple(shifts)
-    return _still(shots, replace(_request("video", scale, preset, options), burst=True, shifts=known))
+    request = _for_picture("video", scale, preset, options)
+    return in_memory.restore_still(shots, replace(request, burst=True, shifts=None if shifts is None else (*shifts,)))
 
 
 def enlarge_video(
     frames: Iterable[Array], scale: float | None = None, *, preset: str | None = None, **options: Any
 ) -> Iterator[Array]:
-    """A result for each frame, as they come: only a few are held at a time.
+    """Enlarge a stream of frames, yielding the results as they come. Only a few frames are held at a time.
+
+    Parameters
+    ----------
+    frames
+        The frames, all of one size and type. They are taken to be progressive, unless `deinterlace` is given.
+    scale, preset
+        As for `enlarge`.
+    **options
+        A preset's keys, such as `repair="film"` or `interpolate="2x"`, and `fps`, the frames' rate, which is 25 unless
+        it is given.
 
     >>> frames = (np.zeros((20, 30), np.uint8) for _ in range(3))
     >>> [frame.shape for frame in enlarge_video(frames, preset="fast")]
     [(40, 60), (40, 60), (40, 60)]
     """
-    return _stream(frames, MethodConfig.for_request(_request("video", scale, preset, options), False))
+    return _stream(frames, "video", scale, preset, options)
 
 
 def denoise(picture: Array, *, preset: str | None = None, **options: Any) -> Array:
-    """One picture without its noise.
+    """Remove the noise from one picture. The parameters are those of `enlarge`.
 
     >>> grain = np.random.default_rng(0).normal(0.5, 0.04, (64, 64)).astype(np.float32)
     >>> bool(denoise(grain).std() < 0.01)
     True
     """
-    return _still([picture], _request("denoise", 1, preset, options))
+    return in_memory.restore_still([picture], _for_picture("denoise", 1, preset, options))
 
 
 def denoise_video(frames: Iterable[Array], *, preset: str | None = None, **options: Any) -> Iterator[Array]:
-    """Each frame without its noise, as they come.
+    """Remove the noise from a stream of frames. The parameters are those of `enlarge_video`.
 
     >>> frames = np.random.default_rng(0).normal(100, 8, (5, 48, 48)).astype(np.uint8)
     >>> bool(np.std(list(denoise_video(frames, noise=8))) < 2)
     True
     """
-    return _stream(frames, MethodConfig.for_request(_request("denoise", 1, preset, options), False))
+    return _stream(frames, "denoise", 1, preset, options)
+
+
+def enlarge_file(
+    source: PathLike,
+    output: PathLike,
+    scale: float | None = None,
+    *,
+    preset: str | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Enlarge a video or a picture file, as `sr video` and `sr image` do.
+
+    Parameters
+    ----------
+    source, output
+        The two files. If the job is stopped, the same call carries on from its last finished segment.
+    scale, preset
+        As for `enlarge`.
+    progress
+        Called with a `Progress` as the work goes on, from any thread but never from two at once. An exception that it
+        raises stops the job, and is raised again here.
+    **options
+        A preset's keys, and these flags of the commands: overwrite, skip_existing, start, duration, at, fps, title,
+        angle, video_track, salvage, keep_dates, quality, strip_metadata, ffmpeg and scheduler.
+
+    >>> from PIL import Image
+    >>> Image.new("L", (30, 20)).save("small.png")
+    >>> enlarge_file("small.png", "large.png", 3).size
+    (90, 60)
+    """
+    command: Command = "image" if is_picture(os.fspath(source)) or options.get("at") is not None else "video"
+    return _file(source, output, _for_file(command, scale, preset, options), progress)
+
+
+def denoise_file(
+    source: PathLike,
+    output: PathLike,
+    *,
+    preset: str | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Remove the noise from a video or a picture file, as `sr denoise` does. See `enlarge_file` for the parameters.
+
+    >>> from PIL import Image
+    >>> Image.effect_noise((64, 48), 5).save("noisy.png")
+    >>> denoise_file("noisy.png", "clean.png").status
+    'done'
+    """
+    if options.get("at") is not None:
+        raise UsageError("at is for enlarge_file; give it scale=1 to keep the size")
+    return _file(source, output, _for_file("denoise", 1, preset, options), progress)
 
 
 def estimate_noise(*frames: Array) -> list[Noise]:
-    """The noise of each channel of a picture, or of consecutive frames, on the 0-255 scale.
+    """Estimate the noise of each channel of a picture, or of consecutive frames, on the 0-255 scale.
 
     >>> grain = np.random.default_rng(0).normal(100, 6, (200, 200)).round().astype(np.uint8)
     >>> [round(channel.sigma) for channel in estimate_noise(grain)]
     [6]
     """
-    pictures = _pictures(frames[:_HEAD])
-    runs = [[picture.planes() for picture in pictures[at : at + 2]] for at in range(0, len(pictures), 2)]
+    pictures = in_memory.as_pictures(frames[: in_memory.HEAD])
+    runs = in_memory.pairs_of([picture.planes() for picture in pictures])
     return list(measure_channels(pictures[0].pix_fmt, runs).values())
 
 
+def _as_text(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: str(entry) for key, entry in value.items()}
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
 def _request(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
-    values = {
-        key: {k: str(v) for k, v in value.items()} if isinstance(value, dict) else str(value)
-        for key, value in (options | {"scale": scale}).items()
-        if value is not None
-    }
+    """Lay the options over the preset. Each is read as text, so that it means just what it does in a preset."""
+    values = {key: _as_text(value) for key, value in (options | {"scale": scale}).items() if value is not None}
     return Request(command, (presets.load(preset, Settings()) if preset else Settings()).overridden(values))
 
 
-def _pixels(frame: Array, like: Array | None = None) -> Array:
-    pixels = np.atleast_3d(frame)
-    if np.ndim(frame) not in (2, 3) or not pixels.size or pixels.shape[2] > 4 or pixels.dtype.kind not in "uif":
-        raise UsageError(
-            f"a frame must be numbers of shape (height, width) or (height, width, 1 to 4), not {np.shape(frame)}"
-        )
-    if like is not None and (pixels.shape, pixels.dtype) != (like.shape, like.dtype):
-        raise UsageError(
-            f"frames must be alike, and one of {pixels.shape} {pixels.dtype} follows {like.shape} {like.dtype}"
-        )
-    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
-        raise UsageError("a frame has values that are not finite")
-    return pixels
+def _refuse_video_options(request: Request, options: dict[str, Any]) -> None:
+    if options.get("deinterlace") is not None and request.settings.deinterlace == "on":
+        raise UsageError("deinterlace is for video; give the picture to enlarge_video as a list of one frame")
 
 
-def _pictures(frames: Sequence[Array]) -> list[Picture]:
-    if not len(frames):
-        raise UsageError("there are no frames")
-    arrays = [_pixels(frame, np.atleast_3d(frames[0])) for frame in frames]
-    levels = Levels.of(*arrays)
-    return [Picture(pixels, levels) for pixels in arrays]
+def _for_picture(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
+    request = _request(command, scale, preset, options)
+    _refuse_video_options(request, options)
+    in_memory.warn_of_file_options(options)
+    return request
 
 
-def _still(arrays: Sequence[Array], request: Request) -> Array:
-    config = MethodConfig.for_request(request, True)
-    check_options(request, config)
-    shots, dropped = burst.aligned([f"shot {i}" for i in range(len(arrays))], _pictures(arrays), request.shifts)
-    for message in dropped:
-        warnings.warn(f"shot 0: {message}", stacklevel=3)
-    degradation = picture_degradation(config, shots, config.output_shape(shots[0].picture.shape, "the picture"))
-    pixels = restore_picture(config, degradation, shots, Observer())[0].pixels
-    return pixels if arrays[0].ndim == 3 else pixels[..., 0]
+def _stream(
+    frames: Iterable[Array], command: Command, scale: float | None, preset: str | None, options: dict[str, Any]
+) -> Iterator[Array]:
+    rate = parse_rate(str(options.pop("fps", None) or 25))
+    config = MethodConfig.for_request(_request(command, scale, preset, options), False)
+    in_memory.warn_of_file_options(options)
+    finds_fields = options.get("deinterlace") is not None and config.settings.deinterlace == "auto"
+    return in_memory.restore_stream(frames, config, rate, finds_fields)
 
 
-def _head(frames: Iterator[Array], past_leader: bool) -> list[Array]:
-    """The first few frames; or the first few that are not blank, with any leader before them."""
-    head, shown = [], 0
-    for frame in frames:
-        head.append(np.array(frame))  # a copy: a camera may reuse its buffer
-        shown += not past_leader or bool(np.ptp(_pixels(head[-1])[..., 0])) or len(head) * head[0].nbytes > _LEADER
-        if shown == _HEAD or len(head) == _LONGEST_LEADER:
-            break
-    return head
+def _for_file(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
+    """Take the flags that are no settings out of the options, and check them as the commands do."""
+    options = {name: value for name, value in options.items() if value is not None}
+    flags: dict[str, Any] = {name: bool(options.pop(name)) for name in _PLAIN_FLAGS if name in options}
+    parsers = {"start": parse_time, "duration": parse_time, "at": parse_time, "fps": parse_rate}
+    flags |= {name: parse(str(options.pop(name))) for name, parse in parsers.items() if name in options}
+    flags |= {name: str(options.pop(name)) for name in ("ffmpeg", "scheduler") if name in options}
+    for name, allowed in _NUMBERS.items():
+        if name in options and flags.setdefault(name, options.pop(name)) not in allowed:
+            raise UsageError(f"{name} must be a whole number from {allowed[0]} to {allowed[-1]}, not {flags[name]!r}")
+    if flags.get("duration") == 0:
+        raise UsageError("duration must be more than 0")
+    if flags.get("overwrite") and flags.get("skip_existing"):
+        raise UsageError("give overwrite or skip_existing, not both")
+    request = _request(command, scale, preset, options)
+    if command == "image" and "at" not in flags:
+        _refuse_video_options(request, options)
+    return replace(request, **flags)
 
 
-def _stream(frames: Iterable[Array], config: MethodConfig) -> Iterator[Array]:
-    rest = iter(frames)
-    # Enlarging with fuse measures each frame as it comes; all else takes its noise from the head.
-    if not (head := _head(rest, not (config.measures and config.sharpens))):
-        return
-    first, *_ = pictures = _pictures(head)
-    if first.pixels.dtype == np.uint16:  # later frames may be brighter than the first
-        first, *_ = pictures = [replace(picture, levels=Levels(0, 65535)) for picture in pictures]
-    pix_fmt = replace(first.pix_fmt, alpha=False)
-    shown = [picture.planes() for picture in pictures[-_HEAD:]]
-    noise = config.noise(pix_fmt, [shown[at : at + 2] for at in range(0, len(shown), 2)])
-    shape = config.output_shape(first.shape, "the frames")
-    degradation = config.degradation(pix_fmt, Colour(), first.shape, shape, noise)
-    degradation = with_condition(config, degradation, [shown[-1][0]])
-    alphas: deque[list[Array]] = deque()
-
-    def prepared() -> Iterator[Frame]:
-        for frame in chain(head, rest):
-            planes = replace(first, pixels=_pixels(frame, first.pixels)).planes()
-            alphas.append(planes[pix_fmt.channels :])
-            yield Frame(planes[: pix_fmt.channels])
-
-    method = config.build(degradation)
-    for planes in restore_all(method, prepared()):
-        pixels = first.pixels_from(
-            planes + [interpolation(degradation.grids[0], method.alpha_kernel)(alpha) for alpha in alphas.popleft()]
-        )
-        yield pixels if head[0].ndim == 3 else pixels[..., 0]
+def _file(
+    source: PathLike, output: PathLike, request: Request, progress: Callable[[Progress], object] | None
+) -> Result:
+    return run_file(os.fspath(source), os.fspath(output), request, progress)

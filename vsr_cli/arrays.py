@@ -1,4 +1,4 @@
-"""Array names shared by every layer."""
+"""The array types and helpers that every layer shares."""
 
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ Shape: TypeAlias = tuple[int, int]
 
 
 def floats(values: Any) -> Array:
-    """`values` as the contiguous float32 that compiled kernels require."""
+    """Return the values as a contiguous float32 array, which is what compiled kernels require."""
     return np.ascontiguousarray(values, np.float32)
 
 
@@ -22,6 +22,6 @@ def shape_of(plane: Array) -> Shape:
 
 
 def aligned(size: int, dtype: DTypeLike) -> Array:
-    """An uninitialised array that starts on a cache line."""
+    """Allocate an uninitialised array that starts on a cache line."""
     room = np.empty(size * np.dtype(dtype).itemsize + 64, np.uint8)
     return room[-room.ctypes.data % 64 :][: len(room) - 64].view(dtype)

@@ -1,5 +1,7 @@
 """Errors that are reported to the user in one line, without a traceback."""
 
+import os
+
 
 class SrError(Exception):
     """An input or an output failed."""
@@ -22,5 +24,7 @@ class SlowKernelWarning(RuntimeWarning):
 
 
 def reason(error: BaseException) -> str:
-    """Why an operating-system or codec call failed, without the error number and path it repeats."""
+    """Return why an operating-system or codec call failed, without the error number and path that it repeats."""
+    if isinstance(error, FileNotFoundError) and error.errno:  # Windows words it differently from call to call
+        return os.strerror(error.errno)
     return str(getattr(error, "strerror", None) or error or type(error).__name__).rstrip(".")

@@ -11,19 +11,25 @@ _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's control group and its parents, in cgroup v2 and v1. Each one's limit applies."""
+    """Yield the folders of this process's control group and its parents, in cgroup v2 and v1.
+
+    Each one's limit applies.
+    """
     try:
         lines = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
     except OSError:
         return
     for _, controllers, name in lines:
         if not controllers or controller in controllers.split(","):
-            root, own = _CGROUPS / controller if controllers else _CGROUPS, PurePosixPath(name.lstrip("/"))
-            yield from (root / group for group in (own, *own.parents))
+            root, membership = _CGROUPS / controller if controllers else _CGROUPS, PurePosixPath(name.lstrip("/"))
+            yield from (root / group for group in (membership, *membership.parents))
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """The positive numbers in those files. No limit is written as "max" or -1."""
+    """Read the positive numbers in those files.
+
+    The list is empty if there is no limit, which is written as "max" or -1.
+    """
     with contextlib.suppress(OSError, ValueError):
         numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
         return numbers if all(number > 0 for number in numbers) else []
@@ -38,12 +44,13 @@ def _cpu_quota() -> float:
 
 
 def cores() -> int:
+    """Return how many cores this process may use, given its affinity and its container's quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(allowed, _cpu_quota()))
 
 
 def memory() -> int:
-    """In bytes."""
+    """Return how many bytes of memory this process may use."""
     import psutil
 
     files = "memory.max", "memory.limit_in_bytes"

@@ -1,4 +1,4 @@
-"""Threads. The heavy work all releases the GIL, and no result depends on how many threads there are."""
+"""Spread work over threads. The heavy work all releases the GIL, and no result depends on the number of threads."""
 
 import os
 import queue
@@ -27,7 +27,7 @@ def set_threads(count: int | None) -> None:
 
 
 def threads() -> int:
-    """The threads asked for, or else the cores this process may use."""
+    """Return the number of threads that was asked for, or else the number of cores that this process may use."""
     return _limit or cores()
 
 
@@ -37,7 +37,7 @@ def _pool(size: int) -> ThreadPoolExecutor:
 
 
 def after_fork(reset: Callable[[], object]) -> None:
-    """A forked child has none of its parent's threads, so whatever relies on them must be made anew."""
+    """Register a function to run in a forked child, which has none of its parent's threads and must replace them."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=reset)
 
@@ -46,7 +46,10 @@ after_fork(_pool.cache_clear)
 
 
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
-    """Like `map`, on all cores, reading only a few items ahead. Called from inside itself, it runs serially."""
+    """Apply a function to each item as `map` does, but on all cores, reading only a few items ahead.
+
+    When it is called from one of its own workers, it runs serially.
+    """
     if threads() == 1 or getattr(_local, "in_pool", False):
         yield from map(function, items)
         return
@@ -100,25 +103,28 @@ def prefetch(items: Iterable[T], depth: int = 2) -> Generator[T, None, None]:
 
 
 def route(items: Iterable[T], *filters: Callable[[T], bool]) -> list[Generator[T, None, None]]:
-    """A reader of one stream for each filter. `itertools.tee` would hold dozens of frames that all have read."""
+    """Split one stream into a reader for each filter, which yields the items that pass it.
+
+    `itertools.tee` is not used because it would hold dozens of frames that every reader has finished with.
+    """
     source, reading, queues = iter(items), threading.Lock(), [deque[T]() for _ in filters]
 
-    def reader(own: deque[T]) -> Generator[T, None, None]:
+    def reader(mine: deque[T]) -> Generator[T, None, None]:
         while True:
             with reading:
-                while not own and (found := list(islice(source, 1))):
+                while not mine and (found := list(islice(source, 1))):
                     for takes, waiting in zip(filters, queues, strict=True):
                         waiting.extend(filter(takes, found))
                 found = []  # or an idle reader would keep a frame alive
-            if not own:
+            if not mine:
                 return
-            yield own.popleft()
+            yield mine.popleft()
 
-    return [reader(own) for own in queues]
+    return [reader(unread) for unread in queues]
 
 
 def fork(items: Iterable[T]) -> list[Generator[T, None, None]]:
-    """Two readers of the whole stream."""
+    """Return two independent readers of the whole stream."""
     return route(items, *[lambda _: True] * 2)
 
 

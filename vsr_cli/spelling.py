@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 def suggest(wrong: str, names: Iterable[str]) -> str:
-    """The nearest right name, or all of them when none is near."""
+    """Return a hint that offers the nearest right name, or all of the names when none is near."""
     known = list(names)
     if near := get_close_matches(wrong.lower(), known, 1):
         return f"did you mean {near[0]!r}?"

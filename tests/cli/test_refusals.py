@@ -90,6 +90,8 @@ def test_sizes_past_the_limits_are_named(sr, monkeypatch):
     ["夏 [red] #1.MP4", "12:30.mp4", "50%d it's;.mp4", "./-y.mp4", "a\nb.mp4", "caf\udce9.mp4", "n" * 240 + ".mp4"],
 )
 def test_names_are_only_text(sr, name):
+    if os.name == "nt" and (":" in name or not name.isprintable()):
+        pytest.skip("Windows has no such names")
     os.rename("in.mp4", name)
     assert sr("video", name, "-o", f"{name}.mkv", *QUICK).err == ""
     os.rename(f"{name}.mkv", "out.mkv")

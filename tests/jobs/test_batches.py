@@ -22,7 +22,7 @@ def folder(scratch):
 
 
 def written():
-    return sorted(str(path.relative_to("out")) for path in Path("out").rglob("*") if path.is_file())
+    return sorted(path.relative_to("out").as_posix() for path in Path("out").rglob("*") if path.is_file())
 
 
 def test_one_bad_file_does_not_stop_the_rest(sr):
@@ -32,7 +32,8 @@ def test_one_bad_file_does_not_stop_the_rest(sr):
     files = json.loads(Path("report.json").read_text())["files"]
     assert [entry["status"] for entry in files] == ["done", "failed", "done", "done"]
     assert (files[0]["frames"], files[0]["size"], files[0]["estimates"]["scan"]) == (3, [192, 128], "progressive")
-    assert files[0]["seconds"].keys() == {"survey", "render", "join", "total"} and "in/b.mp4" in files[1]["error"]
+    assert files[0]["seconds"].keys() == {"survey", "render", "join", "total"}
+    assert os.path.join("in", "b.mp4") in files[1]["error"]
 
 
 def test_a_nightly_run_skips_what_exists_and_its_own_output(sr):
@@ -53,7 +54,7 @@ def test_clashes_are_caught_before_any_work(sr):
 
 def test_a_dry_run_shows_the_plan_and_writes_nothing(sr):
     said = sr("video", "in/a.mp4", "in/c.MOV", "-o", "out/", "--dry-run", "--scale", 3)
-    assert said.out.splitlines()[0] == "in/a.mp4 -> out/a.mp4: fuse, 288x192, 3 frames in 1 segment"
+    assert said.out.splitlines()[0] == f"in/a.mp4 -> {Path('out/a.mp4')}: fuse, 288x192, 3 frames in 1 segment"
     assert os.listdir() == ["in"]
 
 
@@ -64,7 +65,9 @@ def test_an_option_that_does_not_suit_one_file_and_files_that_are_passed_over(sr
     Path("in/settings.dat").write_text("no video")
     assert "in/0.avi: " in sr("video", "in", "-o", "out/", "--crf", 20, "--report", "r.json", *QUICK, code=2).err
     assert written() == ["a.mp4", "c.MOV", "disc.mkv"]
-    assert json.loads(Path("r.json").read_text())["passed_over"] == ["in/notes.txt", "in/settings.dat"]
+    assert json.loads(Path("r.json").read_text())["passed_over"] == [
+        os.path.join("in", name) for name in ("notes.txt", "settings.dat")
+    ]
 
 
 def test_a_closed_log_stops_nothing():

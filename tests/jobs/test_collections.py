@@ -35,7 +35,7 @@ def test_what_is_already_as_large_is_skipped_and_reported(sr):
         Image.new("RGB", size).save(f"in/{name}.png")
     sr("image", "in", "-o", "out", "--fit", "200x150", "--report", "report.json", *QUICK)
     files = json.loads(Path("report.json").read_text())["files"]
-    assert [(own["status"], own["size"]) for own in files] == [
+    assert [(each["status"], each["size"]) for each in files] == [
         ("skipped", None),
         ("done", [200, 120]),
         ("skipped", None),

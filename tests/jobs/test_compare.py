@@ -1,6 +1,7 @@
 import base64
 import io
 import json
+import os
 import re
 import shlex
 from pathlib import Path
@@ -93,7 +94,7 @@ def test_ssim_of_known_pairs():
 
 
 def test_the_page_holds_every_frame_and_command_and_names_stay_text(sr):
-    name = "<!--<script>'a' & b.mp4"
+    name = "'a' &amp; b.mp4" if os.name == "nt" else "<!--<script>'a' & b.mp4"  # Windows has no names with < or >
     ffmpeg(*bars(0.4), "file:" + name)
     sr("compare", name, "-o", "page.html", "-p", "fast", "--scale", 3, "--frames", 3)
     page = Path("page.html").read_text(encoding="utf-8")

@@ -14,7 +14,7 @@ from tests.clips import QUICK, SR, bars, beep_at, beep_time, decode, ffmpeg, pla
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.estimate.fields import FieldMatches
 from vsr_cli.jobs.video import plan
-from vsr_cli.jobs.video.cadence import CODES, analyse, codes_of
+from vsr_cli.stages.deinterlace.cadence import CODES, analyse, codes_of
 
 FILM = pan(24, 64, 96, speed=(0.6, 1.9)).round().clip(0, 255)
 OTHER = pan(24, 64, 96, seed=5, speed=(1.1, 0.9)).round().clip(0, 255)
@@ -83,7 +83,7 @@ def test_a_still_caption_does_not_twitter_and_a_cut_leaves_no_ghost(sr):
     assert np.abs(np.diff(result[:, 46:58, 14:76], axis=0)).mean() < 3
     sr("video", "in.mkv", "-o", "bwdif.mkv", *LOSSLESS)
     for i in 8, 9:
-        assert psnr(result[i, :44], fields[i, :44]) > psnr(plane("bwdif.mkv")[i, :44], fields[i, :44]) + 0.5
+        assert psnr(result[i, :44], fields[i, :44]) > psnr(plane("bwdif.mkv")[i, :44], fields[i, :44]) + 0.8
 
 
 def test_huber_is_given_the_fields_as_they_were_sampled(sr):

@@ -7,7 +7,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.clips import QUICK, SR, as_shown, bars, beep_at, beep_time, decode, ffmpeg, packets, plane, times
+from tests.clips import (
+    QUICK,
+    SR,
+    as_shown,
+    bars,
+    beep_at,
+    beep_time,
+    decode,
+    ffmpeg,
+    packets,
+    plane,
+    times,
+    windows_lacks,
+)
 
 pytestmark = pytest.mark.end_to_end
 
@@ -82,6 +95,7 @@ def test_numbered_pictures_go_in_and_out(sr):
     assert plane("out.mp4").shape == (5, 128, 192)
 
 
+@windows_lacks("named pipes in the file system")
 def test_a_named_pipe_is_read_as_a_stream(sr):
     ffmpeg(*bars(0.2), "in.y4m")
     os.mkfifo("stream")

@@ -2,20 +2,22 @@
 
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
-from tests.clips import SR, bars, ffmpeg, plane, tone
+from tests.clips import SR, bars, ffmpeg, plane, tone, windows_lacks
+from vsr_cli.errors import SrError
 from vsr_cli.jobs import limits
-from vsr_cli.jobs.video import plan
+from vsr_cli.jobs.video import plan, run
+from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -23,7 +25,7 @@ JOB = ["video", "in.mkv", "--method", "huber", "--set", "radius=1", "--set", "it
 WORK = Path(".out.mp4.sr-work")
 # Runs sr with five-frame segments, and has it die on the given call of the given function.
 DOOMED = """
-import os, pkgutil, signal, sys
+import os, pkgutil, sys
 from vsr_cli.cli.main import main
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.video import plan
@@ -34,7 +36,7 @@ original = getattr(owner, name)
 def counted(*arguments, **options):
     calls[0] -= 1
     if calls[0] == 0:
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), 9)
     return original(*arguments, **options)
 setattr(owner, name, counted)
 main()
@@ -49,7 +51,7 @@ def clip(scratch, monkeypatch):
 
 def die_at(function, call):
     done = subprocess.run([sys.executable, "-c", DOOMED, function, str(call), *JOB, "out.mp4"], capture_output=True)
-    assert done.returncode == -signal.SIGKILL, done.stderr
+    assert done.returncode == (9 if os.name == "nt" else -9), done.stderr
     assert not Path("out.mp4").exists()
 
 
@@ -117,8 +119,11 @@ def test_a_job_in_a_later_format_is_left_alone(sr):
     assert len(list(WORK.glob("*.nut"))) == 2 and stored.exists()
 
 
+@windows_lacks("limit on the size of a process's files")
 @pytest.mark.parametrize("room, kept", [(300_000, 0), (2_000_000, 3)], ids=["in a segment", "in the join"])
 def test_a_disk_that_fills_costs_no_finished_work(sr, room, kept):
+    import resource
+
     ffmpeg(*bars(24, "32x32"), "-vf", "noise=alls=40:allf=t", "-c:v", "ffv1", "in.mkv")
     job = ["video", "in.mkv", "-m", "lanczos", "-o", "out.y4m", "--report", "../report.json"]
     done = subprocess.run(
@@ -146,6 +151,7 @@ def encoders():
     return [line for line in listing.splitlines() if str(WORK.absolute()) in line]
 
 
+@windows_lacks("signals that one process can send to another")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_it_and_its_encoder(number):
     ffmpeg(*bars(20, "128x96"), "-c:v", "ffv1", "in.mkv")
@@ -154,7 +160,8 @@ def test_a_signal_stops_it_and_its_encoder(number):
             assert process.poll() is None
             time.sleep(0.05)
         process.send_signal(number)
-        assert (process.wait(), process.stderr.read()) == (128 + number, b"")
+        told = b"sr: stopped; the same command resumes, keeping any finished segments\n" * (number == signal.SIGINT)
+        assert (process.wait(), process.stderr.read()) == (128 + number, told)
     assert not encoders() and os.listdir() == ["in.mkv"]
 
 
@@ -171,3 +178,57 @@ def test_the_encoded_frames_do_not_depend_on_what_was_in_memory():
         command = [*SR, "video", "odd.y4m", "-o", f"{junk}.mp4", "-m", "lanczos"]
         subprocess.run(command, check=True, env=os.environ | {"MALLOC_PERTURB_": junk})
     np.testing.assert_array_equal(plane("77.mp4"), plane("200.mp4"))
+
+
+@pytest.mark.parametrize("put_back", ["before the segment ends", "after the job"])
+def test_no_segment_is_kept_of_an_input_that_was_swapped(sr, monkeypatch, put_back):
+    sr(*JOB, "whole.mp4")
+    shutil.copy("in.mkv", "../first.mkv")
+    ffmpeg("-i", "in.mkv", "-vf", "negate", "-c:v", "ffv1", "-c:a", "copy", "../other.mkv")
+    decoded = Segment.decoded
+
+    def swapping(segment, *arguments):
+        if segment.results.start < 10:
+            yield from decoded(segment, *arguments)
+            return
+        shutil.copy("../other.mkv", "in.mkv")
+        frames = list(decoded(segment, *arguments))
+        if put_back == "before the segment ends":
+            shutil.copy("../first.mkv", "in.mkv")
+        yield from frames
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Segment, "decoded", swapping)
+        assert "changed while it was being read" in sr(*JOB, "out.mp4", "--threads", 1, code=1).err
+    shutil.copy("../first.mkv", "in.mkv")
+    assert finish(sr) == 2
+    assert contents("out.mp4") == contents("whole.mp4")
+
+
+def test_an_input_that_is_only_touched_meanwhile_costs_nothing(sr, monkeypatch):
+    decoded = Segment.decoded
+    monkeypatch.setattr(Segment, "decoded", lambda *arguments: Path("in.mkv").touch() or decoded(*arguments))
+    sr(*JOB, "out.mp4")
+    assert len(plane("out.mp4")) == 20
+
+
+def test_segments_of_other_weights_are_made_again(sr, monkeypatch):
+    job = "video", "in.mkv", "-o", "out.mp4", "-p", "fast", "--report", "../report.json"
+
+    def stop_before_joining():
+        with monkeypatch.context() as patch:
+            patch.setattr(run, "join", Mock(side_effect=SrError("stopped")))
+            said = sr(*job, code=1).err
+        return json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"], "other weights" in said
+
+    assert [stop_before_joining(), stop_before_joining()] == [(0, False), (4, False)]
+    hashes = plan.weight_hashes
+    monkeypatch.setattr(plan, "weight_hashes", lambda job: hashes(job) | {"small-film": "retrained"})
+    assert [stop_before_joining(), stop_before_joining()] == [(0, True), (4, False)]
+
+
+def test_a_job_in_format_4_carries_on(sr):
+    shutil.copy(STORED / "job-1/in.mkv", "in.mkv")
+    shutil.copytree(STORED / "job-4", WORK)
+    assert finish(sr) == 2
+    assert contents("out.mp4").count(b"\n0,") == 20

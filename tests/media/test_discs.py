@@ -1,6 +1,7 @@
 """Discs, tapes and broadcasts."""
 
 import json
+import os
 import struct
 from pathlib import Path
 
@@ -22,8 +23,8 @@ def disc(name, *seconds):
     """A title of each length, cut into two files, and a menu."""
     folder = Path(name, "VIDEO_TS")
     folder.mkdir(parents=True)
-    for number, own in enumerate(seconds, 1):
-        data = ffmpeg(*bars(own, "176x144"), *tone(own), *DVD, "-")
+    for number, each in enumerate(seconds, 1):
+        data = ffmpeg(*bars(each, "176x144"), *tone(each), *DVD, "-")
         cut = len(data) // 4096 * 2048
         for part, content in enumerate((data[:cut], data[:cut], data[cut:])):
             (folder / f"VTS_{number:02}_{part}.VOB").write_bytes(content)
@@ -43,14 +44,15 @@ def subtitle(path, canvas, box, start):
         0x80: b"",
     }
     sets = (start, shown), (start + 1, {0x16: head + b"\0\1" + bytes(4), 0x17: window, 0x80: b""})
-    segments = ((round(90_000 * time), kind, body) for time, own in sets for kind, body in own.items())
+    segments = ((round(90_000 * time), kind, body) for time, each in sets for kind, body in each.items())
     Path(path).write_bytes(b"".join(struct.pack(">2s2IBH", b"PG", t, 0, k, len(b)) + b for t, k, b in segments))
 
 
-@pytest.mark.parametrize("name", ["it's a | b/VIDEO_TS", "it's a | b", "it's a | b/VIDEO_TS/"])
-def test_a_disc_gives_its_longest_title_whole(sr, name):
-    disc("it's a | b", 0.6, 1.6, 1)
-    assert sr("video", name, "-o", "out.mkv", *AS_IT_IS).err == ""
+@pytest.mark.parametrize("inside", ["/VIDEO_TS", "", "/VIDEO_TS/"])
+def test_a_disc_gives_its_longest_title_whole(sr, inside):
+    folder = "it's a & b" if os.name == "nt" else "it's a | b"  # Windows has no names with a bar
+    disc(folder, 0.6, 1.6, 1)
+    assert sr("video", folder + inside, "-o", "out.mkv", *AS_IT_IS).err == ""
     assert len(decode("out.mkv")) == 40 and codecs("out.mkv", "audio") == ["ac3"]
 
 

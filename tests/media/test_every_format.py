@@ -16,7 +16,7 @@ COLOURS = {
     "rgb": "format=bgr0",
     "grey": "format=gray,setparams=range=unknown",
 }
-FORMATS = {own: end for end, own in reversed(CONTAINERS.items())}
+FORMATS = {each: end for end, each in reversed(CONTAINERS.items())}
 OUTPUTS = [*(f"out.{end}" for end in FORMATS.values()), *(f"%d.{end}" for end in SEQUENCES if len(end) == 3), "%d.webp"]
 
 
@@ -57,7 +57,7 @@ def test_every_pixel_format_is_read_right():
         if not name.startswith(("mono", "pal", "rgb4", "bgr4", "rgb8", "bgr8", "yuvj")):  # dithered, or tagged apart
             frame, working = source.reformat(format=name), working_format(name)
             plain = source.reformat(format=working.planar)
-            ours, expected = (code_values(own, working, (16, 16)) for own in (frame, plain))
+            ours, expected = (code_values(each, working, (16, 16)) for each in (frame, plain))
             count = 1 if name.startswith("ya") else working.channels
             grey = name.startswith("ya") and [np.full((16, 16), 98 * working.unit(Colour()))]
             error = max(np.abs(a - 1.0 * b).max() for a, b in zip(ours[:count], grey or expected, strict=False))
@@ -68,7 +68,7 @@ def test_every_pixel_format_is_read_right():
 def test_every_working_format_reaches_the_output_unchanged(sr, name):
     ffmpeg(*bars(0.04, "32x32"), "-pix_fmt", name, "-c:v", "ffv1", "in.mkv")
     sr("video", "in.mkv", "-o", "out.mkv", "--codec", "ffv1", "--scale", 1, *QUICK)
-    before, after = (decode(own)[0].to_ndarray(format="rgb24").astype(int) for own in ("in.mkv", "out.mkv"))
+    before, after = (decode(each)[0].to_ndarray(format="rgb24").astype(int) for each in ("in.mkv", "out.mkv"))
     assert np.abs(before - after).max() <= 2
 
 

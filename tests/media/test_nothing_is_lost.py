@@ -37,8 +37,8 @@ def camera_exif(order="<", index=b"R98\0"):
         return lambda at: directory(order, at, entries)
 
     note, colours = inner((0x95, 2, 0, LENS)), inner((1, 2, 0, index))
-    own = inner((0x927C, 7, 0, note), (0xA001, 3, 1, b"\xff\xff"), (0xA005, 4, 1, colours))
-    first = (274, 3, 1, struct.pack(f"{order}H", 6)), (315, 2, 0, NAME), (0x8769, 4, 1, own)
+    camera_tags = inner((0x927C, 7, 0, note), (0xA001, 3, 1, b"\xff\xff"), (0xA005, 4, 1, colours))
+    first = (274, 3, 1, struct.pack(f"{order}H", 6)), (315, 2, 0, NAME), (0x8769, 4, 1, camera_tags)
     main = directory(order, 8, [*first, (0x8825, 4, 1, inner((6, 2, 0, b"high\0")))])
     return b"Exif\0\0" + (b"II*\0\x08\0\0\0" if order == "<" else b"MM\0*\0\0\0\x08") + main
 

@@ -45,7 +45,9 @@ PNGS = (
 )
 
 
-@pytest.mark.parametrize("kind, depth, keyed", [(*own, k) for own in PNGS for k in (False, True)[: 1 + (own[0] < 4)]])
+@pytest.mark.parametrize(
+    "kind, depth, keyed", [(*each, k) for each in PNGS for k in (False, True)[: 1 + (each[0] < 4)]]
+)
 def test_every_kind_of_png(sr, kind, depth, keyed):
     samples = np.rint(VALUES[..., : {2: 3, 4: 2, 6: 4}.get(kind, 1)] * (2**depth - 1)).astype(int)
     expected, chunks, hidden = samples / (2**depth - 1), [], (samples == samples[0, 0]).all(-1, keepdims=True)
@@ -140,7 +142,7 @@ def test_gamma_and_primaries_are_carried_or_converted(sr):
     tags.add(b"gAMA", struct.pack(">I", 100_000))
     tags.add(b"cHRM", struct.pack(">8I", 31270, 32900, 30000, 60000, 64000, 33000, 15000, 6000))  # red and green swap
     tags.add(b"pHYs", struct.pack(">2IB", 1, 2, 0))
-    write_png("in.png", np.tile([64, 0, 0], (8, 8, 1)), 2, 8, *(chunk(*own[:2]) for own in tags.chunks))
+    write_png("in.png", np.tile([64, 0, 0], (8, 8, 1)), 2, 8, *(chunk(*each[:2]) for each in tags.chunks))
     sr("image", "in.png", "-o", "out.png", *QUICK)
     sr("image", "in.png", "-o", "out.bmp", *QUICK)
     with Image.open("in.png") as before, Image.open("out.png") as kept, Image.open("out.bmp") as converted:

@@ -123,7 +123,7 @@ def test_a_phones_tags_and_track_titles_are_kept(sr, output):
     sr("video", "in.mov", "-o", output, "--codec", "hevc", *QUICK)
     with av.open(output) as file:
         assert tags.items() <= {key.lower(): value for key, value in file.metadata.items()}.items()
-        assert [own.metadata.get("title") or own.metadata["name"] for own in file.streams] == ["Wide", "Commentary"]
+        assert [each.metadata.get("title") or each.metadata["name"] for each in file.streams] == ["Wide", "Commentary"]
         assert output == "out.mkv" or file.streams.video[0].codec_context.codec_tag == "hvc1"
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from tests.clips import QUICK, bars, beep_at, beep_time, decode, ffmpeg, packets, plane, times, tone
 from vsr_cli.jobs.video import plan
+from vsr_cli.media import ffmpeg as program
 
 pytestmark = pytest.mark.end_to_end
 
@@ -60,6 +61,16 @@ def test_every_format_holds_the_right_frames(sr, short_segments, target):
     )
     assert result.shape == source.shape
     assert np.abs(result - source).mean() < 2.5
+
+
+def test_av1_is_written_by_an_ffmpeg_that_lacks_svt(sr, monkeypatch):
+    ask = program.ask
+    monkeypatch.setattr(program, "ask", lambda *words: ask(*words).replace("libsvtav1", "absent"))
+    ffmpeg(*bars(0.12), "in.mp4")
+    sr("video", "in.mp4", "-o", "out.mkv", "--codec", "av1", "--scale", 1, *QUICK)
+    with av.open("out.mkv") as written:
+        assert written.streams.video[0].codec_context.codec.id == av.Codec("av1").id
+    assert len(decode("out.mkv")) == 3
 
 
 @pytest.mark.parametrize("name, codecs", [("in.mkv", ("-c:a", "flac")), ("in.mp4", ()), ("in.ts", ("-c:v", "libx264"))])

@@ -18,16 +18,16 @@ def coloured_cartoon(count=6):
     nearest = ndimage.distance_transform_edt(fills == 0, return_distances=False, return_indices=True)
     colours = rng.uniform(-45, 45, (2, number + 1))[:, fills[*nearest]] * np.clip((still - 20) / 70, 0, 1)
     luma, *others = (
-        np.array([shifted(np.float32(own), 0.6 * t, 1.1 * t) for t in range(count)]) for own in (still, *colours)
+        np.array([shifted(np.float32(each), 0.6 * t, 1.1 * t) for t in range(count)]) for each in (still, *colours)
     )
-    return luma, *(128 + shrink(own, 2) for own in others)
+    return luma, *(128 + shrink(each, 2) for each in others)
 
 
 @pytest.mark.parametrize("preset, least", [("fast", 0.5), ("default", 1), ("best", 1)])
 @pytest.mark.parametrize("tune", ["psnr", "film", "animation"])
 def test_bleeding_colour_is_drawn_back_to_its_edges(sr, preset, least, tune):
     truth = coloured_cartoon()
-    write_y4m("raw.y4m", *(shrink(own, 2) for own in truth))
+    write_y4m("raw.y4m", *(shrink(each, 2) for each in truth))
     ffmpeg("-i", "raw.y4m", "-threads", 1, "-c:v", "mpeg4", "-q:v", 10, "in.mkv")
     sr("video", "in.mkv", "-o", "own.y4m", "--preset", preset, "--tune", tune)
     sr("video", "in.mkv", "-o", "plain.y4m", "--method", "lanczos")
@@ -41,14 +41,17 @@ def test_an_even_colour_is_kept_whatever_the_network_gives(height, width, level,
     rng, planes = np.random.default_rng(seed), np.full((2, height, width), level, np.float32)
     guide = rng.uniform(0, 255, (2 * height, 2 * width)).astype(np.float32)
     codes = rng.integers(-(2**31), 2**31, (chroma.OUTPUTS // 4, height, width), np.int32)
-    own, scales = chroma.ChromaFeatures.of(planes, [planes, None], guide, 0, 1), np.full(chroma.OUTPUTS, 0.03, "f4")
-    np.testing.assert_allclose(chroma.filtered(own, codes, scales, np.ones_like(planes[0])), level, atol=0.02)
+    features, scales = (
+        chroma.ChromaFeatures.of(planes, [planes, None], guide, 0, 1),
+        np.full(chroma.OUTPUTS, 0.03, "f4"),
+    )
+    np.testing.assert_allclose(chroma.filtered(features, codes, scales, np.ones_like(planes[0])), level, atol=0.02)
 
 
 def test_a_grey_bar_takes_no_colour_from_the_picture(sr):
     planes = coloured_cartoon(3)
-    for own, level, rows in zip(planes, (16, 128, 128), (64, 32, 32), strict=True):
-        own[:, :rows] = level
+    for each, level, rows in zip(planes, (16, 128, 128), (64, 32, 32), strict=True):
+        each[:, :rows] = level
     write_y4m("in.y4m", *planes)
     sr("video", "in.y4m", "-o", "out.y4m")
     assert (plane("out.y4m", 1)[:, :44] == 128).all()
@@ -76,4 +79,4 @@ def test_colour_stays_in_its_place_in_every_layout(sr, layout, steps, scale):
     for method in "fuse", "lanczos":
         sr("video", "in.y4m", "-o", f"{method}.y4m", "--method", method, "--scale", scale)
         centres.append(ndimage.center_of_mass(np.maximum(plane(f"{method}.y4m", 1)[1] - 140, 0)))
-    np.testing.assert_allclose(*(np.array(own) * steps / scale for own in centres), atol=0.15)
+    np.testing.assert_allclose(*(np.array(each) * steps / scale for each in centres), atol=0.15)

@@ -41,8 +41,8 @@ def test_each_stage_and_the_other_frames_add_something():
     truth = pan(9, 64, 80, speed=(2, 5))
     frames = noisy(truth, 20)
     scores = [
-        psnr(restore(frames, "bm3d", [4], scale=1, noise=20, **own), truth[4:5])
-        for own in ({"radius": 0, "stages": 1}, {"radius": 0}, {})
+        psnr(restore(frames, "bm3d", [4], scale=1, noise=20, **each), truth[4:5])
+        for each in ({"radius": 0, "stages": 1}, {"radius": 0}, {})
     ]
     assert psnr(frames, truth) + 5 < scores[0] < scores[1] < scores[2] - 1
 
@@ -153,7 +153,7 @@ def test_a_still_scene_grows_cleaner_and_never_drifts():
 
 def test_best_denoises_grain_by_the_mean_of_the_network_and_bm3d():
     frames = noisy(pan(6, 96, 120), 12)
-    best, default = (restore(frames, preset=own, scale=1, sharpen=0, noise=12) for own in ("best", "default"))
+    best, default = (restore(frames, preset=each, scale=1, sharpen=0, noise=12) for each in ("best", "default"))
     bm3d = restore(frames, "bm3d", scale=1, noise=12)
     assert np.abs(best - (default + bm3d) / 2).max() < 0.01
     assert np.abs(default - bm3d).mean() > 0.5

@@ -7,6 +7,7 @@ import json
 import os
 import pickle
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -44,6 +45,16 @@ def test_without_anchoring_it_is_the_model_itself(kind):
     assert np.abs(alone(RGB, "model.onnx", scale) - expected(RGB, scale))[inside].max() < 1
 
 
+def test_a_model_that_gives_0_to_255_is_rescaled():
+    save_onnx(name := os.fsdecode(b"caf\xe9.onnx") if sys.platform == "linux" else "model.onnx", gain=255)
+    assert np.abs(alone(RGB, name) - expected(RGB)).max() < 1
+
+
+def test_a_model_whose_sides_must_be_multiples_of_six_is_padded():
+    save_onnx("model.onnx", even=6)
+    assert np.abs(alone(RGB, "model.onnx") - expected(RGB))[:-4, :-4].max() < 1
+
+
 def test_a_model_for_grey_gets_luma():
     save_onnx("model.onnx", channels=1)
     assert np.abs(alone(RGB[..., 0], "model.onnx") - expected(RGB[..., 0])).max() < 1
@@ -52,13 +63,13 @@ def test_a_model_for_grey_gets_luma():
 
 def test_tiles_leave_no_seam(monkeypatch):
     save_onnx("model.onnx")
-    monkeypatch.setattr(outside, "replace", lambda own, **changes: replace(own, **changes | {"tile": 24}))
+    monkeypatch.setattr(outside, "replace", lambda each, **changes: replace(each, **changes | {"tile": 24}))
     assert np.abs(alone(RGB, "model.onnx") - expected(RGB)).max() < 1
 
 
-@pytest.mark.parametrize("own, scale", [(2, 2), (2, 1), (2, 3), (1, 2), (4, 2.5)])
-def test_anchoring_keeps_tone_and_colour_at_any_scale(own, scale):
-    save_onnx("model.onnx", own)
+@pytest.mark.parametrize("model_scale, scale", [(2, 2), (2, 1), (2, 3), (1, 2), (4, 2.5)])
+def test_anchoring_keeps_tone_and_colour_at_any_scale(model_scale, scale):
+    save_onnx("model.onnx", model_scale)
     anchored, plain = vsr_cli.enlarge(RGB, scale, model="model.onnx"), vsr_cli.enlarge(RGB, scale)
     assert (
         np.abs(anchored.mean((0, 1)) - plain.mean((0, 1))).max() < 0.5 < np.abs(anchored - plain.astype(float)).mean()
@@ -209,7 +220,7 @@ def test_options_that_need_a_model_or_another_format_are_refused(sr):
 def test_a_missing_extra_is_named_with_its_command(monkeypatch):
     monkeypatch.setitem(os.sys.modules, "ncnn", None)
     save_ncnn("model.param")
-    assert "pip install '.[ncnn]'" in outside.trial.try_model(Path("model.param"), "cpu").error
+    assert b"pip install '.[ncnn]'" in outside.trial.try_model(Path("model.param"), "cpu").error
 
 
 def test_a_model_is_fetched_from_the_hub_into_its_cache():

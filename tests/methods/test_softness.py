@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import vsr_cli
@@ -61,14 +62,14 @@ def test_the_prefilter_never_weakens_a_frequency_and_inverts_those_that_passed(s
 def test_a_soft_source_is_restored_unless_that_is_declined(preset):
     soft = blurred(TRUTH, 1.6)
     low = coded(shrink(soft, 2))
-    plain, kept, sharpened = restore(low, "lanczos"), *(restore(low, preset=preset, sharpen=own) for own in (0, 1))
+    plain, kept, sharpened = restore(low, "lanczos"), *(restore(low, preset=preset, sharpen=each) for each in (0, 1))
     assert psnr(sharpened, TRUTH) > psnr(plain, TRUTH) + 1.5
     assert psnr(kept, soft) > psnr(plain, soft) - 0.3
 
 
 def test_more_sharpening_gives_steeper_edges():
     low = np.uint8(coded(shrink(blurred(TRUTH[:3], 1.8), 2)))
-    slopes = [np.diff(np.float32([*vsr_cli.enlarge_video(low, sharpen=own)])).std() for own in (0, 0.5, 1, 2)]
+    slopes = [np.diff(np.float32([*vsr_cli.enlarge_video(low, sharpen=each)])).std() for each in (0, 0.5, 1, 2)]
     assert all(np.diff(slopes) > 0.02 * slopes[0])
 
 
@@ -95,7 +96,7 @@ def test_blind_removes_halos_and_does_no_harm_to_plain_video(sr):
 
 def test_colour_edges_follow_luma(sr):
     planes = TRUTH, 64 + shrink(TRUTH, 2) / 2, 192 - shrink(TRUTH, 2) / 2
-    write_y4m("raw.y4m", *(shrink(own, 2) for own in planes))
+    write_y4m("raw.y4m", *(shrink(each, 2) for each in planes))
     ffmpeg("-i", "raw.y4m", "-crf", 23, "in.mp4")
     for method in "fuse", "lanczos":
         sr("video", "in.mp4", "-o", f"{method}.y4m", "-m", method)
@@ -112,7 +113,7 @@ def test_denoising_removes_blocks_and_keeps_softness(sr):
 
 def test_the_default_denoiser_beats_bm3d_on_white_noise():
     low = np.uint8(noisy(TRUTH, 15).clip(0, 255))
-    ours, bm3d = (np.array([*vsr_cli.denoise_video(low, method=own)]) for own in (None, "bm3d"))
+    ours, bm3d = (np.array([*vsr_cli.denoise_video(low, method=each)]) for each in (None, "bm3d"))
     assert psnr(ours, TRUTH) > psnr(bm3d, TRUTH) + 0.1
 
 
@@ -150,3 +151,15 @@ def test_the_straight_edges_of_a_chart_are_not_taken_for_soft(sigma, least, most
 def test_bars_on_all_sides_do_not_hide_softness():
     framed = np.pad(shrink(blurred(TRUTH[:1], 2), 2)[0], 10, constant_values=16)
     assert measure_softness([framed]).mean > 0.7
+
+
+@pytest.mark.parametrize("ink, paper", [(90, 255), (200, 30)])
+def test_a_screenshots_letters_are_soft_only_if_they_were_blurred(ink, paper):
+    page = Image.new("L", (640, 400), paper)
+    for row in range(9):
+        ImageDraw.Draw(page).text(
+            (10, 44 * row), "Sphinx of black quartz, judge my vow. " * 2, ink, ImageFont.load_default(22)
+        )
+    crisp = np.float32([page.reduce(2)])
+    assert measure_softness(crisp).mean < 0.2
+    assert measure_softness(blurred(crisp, 1)).mean == pytest.approx(1, abs=0.2)

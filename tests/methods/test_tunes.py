@@ -57,16 +57,18 @@ def test_film_is_the_default_except_where_the_truth_is_wanted(sr):
         ("video in.mkv -o out.mkv --blur gaussian:1 --tune animation", "animation"),
         ("image in.mkv -o out.png --at 0.04", "psnr"),
         ("denoise in.mkv -o out.mkv", "psnr"),
+        ("denoise in.mkv -o out.mkv --tune animation", "animation"),
     ):
         (file,) = report_of(sr, *words.split())
-        assert file["tune"] == tune and all(name.endswith(tune) or name == "denoise" for name in file["weights"]), words
+        looks = {name.rpartition("-")[2] for name in file["weights"]} & {"film", "animation"}
+        assert file["tune"] == tune and looks == {tune} - {"psnr"}, words
     np.testing.assert_array_equal(
-        *(vsr_cli.enlarge_burst(list(TRUTH[:3] / 255), **own) for own in ({}, {"tune": "psnr"}))
+        *(vsr_cli.enlarge_burst(list(TRUTH[:3] / 255), **each) for each in ({}, {"tune": "psnr"}))
     )
 
 
 def test_a_method_without_weights_accepts_a_tune_and_does_not_change():
-    np.testing.assert_array_equal(*(restore(TRUTH[:2, :32, :32], "huber", tune=own) for own in ("animation", "psnr")))
+    np.testing.assert_array_equal(*(restore(TRUTH[:2, :32, :32], "huber", tune=each) for each in ("animation", "psnr")))
 
 
 def test_auto_chooses_for_each_file(sr):
@@ -78,7 +80,7 @@ def test_auto_chooses_for_each_file(sr):
     ):
         coded(np.array([shifted(still, t, 2 * t) for t in range(3)]), name=f"in/{name}.mkv")
     files = report_of(sr, "video", "in", "-o", "out", "--tune", "auto", "--dry-run")
-    assert [own["tune"] for own in files] == ["animation", "film", "film"]
+    assert [each["tune"] for each in files] == ["animation", "film", "film"]
 
 
 def test_the_same_pixels_give_the_same_result_however_they_come(sr):
@@ -114,7 +116,7 @@ def test_subtitles_leave_the_picture_above_them_alone():
     for frame in titled:
         for level, width in (16, 3), (235, 1):
             cv2.putText(frame, "Who goes there?", (8, 150), cv2.FONT_HERSHEY_SIMPLEX, 0.55, level, width)
-    scores = [psnr(restore(coded(own), tune="psnr")[:, :220], truth[:, :220]) for own in (low, np.float32(titled))]
+    scores = [psnr(restore(coded(each), tune="psnr")[:, :220], truth[:, :220]) for each in (low, np.float32(titled))]
     assert scores[1] > scores[0] - 0.25
 
 
@@ -128,7 +130,7 @@ def test_a_held_drawing_stays_still_and_leaves_no_ghost(options):
         np.testing.assert_array_equal(result[a], result[b])
     np.testing.assert_array_equal(result[2, :, : 16 * zoom], result[3, :, : 16 * zoom])
     alone = restore([moved] * 2, **options)[0]
-    left, before = ((own - alone)[:, 44 * zoom :] for own in (result[3], result[2]))
+    left, before = ((each - alone)[:, 44 * zoom :] for each in (result[3], result[2]))
     assert abs((left * before).sum() / np.square(before).sum()) < 0.01  # the share of the old drawing in the new
 
 
@@ -171,5 +173,5 @@ def test_a_figure_too_quick_for_the_flow_casts_no_outline_ahead(tune):
     frames = empty.copy()
     for time, left in enumerate((4, 4, 100)):
         frames[time, 30:70, left : left + 24] = 20
-    with_figure, without = (restore(own, tune=tune)[1, 50:150, 190:260] for own in (frames, empty))
+    with_figure, without = (restore(each, tune=tune)[1, 50:150, 190:260] for each in (frames, empty))
     assert np.abs(ndimage.uniform_filter(with_figure - without, (9, 1))).max() < 3

@@ -15,7 +15,7 @@ from vsr_cli.operators.gradient import Differences, half_plane
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import cubic, interpolation, sampling
 from vsr_cli.operators.tiles import tiles
-from vsr_cli.operators.warp import Warp, follow, follow_both
+from vsr_cli.operators.warp import Warp, add_warped, follow, follow_both, padded_for_warping
 
 shapes = st.tuples(st.integers(1, 24), st.integers(1, 24))
 scales = st.floats(1, 8)
@@ -56,19 +56,6 @@ def test_adjoint(name, shape, scale, seed):
     rng, grid = np.random.default_rng(seed), grid_of(shape, scale)
     operator = OPERATORS[name](grid, rng)
     assert_adjoint(operator, operator.adjoint, random(rng, *grid.fine), rng)
-
-
-@given(shapes, st.sampled_from([1, 2]), seeds)
-def test_cell_warp_adjoint(shape, zoom, seed):
-    rng = np.random.default_rng(seed)
-    flow, base = 3 * random(rng, *shape, 2), np.zeros((4, *shape), np.float32)
-
-    def forward(x):
-        return subpixel.align(x, flow, base, 1.0)
-
-    assert_adjoint(
-        forward, lambda y: subpixel.align_adjoint(y, flow, zoom), random(rng, zoom * shape[0], zoom * shape[1]), rng
-    )
 
 
 def test_cells_are_lanczos_and_follow_the_flow():
@@ -144,3 +131,14 @@ def test_two_planes_at_once_follow_a_flow_as_each_does(height, width, seed):
     flow = (rng.integers(-200, 200, (height, width, 2)) / 32).astype(np.float32)
     expected = [follow(plane, flow, cv2.INTER_CUBIC) for plane in planes]
     np.testing.assert_allclose(follow_both(planes, flow), expected, atol=0.01)
+
+
+@given(st.integers(1, 30), st.integers(1, 70), st.sampled_from([0, 0.02, 3]), seeds)
+def test_a_weighted_warp_adds_what_follow_reads_whether_the_flow_is_smooth_or_rough(height, width, roughness, seed):
+    rng = np.random.default_rng(seed)
+    plane, weights = np.float32(picture(64, 96, seed)[:height, :width]), np.abs(random(rng, height, width))
+    weights[::3] = 0
+    flow = 4 * random(rng, 2) + roughness * random(rng, height, width, 2)
+    out = np.ones_like(plane)
+    add_warped(padded_for_warping(plane), cv2.split(flow), weights, out)
+    np.testing.assert_allclose(out, 1 + weights * follow(plane, flow, cv2.INTER_CUBIC), atol=0.5 * weights.max() + 1e-3)

@@ -93,6 +93,7 @@ def test_a_preset_in_format_1_opens_whole():
         noise="2,0.5",
         strength=0.8,
         deinterlace="off",
+        repair_network=False,  # it extends `faithful`
         codec="libx265",
         crf=20,
         pixel_format="yuv420p10le",

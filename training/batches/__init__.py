@@ -1,1 +1,1 @@
-"""For each kind of network: how a batch is drawn from a set, run and scored."""
+"""Draw batches from a set, run a network on them, and score the result. Each kind of network has a module."""

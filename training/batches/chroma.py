@@ -10,12 +10,12 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training.batches.unroll import stack
 from training.data.clips import each_blurred
 from training.data.degradations import BICUBIC, BOX, LANCZOS, resized
 from training.data.sets import Clips
 from training.data.streams import guessed_hints
 from training.losses.fidelity import mean_square
+from training.tensors import stack
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.native.kernels.chroma import LEAST_WEIGHT, MOST_PASSED
@@ -28,16 +28,18 @@ _FLOOR = 0.2  # squared levels; an error far below this is not worth lowering
 
 
 def _spread(planes: Tensor, passed: Tensor) -> Tensor:
-    """Along the rows of (batch, planes, rows, columns), as one matrix for each row."""
+    """Apply the recursive filter along the rows of (batch, planes, rows, columns), as one matrix for each row."""
     distance = -passed.clamp(min=1e-6).log().cumsum(-1)
     weights = (-(distance[..., None] - distance[..., None, :]).abs().clamp(max=30)).exp()
     return (weights @ planes.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
 
 
 def filtered(frames: Sequence[ChromaFeatures], outputs: Tensor) -> Tensor:
-    """What `vsr_cli.networks.chroma.filtered` gives, for a batch."""
+    """Do for a batch what `vsr_cli.networks.chroma.filtered` does for one frame."""
     names = "planes", "others", "base", "slopes", "fine", "steps"
-    planes, others, base, slopes, fine, steps = (stack([getattr(own, name) for own in frames]) for name in names)
+    planes, others, base, slopes, fine, steps = (
+        stack([getattr(frame, name) for frame in frames], outputs) for name in names
+    )
     shares, trusted, opened, edges, smoothed = (2 * outputs[:, GATES]).sigmoid().split([2, 1, 2, 1, 1], 1)
     weight, passed = trusted.square() + LEAST_WEIGHT, MOST_PASSED * opened / (1 + 0.25 * edges * steps)
     base, planes = base - planes[:, :, None], planes + (shares.square()[:, :, None] * others).sum(1) / 2
@@ -66,11 +68,11 @@ def _clip(clips: Clips, index: int) -> Clips:
 
 
 def _with_clean_chroma(clip: Clips, rng: Generator) -> Clips:
-    """Chroma that was only shrunk. Its faint mottling is the truth's own, whatever the luma's condition reads."""
+    """Replace a clip's chroma by one that was only shrunk, with faint mottling that belongs to the truth."""
     truth, (height, width) = floats(clip["true_chroma"]), clip["chroma"].shape[1:3]
     mottling = each_blurred(rng.standard_normal(truth.shape, np.float32), rng.uniform(0.5, 1.5))
-    own = rng.uniform(0, 1) * mottling + mottling[0] * rng.uniform(0, 1)
-    truth = np.rint(truth + own * (rng.uniform(0, 1.3) / mottling.std()))
+    mixed = rng.uniform(0, 1) * mottling + mottling[0] * rng.uniform(0, 1)
+    truth = np.rint(truth + mixed * (rng.uniform(0, 1.3) / mottling.std()))
     kernel = (BOX, BICUBIC, BICUBIC, LANCZOS)[rng.integers(4)]
     low = np.stack([resized([truth[..., plane]], (height, width), kernel)[0] for plane in range(2)], -1)
     guide = resized([floats(clip["truth"])], (2 * height, 2 * width), BOX)[0]
@@ -79,7 +81,7 @@ def _with_clean_chroma(clip: Clips, rng: Generator) -> Clips:
 
 
 def _saturated(clip: Clips, rng: Generator) -> Clips:
-    """Colours as strong as a toy's, which few photographs have. The damage grows less than they do."""
+    """Make a clip's colours as strong as a toy's, which few photographs have. The damage grows less than they do."""
     truth, (height, width) = floats(clip["true_chroma"]), clip["chroma"].shape[1:3]
     shrunk = np.stack([resized([truth[..., plane]], (height, width), BICUBIC)[0] for plane in range(2)], -1)
     gain = np.float32(min(rng.uniform(1.5, 5), 110 / (np.abs(truth).max() + 1)))
@@ -88,7 +90,7 @@ def _saturated(clip: Clips, rng: Generator) -> Clips:
 
 
 def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[ChromaFeatures, Array]:
-    """With `rng` the frame is mirrored and its hues are turned at random."""
+    """Return one frame's features and true chroma. With `rng`, it is mirrored and its hues are turned at random."""
     chroma, down, across, turned, hues = clip["chroma"], 1, 1, False, np.eye(2)
     others = [
         follow(floats(chroma[at]), resize_flow(floats(clip[way][time]), shape_of(chroma[..., 0])), cv2.INTER_CUBIC)
@@ -108,14 +110,18 @@ def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[Chrom
         values = floats(values[::down, ::across].swapaxes(0, 1) if turned else values[::down, ::across])
         return values if values.ndim == 2 else floats(np.moveaxis(cv2.transform(values, hues), -1, 0))
 
-    given = viewed(chroma[time]), [None if own is None else viewed(own) for own in others], viewed(clip["guide"][time])
+    given = (
+        viewed(chroma[time]),
+        [None if other is None else viewed(other) for other in others],
+        viewed(clip["guide"][time]),
+    )
     return ChromaFeatures.of(*given, *_hints(clip, rng)), viewed(clip["true_chroma"][time])
 
 
 def _errors(network: nn.Module, samples: list[tuple[ChromaFeatures, Array]]) -> Tensor:
     frames, truths = zip(*samples, strict=True)
-    outputs = network(stack([own.inputs for own in frames]).clamp(-RANGE, RANGE))
-    return mean_square(filtered(frames, outputs) - stack(truths))
+    outputs = network(stack([frame.inputs for frame in frames], network).clamp(-RANGE, RANGE))
+    return mean_square(filtered(frames, outputs) - stack(truths, network))
 
 
 @dataclass(frozen=True)
@@ -130,7 +136,10 @@ class Chroma:
 
         def sample(index: int, time: int) -> tuple[ChromaFeatures, Array]:
             start = max(time - 1, 0)
-            clip = {name: own[start : time + 2] if own.ndim > 1 else own for name, own in _clip(clips, index).items()}
+            clip = {
+                name: values[start : time + 2] if values.ndim > 1 else values
+                for name, values in _clip(clips, index).items()
+            }
             clean = self.clean and rng.random() < self.clean
             clip = _saturated(clip, rng) if self.saturated and rng.random() < self.saturated else clip
             return _sample(_with_clean_chroma(clip, rng) if clean else clip, time - start, rng)

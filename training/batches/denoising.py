@@ -3,21 +3,22 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
 
+from training import warps
 from training.batches.odds import Odds
-from training.batches.unroll import UNROLLED, carried, stack
+from training.batches.unroll import UNROLLED, State, flows_to_past, store_state, stored_state
 from training.data.sets import Clips
 from training.data.tracks import Track, pooled
 from training.losses.fidelity import mean_square, root
+from training.safeguards import limited
+from training.tensors import stack
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.networks.denoising import GATES, change, own_planes
-from vsr_cli.networks.features import AHEAD, PAST, RANGE, UNIT, Hints
-from vsr_cli.operators import subpixel
+from vsr_cli.networks.denoising import GATES, Cells, change
+from vsr_cli.networks.features import PAST, RANGE, UNIT, Hints
 
 _TOLD = 0.2  # the share of clips with white noise whose σ is given
 
@@ -28,36 +29,37 @@ class _Stream(Track):
         noise, compression = float(self.clip["labels"][0]), float(self.clip["measured"][2])
         told = rng and rng.random() < _TOLD and noise >= 0
         self.hints = Hints(0, max(compression + rng.normal(0, 0.1), 0) if rng else compression, noise if told else None)
-        self.result: Array | None = None
-        self.memory = np.zeros((4, side // 2, side // 2), np.float32)
 
-    def advance(self) -> tuple[Array, Array, Array, Array]:
-        """The inputs that need no state, the cells, those of the truth, and the flow to the last crop."""
-        cells, clean = (subpixel.pixel_unshuffle(self.here(name)) for name in ("low", "clean"))
-        inputs, half = own_planes(cells, self.hints)[: PAST.start], (self.side // 2, self.side // 2)
+    def advance(self) -> tuple[Cells, Array, Array]:
+        """Move to the next frame. Return the one that it leaves, its truth, and the flow to the last."""
+        luma, clean, half = self.here("low"), self.here("clean"), (self.side // 2, self.side // 2)
         behind = resize_flow(self.flow(-self.step, -self.moved), half)
         corner, at_end = self.heading()
-        ahead = resize_flow(self.flow(self.step, corner - self.corner), half)
+        flow = resize_flow(self.flow(self.step, corner - self.corner), half)
         self.move(corner)
-        if self.sees_ahead and not at_end:
-            inputs[AHEAD] = subpixel.align(self.here("low"), ahead, cells, 1 / UNIT)
-        return inputs, cells, clean, behind
+        ahead = (self.here("low"), flow) if self.sees_ahead and not at_end else None
+        return Cells.of(luma, self.hints, ahead), clean, behind
 
 
-def _errors(network: nn.Module, streams: Sequence[_Stream], frames: int) -> Iterator[Tensor]:
-    memory = stack([stream.memory for stream in streams])
-    made = torch.zeros_like(memory)
-    for _ in range(frames):
-        known, cells, clean, flows = zip(*(stream.advance() for stream in streams), strict=True)
-        warps = list(zip((stream.result for stream in streams), flows, cells, strict=True))
-        inputs = torch.cat([stack(known), carried(made, memory, warps)], 1).clamp(-RANGE, RANGE)
-        outputs = network(inputs)
-        made = change(*(own.transpose(0, 1) for own in (inputs, outputs, outputs[:, GATES].sigmoid()))).transpose(0, 1)
-        result, memory = stack(cells) + UNIT * made, outputs[:, :4].clamp(-1, 1)
-        states = (own.detach().contiguous().numpy() for own in (torch.pixel_shuffle(result, 2)[:, 0], memory))
-        for stream, *state in zip(streams, *states, strict=True):
-            stream.result, stream.memory = state
-        yield result - stack(clean)
+def denoise(network: nn.Module, frames: Sequence[Cells], flow: Tensor, state: State) -> State:
+    """Do for a batch what `vsr_cli.networks.denoising.Denoiser.step` does. Return the clean luma and the memory."""
+    known = stack([frame.inputs[: PAST.start] for frame in frames], network)
+    cells, gain = stack([frame.cells for frame in frames], network), stack([frame.gain for frame in frames], network)
+    past, memory = warps.align(state[0], flow, cells) / UNIT, warps.carry(state[1], flow)
+    inputs = torch.cat([known, past, memory], 1).clamp(-RANGE, RANGE)
+    outputs = network(inputs)
+    made = change(*(tensor.transpose(0, 1) for tensor in (inputs, outputs, outputs[:, GATES].sigmoid())))
+    clean = cells + limited(made.transpose(0, 1)[:, None], gain[:, None])
+    return torch.pixel_shuffle(clean, 2)[:, 0], outputs[:, :4].clamp(-1, 1)
+
+
+def _errors(network: nn.Module, streams: Sequence[_Stream], count: int) -> Iterator[Tensor]:
+    state = stored_state(streams, streams[0].side // 2, network)
+    for _ in range(count):
+        frames, truths, flows = zip(*(stream.advance() for stream in streams), strict=True)
+        state = denoise(network, frames, flows_to_past(streams, flows, network), state)
+        store_state(streams, *state)
+        yield state[0] - stack(truths, network)
 
 
 @dataclass(frozen=True)
@@ -81,4 +83,5 @@ class Denoising(Odds):
         count, length, side = clips["low"].shape[:3]
         streams = [_Stream(clips, index, side, None, self.no_next, self.grid) for index in range(count)]
         errors = _errors(network, streams, length)
-        return f"{float(torch.stack([255**2 / (mean_square(own) + 0.3) for own in errors]).log10().mean()) * 10:.3f} dB"
+        ratios = torch.stack([255**2 / (mean_square(error) + 0.3) for error in errors])
+        return f"{10 * float(ratios.log10().mean()):.3f} dB"

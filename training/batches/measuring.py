@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 from numpy.random import Generator
 from torch import Tensor
 
 from training.data.sets import Clips
 from training.models.meter import Meter
+from training.tensors import stack
 from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.patches import MEASURES, SIDE, WEIGHT_OF, normalised
 
@@ -17,7 +17,7 @@ _ALONE = 0.25  # the weight of each patch's own error, which teaches far sooner 
 
 
 def _bag(clips: Clips, index: int, rng: Generator, count: int) -> tuple[Array, Array]:
-    """Patches lie on the codec's grid, as they will in use."""
+    """Cut patches from an example, on the codec's grid as they will be in use, and return them with its labels."""
     frames, labels = clips["frames"][index], clips["labels"][index].astype(np.float32)
     frame = frames[rng.integers(len(frames)), :: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
     if rng.random() < 0.5:
@@ -31,13 +31,11 @@ def _bag(clips: Clips, index: int, rng: Generator, count: int) -> tuple[Array, A
 def readings(
     network: Meter, clips: Clips, chosen: list[int], rng: Generator, count: int
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Of each bag and of each patch, and the bags' labels."""
-    bags, labels = (
-        torch.from_numpy(np.stack(p)) for p in zip(*(_bag(clips, i, rng, count) for i in chosen), strict=True)
-    )
+    """Run the network on the chosen examples. Return each example's pooled reading, each patch's, and the labels."""
+    bags, labels = (stack(p, network) for p in zip(*(_bag(clips, i, rng, count) for i in chosen), strict=True))
     found = network(bags.flatten(0, 1)).unflatten(0, bags.shape[:2])
-    own, weights = found[..., :MEASURES], found[..., MEASURES:].softmax(1)[..., WEIGHT_OF]
-    return (own * weights).sum(1), own, labels
+    alone, weights = found[..., :MEASURES], found[..., MEASURES:].softmax(1)[..., WEIGHT_OF]
+    return (alone * weights).sum(1), alone, labels
 
 
 def _loss(errors: Tensor) -> Tensor:
@@ -60,6 +58,6 @@ class Measuring:
 
     def validate(self, network: Meter, clips: Clips) -> str:
         pooled, _, labels = readings(network, clips, list(range(len(clips["labels"]))), np.random.default_rng(0), 24)
-        errors = (pooled - labels).numpy()
+        errors = (pooled - labels).cpu().numpy()
         sigma, compression, halo = (np.abs(e).mean() for e in (errors[:, :2], errors[:, 2], errors[:, 3:].sum(1)))
         return f"mean error {sigma:.3f} in σ, {compression:.3f} in compression, {halo:.3f} in halo"

@@ -10,11 +10,12 @@ from torch import Tensor, nn
 
 from training.batches.odds import Odds
 from training.batches.recurrent import Loss, scores
-from training.batches.unroll import Restored, restore, stack
+from training.batches.unroll import Restored, restore
 from training.data.clips import TAUGHT
 from training.data.sets import Clips
 from training.data.streams import Sample, Stream
 from training.models.trunk import Trunk
+from training.tensors import stack
 from vsr_cli.networks.recurrence import between
 
 _ONE_PASS = 0.03  # the share of samples with the same pass twice, as a lone frame has
@@ -22,7 +23,7 @@ _ONE_PASS = 0.03  # the share of samples with the same pass twice, as a lone fra
 
 @torch.no_grad()
 def as_average(network: Trunk) -> None:
-    """Make it give the mean of the two passes, which is most of what there is to gain."""
+    """Set a network to give the mean of the two passes, which is most of what there is to gain."""
     assert network.last.bias is not None
     network.last.weight.zero_()
     network.last.bias.zero_()
@@ -33,13 +34,13 @@ def _sample(clips: Clips, index: int, side: int, rng: Generator | None = None) -
     stream.time = TAUGHT * (int(rng.integers(clips["forward"].shape[1])) if rng else 1)
     names = ("forward", "backward")[:: stream.step]
     passes = [stream.here(name, 2, TAUGHT) for name in names]
-    own, given = stream.features()
-    others = between(own, passes[0], passes[not (rng and rng.random() < _ONE_PASS)])
-    return stream.sample(own, given, others, np.zeros(0))
+    frame = stream.prepared()
+    others = between(frame.features, passes[0], passes[not (rng and rng.random() < _ONE_PASS)])
+    return stream.sample(frame, others, np.zeros(0))
 
 
 def _restored(network: nn.Module, samples: list[Sample]) -> list[Restored]:
-    return [restore(network, samples, stack([sample.inputs for sample in samples]))]
+    return [restore(network, samples, stack([sample.inputs for sample in samples], network))]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,10 @@ _GRAINY = 3  # σ in levels
 
 
 def _soft_or_noisy(clips: Clips) -> Array:
-    """A compressed clip was noisy if it lies further from the clean one than its codecs account for."""
+    """Mark the soft or noisy clips.
+
+    A compressed one was noisy if it is further from the clean one than its codecs explain.
+    """
     softness, compression = clips["labels"][:, 1:3].mean(1), clips["labels"][:, 3]
     apart = (floats(clips["clean"][:, 0, ::4, ::4]) - clips["low"][:, 0, ::4, ::4]).std((1, 2))
     return np.asarray((softness > _SOFT) | ((compression > 0) & (apart > 1.25 * compression)))
@@ -20,6 +23,8 @@ def _soft_or_noisy(clips: Clips) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Odds:
+    """Factors on how often each kind of clip is drawn."""
+
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
     grainy: float = 1.0  # and one that is noisy and uncompressed
     pristine: float = 1.0  # and one that has neither noise nor compression
@@ -28,7 +33,7 @@ class Odds:
     compressed: float = 1.0  # and on those of one that has been through a codec
 
     def chances(self, clips: Clips) -> Array | None:
-        """None if they are all alike."""
+        """Return the probability of drawing each clip, or None if they are all alike."""
         noise, down, across, codec_error, interlaced = clips["labels"].T
         kinds = _soft_or_noisy(clips), noise > _GRAINY, noise >= 0
         odds = np.select(kinds, (self.favoured, self.grainy, self.pristine), 1.0)

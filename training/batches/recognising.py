@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 from numpy.random import Generator
 from torch import Tensor
 from torch.nn import functional
@@ -11,6 +10,7 @@ from torch.nn import functional
 from training.batches.measuring import readings
 from training.data.sets import Clips
 from training.models.meter import Meter
+from training.tensors import stack
 
 BATCH, PATCHES = 24, 8
 
@@ -20,11 +20,11 @@ class Recognising:
         while True:
             chosen = rng.integers(len(clips["drawn"]), size=BATCH).tolist()
             # The labels are softened, since drawn scenes have photographs for backgrounds and live ones hold signs.
-            wanted = torch.from_numpy(0.04 + 0.92 * clips["drawn"][chosen])
+            wanted = stack(0.04 + 0.92 * clips["drawn"][chosen], network)
             yield functional.binary_cross_entropy_with_logits(
                 readings(network, clips, chosen, rng, PATCHES)[0][:, 0], wanted
             )
 
     def validate(self, network: Meter, clips: Clips) -> str:
         odds = readings(network, clips, list(range(len(clips["drawn"]))), np.random.default_rng(0), 24)[0][:, 0]
-        return f"{np.mean((odds.numpy() > 0) == clips['drawn']):.1%} right"
+        return f"{np.mean((odds.cpu().numpy() > 0) == clips['drawn']):.1%} right"

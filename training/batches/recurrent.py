@@ -37,7 +37,7 @@ class Recurrent(Odds):
             index = rng.choice(len(clips["low"]), p=chances)
             return Stream(clips, int(index), self.crop, rng, self.no_next, self.error)
 
-        return (self.loss(list(unroll(network, own, UNROLLED))) for own in pooled(fresh, self.batch, rng))
+        return (self.loss(list(unroll(network, streams, UNROLLED))) for streams in pooled(fresh, self.batch, rng))
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         count, length, side = clips["low"].shape[:3]

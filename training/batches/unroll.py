@@ -1,56 +1,26 @@
-"""Run a fusion network over a few frames of several streams, so that gradients flow through the warps."""
+"""Run a fusion network over a few frames of several streams, as `vsr_cli.networks.recurrence` does over a scene.
+
+The warps and the safeguards are part of the step, so gradients pass through them. A test holds the two together.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from training import warps
 from training.data.streams import Sample, Stream
-from vsr_cli.arrays import Array, floats
+from training.data.tracks import Track
+from training.safeguards import limited, without_mismatches
+from training.tensors import stack
+from vsr_cli.arrays import Array
 from vsr_cli.networks.features import GATES, PAST, RANGE, UNIT, blend
-from vsr_cli.operators import subpixel
 
 UNROLLED = 3  # frames that a gradient spans
-Warp = tuple[Array | None, Array, Array]
-"""The last result if there is one, the flow to it, and the cells that are taken from it."""
-
-
-class _Align(torch.autograd.Function):
-    @staticmethod
-    def forward(context: Any, detail: Tensor, warps: Sequence[Warp]) -> Tensor:
-        context.flows = [flow for _, flow, _ in warps]
-        out = np.zeros(detail.shape, np.float32)
-        for (result, flow, base), aligned in zip(warps, out, strict=True):
-            if result is not None:
-                aligned[:] = subpixel.align(result, flow, base, 1 / UNIT)
-        return torch.from_numpy(out)
-
-    @staticmethod
-    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
-        pairs = zip(floats(gradients[0].numpy()), context.flows, strict=True)
-        return stack([subpixel.pixel_unshuffle(subpixel.align_adjoint(g, f, 2)) for g, f in pairs]), None
-
-
-def _carry(memory: Tensor, flow: Tensor) -> Tensor:
-    side = memory.shape[-1]
-    centres = torch.arange(side) + 0.5
-    x, y = (flow[..., 0] + centres).floor(), (flow[..., 1] + centres[:, None]).floor()
-    inside = (x >= 0) & (x < side) & (y >= 0) & (y < side)
-    index = ((y * side + x) * inside).long().flatten(1)[:, None].expand(-1, memory.shape[1], -1)
-    return memory.flatten(2).gather(2, index).view_as(memory) * inside[:, None]
-
-
-def carried(detail: Tensor, memory: Tensor, warps: Sequence[Warp]) -> Tensor:
-    """The last results and the memory, aligned by the product's own warp. Its adjoint takes gradients to `detail`."""
-    past = _Align.apply(detail, warps)  # type: ignore[no-untyped-call]
-    return torch.cat([past, _carry(memory, stack([flow for _, flow, _ in warps]))], 1)
-
-
-def stack(arrays: Sequence[Array]) -> Tensor:
-    return torch.from_numpy(np.stack(arrays))
+State = tuple[Tensor, Tensor]
+"""A recurrent network's last result and its memory, for a whole batch."""
 
 
 @dataclass(frozen=True)
@@ -58,32 +28,58 @@ class Restored:
     """What a network made of one frame of each stream."""
 
     samples: Sequence[Sample]
-    detail: Tensor
     luma: Tensor  # at 2x, in grey levels
     correction: Tensor  # at 1x, in units
     memory: Tensor
 
+    def stacked(self, name: str) -> Tensor:
+        """Return one field of the samples, as a tensor on the results' device."""
+        return stack([getattr(sample, name) for sample in self.samples], self.luma)
+
+
+def stored_state(tracks: Sequence[Track], side: int, network: nn.Module) -> State:
+    """Return each track's last result and memory, for a network whose input has that side. A new track's are blank."""
+    blank = stack([np.zeros((2 * side, 2 * side))], network)[0], stack([np.zeros((4, side, side))], network)[0]
+    results, memories = zip(*(track.state or blank for track in tracks), strict=True)
+    return torch.stack(results), torch.stack(memories)
+
+
+def store_state(tracks: Sequence[Track], results: Tensor, memories: Tensor) -> None:
+    """Leave each track's result and memory with it, for whichever batch it is in next."""
+    for track, result, memory in zip(tracks, results.detach(), memories.detach(), strict=True):
+        track.state = result, memory
+
+
+def flows_to_past(tracks: Sequence[Track], flows: Sequence[Array], network: nn.Module) -> Tensor:
+    """Stack the flows to the last frame. A new track's point outside the crop, where the warps give zeros."""
+    pairs = zip(tracks, flows, strict=True)
+    return stack([flow if track.state else np.full_like(flow, -2 * track.side) for track, flow in pairs], network)
+
 
 def restore(network: nn.Module, samples: Sequence[Sample], inputs: Tensor) -> Restored:
-    parts: list[Any] = [(s.own.base, s.own.boost) for s in samples]
-    base, boost = map(stack, zip(*parts, strict=True))
+    """Run the network on one frame of each stream, and blend and limit its outputs as the product does."""
+    features = [sample.frame.features for sample in samples]
+    base, boost = (stack([getattr(each, name) for each in features], inputs) for name in ("base", "boost"))
+    gain = stack([sample.frame.gain for sample in samples], inputs)
     outputs = network(inputs.clamp(-RANGE, RANGE))
-    detail, correction = blend(*(own.transpose(0, 1) for own in (inputs, outputs, outputs[:, GATES].sigmoid(), boost)))
-    detail = detail.transpose(0, 1)
-    luma = nn.functional.pixel_shuffle(base + detail * UNIT, 2)[:, 0]
-    return Restored(samples, detail, luma, correction, outputs[:, :4].clamp(-1, 1))
+    detail, correction = blend(
+        *(tensor.transpose(0, 1) for tensor in (inputs, outputs, outputs[:, GATES].sigmoid(), boost))
+    )
+    luma = torch.pixel_shuffle(base + limited(detail.transpose(0, 1)[:, None], gain[:, None]), 2)[:, 0]
+    correction = limited(correction[:, None, None], gain[:, None] / UNIT)[:, 0]
+    return Restored(samples, luma, correction, outputs[:, :4].clamp(-1, 1))
 
 
 def unroll(network: nn.Module, streams: Sequence[Stream], frames: int) -> Iterator[Restored]:
-    memory = stack([stream.memory for stream in streams])
-    detail = torch.zeros_like(memory)
+    """Yield the network's results for the next few frames of each stream, carrying its state along."""
+    luma, memory = stored_state(streams, streams[0].side, network)
     for _ in range(frames):
         samples = [stream.advance() for stream in streams]
-        known = stack([s.inputs[: PAST.start] for s in samples])
-        warps = [(stream.result, s.flow, s.own.base) for stream, s in zip(streams, samples, strict=True)]
-        made = restore(network, samples, torch.cat([known, carried(detail, memory, warps)], 1))
-        detail, memory = made.detail, made.memory
-        states = (own.detach().contiguous().numpy() for own in (made.luma, memory))
-        for stream, *state in zip(streams, *states, strict=True):
-            stream.result, stream.memory = state
+        flow = flows_to_past(streams, [sample.flow for sample in samples], network)
+        base = stack([sample.frame.features.base for sample in samples], network)
+        past = without_mismatches(warps.align(luma, flow, base) * warps.fading(flow)) / UNIT
+        known = stack([sample.inputs[: PAST.start] for sample in samples], network)
+        made = restore(network, samples, torch.cat([known, past, warps.carry(memory, flow)], 1))
+        luma, memory = made.luma, made.memory
+        store_state(streams, luma, memory)
         yield made

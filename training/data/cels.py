@@ -14,21 +14,23 @@ from training.data.scenes import TO_YUV, CleanScenes, Scenes, log_uniform, sampl
 from training.data.sources import Sources, is_painted
 from vsr_cli.arrays import Array, floats
 
-_FIGURES = 240  # of each kind; drawing one takes longer than making a clip of it
-_SVG_BYTES = 4000, 150_000  # smaller ones are signs, and larger ones traced photographs
+_SMALLEST_SVG, _LARGEST_SVG = 4000, 150_000  # bytes; smaller ones are signs, and larger ones traced photographs
 
 
 class Cels(CleanScenes):
-    shrinking = 0.7, 1.7  # of a figure
-    layers = 0.12, 0.63, 0.25  # the odds of no figure, of one and of two
-    traced = 0.5  # the share of figures that are clip art
+    """Draws clips that look like cel animation."""
+
+    shrinking = 0.55, 2.6  # of a figure: from close-ups with heavy lines to distant ones with hairlines
+    layers = 0.15, 0.5, 0.35  # the odds of no figure, of one and of two
+    traced = 0.55  # the share of figures that are clip art
+    figures = 700  # of each kind; drawing one takes longer than making a clip of it
 
     def __init__(self, files: Sequence[Path], sources: Sources, side: int, length: int, channels: int) -> None:
         super().__init__(files, sources, side, length, channels)
         if not sources.clip_art:
             raise click.ClickException("the weights for animation need --clip-art, a folder of SVG drawings")
         found = sorted(path for path in sources.clip_art.rglob("*.svg") if not path.is_symlink())
-        self._clip_art = [path for path in found if _SVG_BYTES[0] < path.stat().st_size < _SVG_BYTES[1]]
+        self._clip_art = [path for path in found if _SMALLEST_SVG < path.stat().st_size < _LARGEST_SVG]
         self._figure, self._seed = cache(self._make_figure), len(files)
         # Painted pages are few among the photographs, and are what backgrounds look like.
         painted = np.array([is_painted(path) for path in files if path not in self.clips])
@@ -39,7 +41,7 @@ class Cels(CleanScenes):
     def _make_figure(self, traced: bool, number: int) -> Array:
         rng = np.random.default_rng([self._seed, traced, number])
         tries = (figures.traced(rng, self._clip_art[rng.integers(len(self._clip_art))]) for _ in range(20))
-        found = next((own for own in tries if own is not None), None) if traced and self._clip_art else None
+        found = next((figure for figure in tries if figure is not None), None) if traced and self._clip_art else None
         return figures.drawn(rng) if found is None else found
 
     def _background(self, rng: Generator, velocity: complex) -> Array:
@@ -56,8 +58,11 @@ class Cels(CleanScenes):
         return np.stack([sampled(texture, places, cv2.INTER_CUBIC) for places in self._path(rng, texture, velocity)])
 
     def _layer(self, rng: Generator, velocity: complex) -> list[Array]:
-        """A figure in each frame: YUV premultiplied, and opacity. It is sampled at twice the size, to leave no halo."""
-        figure, side = self._figure(bool(rng.random() < self.traced), int(rng.integers(_FIGURES))), 2 * self.side
+        """Return a moving figure in each frame, as premultiplied YUV and opacity.
+
+        It is sampled at 2x, to leave no halo.
+        """
+        figure, side = self._figure(bool(rng.random() < self.traced), int(rng.integers(self.figures))), 2 * self.side
         mixing = np.eye(4, dtype=np.float32) / 255
         mixing[:3, :3] = (
             TO_YUV[:, rng.permutation(3)] * floats([rng.uniform(0.75, 1), *[rng.uniform(0.5, 1)] * 2])[:, None]
@@ -83,21 +88,17 @@ class Cels(CleanScenes):
         velocity = (rng.random() < 0.65) * log_uniform(rng, 0.2, 6) * np.exp(2j * np.pi * rng.random())
         frames = self._background(rng, velocity)
         for _ in range(rng.choice(3, p=self.layers)):
-            own = velocity if rng.random() < 0.5 else (rng.random() < 0.5) * complex(*rng.normal(0, 2, 2))
-            for frame, layer in zip(frames, self._layer(rng, own), strict=True):
+            figure_velocity = velocity if rng.random() < 0.5 else (rng.random() < 0.5) * complex(*rng.normal(0, 2, 2))
+            for frame, layer in zip(frames, self._layer(rng, figure_velocity), strict=True):
                 frame *= 1 - layer[..., 3:]
                 frame += layer[..., :3]
         return np.clip(frames, 0, 255, out=frames)
 
 
-class FineCels(Cels):
-    """More figures, further away: their lines are thinner and crisper."""
-
-    shrinking, layers, traced = (1.0, 2.3), (0.05, 0.5, 0.45), 0.4
-
-
 class LiveOrDrawn(Cels):
-    """Draws cels, and has live scenes beside them."""
+    """Draws cels that always have a figure, and has live scenes beside them."""
+
+    layers = 0, 0.55, 0.45  # a background alone may be a photograph
 
     def __init__(self, files: Sequence[Path], sources: Sources, side: int, length: int, channels: int) -> None:
         super().__init__(files, sources, side, length, channels)

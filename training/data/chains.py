@@ -51,6 +51,8 @@ class Mix:
 
 @dataclass(frozen=True)
 class Degraded:
+    """A clip's truth and its damaged copy, with labels that say what was done to it."""
+
     truth: Planes
     low: Planes
     clean: Array  # the luma of `low` without its noise and compression
@@ -62,7 +64,10 @@ class Degraded:
 
 
 def _generation(rng: Generator, planes: Planes, quality: Quality, off_grid: float) -> tuple[Planes, float]:
-    """Once through a codec, and the variance that it adds. With chance `off_grid`, the picture was cropped later."""
+    """Pass a clip through a codec once, and return it with the variance that this adds.
+
+    With probability `off_grid`, the picture was cropped afterwards, so the codec's blocks lie off its grid.
+    """
     down, across = rng.integers(8, size=2) * (rng.random() < off_grid)
     steps = (2, 1, 1)[: len(planes)]
     padded = [
@@ -74,7 +79,10 @@ def _generation(rng: Generator, planes: Planes, quality: Quality, off_grid: floa
 
 
 def _earlier_size(rng: Generator, size: Array) -> Array:
-    """Most copies were enlarged, some in one direction more than in the other, and a few were shrunk."""
+    """Choose the size that a copy had before.
+
+    Most were enlarged, some more one way than the other, and a few were shrunk.
+    """
     factor = log_uniform(rng, 1.1, 3.1) if rng.random() < 0.8 else log_uniform(rng, 0.7, 1.1)
     factors = factor ** np.array([1, 1] if rng.random() < 0.85 else rng.permutation([1, 0.3]))
     return 2 * np.rint(size / factors / 2).astype(int)
@@ -89,7 +97,11 @@ def _captioned(rng: Generator, scenes: Scenes, clips: list[Planes]) -> list[Plan
 
 
 def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int = 2) -> Degraded:
-    """Lens, sensor, sharpening and noise; for a copy, codecs at other sizes; an overlay; and the last codec."""
+    """Damage a clip at random, and shrink it by `scale`.
+
+    It goes through a lens, a sensor, sharpening and noise. A copy then meets codecs at other sizes. Last come any
+    overlay and the final codec.
+    """
     size, kind = np.array(truth[0].shape[1:]) // scale, mix.kind(rng)
     raw, copied, seen = kind == "uncompressed", kind == "copied", truth
     if kind == "soft" or rng.random() < (0.15 if raw or copied else 0.1 * (kind == "interlaced")):
@@ -104,7 +116,7 @@ def degrade(rng: Generator, scenes: Scenes, truth: Planes, mix: Mix, scale: int 
     if sharpened:
         width, amount = log_uniform(rng, 0.6, 2), rng.uniform(0.3, 2.2)
         clean, stored = unsharp(clean, width, amount), np.log(width * size[0] / first[0])
-        halos = amount * np.array([np.interp(stored, np.log(HALO_WIDTHS), own) for own in np.eye(len(halos))])
+        halos = amount * np.array([np.interp(stored, np.log(HALO_WIDTHS), unit) for unit in np.eye(len(halos))])
     if raw:
         sigma = rng.uniform(0, 1.6) if rng.random() < mix.quiet else min(rng.lognormal(2.15, 0.6), 40)
     else:

@@ -23,8 +23,16 @@ def each_blurred(clip: Array, sigma: float) -> Array:
     return np.stack([np.atleast_3d(cv2.GaussianBlur(frame, (0, 0), sigma)) for frame in clip])
 
 
-def _with_own_look(rng: Generator, clip: Array) -> tuple[Array, bool]:
-    """Softness and halos that are in the truth too, and so are to be kept; and whether there is softness."""
+def perhaps_softened(rng: Generator, clip: Array, share: float) -> Array:
+    """Blur that share of clips a little, since most real video is softer than a shrunken photograph."""
+    return each_blurred(clip, log_uniform(rng, 0.4, 1.1)) if share and rng.random() < share else clip
+
+
+def _with_deliberate_look(rng: Generator, clip: Array) -> tuple[Array, bool]:
+    """Sometimes add softness or halos that belong to the truth, and so are to be kept.
+
+    Also return whether it is soft.
+    """
     if blurred := rng.random() < 0.13:
         clip = each_blurred(clip, log_uniform(rng, 0.4, 2))
     if rng.random() < 0.13:
@@ -33,7 +41,7 @@ def _with_own_look(rng: Generator, clip: Array) -> tuple[Array, bool]:
 
 
 def _with_camera_chroma(rng: Generator, clip: Array) -> Array:
-    """A video camera's colour is softer than a shrunken photograph's, and trembles a little."""
+    """Make chroma like a video camera's, which is softer than a shrunken photograph's and trembles a little."""
     tremble = rng.uniform(0, 4) * rng.standard_normal(clip[..., 1:].shape, np.float32)
     return np.concatenate([clip[..., :1], each_blurred(clip[..., 1:] + tremble, log_uniform(rng, 0.8, 2.2))], -1)
 
@@ -44,11 +52,14 @@ def _flows(luma: Array) -> Example:
 
 
 def example(rng: Generator, made: Degraded) -> Example:
-    """Chroma is stored as (frames, height, width, 2), with neutral at zero."""
+    """Turn a damaged clip into the arrays that are stored.
+
+    Chroma is (frames, height, width, 2), with neutral at zero.
+    """
     count = len(made.low[0])
     order = np.arange(count) if made.interlaced else frame_order(rng, count)
     colour = np.float32(rng.random() > GREY)
-    chroma, true_chroma = ((np.stack(own[1:], -1)[order] - 128) * colour for own in (made.low, made.truth))
+    chroma, true_chroma = ((np.stack(planes[1:], -1)[order] - 128) * colour for planes in (made.low, made.truth))
     low = made.low[0][order]
     return _flows(low) | {
         "low": to_bytes(low),
@@ -61,7 +72,7 @@ def example(rng: Generator, made: Degraded) -> Example:
 
 
 def measured(made: Example) -> Array:
-    """What `fuse` would tell the network of the middle frame."""
+    """Return the softness and compression that `fuse` would tell the network of for the middle frame."""
     frames, middle = floats(made["low"]), len(made["low"]) // 2
     found = Condition.of([read(frame) for frame in frames[max(middle - 2, 0) : middle + 1]])
     return floats([found.softness.down, found.softness.across, found.compression])
@@ -76,18 +87,25 @@ def video(
     camera_chroma: float = 0,
     teacher: Teacher | None = None,
     scale: int = 2,
+    soft_truth: float = 0,
+    taught_every: int = TAUGHT,
 ) -> Iterator[Example]:
-    """A camera's halos are never to be removed unasked, so only the truth may have any."""
-    drawn = scenes.draw(rng)
+    """Yield one example of video. A camera's halos are never to be removed unasked, so only the truth may have any.
+
+    `soft_truth` is the share of examples whose truth is itself a little soft, as most real video is. The teacher is
+    shown one frame in `taught_every`.
+    """
+    drawn = perhaps_softened(rng, scenes.draw(rng), soft_truth)
     if camera_chroma and rng.random() < camera_chroma:
         drawn = _with_camera_chroma(rng, drawn)
-    clip, blurred = _with_own_look(rng, drawn) if own_look else (drawn, False)
+    clip, blurred = _with_deliberate_look(rng, drawn) if own_look else (drawn, False)
     made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), scale))
     if measures:
         found = measured(made)
         # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
         made["measured"] = found * floats([not blurred, not blurred, 1])
     if teacher:
-        large = [teacher(*pair) for pair in zip(made["low"][::TAUGHT], made["chroma"][::TAUGHT], strict=True)]
+        shown = zip(made["low"][::taught_every], made["chroma"][::taught_every], strict=True)
+        large = [teacher(luma, chroma) for luma, chroma in shown]
         made["taught"] = resized([floats(large)], made["truth"].shape[1:], BICUBIC)[0].astype(np.float16)
     yield made

@@ -31,8 +31,8 @@ class Quality:
 
 
 def random_codec(rng: Generator, quality: Quality) -> tuple[str, dict[str, str]]:
-    """An encoder and its options."""
-    odds = np.array([own * (1 if name.startswith("lib") else quality.older) for name, own in _ODDS.items()])
+    """Choose an encoder and its options at random."""
+    odds = np.array([chance * (1 if name.startswith("lib") else quality.older) for name, chance in _ODDS.items()])
     codec, crf = str(rng.choice(list(_ODDS), p=odds / odds.sum())), float(np.clip(rng.normal(quality.crf, 4.5), 13, 35))
     if codec == "libx264":
         preset = str(rng.choice(["medium", "veryfast"], p=[0.85, 0.15]))
@@ -49,7 +49,7 @@ def random_codec(rng: Generator, quality: Quality) -> tuple[str, dict[str, str]]
 
 
 def interlaced_codec(rng: Generator) -> tuple[str, dict[str, str]]:
-    """As on a disc or a broadcast; now and then an encoder that was not told of the fields."""
+    """Choose an encoder as for a disc or a broadcast. Now and then it is one that was not told of the fields."""
     kind, step = rng.random(), str(round(2 * 3.5 ** rng.random()))
     if kind < 0.1:
         return random_codec(rng, Quality())
@@ -59,7 +59,10 @@ def interlaced_codec(rng: Generator) -> tuple[str, dict[str, str]]:
 
 
 def round_trip(planes: Sequence[Array], codec: str, options: dict[str, str]) -> list[Array]:
-    """`planes` is luma, or luma and 4:2:0 chroma, each (frames, height, width) with even sides."""
+    """Encode and decode a clip.
+
+    `planes` is luma, or luma and 4:2:0 chroma, each (frames, height, width) with even sides.
+    """
     if codec == "libx265" and min(planes[0].shape[1:]) <= 64:  # x265 overruns its buffers on such small frames
         codec, options = "libx264", {"crf": options["crf"], "x264-params": "cpu-independent=1"}
     encoder = av.CodecContext.create(codec, "w")

@@ -22,7 +22,7 @@ Planes = list[Array]
 
 
 def resized(planes: Planes, shape: Iterable[int], kernel: Image.Resampling) -> Planes:
-    """The size is luma's."""
+    """Resize a clip's planes, so that luma has that shape."""
     height, width = shape
     sizes = (width, height), *[(width // 2, height // 2)] * 2
     return [
@@ -32,7 +32,7 @@ def resized(planes: Planes, shape: Iterable[int], kernel: Image.Resampling) -> P
 
 
 def as_planes(clip: Array) -> Planes:
-    """From (frames, side, side, channels)."""
+    """Split a clip of (frames, side, side, channels) into luma and 4:2:0 chroma."""
     luma, *chroma = (floats(clip[..., c]) for c in range(clip.shape[-1]))
     return [luma, *(resized([plane], np.array(luma.shape[1:]) // 2, BICUBIC)[0] for plane in chroma)]
 
@@ -46,7 +46,7 @@ def smoothed(frames: Array, down: float, across: float) -> Array:
 
 
 def lens(rng: Generator, planes: Planes, sigma: float, tape: float = 0.18) -> Planes:
-    """Blur of about that σ: a plain lens, one with flare, defocus, or tape, which is softer across than down."""
+    """Blur by about that σ, as a plain lens, one with flare, defocus or tape does. Tape is softer across than down."""
     kind, stretch = rng.random(), np.exp(rng.normal(0, 0.1))
     stretch = stretch if kind < 1 - tape else log_uniform(rng, 1.2, 2) ** rng.choice([-1, 1])
     luma = smoothed(planes[0], sigma / stretch, sigma * stretch)
@@ -64,7 +64,10 @@ def unsharp(planes: Planes, width: float, amount: float) -> Planes:
 
 
 def add_noise(rng: Generator, planes: Planes, sigma: float, correlated: float) -> tuple[Planes, bool]:
-    """Noise of about that σ, and whether it is white and even. `correlated` is the chance that it is not white."""
+    """Add noise of about that σ, and also return whether it is white and even.
+
+    `correlated` is the chance that it is not.
+    """
     if not sigma:
         return planes, True
     noises, white = [rng.standard_normal(plane.shape, np.float32) for plane in planes], True
@@ -80,7 +83,7 @@ def add_noise(rng: Generator, planes: Planes, sigma: float, correlated: float) -
 
 
 def fit_softness(sharp: Array, soft: Array) -> tuple[float, float]:
-    """The Gaussian that best turns one picture into the other, by least squares on their cosine transforms."""
+    """Return the σ down and across of the Gaussian that best turns one picture into the other, by least squares."""
     before, after = (fft.dctn(picture - picture.mean()) for picture in (sharp, soft))
     down, across = (np.arange(n) / (2 * n) for n in sharp.shape)
     power, cross = before * before, before * after
@@ -103,12 +106,12 @@ def to_bytes(values: Array) -> Array:
 
 
 def as_measured(rng: Generator, softness: tuple[float, float]) -> tuple[float, float]:
-    """With errors like the measurement's own, so that a network learns how far to trust it."""
+    """Add errors like the measurement's own to a softness, so that a network learns how far to trust it."""
     down, across = np.array(softness) * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.03, 2)) + rng.normal(0, 0.04)
     return float(np.clip(down, 0, 1.8)), float(np.clip(across, 0, 1.8))
 
 
 def frame_order(rng: Generator, length: int) -> Array:
-    """Now and then animation on twos, or a freeze frame with the same noise over and over."""
+    """Return the order in which frames are shown, which now and then is animation on twos or a freeze frame."""
     kind, order = rng.random(), np.arange(length)
     return order // 2 * 2 if kind < 0.04 else np.minimum(order, 3) if kind < 0.06 else order

@@ -16,7 +16,7 @@ _LETTERS = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.dig
 
 
 def _polygon(rng: Generator, radius: float) -> Array:
-    """A random ellipse, box or polygon, in sixteenths of a pixel."""
+    """Return the corners of a random ellipse, box or polygon, in sixteenths of a pixel."""
     kind = rng.integers(3)
     corners = (24, 4, int(rng.integers(3, 7)))[kind]
     angles = (
@@ -29,7 +29,7 @@ def _polygon(rng: Generator, radius: float) -> Array:
 
 
 def dead_leaves(rng: Generator) -> Array:
-    """Overlapping shapes whose sizes follow a power law, as those in natural scenes do."""
+    """Draw overlapping shapes whose sizes follow a power law, as those in natural scenes do."""
     canvas = np.full((SIDE, SIDE), 128, np.uint8)
     smallest, spread = rng.uniform(4, 14), rng.uniform(25, 70)
     for radius in np.minimum(smallest / np.sqrt(rng.random(int(3e5 / smallest**2)) + 1e-4), 200):
@@ -38,7 +38,7 @@ def dead_leaves(rng: Generator) -> Array:
 
 
 def cartoon(rng: Generator) -> Array:
-    """Flat fills with outlines, and gratings like railings and rows of windows."""
+    """Draw flat fills with outlines, and gratings like railings and rows of windows."""
     canvas = np.full((SIDE, SIDE), rng.integers(256), np.uint8)
     ink = float(rng.integers(60))
     for radius in np.sort(np.exp(rng.uniform(2.3, 5.5, 160)))[::-1]:
@@ -56,32 +56,38 @@ def cartoon(rng: Generator) -> Array:
     return floats(canvas)
 
 
-def _font(rng: Generator, fonts: Sequence[Path], size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+def random_text(rng: Generator, length: int) -> str:
+    """Return that many random letters, digits, spaces and punctuation marks."""
+    return "".join(rng.choice(_LETTERS, length))
+
+
+def random_font(rng: Generator, fonts: Sequence[Path], size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    """Load one of the fonts, or Pillow's own, at that size."""
     choice = int(rng.integers(len(fonts) + 1))
     return ImageFont.truetype(fonts[choice], size) if choice < len(fonts) else ImageFont.load_default(size)
 
 
 def caption(rng: Generator, fonts: Sequence[Path], side: int) -> Array:
-    """The coverage, from 0 to 1, of a few lines of text."""
+    """Draw a few lines of text, as coverage from 0 to 1."""
     canvas = Image.new("L", (side, side))
     for top in rng.choice(side // 64, min(side // 64, 3), replace=False) * 64:
-        text, font = "".join(rng.choice(_LETTERS, 24)), _font(rng, fonts, int(rng.integers(20, 60)))
+        text, font = random_text(rng, 24), random_font(rng, fonts, int(rng.integers(20, 60)))
         ImageDraw.Draw(canvas).text((int(rng.integers(-40, side // 2)), int(top)), text, 255, font)
     return floats(canvas) / 255
 
 
 def screen(rng: Generator, fonts: Sequence[Path]) -> Array:
-    """Panels of text, as on a page, a sign or a desktop."""
+    """Draw panels of text, as on a page, a sign or a desktop."""
     canvas = Image.new("L", (SIDE, SIDE), int(rng.integers(256)))
     for _ in range(16):
         paper = int(rng.choice([rng.integers(190, 256), rng.integers(70), rng.integers(256)]))
         ink = int(np.clip(paper + np.sign(127.5 - paper) * rng.uniform(70, 255), 0, 255))
         size = int(np.exp(rng.uniform(2.5, 4)))
-        font = _font(rng, fonts, size)
+        font = random_font(rng, fonts, size)
         panel = Image.new("L", (int(rng.integers(120, 500)), int(rng.integers(80, 400))), paper)
         pen = ImageDraw.Draw(panel)
         for top in range(4, panel.height, int(size * rng.uniform(1.1, 1.9))):
-            pen.text((6, top), "".join(rng.choice(_LETTERS, int(rng.integers(5, 60)))), ink, font)
+            pen.text((6, top), random_text(rng, int(rng.integers(5, 60))), ink, font)
         pen.rectangle((0, 0, panel.width - 1, panel.height - 1), outline=ink, width=int(rng.integers(4)))
         canvas.paste(panel, (int(rng.integers(-100, SIDE - 60)), int(rng.integers(-100, SIDE - 60))))
     return floats(canvas)

@@ -23,16 +23,23 @@ from training.data.degradations import (
 )
 from training.data.scenes import Scenes, log_uniform
 from vsr_cli.arrays import Array, floats, shape_of
+from vsr_cli.media.colour import Colour
 from vsr_cli.media.deinterlace import separate_fields
 from vsr_cli.media.pixel_format import PixelFormat
-from vsr_cli.methods.temporal.deinterlace import Field, Interlaced, Picture, neighbours, progressive
 from vsr_cli.networks.features import UNIT
 from vsr_cli.networks.fields import field_features
 from vsr_cli.operators import subpixel
+from vsr_cli.pipeline.frame import Frame, FrameTime
+from vsr_cli.stages.deinterlace.cadence import Cadence
+from vsr_cli.stages.deinterlace.fusion import neighbours
+from vsr_cli.stages.deinterlace.stage import progressive
 
 
 def _progressive(scenes: Scenes, rng: Generator) -> Array:
-    """Frames that are to give one field each: from aliased to soft, some with noise, a caption or a cut."""
+    """Draw frames that are to give one field each.
+
+    They range from aliased to soft, and some have noise, a caption or a cut.
+    """
     clip, side = as_planes(scenes.draw(rng)), scenes.side // 2
     if rng.random() < 0.15:
         clip[0][rng.integers(1, scenes.length) :] = scenes.draw(rng)[0, ..., 0]
@@ -49,32 +56,41 @@ def _progressive(scenes: Scenes, rng: Generator) -> Array:
     return np.clip(noisy[0], 0, 255)[frame_order(rng, scenes.length)]
 
 
+def _pixel_format(planes: Planes) -> PixelFormat:
+    return PixelFormat("yuv", 8, (2, 2)) if len(planes) > 1 else PixelFormat("grey", 8)
+
+
 def _interlaced(rng: Generator, truth: Planes) -> tuple[Planes, list[Planes]]:
-    """The woven frames after a codec, and each frame that bwdif makes of them."""
+    """Interlace and compress a clip. Return the woven frames, and each frame that bwdif makes of them."""
     woven = [plane[::2].copy() for plane in truth]
-    for own, plane in zip(woven, truth, strict=True):
-        own[:, 1::2] = plane[1::2, 1::2]
+    for frames_woven, plane in zip(woven, truth, strict=True):
+        frames_woven[:, 1::2] = plane[1::2, 1::2]
     woven = round_trip(woven, *interlaced_codec(rng)) if rng.random() < 0.85 else woven
-    pix_fmt = PixelFormat("yuv", 8, (2, 2)) if len(truth) > 1 else PixelFormat("grey", 8)
     frames = ([to_bytes(plane) for plane in frame] for frame in zip(*woven, strict=True))
-    return woven, [[*map(floats, planes)] for planes in separate_fields(frames, pix_fmt, shape_of(truth[0]), "tff")]
+    return woven, [
+        [*map(floats, planes)] for planes in separate_fields(frames, _pixel_format(truth), shape_of(truth[0]), "tff")
+    ]
 
 
 def deinterlaced(rng: Generator, planes: Planes) -> Planes:
-    """Each frame gives one field, and the deinterlacer makes frames of them again."""
+    """Take one field from each frame, and make frames of them again with `sr`'s deinterlacer."""
     count = len(planes[0])
-    woven, bobbed = _interlaced(rng, [np.pad(plane, [(0, count % 2), (0, 0), (0, 0)], "reflect") for plane in planes])
-    both = Picture.FIRST, Picture.SECOND
-    source = (Interlaced([*frame], bobbed[2 * i : 2 * i + 2], both) for i, frame in enumerate(zip(*woven, strict=True)))
-    frames = [frame.planes for frame in progressive(source, "tff", "fields", len(planes))]
+    woven, _ = _interlaced(rng, [np.pad(plane, [(0, count % 2), (0, 0), (0, 0)], "reflect") for plane in planes])
+    source = (Frame([*map(floats, frame)], time=FrameTime(cadence="v")) for frame in zip(*woven, strict=True))
+    frames = [
+        frame.planes for frame in progressive(source, Cadence("v", "tff", "fields"), _pixel_format(planes), Colour())
+    ]
     return [np.stack(plane) for plane in zip(*frames[:count], strict=True)]
 
 
 def fields(scenes: Scenes, rng: Generator) -> Iterator[Example]:
-    """The truth keeps its noise: a deinterlacer should not decide how much grain stays."""
+    """Yield examples for the deinterlacer.
+
+    The truth keeps its noise, since it should not decide how much grain stays.
+    """
     truth = _progressive(scenes, rng)
     frames = [planes[0] for planes in _interlaced(rng, [truth])[1]]
-    sequence = [Field([frame], [frames[i - 1]]) for i, frame in enumerate(frames)]
+    sequence = [Frame([frame]) for frame in frames]
     for index in rng.permutation(len(frames))[:5].tolist():
         others, flows = zip(*neighbours(sequence, index), strict=True)
         features = field_features(frames[index], [planes[0] for planes in others], flows, bool(index % 2))

@@ -18,7 +18,7 @@ _FRACTION = 4  # bits of a coordinate that lie below the pixel
 
 
 def _colour(rng: Generator) -> Array:
-    """Paint is more often pale or dark than pure."""
+    """Choose a colour of paint, which is more often pale or dark than pure."""
     saturation, value = rng.beta(1.1, 1.4), rng.beta(2.4, 1)
     return 255 * np.array(
         colorsys.hsv_to_rgb(rng.random() if rng.random() < 0.7 else rng.uniform(0, 0.14), saturation, value)
@@ -30,7 +30,7 @@ def _fixed(points: Array) -> Array:
 
 
 def _blob(rng: Generator, centre: complex, radius: float) -> Array:
-    """A closed outline: smooth, or with corners, or with spikes like locks of hair."""
+    """Return a closed outline that is smooth, or has corners, or has spikes like locks of hair."""
     angles, kind = np.linspace(0, 2 * np.pi, 240, endpoint=False), rng.random()
     radii = np.exp(sum(rng.normal(0, 0.4 / k**1.6) * np.cos(k * angles + rng.uniform(0, 7)) for k in range(2, 7)))
     if kind < 0.3:
@@ -54,6 +54,7 @@ def _stroke(canvas: Array, points: Array, widths: Array, ink: Array) -> None:
 
 
 def drawn(rng: Generator) -> Array:
+    """Draw a random figure of outlined shapes, with shadows, highlights and folds."""
     canvas, palette = np.zeros((SIDE, SIDE, 4), np.uint8), [_colour(rng) for _ in range(int(rng.integers(3, 9)))]
     pen, tint, black = log_uniform(rng, 1.6, 7), rng.choice([0, 0, 0.25, 0.5]), rng.uniform(0, 35, 3)
     for radius in np.sort(np.exp(rng.uniform(2.3, 5.5, int(rng.integers(14, 55)))))[::-1]:
@@ -86,7 +87,7 @@ def drawn(rng: Generator) -> Array:
 
 
 def traced(rng: Generator, path: Path) -> Array | None:
-    """An SVG drawing, mostly with lines added round its fills. None if it cannot be rendered or is nearly empty."""
+    """Render an SVG drawing, usually adding lines round its fills. Return None if that fails or it is nearly empty."""
     if not (program := shutil.which("rsvg-convert")):
         raise click.ClickException("--clip-art needs rsvg-convert, from librsvg")
     size = str(int(SIDE * rng.uniform(0.6, 1.1)))

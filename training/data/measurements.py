@@ -13,7 +13,7 @@ from vsr_cli.arrays import floats
 
 
 def measurements(scenes: Scenes, rng: Generator, mix: Mix, ways: int = 4) -> Iterator[Example]:
-    """One clip degraded several ways, so that the content itself tells nothing."""
+    """Yield one clip damaged in several ways, so that its content tells nothing about the labels."""
     truth = as_planes(scenes.draw(rng))
     for _ in range(ways):
         made = degrade(rng, scenes, truth, mix)
@@ -22,6 +22,7 @@ def measurements(scenes: Scenes, rng: Generator, mix: Mix, ways: int = 4) -> Ite
 
 
 def live_or_drawn(scenes: LiveOrDrawn, rng: Generator, mix: Mix) -> Iterator[Example]:
-    for drawn, own in enumerate((scenes.live, scenes)):
-        for made in measurements(own, rng, mix, 2):
+    """Yield damaged frames of one live and one drawn scene, each labelled with its kind."""
+    for drawn, kind in enumerate((scenes.live, scenes)):
+        for made in measurements(kind, rng, mix, 2):
             yield made | {"drawn": np.asarray(drawn, np.float32)}

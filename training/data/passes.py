@@ -11,10 +11,8 @@ from training.data.chains import Mix, degrade
 from training.data.clips import TAUGHT
 from training.data.degradations import BOX, Example, as_planes, resized
 from training.data.scenes import Scenes, log_uniform
-from training.data.teachers import Teacher
-from vsr_cli.arrays import floats
+from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.picture import doubled
 from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import undo_gaussian
@@ -36,33 +34,40 @@ def _run(clip: Example, frames: list[Prepared], step: int) -> list[Fused]:
     behind, ahead = (floats(clip[way][::step]) for way in ("back", "ahead")[::step])
     recurrence, frames = Recurrence(network(FIRST, int8=True)), frames[::step]
     nexts = [
-        own.aligned(other.features.luma, flow) for own, other, flow in zip(frames, frames[1:], ahead, strict=False)
+        frame.aligned(other.features.luma, flow) for frame, other, flow in zip(frames, frames[1:], ahead, strict=False)
     ]
     return [recurrence.step(*inputs) for inputs in zip(frames, behind, [*nexts, None], strict=True)][::step]
 
 
 def both_ways(clip: Example) -> Example:
-    """For the frames that a teacher would be shown."""
+    """Return the results of a forward and a backward pass, for the frames that a teacher would be shown."""
     frames, ways = _prepared(clip), {"forward": 1, "backward": -1}
     return {
-        name: np.array([own.double for own in _run(clip, frames, step)[::TAUGHT]], np.float16)
+        name: np.array([fused.double for fused in _run(clip, frames, step)[::TAUGHT]], np.float16)
         for name, step in ways.items()
     }
 
 
+def _forward_pass(clip: Example) -> Array:
+    """Return every frame's luma at 2x, from one pass through the clip."""
+    return floats([fused.double for fused in _run(clip, _prepared(clip), 1)])
+
+
 def guide(clip: Example) -> Example:
-    """The restored luma at its own size, which chroma is to follow."""
-    doubles = floats([own.double for own in _run(clip, _prepared(clip), 1)])
-    return {"guide": resized([doubles], clip["low"].shape[1:], BOX)[0].astype(np.float16)}
+    """Return the restored luma at its own size, which chroma is to follow."""
+    return {"guide": resized([_forward_pass(clip)], clip["low"].shape[1:], BOX)[0].astype(np.float16)}
 
 
-def quadruple(scenes: Scenes, rng: Generator, mix: Mix, teacher: Teacher | None = None) -> Iterator[Example]:
-    """A quarter-size clip as the first network doubles it, with the truth that the second should reach."""
+def estimate(clip: Example) -> Example:
+    """Return the restored luma at 2x, which tells a loss how much each frame can gain."""
+    return {"estimate": _forward_pass(clip).astype(np.float16)}
+
+
+def quadruple(scenes: Scenes, rng: Generator, mix: Mix) -> Iterator[Example]:
+    """Yield a quarter-size frame as the first network doubles it, with the truth that the second should reach."""
     drawn = scenes.draw(rng)
-    if not teacher and rng.random() < 0.4:  # video is seldom as crisp as a shrunken photograph
+    if rng.random() < 0.4:  # video is seldom as crisp as a shrunken photograph
         drawn = clips.each_blurred(drawn, log_uniform(rng, 0.4, 1.3))
     clip = clips.example(rng, degrade(rng, scenes, as_planes(drawn), replace(mix, sharpened=0), 4))
     time = scenes.length - 2
-    made = {"double": _run(clip, _prepared(clip), 1)[time].double.astype(np.float16), "truth": clip["truth"][time]}
-    made["plain"] = doubled(doubled(floats(clip["low"][time]))).astype(np.float16)
-    yield made | ({"taught": teacher(clip["low"][time], clip["chroma"][time]).astype(np.float16)} if teacher else {})
+    yield {"double": _run(clip, _prepared(clip), 1)[time].double.astype(np.float16), "truth": clip["truth"][time]}

@@ -15,7 +15,6 @@ from training.data.sources import CLIP_TYPES, PICTURE_TYPES, Sources
 from vsr_cli.arrays import Array, floats
 
 TO_YUV = floats([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
-_REAL = 0.33  # the share of clips that are real video; there are too few shots for more
 _DRAWINGS = 60  # of each kind; drawing one takes longer than making a clip of it
 _LONGEST_CLIP = 64  # frames read from a file
 
@@ -40,6 +39,8 @@ def _read_clip(path: Path) -> Array:
 class Scenes:
     """Draws clips of shape (length, side, side, channels) from the given files: luma, or luma and chroma."""
 
+    real = 0.33  # the share of clips that are real video; there are too few shots for more
+    most_shrunk, longest_step = 1.6, 1  # how far real video may be shrunk, and sped up
     synthetic = 0.18  # the share of textures that are drawn by code
     grain = 0.4  # the share of moved pictures that get faint noise: real frames are never exact warps of one another
 
@@ -53,14 +54,18 @@ class Scenes:
         self._drawing = cache(self._make_drawing)
 
     def draw(self, rng: Generator) -> Array:
-        real = self.clips and (not self.pictures or rng.random() < _REAL * min(self.length / 3, 1))
+        """Draw one random clip."""
+        real = self.clips and (not self.pictures or rng.random() < self.real * min(self.length / 3, 1))
         frames = self._from_clip(rng) if real else self._from_pictures(rng)
         if rng.random() < 0.08:  # exposure that drifts or flickers
             frames[..., 0] *= floats(1 + np.cumsum(rng.normal(0, 0.012, self.length)))[:, None, None]
         return np.clip(frames, 0, 255, out=frames)
 
     def overlay(self, rng: Generator) -> tuple[Array, Array]:
-        """Subtitles or black bars, which stay put while the picture moves: their opacity, and their colour."""
+        """Draw subtitles or black bars, which stay put while the picture moves.
+
+        Return their opacity and their colour.
+        """
         if rng.random() < 0.65:
             opacity, level = drawings.caption(rng, self.fonts, self.side), rng.choice([20, 235, 235])
         else:
@@ -70,7 +75,7 @@ class Scenes:
         return floats(opacity), floats([level, 128, 128][: self.channels])
 
     def _colours(self, rng: Generator, rgb: Array) -> Array:
-        """Luma and chroma, with the hues shuffled and the contrast varied."""
+        """Convert RGB to luma and chroma, with the hues shuffled and the contrast varied."""
         matrix = TO_YUV[: self.channels, rng.permutation(3) if rng.random() < 0.4 else slice(None)]
         values = floats(rgb) @ matrix.T
         mean, contrast = (
@@ -83,7 +88,8 @@ class Scenes:
 
     def _from_clip(self, rng: Generator) -> Array:
         frames = _read_clip(self.clips[rng.integers(len(self.clips))])
-        zoom = max(1 / log_uniform(rng, 1, 1.6), min(self.side / min(frames.shape[1:3]), 1))
+        frames = frames[:: rng.integers(self.longest_step) + 1] if self.longest_step > 1 else frames
+        zoom = max(1 / log_uniform(rng, 1, self.most_shrunk), min(self.side / min(frames.shape[1:3]), 1))
         zoom = 1 if zoom > 0.9 else zoom
         reach = int(self.side / zoom) + 1
         start, top, left = (rng.integers(max(n - m, 0) + 1) for n, m in zip(frames.shape, (self.length, reach, reach)))  # noqa: B905
@@ -93,6 +99,7 @@ class Scenes:
         return np.stack([_scaled(floats(frame), zoom)[: self.side, : self.side] for frame in frames])
 
     def _from_pictures(self, rng: Generator) -> Array:
+        """Make a clip of up to three pictures that move over one another."""
         speed = 0.0 if rng.random() < 0.09 else log_uniform(rng, 0.16, 7) * (3 if rng.random() < 0.07 else 1)
         velocity = speed * np.exp(2j * np.pi * rng.random())
         layers, background = rng.choice(3, p=[0.42, 0.44, 0.14]), self._texture(rng, velocity)
@@ -100,12 +107,12 @@ class Scenes:
             background = cv2.GaussianBlur(background, (0, 0), log_uniform(rng, 0.8, 5))
         frames = np.stack([sampled(background, places) for places in self._path(rng, background, velocity)])
         for _ in range(layers):
-            own = velocity + log_uniform(rng, 0.4, 8) * np.exp(2j * np.pi * rng.random())
-            texture = self._texture(rng, own)
-            estimates = floats(rng.normal(-0.5, 1, np.array(texture.shape[:2]) // rng.integers(35, 150) + 2))
-            blobs = cv2.resize(estimates, texture.shape[1::-1], interpolation=cv2.INTER_CUBIC)
+            layer_velocity = velocity + log_uniform(rng, 0.4, 8) * np.exp(2j * np.pi * rng.random())
+            texture = self._texture(rng, layer_velocity)
+            knots = floats(rng.normal(-0.5, 1, np.array(texture.shape[:2]) // rng.integers(35, 150) + 2))
+            blobs = cv2.resize(knots, texture.shape[1::-1], interpolation=cv2.INTER_CUBIC)
             mask = np.clip(blobs * rng.uniform(15, 60), 0, 1)
-            for frame, places in zip(frames, self._path(rng, texture, own), strict=True):
+            for frame, places in zip(frames, self._path(rng, texture, layer_velocity), strict=True):
                 frame += sampled(mask, places, cv2.INTER_LINEAR) * (sampled(texture, places) - frame)
         if rng.random() < 0.03:  # a cut that the detector missed
             frames[self.length // 2 :] = frames[self.length // 2 :, ::-1].swapaxes(1, 2).copy()
@@ -121,7 +128,7 @@ class Scenes:
         return np.clip(grey[..., None] + tints[grey.astype(np.uint8)], 0, 255).astype(np.uint8)
 
     def _texture(self, rng: Generator, velocity: complex) -> Array:
-        """A picture at the truth's scale, sometimes with the motion blur of that velocity."""
+        """Choose a picture at the truth's scale, sometimes with the motion blur of that velocity."""
         if rng.random() < 1 - self.synthetic:
             picture, zoom = self.pictures[rng.choice(len(self.pictures), p=self.odds)], 1 / log_uniform(rng, 1, 2.4)
         else:
@@ -139,15 +146,17 @@ class Scenes:
         return texture
 
     def _path(self, rng: Generator, texture: Array, velocity: complex) -> Iterator[Array]:
-        """Where each frame's pixels lie in the texture: a pan with shake, a slow zoom and turn, and elastic wobble."""
-        pace, estimates = min(abs(velocity) / 2, 2), int(rng.integers(3, 15))
+        """Yield where each frame's pixels lie in the texture, for a pan with shake, a slow zoom and turn, and elastic
+        wobble.
+        """
+        pace, knots = min(abs(velocity) / 2, 2), int(rng.integers(3, 15))
         line = np.linspace(-0.5, 0.5, 33) * self.side
         grid = line + 1j * line[:, None]
         growth = complex(*rng.normal(0, 0.003 * pace, 2))
         tilt = np.exp(1j * rng.normal(0, 0.3)) if rng.random() < 0.6 else 1
         shake, elastic = (rng.uniform(0, most) * pace * (rng.random() < 0.6) for most in (0.6, 0.8))
         place = complex(*texture.shape[1::-1]) / 2 - velocity * self.length / 2
-        wobble, drift = np.zeros((2, estimates, estimates, 2))
+        wobble, drift = np.zeros((2, knots, knots, 2))
         for t in range(self.length):
             place += velocity + shake * complex(*rng.normal(size=2))
             drift = 0.85 * drift + 0.5 * rng.normal(0, 1, drift.shape)
@@ -160,7 +169,10 @@ class Scenes:
 
 
 class CleanScenes(Scenes):
-    """For the tunes that please the eye, which would learn to leave noise in if their truth had any."""
+    """Scenes without grain, for the tunes that please the eye.
+
+    They would learn to leave noise in if their truth had any.
+    """
 
     grain = 0
 

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count, islice
+from itertools import chain, count, islice
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,16 @@ from training.data.scenes import Scenes
 from training.data.sources import Sources
 from training.data.teachers import Teacher
 from vsr_cli.arrays import Array
+from vsr_cli.parallel import ordered_map
 
 Clips = dict[str, Array]
-_VALIDATION = 40  # training examples for each one of validation
+VALIDATION = 40  # training examples for each one of validation
 
 
 @dataclass(frozen=True)
 class DataSet:
+    """Says how a set's examples are made, and how many there are."""
+
     make: Callable[..., Iterator[Example]]  # from scenes and a generator
     examples: int
     side: int = 192  # of the truth
@@ -47,7 +50,8 @@ def load(folder: Path) -> Clips:
     return {path.stem: np.asarray(np.load(path, "r")) for path in folder.glob("*.npy")}
 
 
-def _write(examples: Iterator[Example], total: int, folder: Path) -> None:
+def write(examples: Iterator[Example], total: int, folder: Path) -> None:
+    """Write that many examples into a new folder, as one array for each field."""
     folder.mkdir(parents=True)
     arrays: Clips = {}
     for index, example in enumerate(islice(examples, total)):
@@ -59,29 +63,34 @@ def _write(examples: Iterator[Example], total: int, folder: Path) -> None:
 
 
 def _examples(make: Callable[[Generator], Iterator[Example]], seed: list[int]) -> Iterator[Example]:
-    return (example for i in count() for example in make(np.random.default_rng([*seed, i])))
+    """Yield examples without end. Each draw has its own seed, so the order is the same on any number of threads."""
+    draws = ordered_map(lambda number: list(make(np.random.default_rng([*seed, number]))), count())
+    return chain.from_iterable(draws)
 
 
 def synthesise(name: str, kind: DataSet, sources: Sources, folder: Path) -> None:
-    """The folder appears only once it is whole. The set's name is its seed."""
+    """Make a set, seeded by its name. The folder appears only once it is whole."""
     unfinished = folder.with_suffix(".part")
     shutil.rmtree(unfinished, ignore_errors=True)
     files, make = sources.split(kind.set_aside), kind.make
     if kind.teacher:
         make = partial(make, teacher=Teacher(sources.teachers, kind.teacher))
-    for number, (part, total) in enumerate([("valid", max(kind.examples // _VALIDATION, 2)), ("train", kind.examples)]):
+    for number, (part, total) in enumerate([("valid", max(kind.examples // VALIDATION, 2)), ("train", kind.examples)]):
         scenes = kind.scenes(files[part], sources, kind.side, kind.length, kind.channels)
-        _write(_examples(partial(make, scenes), [number, *name.encode()]), total, unfinished / part)
+        write(_examples(partial(make, scenes), [number, *name.encode()]), total, unfinished / part)
     unfinished.rename(folder)
 
 
 def derive(kind: Derived, base: Path, folder: Path) -> None:
+    """Make the further fields of a derived set from the examples of its base."""
     unfinished = folder.with_suffix(".part")
     shutil.rmtree(unfinished, ignore_errors=True)
     for part in "valid", "train":
         clips = load(base / part)
         total = min(kind.examples, len(clips["low"]))
-        _write(
-            (kind.make({name: own[i] for name, own in clips.items()}) for i in range(total)), total, unfinished / part
+        write(
+            (kind.make({name: values[i] for name, values in clips.items()}) for i in range(total)),
+            total,
+            unfinished / part,
         )
     unfinished.rename(folder)

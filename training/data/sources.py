@@ -20,12 +20,15 @@ def is_painted(path: Path) -> bool:
 class Sources:
     """Where the material lies. docs/training.md lists what the shipped weights were made from."""
 
-    footage: Path
+    footage: Path | None
     fonts: Path | None = None
     clip_art: Path | None = None
     teachers: Path | None = None
 
     def split(self, set_aside: bool = True) -> dict[str, list[Path]]:
+        """Divide the files between training and validation, leaving out the ones that are set aside."""
+        if self.footage is None:
+            raise click.UsageError("there is data to make, so --footage is needed")
         files = sorted(p for p in self.footage.rglob("*") if p.suffix.lower() in PICTURE_TYPES | CLIP_TYPES)
         if len(files) < 2:
             raise click.ClickException(f"{self.footage}: needs at least two pictures or clips, one for validation")

@@ -9,8 +9,8 @@ from training.data.degradations import as_measured
 from training.data.sets import Clips
 from training.data.tracks import Track
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, stacked
-from vsr_cli.operators import subpixel
+from vsr_cli.networks.features import UNIT, Hints, Neighbours, stacked
+from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.operators.deconvolve import undo_gaussian
 
 _BORDER = 8  # pixels round a crop that the inverse filter reads
@@ -19,29 +19,35 @@ _SHARP = 0.4  # σ
 
 @dataclass
 class Sample:
-    own: Features
+    """One frame of a stream: what the network is given, and what it should make of it."""
+
+    frame: Prepared
     inputs: Array  # without the past and the memory, through which gradients flow
     flow: Array  # to the stream's previous crop
     truth: Array  # at 2x
     true_chroma: Array  # for the perceptual loss, which takes whole pictures
     clean: Array  # less the luma as it was given, in units
     taught: Array | None  # the teacher's picture at 2x, for the frames that have one
+    estimate: Array | None  # the picture with the least error at 2x, if the set has it
 
 
 def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], float]:
-    """The softness and the compression with errors like a measurement's, and now and then far too soft."""
+    """Return the softness and the compression with errors like a measurement's.
+
+    Now and then the softness is far too high.
+    """
     shift = rng.normal(0, 0.07) + (rng.random() < 0.05) * rng.uniform(0.2, 0.8)
     sigmas = as_measured(rng, (labels[1] + shift, labels[2] + shift))
     return sigmas, max(float(np.log1p(labels[3]) + rng.normal(0.1 * (labels[3] == 0), 0.2)), 0)
 
 
 class Stream(Track):
-    """One crop's journey. `result` and `memory` are what the network made of its last frame."""
+    """A crop that moves through a clip. It prepares each frame as the product does."""
 
     def __init__(
         self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0, error: float = 1
     ) -> None:
-        """`error` is the share that is kept of the error in a sharp clip's measured softness."""
+        """Start a stream. `error` is the share of the error in a sharp clip's measured softness that is kept."""
         super().__init__(clips, index, side, rng, no_next)
         noise, down, across, compression, _ = self.clip["labels"].tolist()
         self.sigmas, compression, told = (down, across), float(np.log1p(compression)), False
@@ -54,38 +60,39 @@ class Stream(Track):
             ).tolist()
             self.sigmas, compression = (down, across), float(self.clip["measured"][2])
         self.hints = Hints(sum(self.sigmas) / 2, compression, noise if told and noise >= 0 else None)
-        self.result: Array | None = None
-        self.memory = np.zeros((4, side, side), np.float32)
         self._next: tuple[Array, Array] | None = None
 
     def _luma(self, time: int, corner: Array) -> tuple[Array, Array]:
-        """After the inverse filter, and what that added."""
+        """Return a crop's luma after the inverse filter, and what the filter added."""
         start = np.maximum(corner - _BORDER, 0)
         (top, left), (bottom, right), (y, x) = start, corner + self.side + _BORDER, corner - start
         given = floats(self.clip["low"][time, top:bottom, left:right])
         both = given, undo_gaussian(given, (round(self.sigmas[0], 2), round(self.sigmas[1], 2)))
-        given, filtered = (self.viewed(own[y : y + self.side, x : x + self.side]) for own in both)
+        given, filtered = (self.viewed(plane[y : y + self.side, x : x + self.side]) for plane in both)
         return filtered, filtered - given
 
-    def features(self) -> tuple[Features, Array]:
-        """Of the frame that the stream is at, and its luma as it was given."""
+    def prepared(self) -> Prepared:
+        """Prepare the frame that the stream is at."""
         luma, boost = self._next or self._luma(self.time, self.corner)
         parity = (self.time + (self.flips[0] < 0)) % 2 if self.interlaced else None
-        return Features.of(luma, boost, replace(self.hints, parity=parity)), luma - boost
+        return Prepared.of(luma, boost, replace(self.hints, parity=parity))
 
-    def sample(self, own: Features, given: Array, others: Neighbours, flow: Array) -> Sample:
+    def sample(self, frame: Prepared, others: Neighbours, flow: Array) -> Sample:
+        """Gather the inputs and the targets for the frame that the stream is at."""
         every = -(-self.length // len(self.clip["taught"])) if "taught" in self.clip else 0
         taught = self.here("taught", 2, every) if every and self.time % every == 0 else None
-        truth, clean = (self.here("truth", 2), self.here("true_chroma")), (self.here("clean") - given) / UNIT
-        return Sample(own, stacked(own, others), flow, *truth, clean, taught)
+        truth, clean = (self.here("truth", 2), self.here("true_chroma")), (self.here("clean") - frame.given) / UNIT
+        estimate = self.here("estimate", 2) if "estimate" in self.clip else None
+        return Sample(frame, stacked(frame.features, others), flow, *truth, clean, taught, estimate)
 
     def advance(self) -> Sample:
-        (own, given), flow, ahead = self.features(), self.flow(-self.step, -self.moved), None
+        """Return the sample for the current frame, and move on to the next."""
+        frame, flow, ahead = self.prepared(), self.flow(-self.step, -self.moved), None
         corner, at_end = self.heading()
         self._next = self._luma(self.time + self.step, corner)
-        lone = self.rng and self.result is None and self.rng.random() < 0.3
+        lone = self.rng and self.state is None and self.rng.random() < 0.3
         if self.sees_ahead and not at_end and not lone:
-            ahead = subpixel.align(self._next[0], self.flow(self.step, corner - self.corner), own.base, 1 / UNIT)
-        sample = self.sample(own, given, Neighbours(ahead), flow)
+            ahead = frame.aligned(self._next[0], self.flow(self.step, corner - self.corner))
+        sample = self.sample(frame, Neighbours(ahead), flow)
         self.move(corner)
         return sample

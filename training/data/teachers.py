@@ -25,10 +25,14 @@ class Teacher:
         self._net.load_model(str(files[1]))
 
     def __call__(self, luma: Array, chroma: Array) -> Array:
-        """Luma at four times the size. `chroma` is (height, width, 2), of any size, with neutral at zero."""
+        """Return the teacher's luma at 4x. `chroma` is (height, width, 2), of any size, with neutral at zero."""
+        return self.planes(luma, chroma)[0]
+
+    def planes(self, luma: Array, chroma: Array) -> list[Array]:
+        """Return the teacher's luma and both its chroma planes, each at four times the size of `luma`."""
         full = cv2.resize(floats(chroma) + 128, luma.shape[::-1], interpolation=cv2.INTER_LANCZOS4)
         rgb = floats(np.clip(to_rgb([floats(luma), *cv2.split(full)]), 0, 255) / 255)
         with self._net.create_extractor() as extractor:
             extractor.input("data", self._matrix(rgb).clone())
             large = np.array(extractor.extract("output")[1])
-        return to_luma_chroma(list(255 * np.clip(large, 0, 1)))[0]
+        return to_luma_chroma(list(255 * np.clip(large, 0, 1)))

@@ -6,6 +6,7 @@ from typing import TypeVar
 import cv2
 import numpy as np
 from numpy.random import Generator
+from torch import Tensor
 
 from training.data.sets import Clips
 from vsr_cli.arrays import Array, floats
@@ -15,10 +16,14 @@ T = TypeVar("T", bound="Track")
 
 
 class Track:
+    """A crop that follows the motion through a clip, turning round at each end."""
+
     def __init__(
         self, clips: Clips, index: int, side: int, rng: Generator | None = None, no_next: float = 0, grid: int = 4
     ) -> None:
-        """Without `rng` it is the plain clip from its first frame. With chance `no_next` it never sees ahead.
+        """Start at a random place in a clip, or without `rng` at its first frame.
+
+        With chance `no_next` it never sees ahead.
 
         Crops start on multiples of `grid`, so that a network's levels meet a codec's blocks as they will in use.
         """
@@ -27,6 +32,7 @@ class Track:
         self.length, self.full = self.clip["low"].shape[:2]
         self.time, self.step, self.corner, self.moved = 0, 1, np.zeros(2, int), np.zeros(2, int)
         self.flips, self.turned, self.life, self.sees_ahead = (1, 1), False, self.length, no_next < 0.5
+        self.state: tuple[Tensor, Tensor] | None = None  # the result and the memory that the last frame left
         if rng:
             self.time, self.step = int(rng.integers(self.length)), int(rng.choice([-1, 1]))
             self.corner = self.grid * rng.integers((self.full - side) // self.grid + 1, size=2)
@@ -39,13 +45,16 @@ class Track:
         return floats(crop.swapaxes(0, 1) if self.turned else crop)
 
     def here(self, name: str, zoom: int = 1, every: int = 1) -> Array:
-        """Planes come first. The clip may hold that field for only one frame in `every`."""
+        """Return the current crop of a field of the clip, planes first.
+
+        The clip may hold it for only one frame in `every`.
+        """
         (top, left), side = self.corner * zoom, self.side * zoom
         crop = self.viewed(self.clip[name][self.time // every, top : top + side, left : left + side])
         return floats(np.moveaxis(crop, -1, 0)) if "chroma" in name else crop
 
     def flow(self, step: int, offset: Array) -> Array:
-        """To the crop that lies `offset` further on, one frame along."""
+        """Return the flow to the crop that lies `offset` further on, one frame along."""
         down, across = self.flips
         matrix = np.array([[across, 0, -offset[1] * across], [0, down, -offset[0] * down]])
         return cv2.transform(
@@ -53,7 +62,7 @@ class Track:
         )
 
     def heading(self) -> tuple[Array, bool]:
-        """The next crop's corner, and whether the track has turned round at an end of the clip."""
+        """Return the next crop's corner, and whether the track has turned round at an end of the clip."""
         if at_end := not 0 <= self.time + self.step < self.length:
             self.step = -self.step
         (top, left), flows = self.corner, self.clip["ahead" if self.step > 0 else "back"]
@@ -68,7 +77,9 @@ class Track:
 
 
 def pooled(fresh: Callable[[], T], batch: int, rng: Generator) -> Iterator[list[T]]:
-    """Tracks outlive a batch, so a network meets states far older than the frames that its gradient spans."""
+    """Yield batches from a pool of tracks that outlive a batch, so that a network meets states older than its gradient
+    spans.
+    """
     pool = [fresh() for _ in range(_POOL)]
     while True:
         chosen = rng.choice(_POOL, batch, replace=False)

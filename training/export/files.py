@@ -1,10 +1,13 @@
-"""Write a trained network's files, and enter them in the manifest beside them."""
+"""Write a trained network's file, and enter it in the manifest beside it."""
 
 import hashlib
+import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
+import numpy as np
 import onnx
 import torch
 from filelock import FileLock
@@ -22,8 +25,8 @@ from vsr_cli.networks.patches import MEASURES
 
 
 def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[Stage]) -> None:
-    """In 16 bits, so that a later stage starts from just what a shipped file would give it."""
-    halves = {name: values.half().contiguous() for name, values in weights.items()}
+    """Save a stage's weights in 16 bits, so that a later stage starts from just what a shipped file would give it."""
+    halves = {name: values.half().contiguous().cpu() for name, values in weights.items()}
     torch.save({"weights": halves, "history": msgspec.to_builtins(history)}, path.with_suffix(".part"))
     path.with_suffix(".part").replace(path)
 
@@ -33,35 +36,41 @@ def load_stage(path: Path) -> tuple[dict[str, Tensor], list[Stage]]:
     return saved["weights"], msgspec.convert(saved["history"], list[Stage])
 
 
-def weights_in(graph: Path) -> dict[str, Tensor]:
-    stored = onnx.load(graph).graph.initializer
-    return {own.name.removesuffix(HALF): torch.tensor(numpy_helper.to_array(own)) for own in stored}
+def weights_in(file: Path) -> dict[str, Tensor]:
+    """Read the weights back from a network's file."""
+    with np.load(file) as archive:
+        stored = onnx.load_from_string(archive["float_graph"].tobytes()).graph.initializer
+    return {tensor.name.removesuffix(HALF): torch.tensor(numpy_helper.to_array(tensor)) for tensor in stored}
 
 
-def _enter(folder: Path, own: Descriptor, contents: Mapping[str, bytes], history: list[Stage]) -> None:
-    """`contents` is by suffix."""
+def _enter(folder: Path, entry: Entry, content: bytes) -> None:
+    """Write a network's file, and enter it in the folder's manifest."""
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder.with_name(f".{folder.name}.lock")):  # two builds may run side by side
-        for suffix, content in contents.items():
-            (folder / f"{own.name}{suffix}").write_bytes(content)
-        hashes = {f"{own.name}{suffix}": hashlib.sha256(content).hexdigest() for suffix, content in contents.items()}
-        entries = (manifest(folder) if (folder / MANIFEST).exists() else {}) | {own.name: Entry(own, hashes, history)}
+        (folder / entry.file).write_bytes(content)
+        entries = (manifest(folder) if (folder / MANIFEST).exists() else {}) | {entry.descriptor.name: entry}
         (folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(dict(sorted(entries.items())))) + b"\n")
 
 
 def export(network: Trunk | Meter, history: list[Stage], exercise: Callable[[], object], folder: Path) -> None:
-    """Under its last stage's name. `exercise` runs the network on typical inputs."""
-    name, contents = history[-1].recipe, {".onnx": float_graph(network)}
+    """Write a network's file under the name of its last stage.
+
+    `exercise` runs it on typical inputs, for calibration.
+    """
+    name, file = history[-1].recipe, io.BytesIO()
+    arrays: dict[str, Any] = {"float_graph": np.frombuffer(float_graph(network), np.uint8)}
     if isinstance(network, Meter):
-        return _enter(folder, Descriptor(name, 2, MEASURES + 2), contents, history)
-    quantised, size = quantise(network, exercise), network.size
-    contents |= {".int8.onnx": quantised.SerializeToString(), ".int8.npz": lay_out(quantised)}
-    own = Descriptor(name, size.inputs, size.outputs, 1, network.margin, size.multiple, network.cost)
-    _enter(folder, own, contents, history)
+        descriptor = Descriptor(name, 2, MEASURES + 2)
+    else:
+        arrays |= lay_out(quantise(network, exercise))
+        size = network.size
+        descriptor = Descriptor(name, size.inputs, size.outputs, 1, network.margin, size.multiple, network.cost)
+    np.savez_compressed(file, **arrays)
+    digest = hashlib.sha256(file.getvalue()).hexdigest()
+    _enter(folder, Entry(descriptor, digest, digest[:16], history), file.getvalue())
 
 
 def install(source: Path, old: str, new: str, folder: Path) -> None:
     """Copy a network from one folder of weights to another, under a new name."""
     entry = manifest(source)[old]
-    contents = {file.removeprefix(old): (source / file).read_bytes() for file in entry.files}
-    _enter(folder, replace(entry.descriptor, name=new), contents, entry.stages)
+    _enter(folder, replace(entry, descriptor=replace(entry.descriptor, name=new)), (source / entry.file).read_bytes())

@@ -16,7 +16,10 @@ HALF = ".half"  # ends the name of a tensor that is stored in 16 bits
 
 
 def float_graph(network: Trunk | Meter) -> bytes:
-    """Its weights are stored in 16 bits, for half the size, and cast back to 32 on loading."""
+    """Export a network to ONNX.
+
+    Its weights are stored in 16 bits, for half the size, and cast back to 32 on loading.
+    """
     if isinstance(network, Meter):
         example, axes = torch.zeros(4, 2, SIDE, SIDE), {0: "patches"}
     else:

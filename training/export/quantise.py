@@ -38,7 +38,7 @@ class _Tensor:
 
 
 def _observe(network: Trunk, exercise: Callable[[], object]) -> dict[nn.Module, tuple[Array, Array]]:
-    """For each layer: the mean of each input channel, and the range of each output channel."""
+    """Run the network, and return each layer's mean input and range of output, channel by channel."""
     seen: dict[nn.Module, list[list[Tensor]]] = {}
 
     def note(layer: nn.Module, inputs: tuple[Tensor], output: Tensor) -> None:
@@ -58,7 +58,7 @@ def _observe(network: Trunk, exercise: Callable[[], object]) -> dict[nn.Module, 
 
 
 def _rounded(weights: Array) -> tuple[Array, Array]:
-    """Whole numbers, and each filter's step: the finest at which no sum over two channels of a row can overflow."""
+    """Round filters to whole numbers, and return each one's step, the finest at which no 16-bit sum can overflow."""
 
     def largest(values: Array) -> Array:
         pairs = values.reshape(len(values), -1, 2, *values.shape[2:])
@@ -71,6 +71,8 @@ def _rounded(weights: Array) -> tuple[Array, Array]:
 
 
 class _Builder:
+    """Builds the 8-bit graph, a layer at a time."""
+
     def __init__(self, observed: dict[nn.Module, tuple[Array, Array]]) -> None:
         self.observed = observed
         self.nodes: list[onnx.NodeProto] = []
@@ -90,7 +92,10 @@ class _Builder:
         return np.float32(tensor.step), np.uint8(128 * tensor.signed)
 
     def run(self, layers: list[nn.Module], x: _Tensor, wanted: Array | None = None) -> _Tensor:
-        """`wanted` fixes the last convolution's ranges, where its result must match what it is added to."""
+        """Add the nodes for some layers.
+
+        `wanted` fixes the last convolution's ranges, where it must match what it is added to.
+        """
         for at, layer in enumerate(layers):
             rest = layers[at + 1 :]
             if isinstance(layer, nn.Conv2d):
@@ -111,7 +116,7 @@ class _Builder:
         return x
 
     def convolve(self, layer: nn.Conv2d, x: _Tensor, ranges: Array, signed: bool, shuffled: bool) -> _Tensor:
-        """With `shuffled`, the channels are put in order of their corner of the cell."""
+        """Add a quantised convolution. With `shuffled`, its channels are put in order of their corner of the cell."""
         assert layer.bias is not None
         weights = layer.weight.detach().numpy() * x.ranges[:, None, None] / ranges[:, None, None, None]
         whole, steps = _rounded(np.pad(weights, [(0, 0), (0, -weights.shape[1] % 4), (0, 0), (0, 0)]))
@@ -121,7 +126,7 @@ class _Builder:
         )
         bias = np.rint((layer.bias.detach().numpy() / ranges + shift) / (steps * x.step)).clip(-(2**30), 2**30)
         order = np.arange(len(whole)).reshape(-1, 4 if shuffled else 1).T.ravel()
-        whole, steps, bias, ranges = (own[order] for own in (whole, steps, bias, ranges))
+        whole, steps, bias, ranges = (values[order] for values in (whole, steps, bias, ranges))
         spare, out = (0, -len(whole) % _BLOCK), _Tensor("", ranges, signed)
         filters = (
             np.pad(whole, [spare, *[(0, 0)] * 3]).astype(np.int8),
@@ -134,7 +139,7 @@ class _Builder:
         )
 
     def double(self, x: _Tensor, shuffled: bool) -> _Tensor:
-        """As block copies in the channels-last order that the convolutions run in."""
+        """Add an enlargement by two, as block copies in the channels-last order that the convolutions run in."""
         last, count = self.node("Transpose", x.name, perm=[0, 2, 3, 1]), len(x.ranges) // (4 if shuffled else 1)
         if shuffled:
             halves = (self.node("Slice", last, [i * 2 * count], [(i + 1) * 2 * count], [3]) for i in range(2))
@@ -147,14 +152,17 @@ class _Builder:
 
 
 def _flat(module: nn.Module) -> list[nn.Module]:
-    """The layers in order, residual blocks staying whole."""
+    """List a module's layers in order, keeping residual blocks whole."""
     return [
         layer for child in module.children() for layer in (_flat(child) if type(child) is nn.Sequential else [child])
     ]
 
 
 def quantise(network: Trunk, exercise: Callable[[], object]) -> onnx.ModelProto:
-    """`exercise` runs the network on typical inputs."""
+    """Convert a trunk to an 8-bit ONNX graph.
+
+    `exercise` runs the network on typical inputs, to find each channel's range.
+    """
     builder, size = _Builder(_observe(network, exercise)), network.size
     first = _Tensor(builder.node("Transpose", "features", perm=[0, 3, 1, 2]), np.full(network.size.inputs, RANGE), True)
     last = builder.run(_flat(network), first)

@@ -1,1 +1,5 @@
-"""What training minimises."""
+"""What training minimises.
+
+`fidelity` is the error from the truth. `taught` gives the finishing networks their look, and `look`, with `features`,
+gave it to the recurrent ones.
+"""

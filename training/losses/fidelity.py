@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from training.batches.unroll import Restored, stack
+from training.batches.unroll import Restored
 from vsr_cli.networks.features import UNIT
 
 
@@ -14,14 +14,16 @@ def mean_square(error: Tensor) -> Tensor:
 
 
 def root(error: Tensor, floor: float = 1) -> Tensor:
-    """Of each crop's squared error: clean clips then count too, and each pixel's optimum is still its mean."""
+    """Return the mean of each crop's root-mean-square error.
+
+    Clean clips then count too, and each pixel's optimum is still its mean.
+    """
     return (mean_square(error) + floor).sqrt().mean()
 
 
 def errors(made: Restored) -> tuple[Tensor, Tensor]:
-    """At 2x and at 1x."""
-    luma, clean = (stack([getattr(s, name) for s in made.samples]) for name in ("truth", "clean"))
-    return made.luma - luma, (made.correction - clean) * UNIT
+    """Return a frame's errors at 2x and at 1x."""
+    return made.luma - made.stacked("truth"), (made.correction - made.stacked("clean")) * UNIT
 
 
 @dataclass(frozen=True)

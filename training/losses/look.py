@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from training.batches.unroll import Restored, stack
+from training.batches.unroll import Restored
 from training.losses.features import feature_distance
 from training.losses.fidelity import errors, mean_square, root
+from training.tensors import stack
 from vsr_cli.networks.features import UNIT
 
 _ANCHOR = 9  # pixels; what is wider than this comes from the truth alone, never from the teacher
@@ -32,27 +33,31 @@ def _box(length: int, side: int) -> Tensor:
 
 
 def _local_mean(values: Tensor, side: int) -> Tensor:
-    """By matrices, which on crops this small is several times as fast as pooling."""
-    return _box(values.shape[-2], side) @ values @ _box(values.shape[-1], side).T
+    """Return the local mean, by matrices, which on crops this small is several times as fast as pooling."""
+    down, across = (_box(length, side).to(values.device) for length in values.shape[-2:])
+    return down @ values @ across.T
 
 
 def _steepest(slope: Tensor) -> Tensor:
-    """Within four pixels. The batch is pooled as if it were channels, which PyTorch does in parallel."""
+    """Return the steepest slope within four pixels. The batch is pooled as channels, which PyTorch does in parallel."""
     return functional.max_pool2d(slope.transpose(0, 1).contiguous(memory_format=torch.channels_last), 4, 2)
 
 
 def _phases(error: Tensor, period: int) -> Tensor:
-    """The mean of each crop at each place in a repeating square."""
+    """Return the mean of each crop at each place in a repeating square."""
     return error.unflatten(1, (-1, period)).mean(1).unflatten(2, (-1, period)).mean(2).flatten(1)
 
 
 def _pattern(error: Tensor) -> Tensor:
-    """The mean error of each phase of the network's grid. Left alone, it prints dots that pass for texture."""
+    """Measure how the mean error varies with the phase of the network's grid.
+
+    Unchecked, this prints dots like texture.
+    """
     return (_phases(error, 4).var(1) + 0.01).sqrt().mean()
 
 
 def _coarse_pattern(error: Tensor) -> Tensor:
-    """The same for the grid of the coarsest level. It has so many phases that they need the whole batch."""
+    """Measure what `_pattern` does for the coarsest level's grid, whose many phases need the whole batch."""
     return (_phases(error, 8).mean(0).var() + 0.002).sqrt()
 
 
@@ -62,27 +67,31 @@ def _finest_band(error: Tensor) -> Tensor:
 
 
 def _past_bound(error: Tensor, plain_error: Tensor) -> Tensor:
-    """The squared error of each crop that is no closer to the truth than Lanczos, overall or in the finest band."""
+    """Return the squared error of each crop that is no truer than Lanczos, overall or in the finest band."""
     bands = (error, plain_error), (_finest_band(error), _finest_band(plain_error))
-    squares = [(mean_square(own), mean_square(plain)) for own, plain in bands]
-    return torch.stack([own * _ramp(own.detach() / (plain + 0.1), _NO_GAIN) for own, plain in squares]).sum(0)
+    squares = [(mean_square(ours), mean_square(plain)) for ours, plain in bands]
+    return torch.stack([ours * _ramp(ours.detach() / (plain + 0.1), _NO_GAIN) for ours, plain in squares]).sum(0)
 
 
 def _by_lanczos(made: Restored) -> Tensor:
-    owns = (sample.own for sample in made.samples)
-    cells = stack([own.base if own.boost is None else own.base - UNIT * own.boost for own in owns])
+    frames = (sample.frame.features for sample in made.samples)
+    cells = stack(
+        [frame.base if frame.boost is None else frame.base - UNIT * frame.boost for frame in frames], made.luma
+    )
     return functional.pixel_shuffle(cells, 2)[:, 0]
 
 
 @dataclass(frozen=True)
 class Look:
-    """The weight of each term. The error from the truth has a weight of 1."""
+    """The loss for a tune's look.
+
+    Each field is the weight of one term, and the error from the truth has a weight of 1.
+    """
 
     teacher: float  # for each frame that it taught
     edges: float
     clutter: float
     features: float
-    chroma: float = 2.0
     coarse_pattern: float = 0.0
     steep: tuple[float, float] = 8.0, 20.0  # slopes, in grey levels a pixel, over which a place comes to be an edge
     flat: tuple[float, float] = 2.0, 5.0  # and over which it ceases to be flat
@@ -93,7 +102,10 @@ class Look:
     def of_luma(
         self, luma: Tensor, truth: Tensor, taught: list[int], teachers: Tensor | None, plain: Tensor | None = None
     ) -> Tensor:
-        """`teachers` holds the teacher's pictures of the crops whose numbers are in `taught`. `plain` is Lanczos's."""
+        """Return the terms for luma.
+
+        `teachers` holds the teacher's pictures of the crops in `taught`; `plain` is Lanczos's.
+        """
         squares = mean_square(luma - truth)
         # Both errors share one scale, so their optimum is a fixed blend of the truth and the teacher.
         scale = 0.5 / (squares.detach() + 1).sqrt()
@@ -104,33 +116,39 @@ class Look:
             apart = (luma[taught] - teachers)[:, None]
             fine = mean_square(apart - _local_mean(apart, _ANCHOR))
             total = total + self.teacher * (fine * scale[taught]).sum() / len(luma)
-        own, true = _slope(luma), _slope(truth)
+        slope, true = _slope(luma), _slope(truth)
         # The steepest slope nearby: an edge a pixel from its place is still an edge, where squared error would blur it.
         wanted = _steepest(true)
-        lacking = wanted - _steepest(own)
+        lacking = wanted - _steepest(slope)
         edges = _ramp(wanted, self.steep) * torch.maximum(lacking, -self.too_steep * lacking)
-        clutter = (1 - _ramp(_local_mean(true, 7), self.flat)) * (own - true - 0.5).relu()
+        clutter = (1 - _ramp(_local_mean(true, 7), self.flat)) * (slope - true - 0.5).relu()
         patterns = _pattern(luma - truth) + self.coarse_pattern * _coarse_pattern(luma - truth)
-        total = total + self.contrast * (_ramp(true, self.steep) * (true - own).relu()).mean()
+        total = total + self.contrast * (_ramp(true, self.steep) * (true - slope).relu()).mean()
         return total + self.edges * edges.mean() + self.clutter * root(clutter, 0.02) + patterns
 
     def of_colour(self, luma: Tensor, chroma: Tensor, truth: Tensor, true_chroma: Tensor, turn: int) -> Tensor:
-        """`turn` shifts the crop, so that the strides of the feature network meet every phase."""
+        """Return the perceptual term.
+
+        `turn` shifts the crop, so that the strides of the feature network meet every phase.
+        """
         pictures = (
             torch.cat([y[:, None], functional.interpolate(c, y.shape[1:], mode="bilinear")], 1)
             for y, c in ((luma, chroma), (truth, true_chroma))
         )
         top, left, side = turn % 8, turn // 8 % 8, luma.shape[-1] - 8
-        return self.features * feature_distance(*(own[..., top : top + side, left : left + side] for own in pictures))
+        return self.features * feature_distance(
+            *(picture[..., top : top + side, left : left + side] for picture in pictures)
+        )
 
     def __call__(self, frames: list[Restored]) -> Tensor:
         parts = []
         for made in frames:
-            truth, (_, clean) = stack([s.truth for s in made.samples]), errors(made)
+            truth, (_, clean) = made.stacked("truth"), errors(made)
             taught = {i: s.taught for i, s in enumerate(made.samples) if s.taught is not None}
-            teachers = stack(list(taught.values())) if taught else None
+            teachers = stack(list(taught.values()), truth) if taught else None
             luma = self.of_luma(made.luma, truth, list(taught), teachers, _by_lanczos(made))
             parts.append(luma + 0.05 * root(clean))
         # It costs as much as the network does, so only the last frame gets it.
-        chroma = stack([s.true_chroma for s in made.samples])
-        return torch.stack(parts).mean() + self.of_colour(made.luma, chroma, truth, chroma, int(truth.sum()))
+        chroma = made.stacked("true_chroma")
+        turn = int(sum(sample.truth.sum() for sample in made.samples))
+        return torch.stack(parts).mean() + self.of_colour(made.luma, chroma, truth, chroma, turn)

@@ -7,7 +7,7 @@ from vsr_cli.networks.patches import MEASURES
 
 
 class Meter(nn.Module):
-    """From each patch to its reading of every measure, and the logarithms of how much its readings should count.
+    """Gives each patch's reading of every measure, and the logarithms of how much those readings should count.
 
     The weights let a few sharp edges decide, so that a blurred background does not count, nor a subtitle added later.
     """

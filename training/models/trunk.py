@@ -1,5 +1,6 @@
 """The one convolutional network that every restoring model is a size of: a small U-Net."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import torch
@@ -10,7 +11,7 @@ HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # without it, bfloat16 is 
 
 @dataclass(frozen=True)
 class Size:
-    """Widths are multiples of 8, the block of the int8 kernel."""
+    """The widths and depths of a trunk. Widths are multiples of 8, which is the block of the int8 kernel."""
 
     inputs: int
     outputs: int
@@ -22,7 +23,7 @@ class Size:
 
     @property
     def multiple(self) -> int:
-        """What the sides of an input must be a multiple of."""
+        """Return the number that the sides of an input must be a multiple of."""
         return int(2 ** len(self.levels))
 
 
@@ -40,7 +41,10 @@ def _blocks(width: int, count: int) -> nn.Sequential:
 
 
 def _level(outer: int, levels: tuple[tuple[int, int], ...], shuffles: bool) -> nn.Module:
-    """A branch at half size, which sees four times the area for the same work. The next lies before its last block."""
+    """Build a branch at half size, which sees four times the area for the same work.
+
+    The next level follows its first block.
+    """
     if not levels:
         return nn.Identity()
     (width, count), *inner = levels
@@ -57,6 +61,8 @@ def _level(outer: int, levels: tuple[tuple[int, int], ...], shuffles: bool) -> n
 
 
 class Trunk(nn.Module):
+    """A U-Net of residual blocks, without normalisation, so that it can be quantised."""
+
     def __init__(self, size: Size) -> None:
         super().__init__()
         self.size = size
@@ -72,13 +78,14 @@ class Trunk(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
             x = x.contiguous(memory_format=torch.channels_last)
-        with torch.autocast("cpu", torch.bfloat16, enabled=self.training and HAS_BFLOAT16):
+        in_bfloat16 = HAS_BFLOAT16 if x.device.type == "cpu" else x.device.type == "cuda"
+        with torch.autocast(x.device.type, torch.bfloat16) if self.training and in_bfloat16 else nullcontext():
             x = self.last(self.neck(self.fine(self.coarse(self.first(x)))))
         return x.to(torch.float32, memory_format=torch.contiguous_format) if self.training else x
 
     @property
     def margin(self) -> int:
-        """How far an output pixel can see, in input pixels, rounded up so that tiles keep the levels in step."""
+        """Return how far an output pixel can see, in input pixels, rounded up so that tiles keep the levels in step."""
         size = self.size
         reach = 2 + 2 * size.fine_blocks + sum(2**depth * 2 * n for depth, (_, n) in enumerate(size.levels, 1))
         reach += size.multiple - 1  # a pixel may lie anywhere in its cell of the coarsest level
@@ -86,7 +93,7 @@ class Trunk(nn.Module):
 
     @property
     def cost(self) -> int:
-        """Multiply-adds for each input pixel."""
+        """Return the multiply-adds for each input pixel."""
         side, counts = self.size.multiple, []
 
         def count(layer: nn.Module, _: object, result: Tensor) -> None:

@@ -1,4 +1,4 @@
-"""sr blind"""
+"""The `sr blind` command."""
 
 from typing import Any
 

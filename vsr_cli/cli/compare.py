@@ -1,4 +1,4 @@
-"""sr compare"""
+"""The `sr compare` command."""
 
 import json
 from datetime import timedelta
@@ -12,12 +12,16 @@ from vsr_cli.cli import options
 from vsr_cli.cli.tables import print_table
 from vsr_cli.errors import UsageError
 
+_VARIED = {"repair": "repairs", "strength": "strengths", "sharpen": "sharpenings"}
+_MOST_CANDIDATES = 200
+
 EXAMPLES = """\b
 Examples:
   sr compare in.mp4 -o compare.html
   sr compare in.mp4 -o sheet.png
   sr compare in.mp4 -o split.mp4 -p fast -p best --at 1:30
   sr compare in.mp4 -o tunes.html --tune film --tune animation --model mine.onnx
+  sr compare scan.mp4 -o repairs.html --repair film --strength 0.5 --strength 1
   sr compare in.mp4 --self-test -p default -m huber -m red
   sr compare small.mp4 --reference original.mp4 --json
 """
@@ -39,6 +43,10 @@ Examples:
     "-m --method methods", "NAME", "A method to try.", multiple=True, shell_complete=options.complete_method
 )
 @options.valued("--tune tunes", "NAME", "A tune to try, with each preset or else the default.", multiple=True)
+@options.valued("--repair repairs", "KINDS", f"Repairs to try, beside none: {options.REPAIR}", multiple=True)
+@options.valued("--strength strengths", "X", "A strength of smoothing to try.", multiple=True)
+@options.valued("--sharpen sharpenings", "X", "A share of the softness to try undoing.", multiple=True)
+@options.group(options.repair_strength, options.stabilise)
 @options.valued("--model models", "FILE", options.MODEL, multiple=True, type=options.ANY_PATH)
 @options.group(options.model_use, options.size)
 @options.valued("--at", "TIME", "Where to take the sample.  [default: the middle]")
@@ -49,7 +57,7 @@ Examples:
 @options.flag("--json as_json", "Print JSON instead of a table.")
 @options.group(options.reading, options.overwrite, options.threads)
 def command(name: str, as_json: bool, **flags: Any) -> None:
-    """Try presets, tunes, methods and models on a short sample, beside Lanczos.
+    """Try presets, tunes, repairs, methods and models on a short sample, beside Lanczos.
 
     Prints each one's speed and the time the whole input would take, both without encoding.
     """
@@ -63,12 +71,13 @@ def command(name: str, as_json: bool, **flags: Any) -> None:
         raise UsageError("give --reference or --self-test, not both")
     chosen = _candidates(flags)
     shared = {
-        key: flags[key] for key in ("scale", "size", "fit", "deinterlace", "deinterlacer", "deinterlace_rate", "fps")
+        key: flags[key]
+        for key in ("scale", "size", "fit", "deinterlace", "deinterlacer", "deinterlace_rate", "fps", "repair_strength")
     }
     comparison = Comparison(
         input=name,
-        candidates={key: settings_from(flags | own) for key, own in chosen.items()},
-        flags={key: _words(own | shared) for key, own in chosen.items()},
+        candidates={key: settings_from(flags | changes) for key, changes in chosen.items()},
+        flags={key: _words(changes | shared) for key, changes in chosen.items()},
         output=flags["output"],
         reference=flags["reference"],
         self_test=flags["self_test"],
@@ -85,26 +94,42 @@ def command(name: str, as_json: bool, **flags: Any) -> None:
 
 
 def _candidates(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Each one's own flags, by its label. They are taken out of `flags`."""
+    """Return each candidate's flags, by its label. They are taken out of `flags`."""
     presets, tunes, methods, models = (flags.pop(key) for key in ("presets", "tunes", "methods", "models"))
     use = {key: flags.pop(key) for key in ("anchor", "device")}
     if not models and (use["anchor"] is False or use["device"]):
         raise UsageError("--no-anchor and --device are for a --model")
-    usual = ("default",) if tunes or models else () if methods else ("fast", "default", "best")
+    varied = {name: flags.pop(key) for name, key in _VARIED.items()}
+    if varied["repair"]:
+        varied["repair"] = tuple(dict.fromkeys(["off", *varied["repair"]]))
+    varied["stabilise"] = (False, True) if flags.pop("stabilise") else ()
+    usual = ("default",) if tunes or models or any(varied.values()) else () if methods else ("fast", "default", "best")
     chosen: dict[str, dict[str, Any]] = {"lanczos": {"method": "lanczos"}}
-    for preset, tune in product(presets or usual, tunes or [None]):
-        chosen[" ".join(filter(None, [preset * bool(presets or not tune), tune]))] = {"preset": preset, "tune": tune}
+    for preset, tune, *values in product(
+        presets or usual, tunes or [None], *(each or [None] for each in varied.values())
+    ):
+        changes = dict(zip(varied, values, strict=True))
+        words = [
+            name if value is True else f"{name} {value}" for name, value in changes.items() if value and value != "off"
+        ]
+        label = " ".join(filter(None, [preset if presets or not (tune or words) else "", tune, *words]))
+        chosen[label] = {"preset": preset, "tune": tune, **changes}
+    if len(chosen) > _MOST_CANDIDATES:
+        raise UsageError(f"those options make {len(chosen)} candidates, and at most {_MOST_CANDIDATES} are compared")
     chosen |= {method: {"method": method} for method in methods}
     names = [PurePath(model).name for model in models]
     return chosen | {
-        name if names.count(name) == 1 else own: {"model": own, **use} for name, own in zip(names, models, strict=True)
+        name if names.count(name) == 1 else path: {"model": path, **use}
+        for name, path in zip(names, models, strict=True)
     }
 
 
 def _words(values: dict[str, Any]) -> list[str]:
+    """Return the command-line words that give a candidate's settings."""
     given = {key: value for key, value in values.items() if value is not None and (key, value) != ("preset", "default")}
     unanchored = ["--no-anchor"] * (given.pop("anchor", True) is False)
-    return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)] + unanchored
+    switches = unanchored + ["--stabilise"] * given.pop("stabilise", False)
+    return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)] + switches
 
 
 def _cells(row: dict[str, Any], scored: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""sr denoise"""
+"""The `sr denoise` command."""
 
 from typing import Any
 
@@ -15,7 +15,9 @@ Examples:
 
 
 @click.command("denoise", epilog=EXAMPLES)
-@options.group(options.inputs, options.output, options.method, options.video, options.pictures, options.files)
+@options.group(
+    options.inputs, options.output, options.method, options.tune, options.video, options.pictures, options.files
+)
 def command(**flags: Any) -> int:
     """Clean video or pictures at their own size.
 

@@ -1,4 +1,4 @@
-"""sr estimate-noise"""
+"""The `sr estimate-noise` command."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""sr image"""
+"""The `sr image` command."""
 
 from typing import Any
 

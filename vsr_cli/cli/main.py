@@ -1,13 +1,14 @@
 """The `sr` command."""
 
 import ctypes
+import errno
 import os
 import sys
 
 import click
 
 from vsr_cli import __version__
-from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video
+from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video, windows
 from vsr_cli.cli.messages import print_error, silence_libraries
 from vsr_cli.cli.supervise import supervise
 from vsr_cli.errors import SrError, reason
@@ -35,8 +36,10 @@ for module in video, image, denoise, blind, estimate_noise, compare, presets, me
 
 
 def run(arguments: list[str] | None = None) -> int:
+    """Run a command line, print any error in one line, and return the exit code."""
     try:
-        return int(sr.main(arguments, prog_name="sr", standalone_mode=False) or 0)
+        words = windows.with_home_folders(sys.argv[1:] if arguments is None else arguments)
+        return int(sr.main(words, prog_name="sr", standalone_mode=False) or 0)  # given a list, click expands nothing
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
@@ -48,6 +51,8 @@ def run(arguments: list[str] | None = None) -> int:
         print_error(str(error))
         return error.exit_code
     except (OSError, MemoryError) as error:
+        if windows.IS_WINDOWS and isinstance(error, OSError) and (error.errno, error.filename) == (errno.EINVAL, None):
+            return 0  # that is how it reports a reader that has closed the pipe
         print_error(f"{getattr(error, 'filename', None) or 'failed'}: {reason(error)}")
         return 1
     except SystemExit as error:  # shell completion ends this way
@@ -55,7 +60,10 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns each frame-sized block to the kernel, which must then zero it again for the next frame."""
+    """Tell glibc to keep the memory that is freed.
+
+    It would otherwise return each frame-sized block to the kernel, which must then zero it again for the next frame.
+    """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt(mmap_threshold, 32 << 20)
@@ -64,10 +72,12 @@ def _keep_freed_memory() -> None:
 
 
 def main() -> None:
+    """Set up the process, and run the command that it was started with."""
     # The work is spread over threads of our own; a second pool under each would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     _keep_freed_memory()
+    windows.write_any_name()
     silence_libraries()
     supervise(run)

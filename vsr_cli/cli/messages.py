@@ -7,12 +7,14 @@ import re
 import sys
 import threading
 
+from vsr_cli.cli.windows import is_terminal
+
 stopping = threading.Event()
-"""Set on a signal: the failures that stopping causes are not worth a word."""
+"""This is set on a signal, after which nothing is printed, since stopping causes failures of its own."""
 
 
 def plain(text: str) -> str:
-    """Safe to print: a file's name may hold terminal escapes, line breaks or bytes that are no text."""
+    """Make text safe to print. A file's name may hold terminal escapes, line breaks or bytes that are not text."""
     text = os.fsencode(text).decode(errors="backslashreplace") if re.search("[\udc80-\udcff]", text) else text
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
@@ -28,14 +30,14 @@ def print_error(message: str) -> None:
 
 
 def on_terminal() -> bool:
-    return bool(sys.stderr) and sys.stderr.isatty()
+    return is_terminal(sys.stderr)
 
 
 def silence_libraries() -> None:
-    """libpng, libtiff and others write to descriptor 2 themselves. Keep its destination for our own messages alone."""
+    """Keep standard error for our own messages. libpng, libtiff and others would write to it themselves."""
     if sys.stderr and not os.environ.get("SR_TRACEBACK"):
         logging.lastResort = logging.NullHandler()
-        own, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-        sys.stderr = open(own, "w", buffering=1, encoding=sys.stderr.encoding, errors="backslashreplace")  # noqa: SIM115
+        original, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+        sys.stderr = open(original, "w", buffering=1, encoding=sys.stderr.encoding, errors="backslashreplace")  # noqa: SIM115
         os.dup2(nowhere, 2)
         os.close(nowhere)

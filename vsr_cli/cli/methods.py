@@ -1,4 +1,4 @@
-"""sr methods"""
+"""The `sr methods` command."""
 
 import click
 

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
+from vsr_cli.cli.windows import with_wildcards_expanded
 from vsr_cli.methods import REGISTRY
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -12,6 +13,8 @@ Decorator = Callable[[Any], Any]
 
 
 def group(*decorators: Decorator) -> Callable[[F], F]:
+    """Combine several decorators into one, keeping their order in the help."""
+
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -21,6 +24,7 @@ def group(*decorators: Decorator) -> Callable[[F], F]:
 
 
 def valued(names: str, metavar: str, text: str, **more: Any) -> Decorator:
+    """Declare an option that takes a value."""
     return click.option(*names.split(), metavar=metavar, help=text, **more)
 
 
@@ -42,7 +46,14 @@ def complete_preset(_context: click.Context, _option: click.Parameter, typed: st
 
 ANY_PATH = click.Path(readable=False, allow_dash=True)  # jobs say what is wrong with a file, and go on to the next
 
-inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=ANY_PATH)
+inputs = click.argument(
+    "inputs",
+    metavar="INPUT...",
+    nargs=-1,
+    required=True,
+    type=ANY_PATH,
+    callback=lambda _context, _argument, names: with_wildcards_expanded(names),
+)
 output = click.option("-o", "--output", required=True, type=ANY_PATH, help="A file, or a folder for several inputs.")
 
 size = group(
@@ -78,6 +89,7 @@ blur = valued(
 part = group(
     valued("--start", "TIME", "Begin here: seconds or MM:SS. Other streams are cut to match."),
     valued("--duration", "TIME", "Stop after this long."),
+    flag("--join", "The inputs are the parts of one recording, in order; make one video of them."),
 )
 salvage = flag("--salvage", "Keep what can be decoded of a damaged input, instead of failing.")
 sharpen = valued(
@@ -91,7 +103,12 @@ tune = valued(
 MODEL = "Your own upscaler: .onnx, ncnn's .param, .pth, .safetensors, or hf:OWNER/REPO/FILE."
 model_use = group(
     click.option("--anchor/--no-anchor", default=None, help="Take only fine detail from the model.  [default: anchor]"),
-    valued("--device", "cpu|vulkan", "Where an ncnn model runs.  [default: cpu]"),
+    valued(
+        "--device",
+        "NAME",
+        "Where a model, or the wide network of --preset best, runs: "
+        "cpu, auto, cuda, directml, coreml, openvino, mps or vulkan.  [default: cpu]",
+    ),
 )
 model = group(valued("--model", "FILE", MODEL, type=ANY_PATH), model_use)
 reading = group(
@@ -104,14 +121,32 @@ reading = group(
     valued(
         "--title",
         "N",
-        "Of a VIDEO_TS folder; --dry-run lists them.  [default: the longest]",
+        "Of a DVD's folder or image; --dry-run lists them.  [default: the longest]",
         type=click.IntRange(1, 99),
     ),
+    valued("--angle", "N", "Of a DVD's title that has several.  [default: 1]", type=click.IntRange(1, 9)),
+    valued("--video-track", "N", "Of a file with several, from 1.  [default: a player's]", type=click.IntRange(1, 999)),
     salvage,
 )
 framing = group(
-    valued("--crop", "auto|WxH+X+Y", "Remove black bars, or keep only this region of the input.  [default: off]"),
+    valued("--crop", "auto|WxH+X+Y", "Remove black bars and torn lines, or keep only this region.  [default: off]"),
+    valued("--aspect", "W:H", "The shape of the whole picture, such as 4:3, if the file states none or a wrong one."),
     click.option("--square-pixels", is_flag=True, default=None, help="Stretch anamorphic video to square pixels."),
+)
+REPAIR = "off, auto, film, tape, or a list of dirt, scratches, flicker, weave, dropouts, jitter, bleed and crawl."
+repair_strength = valued("--repair-strength", "X", "How bold the repairs are, from 0.25 to 4.  [default: 1]")
+stabilise = click.option(
+    "--stabilise/--no-stabilise",
+    "--stabilize/--no-stabilize",
+    default=None,
+    help="Smooth a shaky camera's path, zooming in by up to a tenth.",
+)
+repairs = group(valued("--repair", "KINDS", f"Damage to remove: {REPAIR}  [default: off]"), repair_strength, stabilise)
+retiming = group(
+    valued(
+        "--interpolate", "FACTOR|RATE", "Make new frames for a rate such as 50 or 60000/1001, or a factor such as 2x."
+    ),
+    click.option("--dedupe/--no-dedupe", default=None, help="Take out a regular pattern of repeated frames."),
 )
 encoding = group(
     valued("--codec", "NAME", "An ffmpeg encoder.  [default: by extension; libx264 for MP4, MOV and MKV]"),
@@ -130,7 +165,7 @@ encoding = group(
     ),
     valued("--scheduler", "ADDRESS", "Render the segments on this Dask cluster."),
 )
-video = group(part, reading, framing, encoding)
+video = group(part, reading, framing, repairs, retiming, encoding)
 pictures = group(
     valued("--quality", "N", "Of JPEG and WebP output.  [default: 95, and lossless]", type=click.IntRange(1, 100)),
     flag("--strip-metadata", "Write pictures without EXIF, XMP, resolution or colour profile."),
@@ -148,7 +183,7 @@ files = group(
     flag("--keep-dates", "Give each output its input's time of modification."),
     overwrite,
     flag("--skip-existing", "Leave outputs that exist, and go on."),
-    flag("--dry-run", "Show what would be done, and write nothing."),
+    flag("--dry-run", "Make every check, show what would be done, and write nothing but the report."),
     valued("--report", "FILE", "Write a JSON record of the run.", type=ANY_PATH),
     threads,
     flag("-q --quiet", "No progress bar and no warnings."),

@@ -1,4 +1,4 @@
-"""sr presets"""
+"""The `sr presets` command."""
 
 import click
 

@@ -22,6 +22,11 @@ def clear() -> None:
 
 
 class Display(Observer):
+    """Shows a job's progress, warnings and advice on standard error, as far as the flags and the terminal allow."""
+
+    holds_advice = False
+    """Whether to keep advice back, as a dry run does, which prints it with the rest of each file's plan."""
+
     def __init__(self, quiet: bool, verbose: bool) -> None:
         self.quiet, self.verbose = quiet, verbose
         self._bar = _make_bar() if messages.on_terminal() and not quiet else None
@@ -56,6 +61,10 @@ class Display(Observer):
         if not self.quiet:
             messages.print_error(f"warning: {message}")
 
+    def advise(self, message: str) -> None:
+        if not self.holds_advice and (self.verbose or (messages.on_terminal() and not self.quiet)):
+            messages.info(message)
+
     def kernel(self, title: str, rows: list[list[float]]) -> None:
         if self.verbose or (messages.on_terminal() and not self.quiet):
             messages.info(title)
@@ -68,7 +77,7 @@ class Display(Observer):
 
 
 def draw_kernel(rows: list[list[float]]) -> list[str]:
-    """Two characters to a pixel, which makes it about square; the empty border is left out."""
+    """Draw a kernel as lines of text, without its empty border. Two characters to a pixel make it about square."""
     peak, shades = max(map(max, rows)), " .:-=+*#%@"
     lines = ["".join(2 * shades[round(max(value, 0) / peak * 9)] for value in row).rstrip() for row in rows]
     return textwrap.indent(textwrap.dedent("\n".join(lines)).strip("\n"), "  ").splitlines()

@@ -1,4 +1,4 @@
-"""From a command's flags to a job's request."""
+"""Turn a command's flags into a job's request."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -25,6 +25,7 @@ def _pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
 
 
 def settings_from(flags: dict[str, Any]) -> Settings:
+    """Lay the flags that were given over the preset, if there is one."""
     settings = Settings()
     if flags.get("preset"):
         settings = presets.load(flags["preset"], settings)
@@ -35,6 +36,7 @@ def settings_from(flags: dict[str, Any]) -> Settings:
 
 
 def request_from(command: Any, flags: dict[str, Any]) -> Request:
+    """Parse and check a command's flags, and return its request."""
     finish_start_up()
     parallel.set_threads(flags.get("threads"))
     settings = settings_from(flags)

@@ -2,13 +2,15 @@
 
 import json
 import sys
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from vsr_cli.cli import messages
+from vsr_cli.cli import messages, watchdog
 from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
+from vsr_cli.cli.windows import is_terminal
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.batch import run_batch
 from vsr_cli.jobs.paths import pair_outputs
@@ -17,27 +19,36 @@ from vsr_cli.jobs.request import PIPE, Outcome, Request
 
 
 def execute(command: str, flags: dict[str, Any]) -> int:
+    """Run a command over all of its inputs, and return the exit code."""
     request, output = request_from(command, flags), flags["output"] or ""
-    if output == PIPE and sys.stdout.isatty() and not request.dry_run:
+    if output == PIPE and is_terminal(sys.stdout) and not request.dry_run:
         raise UsageError("video is not written to a terminal; pipe it to another program, or give -o a file")
-    if PIPE in flags["inputs"] and sys.stdin.isatty():
+    if PIPE in flags["inputs"] and is_terminal(sys.stdin):
         raise UsageError("- reads video from a pipe, and standard input is a terminal")
+    is_watched = flags["verbose"] or (messages.on_terminal() and not flags["quiet"])
+    request = replace(request, advises=bool(is_watched or request.dry_run or flags["report"]))
     passed_over: list[str] = []
     outcomes = pair_outputs(flags["inputs"], output, request, passed_over)
     report = Report(flags["report"], request, outcomes, passed_over)
     try:
-        with Display(flags["quiet"], flags["verbose"]) as display:
+        with watchdog.watching(len(outcomes) > 1) as begin, Display(flags["quiet"], flags["verbose"]) as display:
+            display.holds_advice = request.dry_run
+            if report.withheld:
+                display.warn(report.withheld)
             for name in passed_over:
                 display.detail(f"{name}: passed over, as not a kind of file that this command reads")
-            for outcome in run_batch(outcomes, output, request, display):
+            for outcome in run_batch(outcomes, output, request, display, begin):
                 _report(outcome, request, display)
                 report.add(outcome)
     except BrokenPipeError:  # the reader has all it wants
         return 0
+    finally:
+        report.write()
     return max((outcome.exit_code for outcome in outcomes if outcome.status == "failed"), default=0)
 
 
 def _report(outcome: Outcome, request: Request, display: Display) -> None:
+    """Print what became of one input."""
     if outcome.error:
         messages.print_error(outcome.error)
         return
@@ -56,6 +67,7 @@ def _report(outcome: Outcome, request: Request, display: Display) -> None:
     if outcome.status == "skipped" and outcome.reason != "exists" and not request.dry_run:
         display.warn(f"{outcome.input}: {outcome.reason}, so it is skipped")
     elif request.dry_run:
-        click.echo("\n  ".join(map(messages.plain, [line, *outcome.summary])))
+        advice = [f"Advice: it {each}." for each in outcome.advice]
+        click.echo("\n  ".join(map(messages.plain, [line, *outcome.summary, *advice])))
     elif display.verbose or (messages.on_terminal() and not display.quiet):
         messages.info(line)

@@ -15,7 +15,10 @@ from vsr_cli.cli import messages
 
 
 def supervise(command: Callable[[], int]) -> NoReturn:
-    """The command runs on a second thread: Python takes signals only on the first, and only between native calls."""
+    """Run a command on a second thread, and exit with its code.
+
+    Python takes signals only on the first thread, and only between native calls, so that thread is kept free.
+    """
     code = 1
 
     def work() -> None:
@@ -26,7 +29,7 @@ def supervise(command: Callable[[], int]) -> NoReturn:
             if not messages.stopping.is_set():
                 traceback.print_exc()
 
-    for name in "SIGINT", "SIGTERM", "SIGHUP":
+    for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # as under nohup
             signal.signal(number, _stop)
@@ -46,15 +49,19 @@ def finish_start_up() -> None:
 
 
 def _stop(number: int, _: object) -> None:
+    """Clean up after a signal, and exit at once."""
     if messages.stopping.is_set():
         return
     messages.stopping.set()
     cleanup.run()
+    if cleanup.kept_work and number == signal.SIGINT and sys.stderr:
+        with contextlib.suppress(OSError):
+            print("sr: stopped; the same command resumes, keeping any finished segments", file=sys.stderr, flush=True)
     os._exit(128 + number)
 
 
 def _leave(code: int) -> NoReturn:
-    """Without the interpreter's own shutdown, which is slow and would wait for a thread reading a pipe."""
+    """Exit without the interpreter's own shutdown, which is slow and would wait for a thread that is reading a pipe."""
     for stream in sys.stdout, sys.stderr:
         with contextlib.suppress(OSError, AttributeError):
             stream.flush()

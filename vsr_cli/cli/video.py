@@ -1,4 +1,4 @@
-"""sr video"""
+"""The `sr video` command."""
 
 from typing import Any
 
@@ -10,6 +10,9 @@ EXAMPLES = """\b
 Examples:
   sr video in.mp4 -o out.mp4
   sr video dvd.mkv -o hd.mkv --size -1x1080 --preset best
+  sr video scan.mp4 -o out.mp4 --repair film
+  sr video tape.avi -o out.mkv --repair tape --crop auto
+  sr video phone.3gp -o out.mp4 --stabilise --interpolate 2x
   sr video tapes/ -o large/ --recursive --skip-existing
   ffmpeg -i in.mp4 -f yuv4mpegpipe - | sr video - -o - | x265 --y4m - -o out.hevc
 """

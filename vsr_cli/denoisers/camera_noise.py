@@ -17,7 +17,7 @@ _TYPICAL = 2.8  # σ of a camera's luma noise
 
 
 def effective_noise(noise: Sequence[Noise], lone: bool) -> list[Noise]:
-    """The noise to filter for, from the noise that was measured. White noise is unchanged.
+    """Return the noise to filter for, given the noise that was measured. White noise is unchanged.
 
     Correlated noise in a lone picture needs more: a group's blocks overlap and share it, and JPEG hides faint noise
     in just the flat blocks where it is measured. Chroma that JPEG has flattened still has blotches between blocks.
@@ -36,7 +36,10 @@ def halve(plane: Array) -> Array:
 
 
 def _at_half_size(noise: Noise, share: float) -> Noise:
-    """Halving doubles every frequency. It halves σ too, so `share` is ½, or more where blotches dominate."""
+    """Return the noise that a plane has after it is halved, which doubles every frequency.
+
+    `share` is the factor on σ. It is ½ in theory, and more where blotches dominate.
+    """
     a, b, c, *_ = noise.bands or [noise.sigma] * 3
     return replace(Noise.coloured(share * np.array([a, a, a, b, (b + c) / 2, c])), curve=noise.curve)
 
@@ -44,7 +47,10 @@ def _at_half_size(noise: Noise, share: float) -> Noise:
 def at_two_scales(
     denoise: Callable[[Stream, Sequence[Noise]], Iterator[list[Array]]], frames: Stream, noise: Sequence[Noise]
 ) -> Iterator[list[Array]]:
-    """Correlated noise has blotches wider than a block. Take the lowest frequencies from a run at half size."""
+    """Denoise at full and at half size, and take the lowest frequencies from the smaller result.
+
+    Correlated noise has blotches that are wider than a block, which a run at full size cannot see.
+    """
     if not any(model.bands for model in noise):
         yield from denoise(frames, noise)
         return
@@ -61,7 +67,7 @@ def at_two_scales(
 
 
 def unclip(plane: Array, sigma: float) -> Array:
-    """Noise that was clipped at 0 and 255 lifts the shadows' mean and lowers the highlights'. Invert that."""
+    """Undo the bias of noise that was clipped at 0 and 255, which lifts the shadows and lowers the highlights."""
     if sigma < 1 or (plane.min() > 3 * sigma and plane.max() < 255 - 3 * sigma):
         return plane
     from scipy.special import ndtr  # slow to import, and seldom needed

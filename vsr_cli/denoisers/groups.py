@@ -17,6 +17,8 @@ _FROM_EACH_SCALE = 3
 
 @dataclass(frozen=True)
 class Grouping:
+    """The settings for grouping patches and recovering them. The comments give the paper's symbols."""
+
     size: int  # s
     reach: int
     step: int
@@ -35,6 +37,7 @@ def _padded(picture: Array) -> Array:
 
 
 def _alike(picture: Array, corners: Array, other: Array, zoom: float, reach: int, count: int) -> tuple[Array, Array]:
+    """Find the `count` patches of `other` that are most like each reference patch. Return their places and pixels."""
     places = np.empty((len(corners), count), np.int32)
     find_alike(picture, corners, other, zoom, reach, _LANES, np.empty(count, np.int64), places)
     patches = np.empty((places.size, len(other) * SIDE**2), np.float32)
@@ -43,7 +46,17 @@ def _alike(picture: Array, corners: Array, other: Array, zoom: float, reach: int
 
 
 def restore_groups(picture: Array, sigmas: Array, grouping: Grouping) -> Array:
-    """`picture` is (channels, height, width), and `sigmas` each channel's noise."""
+    """Denoise a picture by recovering a low-rank matrix from each group of similar patches.
+
+    Parameters
+    ----------
+    picture
+        An array of (channels, height, width).
+    sigmas
+        The σ of each channel's noise.
+    grouping
+        How patches are grouped, and the weights of the priors.
+    """
     sigma, whole = float(sigmas.max()), _padded(picture)
     precision = floats(np.repeat(np.minimum(sigma / sigmas, 2) ** 2, SIDE**2))
     zooms = [

@@ -1,4 +1,4 @@
-"""The network of `sr denoise`, as a prior."""
+"""Use the network of `sr denoise` as the prior of an iterative method."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,6 +14,8 @@ _STRONGEST = 40.0  # the most noise that training saw
 
 
 class Learned:
+    """A denoiser that runs the recurrent network through the frames. It finds their motion on its first call."""
+
     def __init__(self) -> None:
         self._backs: list[Array] = []
 

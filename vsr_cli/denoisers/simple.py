@@ -12,7 +12,7 @@ from vsr_cli.solvers.primal_dual import HuberProblem, solve
 
 
 class NonLocalMeans:
-    """OpenCV's, in 16 bits so that a solver's small steps are not rounded away."""
+    """OpenCV's non-local means, run in 16 bits so that a solver's small steps are not rounded away."""
 
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
         def one(frame: Array) -> Array:
@@ -23,7 +23,7 @@ class NonLocalMeans:
 
 
 class TotalVariation:
-    """Rudin, Osher and Fatemi's model: a Huber problem whose data term never leaves its quadratic part."""
+    """Rudin, Osher and Fatemi's model, solved as a Huber problem whose data term stays in its quadratic part."""
 
     def __call__(self, frames: Sequence[Array], sigma: float) -> list[Array]:
         def one(frame: Array) -> Array:

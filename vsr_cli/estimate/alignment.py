@@ -16,13 +16,13 @@ _PURE_SHIFT = 0.2  # pixels within which a homography is taken for a shift, whic
 
 
 def known_shift(shape: Shape, down: float, right: float) -> Motion:
-    """For a shot whose pixels lie that far down and right of the reference's."""
+    """Return the motion of a shot whose pixels lie that far down and to the right of the reference's."""
     flow = floats(np.broadcast_to([right, down], (*shape, 2)))
     return flow, -flow
 
 
 def align(shot: Array, reference: Array) -> Motion | None:
-    """None if the shot does not show the same scene.
+    """Return the flow from a shot to the reference and back, or None if the shot does not show the same scene.
 
     One homography is far less noisy than a dense flow, so the flow is kept only where something moved by itself.
     """
@@ -38,9 +38,9 @@ def align(shot: Array, reference: Array) -> Motion | None:
             warp[:2, 2] = shift.mean((0, 1))
             warp[:2] = _polish(shot, reference, warp[:2], cv2.MOTION_TRANSLATION)
     whole = _flow_of(warp, shape)
-    own = _dense(shot, reference, whole) - whole
-    size = cv2.blur(cv2.magnitude(*cv2.split(cv2.blur(own, (9, 9)))), (9, 9))
-    flow = whole + own * np.clip(size / 0.3 - 1, 0, 1)[..., None]
+    local_motion = _dense(shot, reference, whole) - whole
+    size = cv2.blur(cv2.magnitude(*cv2.split(cv2.blur(local_motion, (9, 9)))), (9, 9))
+    flow = whole + local_motion * np.clip(size / 0.3 - 1, 0, 1)[..., None]
     covered = follow(np.pad(np.ones((shape[0] - 2, shape[1] - 2), np.float32), 1), whole) > 0.5
     seen = np.where(covered, follow(reference, whole), shot)
     if covered.mean() < 0.4 or is_cut(thumbnail(seen), thumbnail(shot)):
@@ -49,7 +49,7 @@ def align(shot: Array, reference: Array) -> Motion | None:
 
 
 def _dense(shot: Array, reference: Array, guess: Array | None = None) -> Array:
-    """The flow, found after the larger part of the motion has been taken out."""
+    """Return the dense flow to the reference, searching only after the larger part of the motion has been taken out."""
     if guess is None:
         shape = shape_of(shot)
         small = [
@@ -65,6 +65,7 @@ def _dense(shot: Array, reference: Array, guess: Array | None = None) -> Array:
 
 
 def _fit(flow: Array) -> Array:
+    """Fit a homography to a flow, ignoring whatever moved by itself."""
     step = max(round(np.sqrt(flow.size / 8000)), 1)
     points = pixel_grid(*flow.shape[:2])[::step, ::step].reshape(-1, 2)
     warp, _ = cv2.findHomography(points, points + flow[::step, ::step].reshape(-1, 2), cv2.RANSAC, 0.75)
@@ -72,6 +73,7 @@ def _fit(flow: Array) -> Array:
 
 
 def _polish(shot: Array, reference: Array, warp: Array, kind: int) -> Array:
+    """Refine a warp by maximising the correlation of the two pictures (ECC). It is kept as it is if that fails."""
     with contextlib.suppress(cv2.error):  # it does not converge on blank or unrelated pictures
         enough = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 1e-6
         better = cv2.findTransformECC(

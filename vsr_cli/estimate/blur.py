@@ -26,12 +26,25 @@ _GRADIENT = Differences(GRADIENT)
 
 
 def estimate_blur(pictures: Sequence[Array], sigma: float, size: int, zoom: float = 1) -> Array:
-    """`pictures` are of one even size, already enlarged by `zoom` to the output's grid; the kernel is `size` a side."""
+    """Estimate the blur kernel that the pictures share.
+
+    Parameters
+    ----------
+    pictures
+        Planes of one size with even sides, already enlarged to the output's grid.
+    sigma
+        The σ of their noise.
+    size
+        The side of the kernel, which is odd. A larger one can hold a longer blur, and takes more time.
+    zoom
+        The factor by which the pictures were enlarged.
+    """
     kernel, finest = _from_edges(pictures, sigma, size)
     return recentred(settle(kernel, finest.equations, Spectrum(pictures, zoom, size)), 1, size, cv2.INTER_CUBIC)
 
 
 def _from_edges(pictures: Sequence[Array], sigma: float, size: int) -> tuple[Array, "_Scale"]:
+    """Estimate the kernel from salient edges, from coarse to fine. Return it with the finest scale's state."""
     levels = max(math.ceil(2 * math.log2(size / 5)), 0)
     kernel = gaussian(0.6, 3)
     for level in range(levels, -1, -1):
@@ -45,25 +58,29 @@ def _from_edges(pictures: Sequence[Array], sigma: float, size: int) -> tuple[Arr
 
 
 def _taper(shape: tuple[int, ...], size: int) -> Array:
+    """Return weights that fade to zero near the border, where a kernel of that size would read outside the picture."""
     down, across = (np.clip((np.minimum(np.arange(n), np.arange(n)[::-1]) - size // 2) / 4, 0, 1) for n in shape)
     return floats(np.outer(down, across))
 
 
 def _salient(slopes: Array, size: int, share: float) -> Array:
-    """The gradients that are strong and belong to a step wider than the kernel: a thin line's two sides cancel."""
+    """Keep only the strong gradients that belong to a step wider than the kernel.
+
+    A thin line does not count, because the gradients on its two sides cancel.
+    """
     strength = cv2.magnitude(*slopes)
     width = cv2.magnitude(*(cv2.blur(s, (size, size)) for s in slopes))
     wide, keep = width > np.quantile(width, 1 - min(12 * share, 1)), np.zeros(strength.shape, bool)
     # Each direction has its own threshold, or a scene of diagonals would show only the blur across them.
     directions = np.rint(cv2.phase(*(cv2.blur(s, (3, 3)) for s in slopes)) * (4 / np.pi)) % 4
     for direction in range(4):
-        own = strength * (directions == direction)
-        keep |= own > max(np.quantile(own, 1 - share / 4), 1.0)
+        directed = strength * (directions == direction)
+        keep |= directed > max(np.quantile(directed, 1 - share / 4), 1.0)
     return slopes * (keep & wide)
 
 
 class _Scale:
-    """The alternation between sharp pictures and their kernel, at one size."""
+    """Alternates between estimating the sharp pictures and their kernel, at one level of the pyramid."""
 
     def __init__(self, blurred: Sequence[Array], sigma: float, size: int, rest: float) -> None:
         self.rest = rest
@@ -73,7 +90,11 @@ class _Scale:
     def equations(
         self, kernel: Array, pace: float = 1, rest: float | None = None, afresh: bool = False
     ) -> tuple[Array, Array]:
-        """Deblur, flatten to steps, pick the salient ones; then the normal equations of the kernel, from those."""
+        """Return the kernel's normal equations, after deblurring with `kernel` and picking the salient edges.
+
+        `pace` scales every weight and threshold, and `rest` is the share of the other edges that stays in the model.
+        With `afresh`, the deblurring starts from the blurred pictures again.
+        """
         if afresh:
             self.sharp = list(self.blurred)
         operator, energy = (
@@ -92,6 +113,7 @@ class _Scale:
         return kernel_fit.correlations(chosen, sharp, self.observed, self.size)
 
     def alternate(self, kernel: Array) -> Array:
+        """Run the rounds of this level, and return the improved kernel."""
         for done in range(_ROUNDS):
             pace = _FALL**done
             matrix, target = self.equations(kernel, pace)

@@ -8,12 +8,20 @@ from vsr_cli.estimate.blur_spectrum import Fit, Spectrum
 from vsr_cli.operators.blur import without_specks
 
 _STEPS = 8  # of Gauss-Newton
-_ANCHOR, _COARSE = 3000, 0.08  # how hard the start's outline is held, and the frequency beyond which it is let go
-_ROUGHNESS, _SPARSITY, _DAMPING, _UNIT_SUM = 10, 3, 100, 1e5  # penalty weights, fitted on benchmarks.blind
+_ANCHOR = 3000  # how hard the starting kernel's outline is held
+_COARSE = 0.08  # the frequency beyond which it is let go
+# The weights of the penalties, which were fitted on benchmarks.blind.
+_ROUGHNESS = 10
+_SPARSITY = 3
+_DAMPING = 100
+_UNIT_SUM = 1e5
 
 
 def refine(spectrum: Spectrum, start: Array, near: Fit, softness: float) -> tuple[Array, Fit]:
-    """`start` is taken to be the true kernel under a Gaussian whose σ is `softness`."""
+    """Refine a kernel against the spectrum, and return it with its fit.
+
+    `start` is taken to be the true kernel blurred by a Gaussian whose σ is `softness`. `near` is the fit to start from.
+    """
     down, across = np.meshgrid(*[np.fft.fftfreq(3 * len(start))] * 2, indexing="ij")
     squared, transform = down**2 + across**2, np.fft.fft2(start, down.shape)
     soft, anchor = np.exp(-2 * (np.pi * softness) ** 2 * squared), 1 / (1 + squared / _COARSE**2)
@@ -44,7 +52,10 @@ def refine(spectrum: Spectrum, start: Array, near: Fit, softness: float) -> tupl
 
 
 def _non_negative(matrix: Array, target: Array) -> Array:
-    """By active sets: these equations are too ill-conditioned for projected gradients."""
+    """Solve normal equations for a non-negative result, by active sets.
+
+    They are too ill-conditioned for projected gradients.
+    """
     from scipy.optimize import nnls  # slow to import
 
     lower = np.linalg.cholesky(matrix)

@@ -25,9 +25,13 @@ _LENGTH = math.sqrt(12)  # of a streak, over its σ
 _SOFT_EDGE = 0.6  # the σ, in pixels, that an unblurred edge adds to a kernel
 _LEAST_BLUR = 0.9  # the least σ of a streak or disk, or on top of one, that is more than the edges' own
 # A Gaussian's σ as it is fitted, and as it is taken: unblurred footage fits at about 0.7, and wide blurs 8% short.
-_FITTED, _TAKEN = (0.72, 0.83, 1.05, 20), (0, 0.7, 1.11, 21.6)
+_UNBLURRED = 0.72
+_FITTED, _TAKEN = (_UNBLURRED, 0.83, 1.05, 20), (0, 0.7, 1.11, 21.6)
 # Ratios of the spectrum's costs. A free kernel always fits better, by taking up some of the scene.
-_SHAPE_TO_GAUSSIAN, _SHAPE_TO_FREE, _FREE_TO_OVAL, _ARC_TO_EDGES = 0.93, 1.6, 0.78, 0.95
+_SHAPE_TO_GAUSSIAN = 0.93
+_SHAPE_TO_FREE = 1.6
+_FREE_TO_OVAL = 0.78
+_ARC_TO_EDGES = 0.95
 _ASTRAY = 1.15  # the edges' kernel to an oval, beyond which the edges have misled
 _AS_GOOD = 0.94  # of what the edges' own kernel explains of them, the share that a Gaussian must
 
@@ -44,6 +48,7 @@ class _Candidate:
 
 
 def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Array:
+    """Return the kernel that best fits both the edges and the spectrum: a disk, streak, Gaussian or free-form one."""
     (across, along, degrees), size = axes(kernel), len(kernel)
     sigma = math.hypot(across, along) / math.sqrt(2)
     if along < _SHAPELESS:
@@ -83,21 +88,22 @@ def settle(kernel: Array, equations_for: EquationsFor, spectrum: Spectrum) -> Ar
         if _explained(equations, rounded) > _AS_GOOD * _explained(equations, kernel):
             return _bell(sigma, equations_for, size)
     # A fine, regular weave can lead both the edges and the spectrum to a scatter of ghosts.
-    return POINT if _softness(POINT, 0.5, equations_for, size, afresh=True) < _FITTED[0] else kernel
+    return POINT if _softness(POINT, 0.5, equations_for, size, afresh=True) < _UNBLURRED else kernel
 
 
 def _free(spectrum: Spectrum, edges: _Candidate, curved: _Candidate, equations_for: EquationsFor) -> _Candidate:
-    """Refined from the edges' kernel, or from an arc where the edges found only part of the path."""
-    own = _Candidate(*refine(spectrum, edges.kernel, edges.fit, _SOFT_EDGE))
-    other = _Candidate(*refine(spectrum, _window(curved.kernel, len(edges.kernel)), curved.fit, 0))
-    if other.cost > _ARC_TO_EDGES * own.cost:
-        return own
+    """Fit a free-form kernel, starting from the edges' kernel or, if the edges found only part of the path, an arc."""
+    from_edges = _Candidate(*refine(spectrum, edges.kernel, edges.fit, _SOFT_EDGE))
+    from_arc = _Candidate(*refine(spectrum, _window(curved.kernel, len(edges.kernel)), curved.fit, 0))
+    if from_arc.cost > _ARC_TO_EDGES * from_edges.cost:
+        return from_edges
     # A kernel turned half way round has the same spectrum.
-    turns = other.kernel, floats(other.kernel[::-1, ::-1])
-    return _Candidate(max(turns, key=lambda k: _explained(equations_for(k, rest=0, afresh=True), k)), other.fit)
+    turns = from_arc.kernel, floats(from_arc.kernel[::-1, ::-1])
+    return _Candidate(max(turns, key=lambda k: _explained(equations_for(k, rest=0, afresh=True), k)), from_arc.fit)
 
 
 def _arcs(longest: float) -> list[tuple[float, float, float]]:
+    """List the length, direction and bend of the arcs that a search starts from."""
     return [
         (length, degrees, bend)
         for length in np.geomspace(4, longest, 9)
@@ -107,7 +113,7 @@ def _arcs(longest: float) -> list[tuple[float, float, float]]:
 
 
 def _oval(along: float, degrees: float, across: float) -> Array:
-    """A Gaussian with a σ of its own on each axis."""
+    """Draw a Gaussian that has a different σ along each of its axes."""
     reach = math.ceil(2.5 * max(along, across))
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
     turned = (x - 1j * y) * np.exp(-1j * math.radians(degrees))
@@ -117,7 +123,10 @@ def _oval(along: float, degrees: float, across: float) -> Array:
 def _search(
     spectrum: Spectrum, near: Fit, draw: Callable[..., Array], starts: Any, steps: list[float], largest: float
 ) -> _Candidate:
-    """Pattern search over the arguments of `draw`, from the two likeliest `starts`. The first argument is a size."""
+    """Find the arguments of `draw` that fit the spectrum best, by pattern search from the two likeliest `starts`.
+
+    The first argument of `draw` is a size, which is kept below `largest`.
+    """
 
     def likeliest(shapes: Any, near: Fit, count: int) -> list[_Candidate]:
         shapes = np.array(shapes, float)
@@ -140,11 +149,12 @@ def _search(
 
 
 def _bell(sigma: float, equations_for: EquationsFor, size: int) -> Array:
+    """Return the round Gaussian that the edges show, corrected for the bias of that measurement."""
     return gaussian(float(np.interp(_softness(POINT, sigma, equations_for, size), _FITTED, _TAKEN)))
 
 
 def _softness(core: Array, sigma: float, equations_for: EquationsFor, size: int, afresh: bool = False) -> float:
-    """The σ of the Gaussian that the edges show on top of `core`, from a first guess."""
+    """Return the σ of the Gaussian blur that the edges show on top of `core`, starting from the guess `sigma`."""
     for done in range(3):
         # A round Gaussian cannot stretch along edges, so the chosen ones alone are used: they are the truest steps.
         sigma = _fitted_sigma(
@@ -169,6 +179,6 @@ def _window(kernel: Array, size: int) -> Array:
 
 
 def _explained(equations: Equations, kernel: Array) -> float:
-    """The energy of the blurred gradients that the kernel accounts for, at its best gain."""
+    """Return the energy of the blurred gradients that the kernel accounts for, at its best gain."""
     (matrix, target), flat = equations, kernel.ravel()
     return float((target @ flat) ** 2 / max(flat @ matrix @ flat, 1e-12))

@@ -1,4 +1,4 @@
-"""How well a kernel accounts for the power spectrum of blurred pictures.
+"""Measure how well a kernel accounts for the power spectrum of blurred pictures.
 
     power = scene · |kernel's transform|² + floor
 
@@ -23,7 +23,7 @@ _TYPICAL_SLOPE = -2.6  # of a natural scene's log power against log frequency
 
 @dataclass(frozen=True)
 class Fit:
-    """The scene and floor that suit one kernel best."""
+    """The spectra of the scene and of the noise floor that suit one kernel best."""
 
     cost: float
     terms: Array
@@ -35,13 +35,16 @@ class Fit:
 
 
 def _tents(places: Array, count: int, wrap: bool = False) -> Array:
-    """The basis of linear interpolation between whole numbers."""
+    """Return the basis functions of linear interpolation between whole numbers, evaluated at those places."""
     offsets = places[:, None] - np.arange(count)
     return np.asarray(np.maximum(1 - np.abs((offsets + count / 2) % count - count / 2 if wrap else offsets), 0))
 
 
 def _periodogram(pictures: Sequence[Array], window: Array) -> Array:
-    """Of the Laplacian, which is flat enough not to leak. Patches count nearly alike, so that no one edge rules."""
+    """Return the mean power spectrum of patches of the pictures' Laplacian.
+
+    The Laplacian's spectrum is flat enough not to leak. Patches count nearly alike, so that no single edge dominates.
+    """
     side = len(window)
     views = (sliding_window_view(cv2.Laplacian(p, -1), (side, side))[:: side // 4, :: side // 4] for p in pictures)
     patches = np.concatenate([view.reshape(-1, side, side) for view in views]) * floats(np.outer(window, window))
@@ -51,6 +54,8 @@ def _periodogram(pictures: Sequence[Array], window: Array) -> Array:
 
 
 class Spectrum:
+    """The measured power spectrum of some pictures, with the model of scene and floor that is fitted to it."""
+
     def __init__(self, pictures: Sequence[Array], zoom: float, size: int) -> None:
         self.side = side = min(16 * math.ceil(max(size, 19) / 5.5), *pictures[0].shape)
         window = np.hanning(side + 2)[1:-1]
@@ -88,7 +93,7 @@ class Spectrum:
         ])  # fmt: skip
 
     def gain(self, kernel: Array) -> Array:
-        """|kernel's transform|², as the window blurs it."""
+        """Return the squared magnitude of the kernel's transform, as the patches' window blurs it."""
         spectrum = np.fft.rfft2(kernel, self._taper.shape)
         return np.maximum(self._transform(np.fft.irfft2(np.abs(spectrum) ** 2, self._taper.shape)), 1e-9)
 
@@ -96,7 +101,10 @@ class Spectrum:
         return np.asarray(np.fft.rfft2(correlation * self._taper).real[..., self._rows, self._columns])
 
     def fit(self, kernel: Array, start: Fit | None = None, steps: int = 3) -> Fit:
-        """Gauss-Newton on a Cauchy loss: a repeating texture's spikes are then ignored."""
+        """Fit the scene and the floor for a kernel, by Gauss-Newton steps.
+
+        The loss is Cauchy's, which ignores the spikes of a repeating texture.
+        """
         gain, split = self.gain(kernel), self._scene.shape[1]
         if start is None:
             terms, steps = np.zeros(split + self._floor.shape[1]), steps + 7
@@ -120,14 +128,14 @@ class Spectrum:
         return Fit(cost, terms, scene, floor, weights, errors * confidence, slopes)
 
     def rough_costs(self, kernels: Sequence[Array], near: Fit) -> Array:
-        """For ranking many kernels at once: the terms are refitted only to first order."""
+        """Return approximate costs for ranking many kernels at once. The terms are refitted only to first order."""
         totals = near.scene * np.array([self.gain(kernel) for kernel in kernels]) + near.floor
         errors = (self._observed - np.log(totals)) * near.weights
         pulls = errors @ near.slopes - near.terms
         return np.asarray(np.square(errors).sum(1) - (pulls * _refitted(near, pulls.T).T).sum(1))
 
     def equations(self, kernel: Array, near: Fit, taps: Array) -> tuple[Array, Array]:
-        """The Gauss-Newton equations of the change in those `taps`, with the terms eliminated."""
+        """Return the Gauss-Newton equations for a change in the kernel's `taps`, with the model's terms eliminated."""
         padded = np.pad(kernel, (0, self.side - len(kernel)))
         by_tap = 2 * self._transform(np.array([np.roll(padded, -tap, (0, 1)) for tap in np.argwhere(taps)]))
         by_tap *= near.weights * near.scene / (near.scene * self.gain(kernel) + near.floor)

@@ -9,11 +9,15 @@ from vsr_cli.operators.warp import follow
 
 _LOW_PASS = 0.9  # σ in pixels; enough to remove aliasing from a difference
 _ROUND_TRIP = 0.8  # pixels
-_FLOOR, _NOISE, _SLOPE = 7.0, 0.8, 0.04  # the squared difference allowed: outright, per σ², and per unit of detail
+_FLOOR = 7.0  # the squared difference that is always allowed
+_NOISE = 0.8  # what is added to that for each unit of the noise's variance
+_SLOPE = 0.04  # and for each unit of local detail
 
 
 def confidence(frame: Array, reference: Array, flow: Array, back: Array, sigma: float) -> Array:
-    """Weights from 0 to 1 on `frame`'s grid; `flow` leads from it to `reference`, and `back` returns.
+    """Return a weight from 0 to 1 for each pixel of `frame`.
+
+    `flow` leads from it to `reference`, and `back` returns.
 
     Occlusion shows as a flow that does not come back to its start, and wrong motion as a difference in the low
     frequencies. The plain difference would not do: most of it is aliasing, which is the very detail to recover.

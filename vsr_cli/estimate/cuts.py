@@ -14,7 +14,7 @@ _FLAT = 4.0  # detail of less energy than this is noise, and says nothing either
 
 
 def thumbnail(plane: Array) -> Array:
-    """A small copy of a frame, for `is_cut`."""
+    """Make the small copy of a frame that `is_cut` compares."""
     step = max(min(plane.shape) // _SIDE, 1)
     if step < 4:  # too little averaging to quiet heavy noise or impulses
         plane = cv2.medianBlur(plane, 3)
@@ -23,12 +23,13 @@ def thumbnail(plane: Array) -> Array:
 
 
 def _novelty(previous: Array, current: Array) -> float:
-    """The share of two thumbnails' detail that differs: near 0 within a shot once aligned, near 1 across a cut."""
+    """Return the share of two thumbnails' detail that differs. It is near 0 within a shot, and near 1 across a cut."""
     a, b = (cv2.GaussianBlur(p, (0, 0), 0.6) - cv2.GaussianBlur(p, (0, 0), 1.6) for p in (previous, current))
     return float(np.mean((a - b) ** 2) / (np.mean(a * a) + np.mean(b * b) + _FLAT))
 
 
 def is_cut(previous: Array, current: Array) -> bool:
+    """Return whether two thumbnails show different scenes, even after the motion between them is taken out."""
     if _novelty(previous, current) < _ALIKE:
         return False
     return _novelty(follow(previous, estimate_flow(current, previous)), current) > _UNEXPLAINED

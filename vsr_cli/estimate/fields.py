@@ -24,11 +24,17 @@ _SLACK, _EXACTNESS = 0.08, 10
 _REFUTED = 0.5  # midway between no match and a match with the other neighbour
 _ALIASING = 0.05  # a change below this share of the vertical detail may be detail that has slid between the fields
 _CLEARLY = 1.6  # ratios of combing below this arise from noise alone
-_NEITHER, _BAND_ENERGY, _BAND_FIELDS = 0.5, 8.0, 21  # a ticker's likeness and change, and how long they must last
+# A band such as a ticker matches neither neighbouring field, changes strongly, and lasts.
+_NEITHER = 0.5  # its greatest likeness
+_BAND_ENERGY = 8.0  # its least mean squared change
+_BAND_FIELDS = 21  # how many fields it must last
 _CHANGE_OF_ORDER = 4.0
 _SETTLED = 12  # frames in a row without combs, after which the next such frame needs no matching
 _BLOCK = 6  # pixels a side, of the reduced fields
 _NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
+_FEW_LEVELS = 0.3  # the most of the levels in its range that a palette uses
+_PALETTE_STEP = 5  # frames from one count of the levels to the next
+_DIMMED = 0.9  # the most of the brightness that a scanline keeps
 _TO_EVEN_ROWS = floats([1, 6, 1]) / 8, floats([1, 1, 0]) / 2  # equally wide filters, centred on the top field's rows
 
 
@@ -36,8 +42,25 @@ def _blocks(values: Array) -> Array:
     return cv2.resize(values, [max(side // _BLOCK, 1) for side in values.shape[::-1]], interpolation=cv2.INTER_AREA)
 
 
+def _has_few_levels(luma: Array) -> bool:
+    """Return whether a picture uses few of the levels between its darkest and its lightest, as a palette does."""
+    used = np.flatnonzero(np.bincount(np.rint(luma[:: len(luma) // 128 * 2 + 1]).astype(np.uint8).ravel()))
+    return bool(1 < len(used) < _FEW_LEVELS * np.ptp(used))
+
+
+def _without_scanlines(luma: Array) -> Array:
+    """Give both fields the same brightness if every other line is dimmed, as an emulator's scanlines are."""
+    means = [float(luma[parity::2, ::4].mean()) for parity in range(2)] if len(luma) > 1 else [1.0, 1.0]
+    dim = int(means[1] < means[0])
+    if not 1 < means[dim] < _DIMMED * means[1 - dim]:
+        return luma
+    even = np.array(luma, np.float32)
+    even[dim::2] *= means[1 - dim] / means[dim]
+    return even
+
+
 def _teeth(narrow: Array) -> list[Array]:
-    """Each field's share of the response at the line frequency, on the top field's rows."""
+    """Filter both fields onto the top field's rows. The difference of the two results is the frame's combing."""
     top, bottom = (floats(narrow[parity : len(narrow) // 2 * 2 : 2]) for parity in range(2))
     return [
         cv2.sepFilter2D(rows, -1, floats([1]), taps) for rows, taps in zip((top, bottom), _TO_EVEN_ROWS, strict=True)
@@ -45,22 +68,23 @@ def _teeth(narrow: Array) -> list[Array]:
 
 
 def _reduced(luma: Array) -> list[tuple[Array, Array]]:
-    """The top and the bottom field on one small grid, each with the vertical detail of its blocks."""
+    """Shrink the top and the bottom field onto one small grid, and return each with its blocks' vertical detail."""
     narrow = cv2.resize(luma, (max(luma.shape[1] // 4, 1), len(luma)), interpolation=cv2.INTER_AREA)
     details = (cv2.Sobel(floats(narrow[p : len(narrow) // 2 * 2 : 2]), -1, 0, 2, ksize=1)[::2] for p in range(2))
     pairs = zip(_teeth(narrow), details, strict=True)
-    return [(cv2.blur(own, (1, 3))[::2], _blocks(detail * detail)) for own, detail in pairs]
+    return [(cv2.blur(rows, (1, 3))[::2], _blocks(detail * detail)) for rows, detail in pairs]
 
 
 def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float, float]:
-    """For the middle one of three fields: 1 if it matches the one before, -1 if the one after, and 0 if neither.
+    """Compare the middle one of three fields with its neighbours, and return four figures.
 
-    With that come the evidence for it, from 0 to 1; how much the outer two differ; and whether a band across the
-    picture, such as a ticker, plainly matches neither.
+    The first is 1 if it matches the field before, -1 if it matches the one after, and 0 if neither. Then come the
+    evidence for that, from 0 to 1; how much the outer two differ; and whether a band across the picture, such as a
+    ticker, plainly matches neither.
     """
-    (before, _), (own, detail), (after, _) = fields
+    (before, _), (middle, detail), (after, _) = fields
     change = before - after
-    energy, agreement = _blocks(change * change), _blocks(change * (2 * own - before - after))
+    energy, agreement = _blocks(change * change), _blocks(change * (2 * middle - before - after))
     noise = 1 + 4 * min(float(np.partition(energy, energy.size // 4, None)[energy.size // 4]), _NOISIEST)
     telling = energy > noise + _ALIASING * detail
     total, moved = energy[telling].sum(), float(np.maximum(energy - noise, 0).sum()) / (10 + 0.1 * energy.size)
@@ -76,19 +100,29 @@ def _likeness(*fields: tuple[Array, Array]) -> tuple[float, float, float, float]
 
 @dataclass
 class FieldMatches:
-    """The likeness of every field, under each field order."""
+    """Collects how well every field of a video matches its neighbours, under each field order."""
 
     rows: list[Array] = field(default_factory=list)
     mismatched: int = 0  # frames, one of whose fields fits the frame before
     combed: int = 0
     clean: int = 0
+    _drawn: int = 0  # frames in so few colours that only a computer can have made them
+    _has_palette: bool = False
     _whole: int = 0  # clean frames in a row
     _teeth: list[Array] = field(default_factory=list)
     _luma: Array | None = None
     _last: list[tuple[Array, Array]] = field(default_factory=list)  # that frame's fields, if they have been reduced
 
     def see(self, luma: Array, flagged: bool = True) -> None:
-        """`luma` is on the 0-255 scale. A row holds the previous frame's second field, then this one's first."""
+        """Take the next frame's luma, on the 0-255 scale, and add a row for it.
+
+        The row describes the previous frame's second field, and then this frame's first.
+        """
+        if not flagged:
+            if len(self.rows) % _PALETTE_STEP == 0:
+                self._has_palette = _has_few_levels(luma)
+            self._drawn += self._has_palette
+            luma = _without_scanlines(luma)
         before, self._teeth = self._teeth, _teeth(luma[:, :: -(-luma.shape[1] // 240)]) if len(luma) >= 8 else []
         (previous, last), self._luma, self._last = (self._luma, self._last), luma, []
         row = np.zeros((2, 2, 4), np.float32)
@@ -103,18 +137,26 @@ class FieldMatches:
         self.rows.append(row)
 
     def _count_combs(self, before: list[Array], now: list[Array]) -> bool:
-        """Whether the frame is clean: a progressive one's fields fit each other far better than the last frame's."""
+        """Count the frame as mismatched, combed or clean, and return whether it is clean.
+
+        A progressive frame's fields fit each other far better than they fit the previous frame's.
+        """
         weaves = (now[0], now[1]), (now[0], before[1]), (before[0], now[1])
-        own, *crossed = (cv2.norm(*pair, cv2.NORM_L2SQR) / now[0].size + 0.2 for pair in weaves)
+        woven, *crossed = (cv2.norm(*pair, cv2.NORM_L2SQR) / now[0].size + 0.2 for pair in weaves)
         near, far = sorted(crossed)
-        self.mismatched += own > 2 * _CLEARLY * near
-        self.combed += own > 0.75 * near and far > _CLEARLY * max(near, own)
-        self.clean += (clean := near > _CLEARLY * own)
+        self.mismatched += woven > 2 * _CLEARLY * near
+        self.combed += woven > 0.75 * near and far > _CLEARLY * max(near, woven)
+        self.clean += (clean := near > _CLEARLY * woven)
         return clean
 
     @property
     def looks_interlaced(self) -> bool:
-        """Whether it has combs, or single fields that repeat."""
+        """Return whether the video has combs, or single fields that repeat.
+
+        Dither and hatching in a game's few colours are neither.
+        """
+        if self._drawn > len(self.rows) * 0.9:
+            return False
         repeats = max(float(np.prod(self.under(order)[:, 2:], 1).round().sum()) for order in ORDERS)
         if repeats >= max(3, len(self.rows) / 5):
             return True
@@ -122,7 +164,7 @@ class FieldMatches:
         return self.mismatched >= max(2, moving / 5) or self.combed >= max(3, len(self.rows) / 4, 4 * self.clean)
 
     def _bands(self, order: str) -> Array:
-        """The fields in which a band keeps moving from field to field."""
+        """Mark the fields in which a band keeps moving from field to field."""
         found = floats(self.rows)[:, ORDERS.index(order), :, 3].reshape(-1, 1)
         return np.asarray(cv2.blur(found, (1, _BAND_FIELDS)).ravel() > 0.8)
 
@@ -131,7 +173,8 @@ class FieldMatches:
         return any(self._bands(order).any() for order in ORDERS)
 
     def under(self, order: str, bands: bool = False) -> Array:
-        """For each field in time order: its likeness, how far its neighbours are repeats, and the evidence for each.
+        """Return a row for each field in time order: its likeness, how far its neighbours are repeats, and the evidence
+        for each.
 
         With `bands`, a field counts as video if any band of it is: weaving would comb that.
         """
@@ -146,6 +189,7 @@ class FieldMatches:
 
 
 def _costs(matches: Array) -> Array:
+    """Return how badly each field fits each of the eight places in a cadence."""
     likeness, evidence, repeat, motion = matches.T[..., None]
     # Noise and aliasing pull a match towards 0, by up to the slack.
     misfit = np.abs(likeness - _EXPECTED * (1 - _SLACK))
@@ -155,13 +199,16 @@ def _costs(matches: Array) -> Array:
 
 
 def progressive_costs(matches: Array) -> Array:
-    """For each frame, the cost of taking it as it is."""
+    """Return the cost of taking each frame as it is, without matching its fields to others."""
     costs = _costs(matches)
     return np.asarray(costs[::2, _EVEN_1] + costs[1::2, _EVEN_2])
 
 
 def best_path(matches: Array, flagged: bool) -> tuple[list[int], float]:
-    """Each field's place, and the path's cost. Where nothing moves, the file's flag decides."""
+    """Return each field's place in the cheapest cadence, and that path's cost.
+
+    Where nothing moves, the file's flag decides.
+    """
     steps = np.full((8, 8), _EDIT)
     steps[VIDEO, :] = steps[:, VIDEO] = _CHANGE_OF_KIND
     steps[range(8), _FOLLOWS] = 0
@@ -177,25 +224,25 @@ def best_path(matches: Array, flagged: bool) -> tuple[list[int], float]:
 
 
 def field_orders(matches: FieldMatches, usual: str, flagged: bool) -> list[str]:
-    """Each frame's. Two recordings that were joined may differ."""
+    """Return each frame's field order, which can change where two recordings were joined."""
     costs = []
     for order in ORDERS:
         seen = matches.under(order)
         path, _ = best_path(seen, flagged)
         costs.append(_costs(seen)[np.arange(len(path)), path].reshape(-1, 2).sum(1))
     total, swapped = np.array([_CHANGE_OF_ORDER / 2 * (order != usual) for order in ORDERS]), []
-    for own in np.transpose(costs):
+    for frame_costs in np.transpose(costs):
         swapped.append(total[::-1] + _CHANGE_OF_ORDER < total)
-        total = np.minimum(total, total[::-1] + _CHANGE_OF_ORDER) + own
+        total = np.minimum(total, total[::-1] + _CHANGE_OF_ORDER) + frame_costs
     state, orders = int(total.argmin()), []
-    for own in reversed(swapped):
+    for changes in reversed(swapped):
         orders.append(ORDERS[state])
-        state ^= int(own[state])
+        state ^= int(changes[state])
     return orders[::-1]
 
 
 def film_frames(path: list[int], matches: Array) -> list[tuple[int, int, bool]]:
-    """The first field of each picture, how many fields show it, and whether it is part of a 3:2 cadence."""
+    """Return each picture's first field, how many fields show it, and whether it is part of a 3:2 cadence."""
     leaning = (matches[:, 0] * matches[:, 1]).tolist()
 
     def continues(i: int) -> bool:

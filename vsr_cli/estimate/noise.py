@@ -36,7 +36,7 @@ _STEEPEST = {False: (1.15, 1.3, 1.7, 2.6, 3.0), True: (1.9, 2.2, 2.4, 2.6, 3.0)}
 
 @dataclass(frozen=True)
 class Noise:
-    """Variance is read_noise² + alpha · value. Everything is on the 0-255 scale."""
+    """The noise of one channel, on the 0-255 scale. Its variance at a given value is read_noise² + alpha · value."""
 
     sigma: float
     read_noise: float
@@ -56,23 +56,26 @@ class Noise:
         return cls(sigma, sigma, bands=tuple(bands.tolist()))
 
     def spectrum(self) -> Array:
-        """σ of each coefficient of an 8x8 DCT."""
+        """Return the σ of each coefficient of an 8x8 DCT."""
         return (np.array(self.bands)[_BAND] if self.bands else np.full(_SIDE**2, self.sigma)).reshape(_SIDE, _SIDE)
 
     @property
     def correlation(self) -> float:
-        """Between neighbouring pixels: 0 for white noise, towards 1 for blotches."""
+        """Return the correlation of neighbouring pixels, which is 0 for white noise and nears 1 for blotches."""
         basis = dct_matrix(_SIDE)
         covariance = basis.T * np.square(self.spectrum()).mean(0) @ basis
         return float(np.diag(covariance, 1).mean() / np.diag(covariance).mean()) if self.bands else 0.0
 
     @property
     def is_even(self) -> bool:
-        """Whether it is about as strong at every brightness."""
+        """Return whether the noise is about as strong at every brightness."""
         return bool(np.ptp(self.gain_at(np.array([16.0, 64, 128, 192, 235]))) < 0.3)
 
     def gain_at(self, levels: Array) -> Array:
-        """σ at those brightnesses, over the overall σ. A measured curve may fall, as it does after gamma."""
+        """Return σ at those brightnesses, divided by the overall σ.
+
+        A measured curve may fall, as it does after gamma.
+        """
         if self.curve:
             brightness, variance = np.array(self.curve).T
             smooth = np.median(sliding_window_view(np.pad(variance, 1, "edge"), 3), axis=1) + 1e-9
@@ -85,7 +88,7 @@ class Noise:
 
 
 def estimate_noise(runs: Sequence[Sequence[Array]], chroma: bool = False) -> Noise:
-    """The noise of one channel, from runs of one or two consecutive frames."""
+    """Estimate the noise of one channel from runs of one or two consecutive frames."""
     spatial = _measure([(run[0], run[0]) for run in runs], chroma, 0.55)
     finest = float(spatial.spectrum()[-1, -1])
     pairs = list(ordered_map(lambda run: (_difference(*run[:2]), run[0]), [run for run in runs if len(run) > 1]))
@@ -101,7 +104,7 @@ def estimate_noise(runs: Sequence[Sequence[Array]], chroma: bool = False) -> Noi
 
 
 def measure_channel(runs: Sequence[Sequence[Sequence[Array]]], channel: int, chroma: bool) -> Noise:
-    """Large frames are measured on windows spread over them."""
+    """Estimate the noise of one channel of whole frames. Large frames are measured on windows spread over them."""
     height, width = runs[0][0][channel].shape
     count = min(math.ceil(height * width / _NOISE_PIXELS), 9)
     rows = min(height, max(round(math.sqrt(_NOISE_PIXELS * height / width)), 8))
@@ -115,13 +118,14 @@ def measure_channel(runs: Sequence[Sequence[Sequence[Array]]], channel: int, chr
 
 
 def _difference(first: Array, second: Array) -> Array:
+    """Return the motion-compensated difference of two frames, scaled to have the noise of one."""
     # Whole-pixel motion, found on smoothed frames, leaves the noise white and is not fitted to it.
     flow = estimate_flow(*(cv2.GaussianBlur(p, (0, 0), 1.0) for p in (first, second)))
     return (first - follow(second, cv2.blur(flow, (13, 13)), cv2.INTER_NEAREST)) * math.sqrt(0.5)
 
 
 def _blocks(signal: Array, picture: Array, count: int) -> tuple[Array, Array]:
-    """The DCT of `signal`'s blocks where `picture` is neither clipped nor blank, and their brightness."""
+    """Return the DCT and the brightness of `signal`'s blocks, wherever `picture` is neither clipped nor blank."""
     if min(signal.shape) < _SIDE:
         return np.empty((0, _SIDE**2), np.float32), np.empty(0, np.float32)
     step = max(round(math.sqrt(signal.size / count)), 1) | 1  # odd, so as not to lock on to a codec's blocks
@@ -139,7 +143,7 @@ def _blocks(signal: Array, picture: Array, count: int) -> tuple[Array, Array]:
 
 
 def _flattest(score: Array, groups: Sequence[Array], share: float) -> list[Array]:
-    """That share of each brightness group, so that a quiet shadow does not speak for the highlights."""
+    """Pick the flattest `share` of each brightness group, so that a quiet shadow does not speak for the highlights."""
     counts = (max(round(share * len(group)), 12) for group in groups)
     return [
         group[np.argpartition(score[group], count - 1)[:count]] for group, count in zip(groups, counts, strict=True)
@@ -147,7 +151,10 @@ def _flattest(score: Array, groups: Sequence[Array], share: float) -> list[Array
 
 
 def _measure(pictures: Sequence[tuple[Array, Array]], chroma: bool, roll_off: float) -> Noise:
-    """The noise counts as correlated if it is as even as noise is, and its σ falls below `roll_off` over two rings."""
+    """Measure the noise in pairs of a signal and the picture that it belongs to.
+
+    The noise counts as correlated if it is as even as noise is, and its σ falls below `roll_off` over two rings.
+    """
     found = list(ordered_map(lambda pair: _blocks(*pair, _MOST_BLOCKS // len(pictures)), pictures))
     blocks, levels = (np.concatenate(part) for part in zip(*found, strict=True))
     if len(blocks) < 12 * _LEVELS:
@@ -173,7 +180,7 @@ def _measure(pictures: Sequence[tuple[Array, Array]], chroma: bool, roll_off: fl
 
 
 def _quietest(blocks: Array) -> float:
-    """The mean of the smallest eigenvalues, taken up to where they stop looking like one cluster."""
+    """Estimate the noise's variance as the mean of the smallest eigenvalues, as far as they form one cluster."""
     values = np.linalg.eigvalsh((blocks.T @ blocks).astype(np.float64) / len(blocks))
     if len(blocks) < 8 * len(values):  # too few for the cluster to be tight
         return float(values.mean())
@@ -183,7 +190,10 @@ def _quietest(blocks: Array) -> float:
 
 
 def _bands(power: Array, groups: Sequence[Array], share: float) -> Array:
-    """σ in each ring, over the flattest `share` of the blocks. Half the coefficients choose for the other half."""
+    """Return σ in each ring of the DCT, over the flattest `share` of the blocks.
+
+    Half of the coefficients choose the blocks in which the other half is measured.
+    """
     spectrum = np.zeros(_SIDE**2)
     for half in range(2):
         judges = ((_ROW + _COLUMN // 2) % 2 == half) & (_ROW + _COLUMN > 0)
@@ -193,7 +203,7 @@ def _bands(power: Array, groups: Sequence[Array], share: float) -> Array:
 
 
 def _fit(brightness: Array, variance: Array) -> Noise:
-    """A line through variance against brightness. Texture only ever adds, so points far above the line count less."""
+    """Fit a line to variance against brightness. Texture only ever adds, so points far above the line count less."""
     curve = tuple(zip(brightness.tolist(), variance.tolist(), strict=True))
     line = np.full_like(variance, np.median(variance))
     if line[0] < 1e-6:
@@ -211,6 +221,6 @@ def _fit(brightness: Array, variance: Array) -> Noise:
 
 
 def is_blank(plane: Array) -> bool:
-    """Whether it is all one level, as a black leader is. Such a frame says nothing of the others."""
+    """Return whether a plane is all one level, as a black leader is. Such a frame says nothing about the others."""
     least, most, *_ = cv2.minMaxLoc(np.ascontiguousarray(plane[::4, ::4]))
     return bool(most - least <= 2)

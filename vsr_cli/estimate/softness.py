@@ -15,7 +15,7 @@ SOFT = 0.45  # the σ from which a source is called soft; a good scaler alone le
 
 @dataclass(frozen=True)
 class Softness:
-    """σ of the Gaussian blur beyond a pixel's own footprint, in input pixels."""
+    """The σ of the Gaussian blur beyond a pixel's own footprint, in input pixels, along each axis."""
 
     down: float = 0.0
     across: float = 0.0
@@ -31,4 +31,5 @@ class Softness:
 
 
 def without_halos(luma: Array, amounts: Sequence[float]) -> Array:
+    """Undo unsharp masks of those amounts."""
     return cv2.filter2D(luma, -1, halo_removal(amounts)) if amounts else luma

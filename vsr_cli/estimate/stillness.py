@@ -1,4 +1,8 @@
-"""Find what has not changed from frame to frame, so that its result can stand."""
+"""Find what has not changed from one frame to the next, so that its result can stand.
+
+Only samples that are exactly equal count as unchanged. No threshold could tell a codec's redrawing from a faint digit
+or a dim star, and showing an old one of those would be a false picture.
+"""
 
 from collections.abc import Sequence
 
@@ -9,60 +13,44 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.native.kernels.resample import blend
 from vsr_cli.operators.tiles import Region
 
-CELL = 4  # luma pixels
-_STILL, _MOVING = 0.3, 1.0  # a cell's mean change, in levels
-_AROUND = np.ones((5, 5), np.uint8)  # cells; a change alters the result this far round it
-# A codec redraws a repeated frame a little differently, at a few of its edges.
-_REDRAWN = 0.06, 5.0, 2.0  # the most of the frame; a cell's mean change; and the change in brightness of 2x2 cells
+CELL = 4  # luma pixels a side
+_REACH = np.ones((5, 5), np.uint8)  # the cells round a change in which the result changes too
+_WORTH_SKIPPING = 0.85  # the share of the frame above which a changed region is treated as all of it
 
 
-def held(new: Array, old: Array, moving: Array | None) -> Array:
-    """`new` where the cells have changed, and `old` where they have not. Without cells, all have."""
-    if moving is None:
+def _changed_cells(plane: Array, previous: Array, cells: tuple[int, int]) -> Array:
+    """Return a byte for each cell, which is not zero if any of its samples differs."""
+    differs = cv2.compare(plane, previous, cv2.CMP_NE) if plane.size > 4 else (plane != previous).astype(np.uint8)
+    down, across = (-(-side // count) for side, count in zip(plane.shape, cells, strict=True))
+    anywhere = cv2.dilate(differs, np.ones((down, across), np.uint8), anchor=(0, 0))[::down, ::across]
+    return anywhere if anywhere.shape == cells else cv2.resize(anywhere, cells[::-1], interpolation=cv2.INTER_NEAREST)
+
+
+def changed_cells(planes: Sequence[Array], previous: Sequence[Array]) -> Array:
+    """Return 1 for each cell that is in or near a change between two frames, and 0 for the others."""
+    height, width = planes[0].shape
+    cells = -(-height // CELL), -(-width // CELL)
+    changed = np.zeros(cells, np.uint8)
+    for plane, before in zip(planes, previous, strict=True):
+        changed = cv2.max(changed, cv2.dilate(_changed_cells(plane, before, cells), _REACH)).reshape(cells)
+        if changed.all():
+            break
+    return floats(changed > 0)
+
+
+def keep_unchanged(new: Array, old: Array, changed: Array | None) -> Array:
+    """Return `new` where the cells have changed, and `old` where they have not. None means that all have changed."""
+    if changed is None:
         return new
     out = np.empty(new.shape, np.float32)
-    blend(floats(new), floats(old), cv2.resize(moving, (new.shape[1], len(moving))), out)
+    blend(floats(new), floats(old), cv2.resize(changed, (new.shape[1], len(changed))), out)
     return out
 
 
-def bounds(moving: Array | None) -> Region | None:
-    """The luma pixels in which `held` takes anything new, if that leaves out enough to matter."""
-    if moving is None or not moving.any():
+def changed_region(changed: Array | None) -> Region | None:
+    """Return the luma pixels in which `keep_unchanged` takes anything new, or None if that is most of the frame."""
+    if changed is None or not changed.any():
         return None
-    left, top, width, height = cv2.boundingRect(cv2.dilate((moving > 0).view(np.uint8), _AROUND[:3, :3]))
+    left, top, width, height = cv2.boundingRect(cv2.dilate((changed > 0).view(np.uint8), _REACH[:3, :3]))
     rows, columns = slice(CELL * top, CELL * (top + height)), slice(CELL * left, CELL * (left + width))
-    return (rows, columns) if width * height < 0.85 * moving.size else None
-
-
-def _means(values: Array, side: int) -> Array:
-    return cv2.resize(values, [-(-own // side) for own in values.shape[::-1]], interpolation=cv2.INTER_AREA)
-
-
-class Changes:
-    """Each place is compared with what it was when it last changed, so that a slow fade adds up and is seen."""
-
-    def __init__(self) -> None:
-        self._known: list[Array] = []
-
-    def __call__(self, planes: Sequence[Array]) -> Array:
-        """For each cell: 0 if it is still, up to 1 if it has plainly changed."""
-        size = [-(-side // CELL) for side in planes[0].shape[::-1]]
-        change = np.full(size[::-1], 0 if self._known else _MOVING, np.float32)
-        for plane, known in zip(planes, self._known, strict=False):
-            np.maximum(change, cv2.resize(cv2.absdiff(plane, known), size, interpolation=cv2.INTER_AREA), out=change)
-        moving = np.clip((cv2.dilate(change, _AROUND) - _STILL) / (_MOVING - _STILL), 0, 1).astype(np.float32)
-        if self._only_redrawn(planes, moving):
-            moving[:] = 0
-        elif moving.min() > 0.999:
-            moving[:], self._known = 1, list(planes)
-        elif moving.any():
-            self._known = [held(*pair, moving) for pair in zip(planes, self._known, strict=True)]
-        return moving
-
-    def _only_redrawn(self, planes: Sequence[Array], moving: Array) -> bool:
-        """Chroma is judged on as many samples as luma, or a few of them would decide."""
-        differences = (plane - known for plane, known in zip(planes, self._known, strict=True))
-        return bool(0 < moving.mean() < _REDRAWN[0]) and all(
-            _means(abs(own), CELL).max() <= _REDRAWN[1] and abs(_means(own, 2 * CELL)).max() < _REDRAWN[2]
-            for own in differences
-        )
+    return (rows, columns) if width * height < _WORTH_SKIPPING * changed.size else None

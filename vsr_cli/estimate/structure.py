@@ -31,6 +31,7 @@ class SpectrumMap:
     _shrink: Array | None = None
 
     def __call__(self, picture: Array) -> Array:
+        """Update the map from the latest picture, and return it."""
         if self.latest is None or self._shrink is None:
             self._shrink = np.ones_like(picture)
         else:
@@ -46,6 +47,7 @@ class SpectrumMap:
         return self.latest
 
     def _anisotropy(self, across: Array, down: Array, shrink: Array) -> Array:
+        """Return |λ₁ − λ₂| of the weighted covariance of the gradients round each pixel."""
         distance = np.abs(np.indices((self.patch, self.patch)) - self.patch // 2).sum(0)
         # For a 2x2 covariance, |λ₁ − λ₂| is the length of (xx − yy, 2xy).
         parts, sums = [across * across - down * down, 2 * across * down], [np.zeros_like(shrink) for _ in range(2)]
@@ -57,12 +59,12 @@ class SpectrumMap:
 
 
 def bilateral_weights(differences: Differences, decay: float = 0.6) -> Array:
-    """Bilateral TV (Farsiu et al., 2004): a fixed weight that falls with distance. They add up to plain TV's."""
+    """Return the weights of bilateral TV (Farsiu et al., 2004), which fall with distance and add up to plain TV's."""
     weights = decay ** np.abs(differences.shifts).sum(1)
     return floats(2 * weights / (weights * np.hypot(*differences.shifts.T)).sum())[:, None, None]
 
 
 def nonlocal_weights(differences: Differences, picture: Array, tolerance: float) -> Array:
-    """Non-local TV: a pair counts as far as the patches round its two pixels look alike."""
+    """Return the weights of non-local TV, in which a pair of pixels counts as far as their patches look alike."""
     distances = np.stack([cv2.blur(d * d, (3, 3)) for d in differences(picture)])
     return bilateral_weights(differences, 1.0) * np.exp(-distances / np.float32(tolerance**2))

@@ -1,5 +1,6 @@
 """Process a batch of files. A failure does not stop the others."""
 
+import errno
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,14 +13,16 @@ from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import check_side_output, makes_picture
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.run import run_video
-from vsr_cli.jobs.workspace import has_unfinished, refuse_existing, unwritable
+from vsr_cli.jobs.workspace import check_writable, has_unfinished, refuse_existing, unwritable
 from vsr_cli.media import sequences
 from vsr_cli.media.input import disc
 from vsr_cli.methods import find_method
 
 
-def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: Observer) -> Iterator[Outcome]:
-    """Yields each file's outcome as it ends. One that fails does not stop the rest."""
+def run_batch(
+    outcomes: list[Outcome], output: str, request: Request, observer: Observer, begin: Callable[[str], object] = str
+) -> Iterator[Outcome]:
+    """Yield each file's outcome as it ends. A failure does not stop the rest. `begin` is told each input's name."""
     configs = {
         picture: MethodConfig.for_request(request, picture)
         for picture in {makes_picture(outcome.input, request, outcome.output) for outcome in outcomes}
@@ -30,6 +33,7 @@ def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: 
                 "sr blind finds the blur, so it needs a method that takes one and a preset that gives none"
             )
     for outcome in outcomes:
+        begin(outcome.input)
         picture = makes_picture(outcome.input, request, outcome.output)
         work = partial(run_image if picture else run_video, request, configs[picture], outcome, observer)
         first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
@@ -44,10 +48,11 @@ def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: 
 
 
 def _copy_dates(outcome: Outcome) -> None:
+    """Give an output, or each of its numbered pictures, its input's times of access and modification."""
     if PIPE in (outcome.input, outcome.output) or not os.path.exists(outcome.input) or not outcome.output:
         return
     folder, outputs = disc.folder_of(outcome.input), [Path(outcome.output)]
-    status = os.stat(disc.titles(folder)[0].files[0] if folder else outcome.input)
+    status = os.stat(disc.titles_of(outcome.input)[0].video[0].path if folder else outcome.input)
     if not outputs[0].exists():
         numbered = sequences.Sequence.of(outcome.output)
         outputs = [numbered.path(number) for number in numbered.numbers()]
@@ -59,7 +64,10 @@ def _copy_dates(outcome: Outcome) -> None:
 
 
 def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool, work: Callable[[], None]) -> None:
-    """`first` is the file whose presence means that the output exists."""
+    """Do the work for one file, and record in `outcome` whether it was done, skipped or failed.
+
+    `first` is the file whose presence means that the output exists.
+    """
     output, made = Path(outcome.output), []
     try:
         if outcome.output not in (PIPE, "") and os.path.lexists(first):
@@ -70,7 +78,11 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
                 raise refuse_existing(first)
             if first.exists() and not first.is_file():
                 raise SrError(f"{first}: is not an ordinary file, so it is not replaced; - writes to standard output")
-        if make_folders and not request.dry_run:
+        if any(map(os.path.isfile, output.parents)):  # Windows would say that something exists already
+            raise unwritable(output, OSError(errno.ENOTDIR, os.strerror(errno.ENOTDIR)))
+        if request.dry_run and outcome.output not in (PIPE, ""):
+            check_writable(output, make_folders)
+        elif make_folders:
             made = [folder for folder in output.parents if not folder.exists()]
             try:
                 output.parent.mkdir(parents=True, exist_ok=True)

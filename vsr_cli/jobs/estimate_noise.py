@@ -25,7 +25,7 @@ _NAMES = {"grey": ["Y"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["R", "G", "B"]}
 
 
 def measure_file(name: str, request: Request, observer: Observer) -> dict[str, Noise]:
-    """By channel, as the file stores them. Video is sampled just as `--noise auto` samples it."""
+    """Measure a file's noise in each channel that it stores. Video is sampled just as `--noise auto` samples it."""
     if is_picture(name):
         picture = read_picture(name)
         pix_fmt, runs = picture.pix_fmt, [[picture.planes(region)] for region in sample_regions(picture.shape)]
@@ -40,6 +40,7 @@ def measure_file(name: str, request: Request, observer: Observer) -> dict[str, N
 
 
 def measure_channels(pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> dict[str, Noise]:
+    """Measure the noise in each channel of runs of frames. RGB is measured as red, green and blue."""
     if pix_fmt.family == "rgb":
         runs = [[to_rgb(planes[:3]) for planes in run] for run in runs]
     return {
@@ -49,6 +50,7 @@ def measure_channels(pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> 
 
 
 def sources(names: Sequence[str], request: Request, plot: str | None) -> list[str]:
+    """List the files to measure, and check that a plot can be written if one is asked for."""
     found = [name for name, _ in find_inputs(names, SUFFIXES["denoise"], request.recursive)]
     if plot:
         format_of(plot)
@@ -59,6 +61,7 @@ def sources(names: Sequence[str], request: Request, plot: str | None) -> list[st
 
 
 def noise_entries(name: str, request: Request, plot: str | None, observer: Observer) -> list[dict[str, str | float]]:
+    """Measure a file, draw any plot, and return each channel's figures."""
     channels = measure_file(name, request, observer)
     if plot:
         series = {key: (noise.curve, (noise.read_noise**2, noise.alpha)) for key, noise in channels.items()}

@@ -9,15 +9,18 @@ from itertools import pairwise
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Observer, Outcome
-from vsr_cli.jobs.video.cadence import KINDS
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.video.survey import Part
 from vsr_cli.methods.base import Degradation
+from vsr_cli.stages.deinterlace.cadence import KINDS
+
+_CAPTURES = {(width, height) for width in (704, 720) for height in (480, 486, 576)}  # whose pixels are never square
 
 
 @contextmanager
 def timed(outcome: Outcome, stage: str) -> Iterator[None]:
+    """Record in the outcome how many seconds a part of the work takes."""
     began = time.perf_counter()
     try:
         yield
@@ -31,7 +34,14 @@ def warn(messages: Iterable[str], outcome: Outcome, observer: Observer) -> None:
         observer.warn(f"{outcome.input}: {message}")
 
 
+def advise(message: str, outcome: Outcome, observer: Observer) -> None:
+    """Record and show what a flag could do for this input."""
+    outcome.advice.append(message)
+    observer.advise(f"{outcome.input}: {message}")
+
+
 def noise_entry(noise: Noise) -> dict[str, float]:
+    """Return a noise's figures as a report has them."""
     figures = {
         "sigma": noise.sigma,
         "read_noise": noise.read_noise,
@@ -44,7 +54,7 @@ def noise_entry(noise: Noise) -> dict[str, float]:
 def record_method(
     config: MethodConfig, degradation: Degradation, parts: Sequence[Part], outcome: Outcome, observer: Observer
 ) -> None:
-    """What was measured in each part of the input, and the weights that will run."""
+    """Record what was measured in each part of the input, and the weights that will run."""
     method, errors = config.build(degradation), [round(math.expm1(part.compression), 1) for part in parts]
     outcome.method, outcome.tune, outcome.weights = config.name, method.tune, list(method.weights)
     outcome.estimates["softness"], outcome.estimates["compression"] = [], []
@@ -52,26 +62,31 @@ def record_method(
         down, across, halos = part.softness.down, part.softness.across, round(sum(part.softness.halos), 2)
         outcome.estimates["softness"].append({"frame": part.start, "down": down, "across": across, "halos": halos})
         outcome.estimates["compression"].append({"frame": part.start, "error": error})
-        where, sharpened = (
-            f"from frame {part.start}, " * (not degradation.still),
-            f", halos of {halos:.1f}" * bool(halos),
-        )
+        where = "" if degradation.still else f"from frame {part.start}, "
+        sharpened = f", halos of {halos:.1f}" if halos else ""
         found = f"softness {across:.2f} across and {down:.2f} down{sharpened}, compression error {error:.1f}"
         observer.detail(f"{outcome.input}: {where}{found}")
+    if config.settings.device != "cpu":
+        outcome.estimates["device"] = config.device
+        observer.detail(f"{outcome.input}: runs on {config.device}")
     if method.weights:
         observer.detail(f"{outcome.input}: tune {method.tune}, weights {', '.join(method.weights)}")
 
 
 def record(job: VideoJob, scan: Scan, outcome: Outcome, observer: Observer) -> None:
+    """Record what the scan found and what the job will do, with any advice and warnings that follow from it."""
     outcome.size, codes = job.encoding.shape[::-1], job.cadence.codes
     outcome.estimates |= {"noise": [noise_entry(noise) for noise in job.degradation.noise], "scan": scan.scan_type}
-    outcome.estimates["cadence"] = {kind: sum(map(codes.count, own)) for kind, own in KINDS.items()}
+    outcome.estimates["cadence"] = {kind: sum(map(codes.count, letters)) for kind, letters in KINDS.items()}
     outcome.estimates |= {"title": job.source.location.title} if job.source.location.title else {}
     outcome.estimates["crop"] = job.crop and str(job.crop)
     (height, width), sigmas = job.source.shape, ", ".join(f"{noise.sigma:.1f}" for noise in job.degradation.noise)
     action = f"crop {job.crop}, " * bool(job.crop) + f"{job.config.name} to {job.shape[1]}x{job.shape[0]}"
     observer.detail(f"{outcome.input}: {width}x{height} {scan.scan_type}, noise {sigmas}; {action}")
     record_method(job.config, job.degradation, job.parts, outcome, observer)
+    outcome.weights += [name for name in job.chain.weights if name not in outcome.weights]
+    if (width, height) in _CAPTURES and not job.source.aspect:
+        advise(f"is {width}x{height} and does not state its shape; try --aspect 4:3, or 16:9", outcome, observer)
     warn(job.warnings, outcome, observer)
     if scan.scan_type != "progressive" and job.cadence.kinds == {"p"} and job.config.settings.deinterlace == "auto":
         warn(["looks interlaced but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
@@ -81,15 +96,20 @@ def salvaged(frames: int) -> str:
     return f"is damaged; the {frames} frames that could be decoded are kept"
 
 
-def scan_warnings(job: VideoJob, scan: Scan) -> Iterator[str]:
+def scan_warnings(job: VideoJob, scan: Scan, results: int) -> Iterator[str]:
+    """Yield warnings of what the scan found. `results` is how many frames the chain will make."""
     if scan.damaged:
         yield salvaged(scan.frames)
+    if scan.undecoded and not job.source.location.disc:
+        lost = f"starts or ends in the middle of a group of pictures, so {scan.undecoded} frames cannot be decoded"
+        yield f"{lost}; if it is one part of a recording, give all the parts and --join"
     if scan.resized:
         yield f"changes size on the way; every frame is first brought to {scan.shape[1]}x{scan.shape[0]}"
     period, kinds = 1 / (job.source.rate * job.source.time_base), job.cadence.kinds
     uneven = "s" not in kinds and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1]))
     frames = (scan.times[-1] - scan.times[0]) * job.source.time_base * job.timing.rate
-    if job.encoding.constant_rate and (uneven or abs(frames - job.cadence.starts[-1]) > 2):
+    is_retimed = job.retiming.film_rate or job.config.settings.interpolate != "off"
+    if job.encoding.constant_rate and not is_retimed and (uneven or abs(frames - results) > 2):
         repeated = ", by repeating frames" * job.encoding.container.fills_gaps
         rate = f"{float(job.timing.rate):.5g} fps{repeated}"
         yield f"has a variable frame rate, which this format cannot hold; it gets {rate}"

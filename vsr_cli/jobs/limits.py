@@ -9,11 +9,12 @@ _CORES_PER_SEGMENT = 4  # beyond this, one segment's sequential stages leave cor
 
 
 def segment_memory(before: Shape, after: Shape) -> int:
-    """About what one segment takes, the encoder's look-ahead being most of it."""
+    """Estimate the bytes that one segment takes while it is rendered. The encoder's look-ahead is most of it."""
     return 300_000_000 + 300 * before[0] * before[1] + 220 * after[0] * after[1]
 
 
 def check_memory(name: str, after: Shape, needed: int) -> None:
+    """Refuse an output that needs more memory than the machine has."""
     if needed > memory():
         raise SrError(
             f"{name}: an output of {after[1]}x{after[0]} needs about {needed / 1e9:.0f} GB of memory and there are "
@@ -22,6 +23,7 @@ def check_memory(name: str, after: Shape, needed: int) -> None:
 
 
 def check_video(name: str, before: Shape, after: Shape) -> None:
+    """Refuse a video's output if its sides are past the limit, or if one segment would not fit in memory."""
     if max(after) > LONGEST_SIDE:
         raise SrError(
             f"{name}: an output of {after[1]}x{after[0]} is past the limit of {LONGEST_SIDE} pixels a side; "

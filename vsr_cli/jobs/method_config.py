@@ -1,4 +1,4 @@
-"""From settings and a source's geometry to a method that is ready to run."""
+"""Turn settings and a source's geometry into a method that is ready to run."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,9 @@ from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods import DEFAULT, REGISTRY, find_method
 from vsr_cli.methods.base import Degradation, Method, Parameters, Planes
 from vsr_cli.methods.options import MethodOptions
+from vsr_cli.networks import devices
 from vsr_cli.networks.outside.model import Model, open_model
+from vsr_cli.networks.runtime import fastest_device
 from vsr_cli.operators import blur
 from vsr_cli.operators.colour import NOISE_GAINS
 from vsr_cli.operators.grid import Grid
@@ -29,12 +31,12 @@ from vsr_cli.settings.typed import convert
 from vsr_cli.settings.values import parse_blur, parse_noise, parse_size
 
 CLASSICAL = {"denoise": "bm3d", "blind": "hmrf"}
-"""What each command used by default in format 1. Their parameters still choose them."""
+"""The method that each command used by default in format 1. Giving one of its parameters still chooses it."""
 
 
 @dataclass(frozen=True)
 class MethodConfig:
-    """A method with its settings checked: all that is known before an input is opened."""
+    """A method with its settings checked, which is all that is known before an input is opened."""
 
     settings: Settings
     name: str
@@ -43,9 +45,11 @@ class MethodConfig:
     model: Model | None = None
     sharpens: bool = True  # sr denoise does not
     deconvolution: "MethodConfig | None" = None  # what sr blind uses instead, where it finds shake or defocus
+    device: str = "cpu"  # as it was found, if the settings say auto
 
     @classmethod
     def of(cls, settings: Settings) -> "MethodConfig":
+        """Check the settings against their method, and open any model or kernel that they name."""
         name = settings.method or DEFAULT
         method, plain = find_method(name), Settings()
         for option in MethodOptions.__struct_fields__:
@@ -61,14 +65,23 @@ class MethodConfig:
         if settings.sampling == "point" and not float(settings.scale or 2).is_integer():
             raise UsageError(f"--sampling point needs a whole scale, not {settings.scale}")
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
-        if not settings.model and (not settings.anchor or settings.device != "cpu"):
-            raise UsageError("--no-anchor and --device are for a --model; sr's own networks run on the CPU")
-        model = open_model(settings.model, settings.device) if settings.model else None
-        return cls(settings, name, parameters, _kernel(settings.blur), model)
+        device, is_wide = devices.short_name(settings.device), getattr(parameters, "network", None) == "large"
+        if not settings.model and (not settings.anchor or (device not in (devices.CPU, devices.AUTO) and not is_wide)):
+            raise UsageError("--no-anchor and --device are for a --model; --device is also for --preset best")
+        model = open_model(settings.model, device) if settings.model else None
+        if model:
+            device = model.device
+        elif device == devices.AUTO:
+            device = fastest_device("finish-film-wide", True) if is_wide else devices.CPU
+        elif device != devices.CPU:
+            devices.provider_for(device)
+        return cls(settings, name, parameters, _kernel(settings.blur), model, device=device)
 
     @classmethod
     def for_request(cls, request: Request, picture: bool) -> "MethodConfig":
-        """With the method that measures best for that work, unless the user chose one."""
+        """Return the configuration for a request, with the method that measures best for that work unless the user
+        chose one.
+        """
         settings, classical = request.settings, CLASSICAL.get(request.command)
         if settings.method is not None:
             config = cls.of(settings)
@@ -90,7 +103,7 @@ class MethodConfig:
 
     @property
     def deinterlacer(self) -> str:
-        """bwdif, or the name of a network."""
+        """Return "bwdif", or the name of the network that deinterlaces."""
         choice = self.settings.deinterlacer
         if choice == "bwdif" or (choice == "auto" and not find_method(self.name).learned):
             return "bwdif"
@@ -98,7 +111,7 @@ class MethodConfig:
 
     @property
     def measures(self) -> bool:
-        """Whether the method reads the source's condition from its pixels."""
+        """Return whether the method reads the source's softness and compression from its pixels."""
         return find_method(self.name).learned
 
     @property
@@ -106,13 +119,17 @@ class MethodConfig:
         return bool(getattr(self.parameters, "halos", False))
 
     def having(self, **settings: Any) -> "MethodConfig":
+        """Return this configuration with some settings replaced. They are not checked again."""
         return replace(self, settings=msgspec.structs.replace(self.settings, **settings))
 
     def build(self, degradation: Degradation) -> Method[Any]:
         return find_method(self.name)(self.parameters, degradation)
 
     def output_shape(self, shape: Shape, name: str, sideways: bool = False, aspect: Fraction | None = None) -> Shape:
-        """A size is that of the picture as it is shown. `aspect` is a pixel's."""
+        """Return the output's shape for a source of that shape, whose pixels have that `aspect`.
+
+        A size that the user gives is that of the picture as it is shown, so it is turned for a `sideways` source.
+        """
         if self.settings.fit:
             return self._fitted(shape, name, aspect or Fraction(1))
         if self.settings.square_pixels and aspect and aspect != 1:
@@ -121,15 +138,10 @@ class MethodConfig:
             scale = self.settings.scale or 2
             return math.floor(shape[0] * scale + 0.5), math.floor(shape[1] * scale + 0.5)
         height, width = parse_size(self.settings.size)[:: 1 if sideways else -1]
-        # The free side is even, as encoders want, unless the scale is a whole number.
-        height, width = (
-            side
-            if side > 0
-            else other * own // across
-            if other % across == 0
-            else max(2 * round(other * own / across / 2), own)
-            for side, own, other, across in ((height, shape[0], width, shape[1]), (width, shape[1], height, shape[0]))
-        )
+        if height < 0:
+            height = _free_side(shape[0], shape[1], width)
+        elif width < 0:
+            width = _free_side(shape[1], shape[0], height)
         scales = height / shape[0], width / shape[1]
         if min(scales) < 0.75 or not 1 <= max(scales) <= 8:
             raise SrError(f"{name}: from {shape[1]}x{shape[0]} to {width}x{height} is not a scale from 1 to 8")
@@ -138,7 +150,10 @@ class MethodConfig:
         return height, width
 
     def _fitted(self, shape: Shape, name: str, aspect: Fraction) -> Shape:
-        """In square pixels. The box is turned to lie as the picture does."""
+        """Return the largest shape, in square pixels, that fits the box of --fit.
+
+        The box is turned to lie as the picture does.
+        """
         shown, box = (Fraction(shape[0]), shape[1] * aspect), sorted(parse_size(self.settings.fit or ""))
         limits = box if shown[0] <= shown[1] else box[::-1]
         scale = min(limits[0] / shown[0], limits[1] / shown[1], Fraction(8), 8 / aspect)
@@ -151,7 +166,7 @@ class MethodConfig:
         return height, width
 
     def _grids(self, pix_fmt: PixelFormat, colour: Colour, shape: Shape, result: Shape) -> tuple[Grid, ...]:
-        """One for each plane. Chroma keeps its siting, so its samples are not centred on their cells."""
+        """Return a grid for each plane. Chroma keeps its siting, so its samples are not centred on their cells."""
         luma = Grid.between(shape, result, self.settings.sampling == "point")
         shift = pix_fmt.chroma_shift(colour) if luma.area else (-0.5, -0.5)
         offset = shift[0] * (luma.scale[0] - 1), shift[1] * (luma.scale[1] - 1)
@@ -159,12 +174,12 @@ class MethodConfig:
         return luma, *(Grid(coarse, fine, luma.scale, offset, luma.area) for coarse, fine in pairs)
 
     def noise(self, pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> tuple[Noise, ...]:
-        """As given, or measured on runs of consecutive frames."""
+        """Return each plane's noise as the user gave it, or else as measured on runs of consecutive frames."""
         if "noise" not in find_method(self.name).honours:
             return (Noise.white(0.0),) * pix_fmt.channels
         given = parse_noise(self.settings.noise)
         if given is None:
-            return tuple(ordered_map(lambda own: measure_channel(runs, own, own > 0), range(pix_fmt.channels)))
+            return tuple(ordered_map(lambda plane: measure_channel(runs, plane, plane > 0), range(pix_fmt.channels)))
         read, alpha = given
         level = sum(float(run[0][0].mean()) for run in runs) / len(runs)
         luma = Noise(math.sqrt(read**2 + alpha * max(level, 0)), read, alpha)
@@ -181,14 +196,28 @@ class MethodConfig:
         noise: tuple[Noise, ...],
         burst: bool = False,
     ) -> Degradation:
+        """Describe what the method is to undo, for frames of `shape` that are to become `result`."""
         grids = self._grids(pix_fmt, colour, shape, result)
-        options = self.settings if self.sharpens else msgspec.structs.replace(self.settings, sharpen=0.0, tune="psnr")
+        options = (
+            self.settings
+            if self.sharpens
+            else msgspec.structs.replace(self.settings, sharpen=0.0, tune=self.settings.tune or "psnr")
+        )
+        options = msgspec.structs.replace(options, device=self.device)
         siting = pix_fmt.subsampling, pix_fmt.chroma_shift(colour)
         to_rgb = pix_fmt.rgb_matrix(colour, shape)
         return Degradation(grids, noise, options, self.blur, burst, *siting, model=self.model, to_rgb=to_rgb)
 
 
+def _free_side(side: int, other_side: int, other_result: int) -> int:
+    """Scale a side as the other one is scaled. It is made even, as encoders want, unless the scale is whole."""
+    if other_result % other_side == 0:
+        return other_result * side // other_side
+    return max(2 * round(other_result * side / other_side / 2), side)
+
+
 def _kernel(text: str) -> Array | None:
+    """Return the kernel that a value of --blur names, or None for auto."""
     kind, numbers = parse_blur(text)
     match kind:
         case "auto":

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.jobs.request import PIPE, Outcome, Request
+from vsr_cli.jobs.windows_files import check_name
 from vsr_cli.media import sequences
 from vsr_cli.media.images.kernel_file import check_kernel_name
 from vsr_cli.media.images.read import READ_ONLY as PICTURES_READ_ONLY
@@ -33,12 +34,17 @@ SUFFIXES = {"video": _VIDEO, "image": _PICTURES, "denoise": _VIDEO | _PICTURES, 
 
 
 def is_picture(name: str) -> bool:
-    named = Path(name).suffix.lower() in _PICTURES and (os.path.lexists(name) or not sequences.is_pattern(name))
+    """Return whether a name is that of one still picture, and not of an animation or a numbered sequence."""
+    is_sequence = not os.path.lexists(name) and sequences.is_pattern(name, to_read=True)
+    named = Path(name).suffix.lower() in _PICTURES and not is_sequence
     return named and animations.plays(name) is None
 
 
 def makes_picture(name: str, request: Request, output: str | None = None) -> bool:
-    """An animation is video, unless `sr image` is to take one moment of it, or write a format that cannot move."""
+    """Return whether the result for that input is a picture, and not a video.
+
+    An animation is video, unless `sr image` is to take one moment of it, or to write a format that cannot move.
+    """
     if request.command != "image":
         return request.command != "video" and is_picture(name)
     moves = output is None or output.lower().endswith(animations.SUFFIXES)
@@ -47,6 +53,10 @@ def makes_picture(name: str, request: Request, output: str | None = None) -> boo
 
 def _is_wanted(path: Path, suffixes: set[str]) -> bool:
     suffix = path.suffix.lower()
+    if suffix == ".iso" and suffix in suffixes:
+        with contextlib.suppress(OSError, SrError):
+            return bool(disc.is_disc(str(path)) and disc.titles_of(str(path)))
+        return False
     if suffix in (".dat", ".mod") and suffix in suffixes:  # all kinds of program use these; a Video CD's is MPEG
         with contextlib.suppress(OSError), path.open("rb") as file:
             return b"\0\0\1\xba" in file.read(1 << 20)
@@ -58,6 +68,7 @@ def is_folder(output: str) -> bool:
 
 
 def container_for(output: str, request: Request, source: str = "") -> Container:
+    """Return the format that an output's name, or --format for a pipe, asks for."""
     if request.estimate_only:
         return CONTAINERS["y4m"]
     suffix = (request.format or "y4m" if output == PIPE else Path(output).suffix[1:]).lower()
@@ -85,7 +96,7 @@ def find_inputs(
     passed_over: list[str] | None = None,
     exclude: Sequence[str] = (),
 ) -> list[tuple[str, Path]]:
-    """Each file, with its path below the folder it was found in. A disc counts as a file.
+    """Return each input file, with its path below the folder that it was found in. A disc counts as one file.
 
     Hidden files, `outside` and what `exclude` matches are ignored. Files of other kinds are added to `passed_over`.
     """
@@ -98,7 +109,7 @@ def find_inputs(
 
     found = []
     for name in dict.fromkeys(names):
-        if is_disc(name):
+        if is_disc(name) and not _has_other_videos(name):
             found.append((name, Path(_disc_name(name))))
             continue
         if name == PIPE or not os.path.isdir(name):
@@ -108,15 +119,17 @@ def find_inputs(
         for folder, below, files in os.walk(name, onerror=unreadable):
             inside = Path(folder).relative_to(name)
             files, below[:] = (
-                sorted(n for n in own if n[0] != "." and not _is_excluded(inside / n, exclude))
-                for own in (files, below)
+                sorted(n for n in entries if n[0] != "." and not _is_excluded(inside / n, exclude))
+                for entries in (files, below)
             )
             below[:] = [
                 b
                 for b in below
                 if b.casefold() not in _SYSTEM and not (outside and same_file(Path(folder, b), outside))
             ]
-            discs = [b for b in below if is_disc(Path(folder, b))]
+            discs = [
+                b for b in below if is_disc(Path(folder, b)) and not (recursive and _has_other_videos(Path(folder, b)))
+            ]
             found += [(str(Path(folder, b)), inside / _disc_name(str(Path(folder, b)))) for b in discs]
             below[:] = [b for b in below if recursive and b not in discs]
             visible = [Path(folder, file) for file in files]
@@ -136,13 +149,21 @@ def find_inputs(
 
 
 def _is_excluded(path: Path, patterns: Sequence[str]) -> bool:
-    """A pattern matches a name, or the end of a path, in any letter case."""
-    own = (pattern.replace("\\", "/").removeprefix("./").strip("/").casefold() for pattern in patterns)
-    return any(fnmatchcase(f"/{path.as_posix().casefold()}", f"*/{pattern}") for pattern in own)
+    """Return whether any pattern matches a path's name or its end, in any letter case."""
+    tidied = (pattern.replace("\\", "/").removeprefix("./").strip("/").casefold() for pattern in patterns)
+    return any(fnmatchcase(f"/{path.as_posix().casefold()}", f"*/{pattern}") for pattern in tidied)
+
+
+def _has_other_videos(folder: str | Path) -> bool:
+    """Return whether a folder holds videos beside its VIDEO_TS, and so is a collection as well as a disc."""
+    inner = disc.folder_of(str(folder))
+    if inner is None or not os.path.isdir(folder) or same_file(inner, folder):
+        return False
+    return any(path.name[0] != "." and path.is_file() and _is_wanted(path, _VIDEO) for path in Path(folder).iterdir())
 
 
 def _disc_name(name: str) -> str:
-    """After the folder that VIDEO_TS lies in."""
+    """Name a disc after the folder that its VIDEO_TS lies in."""
     folder = Path(os.path.abspath(disc.folder_of(name) or name))
     return f"{(folder.parent if folder.name.upper() == 'VIDEO_TS' else folder).name or 'disc'}.vob"
 
@@ -155,15 +176,17 @@ def same_file(a: str | Path, b: str | Path) -> bool:
 
 
 def pair_outputs(names: Sequence[str], output: str, request: Request, passed_over: list[str]) -> list[Outcome]:
-    """What is to be written from what. Clashes are caught here, before any work."""
+    """Return an outcome for each input, with the name of its output. Clashes are refused here, before any work."""
+    check_name(output)
     several = len(names) > 1 or (names[0] != PIPE and os.path.isdir(names[0]) and not disc.folder_of(names[0]))
+    several |= is_folder(output) and _has_other_videos(names[0])
     suffixes = _VIDEO if request.at is not None else SUFFIXES[request.command]
     if not output:
         outcomes = [
             Outcome(name, "")
             for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over, request.exclude)
         ]
-    elif request.burst:
+    elif request.burst or request.join:
         shots = [
             name
             for name, _ in find_inputs(names, suffixes, request.recursive, None, passed_over, request.exclude)
@@ -203,7 +226,7 @@ def pair_outputs(names: Sequence[str], output: str, request: Request, passed_ove
 
 
 def _output_name(name: str, relative: Path, request: Request) -> Path:
-    """The input's own name, if that is a format that can be written."""
+    """Name an output after its input, changing the extension if --format asks or that format cannot be written."""
     suffix = relative.suffix.lower()
     if makes_picture(name, request):
         writable, fallback = suffix in WRITTEN, ".png"
@@ -221,6 +244,7 @@ def _identity(name: str) -> object:
 
 
 def _check_clashes(outcomes: list[Outcome]) -> None:
+    """Refuse an output that is also an input, or that two inputs would share."""
     inputs = {_identity(name): name for o in outcomes for name in o.shots or [o.input] if name != PIPE}
     taken: dict[str, str] = {}
     for outcome in outcomes:
@@ -234,7 +258,7 @@ def _check_clashes(outcomes: list[Outcome]) -> None:
 
 
 def check_side_output(name: str, inputs: Sequence[str], overwrite: bool) -> None:
-    """For a command whose one output is about its inputs, rather than made of them."""
+    """Refuse a name for a plot, a sheet or a kernel if it is an input, exists already, or cannot be written."""
     for source in inputs:
         _check_clashes([Outcome(source, name)])
     if os.path.lexists(name) and not overwrite:

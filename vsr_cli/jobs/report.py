@@ -1,7 +1,8 @@
-"""The JSON record of a run. It is rewritten after each file, so a killed batch leaves a true one."""
+"""The JSON record of a run. It is rewritten as the files are done, so a killed batch leaves a true one."""
 
 import json
 import os
+import time
 from pathlib import Path
 
 import msgspec
@@ -12,13 +13,20 @@ from vsr_cli.jobs.request import UNREPORTED, Outcome, Request
 from vsr_cli.jobs.workspace import refuse_existing, write_whole
 
 VERSION = 1
+_ALWAYS_WRITTEN = 50  # files; up to so many, the report is written after each one
+_WORK_PER_WRITE = 20  # after that, how many times as long as the last writing took must pass before the next
 
 
 class Report:
+    """Collects each file's outcome, and keeps the file that --report names up to date."""
+
     def __init__(self, name: str | None, request: Request, planned: list[Outcome], passed_over: list[str]) -> None:
         self._path, self._request = Path(name) if name else None, request
         self._passed_over = passed_over
         self._files: list[dict[str, object]] = []
+        self._next_write = 0.0
+        self.withheld: str | None = None
+        """The reason why a dry run does not write the report, if it does not."""
         if self._path is None:
             return
         if os.path.realpath(self._path) in {os.path.realpath(n) for o in planned for n in (o.input, o.output)}:
@@ -27,30 +35,56 @@ class Report:
             raise refuse_existing(self._path)
         if self._path.exists() and not self._path.is_file():
             raise SrError(f"{name}: is not an ordinary file, so it is not replaced")
-        if Path(planned[0].output).parent.absolute().is_relative_to(self._path.parent.absolute()):
-            self._path.parent.mkdir(parents=True, exist_ok=True)  # it goes in the output folder, not yet made
-        self._write()
+        folder = self._path.parent
+        in_new_folder = not folder.exists() and Path(planned[0].output).parent.absolute().is_relative_to(
+            folder.absolute()
+        )
+        if request.dry_run and (in_new_folder or _records_real_work(self._path)):
+            harm = "make its folder" if in_new_folder else "replace the report of a real run"
+            self._path, self.withheld = None, f"{name}: is not written, since a dry run would have to {harm}"
+        elif in_new_folder:
+            folder.mkdir(parents=True, exist_ok=True)
+        self.write()
 
     def add(self, outcome: Outcome) -> None:
+        """Record one more file. Among many quick files the writing is put off, or it would be most of the work."""
         self._files.append({k: v for k, v in msgspec.structs.asdict(outcome).items() if k not in UNREPORTED})
-        self._write()
+        if len(self._files) <= _ALWAYS_WRITTEN or time.monotonic() >= self._next_write:
+            self.write()
 
-    def _write(self) -> None:
-        if self._path:
-            settings = msgspec.structs.asdict(self._request.settings)
-            record = {
-                "sr": __version__,
-                "version": VERSION,
-                "command": self._request.command,
-                "settings": settings,
-                "files": self._files,
-                "passed_over": self._passed_over,
-            }
-            write_whole(self._path, json.dumps(record, indent=1).encode() + b"\n", overwrite=True)
+    def write(self) -> None:
+        """Write all that has been recorded so far."""
+        if not self._path:
+            return
+        began = time.monotonic()
+        record = {
+            "sr": __version__,
+            "version": VERSION,
+            "command": self._request.command,
+            "dry_run": self._request.dry_run,
+            "settings": msgspec.structs.asdict(self._request.settings),
+            "files": self._files,
+            "passed_over": self._passed_over,
+        }
+        write_whole(self._path, json.dumps(record, indent=1).encode() + b"\n", overwrite=True)
+        self._next_write = time.monotonic() + _WORK_PER_WRITE * (time.monotonic() - began)
+
+
+def _records_real_work(path: Path) -> bool:
+    """Return whether that file is the report of a run that was not a dry run."""
+    if not _is_report(path):
+        return False
+    try:
+        record = json.loads(path.read_bytes())
+        # Older reports do not say, but only a dry run plans files without doing any.
+        statuses = {file["status"] for file in record.get("files", [])}
+        return not record.get("dry_run", "planned" in statuses)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def _is_report(path: Path) -> bool:
-    """A cron job may name the same report every night."""
+    """Return whether sr wrote that file. A cron job may name the same report every night."""
     try:
         with path.open("rb") as file:
             return path.is_file() and file.read(9) == b'{\n "sr": '

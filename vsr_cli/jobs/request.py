@@ -13,6 +13,8 @@ PIPE = "-"
 
 @dataclass(frozen=True)
 class Request:
+    """All that a command was asked to do. Besides the settings, each field is the flag of the same name."""
+
     command: Literal["video", "image", "denoise", "blind"]
     settings: Settings
     start: Fraction | None = None
@@ -36,27 +38,34 @@ class Request:
     estimate_only: bool = False
     kernel_size: int | None = None
     title: int | None = None
+    angle: int | None = None
+    video_track: int | None = None
+    join: bool = False  # the inputs are the parts of one recording
     keep_dates: bool = False
     exclude: tuple[str, ...] = ()
+    advises: bool = False  # someone will read what damage the input has, so it is looked for
 
 
 class Observer:
-    """Progress callbacks, called from any thread. These do nothing."""
+    """Receives news of a job's progress, from any thread. This base class ignores it all."""
 
     def stage(self, title: str, total: int | None = None, done: int = 0) -> None:
-        """A part of the work begins, of `total` frames."""
+        """Note that a part of the work begins, which has `total` frames, of which `done` are finished already."""
 
     def advance(self, frames: int = 1) -> None:
-        pass
+        """Note that some more frames are finished."""
 
     def warn(self, message: str) -> None:
-        pass
+        """Pass on a warning."""
+
+    def advise(self, message: str) -> None:
+        """Suggest a flag that would give a better result."""
 
     def kernel(self, title: str, rows: list[list[float]]) -> None:
-        """A blur has been found."""
+        """Show a blur that has been found."""
 
     def detail(self, message: str) -> None:
-        """A message shown only with --verbose."""
+        """Pass on a message that is shown only with --verbose."""
 
 
 class Outcome(msgspec.Struct):
@@ -65,7 +74,7 @@ class Outcome(msgspec.Struct):
     input: str
     output: str
     status: Literal["done", "skipped", "planned", "failed"] = "done"
-    shots: list[str] = []  # of a burst
+    shots: list[str] = []  # of a burst, or the parts that were joined
     error: str | None = None
     reason: str | None = None  # why it was skipped
     method: str | None = None
@@ -78,6 +87,7 @@ class Outcome(msgspec.Struct):
     estimates: dict[str, Any] = {}
     seconds: dict[str, float] = {}
     warnings: list[str] = []
+    advice: list[str] = []
     exit_code: int = 1  # if it failed
     summary: list[str] = []  # for --dry-run
 

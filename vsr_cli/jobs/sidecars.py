@@ -1,47 +1,90 @@
-"""Subtitle files that lie beside a video, under its name."""
+"""Find the subtitle files that lie beside a video under its name, and publish them with its result."""
 
-import filecmp
+import codecs
+import contextlib
 import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from vsr_cli.errors import SrError, reason
+from vsr_cli.jobs.paths import SUFFIXES
 from vsr_cli.jobs.request import PIPE, Request
 from vsr_cli.jobs.workspace import write_whole
+from vsr_cli.media.output import text_subtitles
+from vsr_cli.media.output.mux import Output
 
 _SUFFIXES = {".srt", ".ass", ".ssa", ".vtt", ".smi", ".sub", ".idx", ".sup"}
+_PICTURES = ".idx", ".sup"
 
 
-def find(name: str) -> list[Path]:
-    """Such as film.srt and film.en.forced.srt beside film.mkv."""
+@dataclass(frozen=True)
+class Sidecar:
+    """A file that is to be written beside the output."""
+
+    source: Path
+    target: Path
+    content: bytes
+
+
+def find(name: str, output: str = "") -> list[Path]:
+    """Return files such as film.srt and film.en.srt beside film.mkv, but not film.2.srt if there is a film.2.mkv."""
     video = Path(name)
     if name == PIPE or not video.is_file() or not os.access(video.parent, os.R_OK):
         return []
-    own = (path for path in video.parent.iterdir() if path.suffix.lower() in _SUFFIXES)
-    return sorted(path for path in own if path.name.startswith(f"{video.stem}.") and path.is_file())
+    near = [path for path in video.parent.iterdir() if path.name.startswith(f"{video.stem}.")]
+    videos = [path for path in near if path.suffix.lower() in SUFFIXES["video"]]
+    videos += [Path(output)] * (Path(output).parent.resolve() == video.parent.resolve())
+    longer = tuple(f"{other.stem}." for other in videos if len(other.stem) > len(video.stem))
+    subtitles = (path for path in near if path.suffix.lower() in _SUFFIXES and path.is_file())
+    return sorted(path for path in subtitles if not path.name.startswith(longer))
 
 
-def plan(name: str, output: str, request: Request, numbered: bool) -> tuple[list[tuple[Path, Path]], list[str]]:
-    """What to copy where, and warnings of those that stay behind."""
-    copies, warnings = [], []
-    for path in find(name):
-        if output == PIPE or numbered or request.start:
+def _content(path: Path, output: Output) -> bytes:
+    """Return the file as it must be for the new picture and rate."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise SrError(f"{path}: cannot be read: {reason(error)}") from error
+    source, suffix, text = output.source, path.suffix.lower(), data
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", "replace").encode("utf-8-sig")
+    changed = text
+    if suffix in (".ass", ".ssa") and output.crop:
+        changed = text_subtitles.ass_follower(text, output.crop, source.shape)(text)
+    elif suffix == ".sub" and not data.startswith(b"\0\0\1\xba") and output.timing.rate != source.rate:
+        changed = text_subtitles.microdvd_at_rate(text, output.timing.rate / source.rate)
+    return data if changed == text else changed
+
+
+def plan(name: str, target: str, request: Request, output: Output | None) -> tuple[list[Sidecar], list[str]]:
+    """Return the files to write, and warnings of those that stay behind. Without an `output`, all of them stay."""
+    sidecars, warnings = [], []
+    for path in find(name, target):
+        if output is None or request.start:
             why = "its times would not follow --start" if request.start else "this output has no name to share"
             warnings.append(f"{path.name} is left behind: {why}")
             continue
-        target = Path(output).with_name(Path(output).stem + path.name[len(Path(name).stem) :])
-        if not os.path.lexists(target):
-            copies.append((path, target))
-        elif not (target.is_file() and filecmp.cmp(path, target, shallow=False)):  # it may have been edited since
-            warnings.append(f"{path.name} is left behind: another {target.name} is there already")
-    return copies, warnings
+        new_name = Path(target).stem + path.name[len(Path(name).stem) :]
+        sidecar = Sidecar(path, Path(target).with_name(new_name), _content(path, output))
+        if output.crop and path.suffix.lower() in _PICTURES:
+            warnings.append(f"{path.name} cannot follow the crop, and will be misplaced; inside an MKV file it can")
+        if not os.path.lexists(sidecar.target):
+            sidecars.append(sidecar)
+        elif not (sidecar.target.is_file() and sidecar.target.read_bytes() == sidecar.content):
+            warnings.append(f"{path.name} is left behind: another {new_name} is there already")  # perhaps edited since
+    return sidecars, warnings
 
 
-def copy(copies: list[tuple[Path, Path]], keep_dates: bool) -> None:
-    for source, target in copies:
-        try:
-            content, status = source.read_bytes(), source.stat()
-        except OSError as error:
-            raise SrError(f"{source}: cannot be read: {reason(error)}") from error
-        write_whole(target, content, overwrite=False)
-        if keep_dates:
-            os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+@contextlib.contextmanager
+def published(sidecars: Sequence[Sidecar], keep_dates: bool) -> Iterator[None]:
+    """Write the files just before the video is published, and take them back if that fails."""
+    with contextlib.ExitStack() as undo:
+        for sidecar in sidecars:
+            write_whole(sidecar.target, sidecar.content, overwrite=False)
+            undo.callback(sidecar.target.unlink, missing_ok=True)
+            if keep_dates:
+                status = sidecar.source.stat()
+                os.utime(sidecar.target, ns=(status.st_atime_ns, status.st_mtime_ns))
+        yield
+        undo.pop_all()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from vsr_cli.arrays import Shape
 from vsr_cli.estimate.softness import SOFT, Softness
@@ -12,11 +11,13 @@ from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.media.input import disc
 from vsr_cli.media.input.location import Location
 from vsr_cli.methods.base import Degradation
-from vsr_cli.networks.pace import other_slowness, slowness
+from vsr_cli.networks.pace import other_slowness
 from vsr_cli.parallel import threads
+from vsr_cli.stages.restore import Restore
 
-_ENCODING, _DEINTERLACING = 0.1, 0.3  # core-seconds for a megapixel, out and in
-_START_UP, _DEEP = 2, 2  # seconds; and how much longer more than 8 bits take to encode
+_ENCODING = 0.1  # core-seconds for a megapixel of output
+_START_UP = 2  # seconds
+_DEEP = 2  # how many times as long more than 8 bits take to encode
 _SHARP = 0.45  # σ of a sharp picture's own pixels, with their footprint; twice the size has about twice this
 _SCANS = {"tff": "interlaced, top field first", "bff": "interlaced, bottom field first", "telecine": "telecined film"}
 
@@ -27,6 +28,7 @@ def duration(seconds: float) -> str:
 
 
 def _look(shape: Shape, degradation: Degradation) -> Iterator[str]:
+    """Yield phrases that describe a source's softness, compression and noise."""
     found = degradation.condition
     softness = found and found.softness
     if softness and softness.mean >= SOFT:
@@ -47,8 +49,11 @@ def _look(shape: Shape, degradation: Degradation) -> Iterator[str]:
 
 
 def _action(config: MethodConfig, degradation: Degradation, softnesses: Sequence[Softness]) -> str:
+    """Describe what the method will do."""
     grid = degradation.grids[0]
-    soft = sum(own.mean >= SOFT for own in softnesses) * bool(degradation.options.sharpen and degradation.blur is None)
+    soft = sum(softness.mean >= SOFT for softness in softnesses) * bool(
+        degradation.options.sharpen and degradation.blur is None
+    )
     verb = "enlarge" if grid.zoom > 1 else "restore" if config.sharpens else "denoise"
     undoing = f", undoing the softness{f' in {soft} of {len(softnesses)} parts' * (soft < len(softnesses))}" * bool(
         soft
@@ -62,8 +67,10 @@ def _weights(config: MethodConfig, degradation: Degradation) -> list[str]:
 
 
 def _titles(location: Location) -> list[str]:
-    titles = disc.titles(Path(location.path).parent) if location.title else []
-    listed = (f"{own.number} ({duration(own.seconds)}{', chosen' * (own.number == location.title)})" for own in titles)
+    titles = disc.titles_of(location.name) if location.title else []
+    listed = (
+        f"{title.number} ({duration(title.seconds)}{', chosen' * (title.number == location.title)})" for title in titles
+    )
     return [f"Titles: {', '.join(listed)}."] * bool(titles)
 
 
@@ -74,6 +81,7 @@ def _lines(source: Sequence[str], steps: Sequence[str], core_seconds: float) -> 
 
 
 def of_picture(config: MethodConfig, degradation: Degradation) -> list[str]:
+    """Return the lines that describe a picture, what will be done to it, and the time that this will take."""
     height, width = shape = degradation.grids[0].coarse
     source = [f"{width}x{height}", *_look(shape, degradation)]
     action = _action(config, degradation, [degradation.condition.softness] if degradation.condition else [])
@@ -82,24 +90,25 @@ def of_picture(config: MethodConfig, degradation: Degradation) -> list[str]:
 
 
 def of_video(job: VideoJob, scan: Scan) -> list[str]:
-    cadence, degradation, frames = job.cadence, job.degradation, job.cadence.starts[-1]
-    film, video = bool(cadence.kinds & set("nmabs")), cadence.deinterlaces or "v" in cadence.kinds
-    kind = "a mix of film and interlaced video" if film and video else "soft telecine" if "s" in cadence.kinds else None
-    source = [f"{scan.shape[1]}x{scan.shape[0]}, {kind or _SCANS.get(scan.scan_type, 'progressive')}"]
-    source += _look(degradation.grids[0].coarse, degradation)
-    source += [f"black bars round {scan.bars}" + ", which --crop auto removes" * (not job.crop)] * bool(scan.bars)
-    fusion = video and cadence.deinterlacer != "bwdif"
-    steps = ["restore the film's frames"] * film + [f"deinterlace by {'fusion' if fusion else 'bwdif'}"] * video
-    steps += [f"crop to {job.crop}"] * bool(job.crop)
-    steps.append(_action(job.config, degradation, [part.softness for part in job.parts]))
+    """Return the lines that describe a video, the steps of its chain, and the time that they will take."""
+    cadence, degradation, chain = job.cadence, job.degradation, job.chain
+    if cadence.has_film and cadence.is_video:
+        kind = "a mix of film and interlaced video"
+    else:
+        kind = "soft telecine" if "s" in cadence.kinds else _SCANS.get(scan.scan_type, "progressive")
+    source = [f"{scan.shape[1]}x{scan.shape[0]}, {kind}", *_look(degradation.grids[0].coarse, degradation)]
+    if scan.bars:
+        source.append(f"black bars round {scan.bars}" + ("" if job.crop else ", which --crop auto removes"))
+    action = _action(job.config, degradation, [part.softness for part in job.parts])
+    steps = [action if isinstance(stage, Restore) else stage.description for stage in chain.stages]
     steps.append(f"write {float(job.timing.rate):.5g} fps")
-    method, fresh = job.config.build(degradation), 1 - scan.repeats / scan.frames
-    restoring = method.seconds * (fresh if method.learned else 1) + _DEINTERLACING * fusion * slowness()
-    encoding = (
-        _ENCODING
-        * math.prod(degradation.grids[0].scale)
-        * (0.3 + 0.7 * fresh)
-        * (_DEEP if job.encoding.pix_fmt.depth > 8 else 1)
-    )
-    seconds = frames * (restoring + encoding * other_slowness()) * math.prod(degradation.grids[0].coarse) / 1e6
-    return _lines(source, steps, seconds) + _weights(job.config, degradation) + _titles(job.source.location)
+
+    fresh, seconds = 1 - scan.repeats / scan.frames, 0.0
+    for stage, megapixels in chain.loads():
+        skips_repeats = isinstance(stage, Restore) and stage.method.learned
+        seconds += stage.seconds * megapixels * (fresh if skips_repeats else 1)
+    written = math.prod(job.shape) / 1e6 * float(chain.rate / chain.source_rate)
+    depth = _DEEP if job.encoding.pix_fmt.depth > 8 else 1
+    seconds += _ENCODING * other_slowness() * written * (0.3 + 0.7 * fresh) * depth
+    lines = _lines(source, steps, scan.frames * seconds)
+    return lines + _weights(job.config, degradation) + _titles(job.source.location)

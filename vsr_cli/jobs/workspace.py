@@ -5,6 +5,8 @@ import hashlib
 import os
 import re
 import secrets
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
@@ -14,6 +16,7 @@ from filelock import FileLock, Timeout
 from vsr_cli import cleanup
 from vsr_cli.errors import SrError, reason
 from vsr_cli.jobs.request import PIPE
+from vsr_cli.jobs.windows_files import IS_WINDOWS, extended, patiently
 from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.media.input.decode import CodecError
 
@@ -27,6 +30,10 @@ _open: set["Workspace"] = set()
 
 def refuse_existing(output: Path) -> SrError:
     return SrError(f"{output}: already exists; pass --overwrite to replace it, or --skip-existing")
+
+
+def _busy(output: Path) -> SrError:
+    return SrError(f"{output}: another sr is already writing it")
 
 
 def unwritable(output: Path | str, error: BaseException) -> SrError:
@@ -59,7 +66,8 @@ def flush(path: Path) -> None:
 
 def publish(partial: Path, output: Path, overwrite: bool) -> None:
     """Rename atomically. Without `overwrite`, a file that has appeared meanwhile is not replaced."""
-    flush(partial)
+    output = extended(output)
+    patiently(lambda: flush(partial))
     if not overwrite:
         try:
             os.link(partial, output)
@@ -69,32 +77,38 @@ def publish(partial: Path, output: Path, overwrite: bool) -> None:
             if os.path.lexists(output):
                 raise refuse_existing(output) from None
         else:
-            partial.unlink()
+            patiently(partial.unlink)
     if partial.exists():
-        partial.replace(output)
+        patiently(lambda: partial.replace(output))
     flush(output.parent)
 
 
 def partial_in(folder: Path) -> Path:
-    """A fresh name, so that an ffmpeg orphaned by a kill never writes into a later run's file."""
+    """Return a fresh temporary name, so that an ffmpeg that was orphaned by a kill never writes into a later run's
+    file.
+    """
     return folder / f"{secrets.token_hex(8)}.part"
 
 
-def _folder_for(output: Path) -> Path:
+def work_folder(output: Path) -> Path:
+    """Return the hidden folder in which the job for that output keeps its plan and its segments."""
     name = os.fsencode(output.name)
     stem = output.name if len(name) < 200 else hashlib.sha256(name).hexdigest()
-    return output.absolute().with_name(f".{stem}.sr-work")
+    return extended(output.absolute().with_name(f".{stem}.sr-work"))
 
 
 def has_unfinished(output: Path) -> bool:
-    return bool(output.name) and _folder_for(output).is_dir()
+    return bool(output.name) and work_folder(output).is_dir()
 
 
 class Workspace:
-    """Held under a lock while a job runs. It is removed when the job succeeds, or has finished nothing."""
+    """A job's work folder, which is locked while the job runs.
+
+    It is removed when the job succeeds or has finished nothing.
+    """
 
     def __init__(self, output: Path) -> None:
-        self.output, self.folder = output, _folder_for(output)
+        self.output, self.folder = output, work_folder(output)
         self._lock = FileLock(self.folder / "lock", timeout=0, thread_local=False)
 
     def __enter__(self) -> Self:
@@ -102,7 +116,7 @@ class Workspace:
             self.folder.mkdir(exist_ok=True)
             self._lock.acquire()
         except Timeout:
-            raise SrError(f"{self.output}: another sr is already writing it") from None
+            raise _busy(self.output) from None
         except OSError as error:
             raise unwritable(self.output, error) from error
         _open.add(self)
@@ -113,6 +127,7 @@ class Workspace:
         self.close(succeeded=failure is None)
 
     def close(self, succeeded: bool) -> None:
+        """Release the folder. It is deleted unless the job failed after finishing some segments."""
         if self not in _open:
             return
         _open.discard(self)
@@ -126,6 +141,8 @@ class Workspace:
         self._lock.release()
         if spent:
             with contextlib.suppress(OSError):
+                if IS_WINDOWS:  # where a file that is held cannot be removed
+                    (self.folder / "lock").unlink(missing_ok=True)
                 self.folder.rmdir()
 
     def _matching(self, pattern: re.Pattern[str]) -> list[Path]:
@@ -135,6 +152,33 @@ class Workspace:
         for path in self._matching(pattern):
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def check_writable(output: Path, makes_folders: bool = False) -> None:
+    """Raise the error that writing this output would meet, and leave no trace."""
+    folder = output.absolute().parent
+    while makes_folders and not os.path.lexists(folder):
+        folder = folder.parent
+    try:
+        if sys.platform == "win32":  # there, tempfile tries other names without end when it is denied access
+            os.close(os.open(partial_in(folder), os.O_CREAT | os.O_EXCL | os.O_WRONLY | os.O_TEMPORARY))
+        else:
+            tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise unwritable(output, error) from error
+
+
+@contextlib.contextmanager
+def rehearsal(output: Path) -> Iterator[Path]:
+    """Yield a scratch folder that stands in for the work folder in a dry run, unless a job is writing that output."""
+    if (work_folder(output) / "lock").exists():
+        try:
+            with FileLock(work_folder(output) / "lock", timeout=0):
+                pass
+        except Timeout:
+            raise _busy(output) from None
+    with tempfile.TemporaryDirectory(prefix="sr-") as scratch:
+        yield Path(scratch)
 
 
 def write_whole(output: Path, data: bytes, overwrite: bool) -> None:
@@ -153,6 +197,7 @@ def write_whole(output: Path, data: bytes, overwrite: bool) -> None:
 def abandon_all() -> None:
     """Tidy up for a process that is about to exit, keeping finished segments."""
     for workspace in list(_open):
+        cleanup.kept_work.extend([str(workspace.output)] * bool(workspace._matching(_PLAN)))
         workspace.close(succeeded=False)
 
 

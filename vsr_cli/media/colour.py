@@ -26,7 +26,7 @@ SITINGS = {  # where a chroma sample lies in its cell of luma samples: 0 on the 
 
 @dataclass(frozen=True)
 class Colour:
-    """The tags, as the numbers of ITU-T H.273 that ffmpeg uses."""
+    """A video's colour tags, as the numbers of ITU-T H.273 that ffmpeg uses."""
 
     matrix: int = UNSPECIFIED
     primaries: int = UNSPECIFIED
@@ -36,11 +36,14 @@ class Colour:
 
     @property
     def is_wide(self) -> bool:
-        """HDR (PQ or HLG), or with the primaries of BT.2020 or P3."""
+        """Return whether the video is HDR (PQ or HLG), or has the primaries of BT.2020 or P3."""
         return self.transfer in (16, 18) or self.primaries in (9, 11, 12)
 
     def for_size(self, before: tuple[int, int], after: tuple[int, int]) -> "Colour":
-        """Players guess a missing matrix from the size. Where enlarging would change their guess, write it down."""
+        """Return the tags for a video that is resized.
+
+        Players guess a missing matrix from the size, so it is written down wherever enlarging would change their guess.
+        """
         if self.matrix != UNSPECIFIED or _is_hd(*before) == _is_hd(*after):
             return self
         return replace(self, matrix=guessed_matrix(*before))
@@ -51,4 +54,5 @@ def _is_hd(height: int, width: int) -> bool:
 
 
 def guessed_matrix(height: int, width: int) -> int:
+    """Return the matrix that players assume for untagged video of that size."""
     return BT709 if _is_hd(height, width) else BT470BG if height == 576 else SMPTE170M

@@ -14,7 +14,7 @@ from vsr_cli.media.pixel_format import PixelFormat, code_values, from_code_value
 def separate_fields(
     frames: Iterable[list[Array]], pix_fmt: PixelFormat, shape: Shape, order: str
 ) -> Iterator[list[Array]]:
-    """Two frames for each one, by ffmpeg's bwdif; each depends on the frame before and the frame after."""
+    """Yield two frames for each one, by ffmpeg's bwdif. Each depends on the frame before and the frame after."""
     graph = av.filter.Graph()
     graph.threads = 1
     entry = graph.add_buffer(None, shape[1], shape[0], av.VideoFormat(pix_fmt.planar), time_base=Fraction(1, 25))

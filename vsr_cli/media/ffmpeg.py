@@ -18,13 +18,14 @@ from vsr_cli import cleanup
 from vsr_cli.errors import SrError, reason
 
 _OLDEST, SETS_ROTATION = (59, 27), (60, 0)  # libavformat in FFmpeg 5.1 and 6.0
+_PATIENCE = 3  # seconds
 _running: set[subprocess.Popen[bytes]] = set()
 _starting = threading.Lock()
 _CHATTER = re.compile(r"Svt\[(info|warn)|x265 \[(info|warn)|encoded \d+ frames|Last message repeated")
 
 
 class FfmpegError(SrError):
-    """ffmpeg's own account of a failure; the caller adds which file it concerns."""
+    """A failure in ffmpeg's own words. The caller adds which file it concerns."""
 
 
 @cache
@@ -45,7 +46,10 @@ def _find(choice: str | None) -> str:
 
 @cache
 def library_version(choice: str | None) -> tuple[int, int]:
-    """Of its libavformat, which even a build from git states. Refuses an ffmpeg that is too old."""
+    """Return the version of ffmpeg's libavformat, which even a build from git states.
+
+    One that is too old is refused.
+    """
     text = _output([_find(choice), "-version"])
     release, found = re.match(r"ffmpeg version (\S+)", text), re.search(r"^libavformat +(\d+)\. *(\d+)", text, re.M)
     if not release:
@@ -56,23 +60,24 @@ def library_version(choice: str | None) -> tuple[int, int]:
 
 
 def executable(choice: str | None) -> str:
-    """The user's ffmpeg if one is named, otherwise the bundled one."""
+    """Return the path of the user's ffmpeg if one is named, and otherwise that of the bundled one."""
     library_version(choice)
     return _find(choice)
 
 
 @cache
 def ask(program: str | None, *arguments: str) -> str:
-    """What ffmpeg prints for a question such as `-h encoder=libx264`."""
+    """Return what ffmpeg prints for a question such as `-h encoder=libx264`. The answer is cached."""
     return describe(program, arguments)
 
 
 def describe(program: str | None, arguments: Sequence[str], feed: bytes = b"") -> str:
+    """Run ffmpeg with `feed` on its standard input, and return all that it prints."""
     return _output([executable(program), "-hide_banner", *arguments], feed)
 
 
 def _environment() -> dict[str, str]:
-    """A copy: the process's own can move while a program starts, if another thread sets a variable."""
+    """Copy the environment. The process's own can move while a program starts, if another thread sets a variable."""
     return os.environ.copy()
 
 
@@ -85,7 +90,7 @@ def _output(command: list[str], feed: bytes = b"") -> str:
 
 
 def url(path: str | Path) -> str:
-    """A path in the form that is never mistaken for a protocol or an option."""
+    """Return a path in the form that ffmpeg never mistakes for a protocol or an option."""
     return f"file:{os.path.abspath(path)}"
 
 
@@ -105,6 +110,7 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
             cwd=folder,
             env=_environment(),
             process_group=group,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         _running.add(process)
     assert process.stdin and process.stderr
@@ -119,7 +125,8 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
     try:
         with contextlib.suppress(BrokenPipeError):  # ffmpeg has quit, and will have said why
             yield process.stdin
-            process.stdin.close()
+            with contextlib.suppress(OSError):
+                process.stdin.close()
         process.wait()
     finally:
         process.kill()
@@ -128,7 +135,12 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
         with contextlib.suppress(OSError):
             process.stdin.close()
         listener.join()
-    if output is None and (process.returncode == -13 or any("Broken pipe" in line for line in complaints)):
+    closed = (
+        r"Broken pipe"
+        + r"|(?:[Ee]rror (?:writing|muxing|submitting|closing)|not write|write_frame).*Invalid argument"
+        * (sys.platform == "win32")
+    )
+    if output is None and (process.returncode == -13 or any(re.search(closed, line) for line in complaints)):
         raise BrokenPipeError
     # Some releases exit with 0 after failing to write a file's tail.
     if process.returncode or any("No space left" in line or "Error writing" in line for line in complaints):
@@ -137,15 +149,18 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
 
 def stop_all() -> None:
     """Kill every ffmpeg that any thread has started, and let no other start. For a process about to exit."""
-    _starting.acquire()
+    # No wait is endless: a thread that is just starting one may itself be stuck.
+    _starting.acquire(timeout=_PATIENCE)
     for process in list(_running):
-        process.kill()
-        process.wait()
+        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+            process.kill()
+            process.wait(_PATIENCE)
 
 
 def _listen(stream: IO[bytes], complaints: list[str]) -> None:
+    """Collect the first few and the last few lines that ffmpeg prints, leaving out its encoders' chatter."""
     latest: deque[str] = deque(maxlen=20)
-    with io.TextIOWrapper(stream, errors="replace") as lines:
+    with io.TextIOWrapper(stream, encoding="utf-8", errors="replace") as lines:
         for line in lines:
             if line.strip() and not _CHATTER.search(line):
                 (complaints if len(complaints) < 5 else latest).append(re.sub(r"^(\[[^\]]*\] )+", "", line.strip()))
@@ -153,6 +168,7 @@ def _listen(stream: IO[bytes], complaints: list[str]) -> None:
 
 
 def _cause(complaints: list[str], code: int) -> str:
+    """Pick the line that best explains why ffmpeg failed."""
     for known in "No space left on device", "Disk quota exceeded", "File too large":
         if any(known in line for line in complaints):
             return known

@@ -12,13 +12,18 @@ PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".bmp")
 _PATTERN = re.compile(r"(.*)%(0\d+)?d(.*)", re.DOTALL)
 
 
-def is_pattern(name: str | Path) -> bool:
+def is_pattern(name: str | Path, to_read: bool = False) -> bool:
+    """Return whether a name is of numbered pictures. To be read, they may be in any format that FFmpeg knows."""
     path = Path(name)
-    return path.suffix.lower() in (*PICTURE_SUFFIXES, ".dpx") and bool(_PATTERN.fullmatch(path.name))
+    if not _PATTERN.fullmatch(path.name):
+        return False
+    return path.suffix.lower() in (*PICTURE_SUFFIXES, ".dpx") or (to_read and bool(Sequence.of(path).numbers()))
 
 
 @dataclass(frozen=True)
 class Sequence:
+    """A pattern of numbered pictures, split into the text before and after the number."""
+
     folder: Path
     before: str
     digits: int
@@ -34,7 +39,7 @@ class Sequence:
         return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
 
     def escaped(self) -> str:
-        """The absolute pattern for ffmpeg, with any other per cent sign made plain."""
+        """Return the absolute pattern for ffmpeg, with any other per cent sign escaped."""
         head, tail = (
             text.replace("%", "%%") for text in (f"{self.folder.absolute()}{os.sep}{self.before}", self.after)
         )
@@ -46,7 +51,10 @@ class Sequence:
         return sorted(int(m[1]) for name in names if (m := shape.fullmatch(name)) and self.path(int(m[1])).name == name)
 
     def richest(self) -> Path:
-        """The first picture with colour, alpha and depth, as far as any has them. Optimisers strip what they can."""
+        """Return the first picture that has colour, alpha and depth, as far as any has them.
+
+        Optimisers strip what they can.
+        """
         from PIL import Image
 
         def richness(path: Path) -> tuple[bool, bool, bool]:
@@ -57,8 +65,16 @@ class Sequence:
 
         return max(map(self.path, self.numbers()), key=richness)
 
+    def profile(self) -> bytes | None:
+        """Return the first picture's colour profile, if it has one."""
+        from PIL import Image
+
+        with contextlib.suppress(Exception), Image.open(self.path(self.numbers()[0])) as image:
+            return image.info.get("icc_profile") or None
+        return None
+
     def first_number(self) -> int:
-        """Refuses a sequence with a gap, at which a decoder would silently stop."""
+        """Return the first picture's number. A sequence with a gap is refused, since a decoder would stop there."""
         numbers = self.numbers()
         if not numbers:
             raise SrError(f"{self.folder / self.before}%0{self.digits}d{self.after}: no file matches this pattern")

@@ -1,4 +1,9 @@
-"""The registry of methods. Each is imported only when it is used."""
+"""The methods that enlarge and denoise, and their registry. Each is imported only when it is used.
+
+`base` has the interface that they all share, and `options` the options that users give them. `fuse` is the learned
+default. Each paper's method is a short module that chooses its constants and calls one of the `solvers`, and those that
+use a window of frames build on `temporal`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -26,6 +31,7 @@ DEFAULT = "fuse"
 
 
 def find_method(name: str) -> "type[Method[Any]]":
+    """Return the class of the method with that name, or raise a UsageError that suggests one."""
     if name not in REGISTRY:
         raise UsageError(f"unknown method {name!r}; {suggest(name, REGISTRY)}")
     module, _, attribute = REGISTRY[name].rpartition(".")

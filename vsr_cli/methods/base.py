@@ -10,54 +10,39 @@ import msgspec
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.estimate.softness import Softness
 from vsr_cli.methods.options import MethodOptions
 from vsr_cli.networks.outside.model import Model
 from vsr_cli.networks.pace import other_slowness
 from vsr_cli.operators.blur import normalised
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import sampling
-
-Planes = list[Array]
-"""Luma, then two chroma planes unless the picture is grey."""
-
-
-@dataclass
-class Frame:
-    planes: Planes
-    wanted: bool = True
-    """False for context: it informs its neighbours and yields no result."""
-    motion: tuple[Array, Array] | None = None
-    """For a shot of a burst: the flow from it to the first shot, and the flow back."""
-    softness: Softness | None = None
-    """If it is fixed beforehand, as in a job of an older format, and not to be measured."""
-    parity: int | None = None
-    """For a deinterlaced field: 0 if only its even rows were sampled, 1 if its odd ones."""
+from vsr_cli.pipeline.frame import Frame as Frame
+from vsr_cli.pipeline.frame import Planes as Planes
 
 
 @dataclass(frozen=True)
 class Degradation:
-    """What is to be undone, in the model y = D·B·W·x + noise."""
+    """Describes what is to be undone, in the model y = D·B·W·x + noise, with a grid and a noise for each plane."""
 
     grids: tuple[Grid, ...]
     noise: tuple[Noise, ...]
     options: MethodOptions
     blur: Array | None = None
-    """In output luma pixels; None leaves it to the method."""
+    """The blur's kernel, in output luma pixels. None leaves the choice to the method."""
     burst: bool = False
-    """The frames are shots of one scene, in no order, and only the first is wanted."""
+    """Whether the frames are shots of one scene, in no order, of which only the first is wanted."""
     subsampling: tuple[int, int] = (1, 1)
-    """Luma pixels to a chroma pixel."""
+    """How many luma pixels there are to a chroma pixel, down and across."""
     chroma_shift: tuple[float, float] = (0.0, 0.0)
     """How far a chroma sample lies from the middle of its cell, in chroma pixels."""
     condition: Condition | None = None
-    """What is usual for the source, for a learned method: that of a whole picture, or of a video's sample."""
+    """The softness and compression of a whole picture, or of a video's sample, for a learned method."""
     still: bool = False
-    """The source is one picture."""
+    """Whether the source is a single picture."""
     model: Model | None = None
-    """The user's own."""
+    """The model that the user named, if any."""
     to_rgb: Array | None = None
-    """From luma, chroma and 1 to full-range RGB, by the source's matrix and range."""
+    """The matrix from luma, chroma and 1 to full-range RGB, for the source's colour matrix and range."""
 
     @property
     def noise_given(self) -> bool:
@@ -67,12 +52,12 @@ class Degradation:
         return replace(self, options=msgspec.structs.replace(self.options, tune=tune)) if tune else self
 
     def blur_for(self, plane: int, default: Array) -> Array:
-        """The blur in that plane's own pixels."""
+        """Return the blur's kernel in one plane's own pixels. `default` is used if the user gave no blur."""
         kernel = default if self.blur is None else self.blur
-        luma, own = self.grids[0].fine, self.grids[plane].fine
-        if luma == own:
+        luma, this = self.grids[0].fine, self.grids[plane].fine
+        if luma == this:
             return kernel
-        steps = round(luma[0] / own[0]), round(luma[1] / own[1])
+        steps = round(luma[0] / this[0]), round(luma[1] / this[1])
         shape = (kernel.shape[0] // steps[0] + 1) | 1, (kernel.shape[1] // steps[1] + 1) | 1
         offset = (kernel.shape[0] - shape[0] * steps[0]) / 2, (kernel.shape[1] - shape[1] * steps[1]) / 2
         return normalised(sampling(Grid(shape, kernel.shape, steps, offset))(kernel))
@@ -98,15 +83,15 @@ class Method(ABC, Generic[P]):
 
     parameters: type[P]
     honours: ClassVar[frozenset[str]] = frozenset({"blur", "noise", "sampling", "strength", "burst", "shifts"})
-    """The options it takes into account; it refuses the others."""
+    """The options that the method takes into account. It refuses the others."""
     learned: ClassVar[bool] = False
     enlarges: ClassVar[bool] = True
     tune: str | None = None
-    """What its weights were trained for."""
+    """What the method's weights were trained for, if it has any."""
     alpha_kernel: ClassVar[str] = "bicubic"
     has_map: ClassVar[bool] = False
     map: Array | None = None
-    """If it has one: the weights, from 0 to 1, with which it smoothed the luma of its latest result."""
+    """The weights, from 0 to 1, with which the luma of the latest result was smoothed, if the method has such a map."""
 
     def __init__(self, settings: P, degradation: Degradation) -> None:
         self.settings, self.degradation, self.options = settings, degradation, degradation.options
@@ -114,28 +99,31 @@ class Method(ABC, Generic[P]):
 
     @property
     def context(self) -> tuple[int, int]:
-        """The frames it reads before and after the one it restores."""
+        """Return how many frames the method reads before and after the one that it restores."""
         return 0, 0
 
     @property
     def weights(self) -> tuple[str, ...]:
-        """The names of the networks that restore with it."""
+        """Return the names of the networks that the method restores with."""
         return ()
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
-        """How many frames' worth of work a run is, with that much context. Most methods restore their context too."""
+        """Return how many frames' worth of work a run with that much context is.
+
+        Most methods restore their context too.
+        """
         return before + wanted + after
 
     @property
     @abstractmethod
     def cost(self) -> float:
-        """Rough core-seconds for a megapixel of input; it sets how long a segment is."""
+        """Return roughly how many core-seconds a megapixel of input takes. This sets how long a segment is."""
 
     @property
     def seconds(self) -> float:
-        """The same for this machine."""
+        """Return the same estimate as `cost`, but adjusted to this machine's speed."""
         return self.cost * other_slowness()
 
     @abstractmethod
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
-        """The result for each wanted frame of one scene, in order."""
+        """Yield the result for each wanted frame of one scene, in order."""

@@ -39,6 +39,7 @@ class Bm3d(Method[Bm3dParameters]):
         return 0.6 if self.settings.radius else 3
 
     def _stages(self, frames: int) -> list[Stage]:
+        """Choose BM3D's stages for a scene of at least that many frames."""
         settings = self.settings
         stages = PICTURE if frames < _SHORT or not settings.radius else VIDEO
         radius = min(settings.radius, frames - 1) if frames < _SHORT else settings.radius

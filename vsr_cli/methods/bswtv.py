@@ -42,6 +42,7 @@ class Bswtv(Multiframe[BswtvParameters]):
         return 6 * self.settings.iterations
 
     def _likelihood(self, data: Observations) -> Likelihood:
+        """Return the data term for a tile, from the noise that was measured or given."""
         noise = effective_noise(self.noise, True)[data.plane]
         if noise.bands:  # a model of independent pixels must be told the strength of the blotches
             sigma = (1.2 if data.plane else 0.53) * noise.bands[1]
@@ -53,6 +54,7 @@ class Bswtv(Multiframe[BswtvParameters]):
         return Likelihood(data.observed, data.weights, noise.read_noise**2 + floor + noise.alpha**2, noise.alpha)
 
     def solve(self, data: Observations) -> Array:
+        """Minimise the paper's energy on one tile. Return the result stacked on the weighting map Φ."""
         settings, likelihood, start = self.settings, self._likelihood(data), data.interpolated()
         # From the whole picture's noise, not this tile's, so that tiles agree.
         sigma = math.sqrt(max(self.noise[data.plane].sigma ** 2, likelihood.variance))

@@ -46,7 +46,10 @@ class Hmrf(Multiframe[HmrfParameters]):
         return windows.sliding(scene, self.settings.radius, self.guide, self.settings.motion == "direct")
 
     def _stiffness(self, data: Observations) -> float:
-        """μ over λ. A sharp camera aliases, and with only slopes penalised, errors of motion would leave spikes."""
+        """Return μ/λ, the curvature penalty's weight relative to the prior's.
+
+        A sharp camera aliases, and if only slopes were penalised, errors of motion would leave spikes.
+        """
         grid, kernel = data.grid, self.degradation.blur_for(data.plane, self.default_blur())
         if grid.area:
             width = max(round(grid.zoom), 1)
@@ -55,6 +58,7 @@ class Hmrf(Multiframe[HmrfParameters]):
         return _STIFFNESS * float(np.clip(grid.zoom - 1, 0, 1)) * math.log(max(sharpness, 1))
 
     def solve(self, data: Observations) -> Array:
+        """Minimise the paper's Huber energy on one tile, masking the neighbours' pixels that fit badly."""
         settings = self.settings
         error = math.hypot(self.noise[data.plane].sigma, _MODEL_ERROR)
         smoothness = settings.smoothness or 0.008 * error**1.5 / data.grid.zoom
@@ -62,9 +66,11 @@ class Hmrf(Multiframe[HmrfParameters]):
         energy = Energy(3 * error, smoothness, settings.prior_knee, smoothness * self._stiffness(data))
 
         def mask(penalties: Array) -> Array:
-            """Equation 22: a neighbour's pixel fades as the patch round it fits worse than the frame's own does."""
-            own, *others = data.patch_means(penalties, _PATCH)
-            tolerated = np.float32(5 * (error**2 + float(own.mean())))
-            return data.weights * np.concatenate([np.ones_like(own), *(np.exp(-p / tolerated) for p in others)])
+            """Return the weights of equation 22, which fade a neighbour's pixel as its patch fits worse than the middle
+            frame's.
+            """
+            middle, *others = data.patch_means(penalties, _PATCH)
+            tolerated = np.float32(5 * (error**2 + float(middle.mean())))
+            return data.weights * np.concatenate([np.ones_like(middle), *(np.exp(-p / tolerated) for p in others)])
 
         return solve(data.operator, data.observed, mask, energy, data.interpolated(), settings.rounds, settings.steps)

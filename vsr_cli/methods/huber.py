@@ -43,6 +43,7 @@ class Huber(Multiframe[HuberParameters]):
         return lens(self.grids[0].zoom, self.settings.lens)
 
     def guide(self, luma: Array) -> Array:
+        """Return the luma, with any impulses replaced by the local median so that they do not mislead the flow."""
         if not self.settings.impulses:
             return luma
         median = cv2.medianBlur(luma, 3)
@@ -54,6 +55,7 @@ class Huber(Multiframe[HuberParameters]):
         return super().weigh(middle, other) * _FADE**other.distance
 
     def solve(self, data: Observations) -> Array:
+        """Minimise the paper's energy on one tile, with weights that follow from the noise unless they are given."""
         settings = self.settings
         error = math.hypot(self.noise[data.plane].sigma, _MODEL_ERROR)
         smoothness = settings.smoothness or 0.048 * error**0.7 / data.grid.zoom * (1.5 if data.plane else 1)

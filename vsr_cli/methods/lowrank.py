@@ -24,7 +24,8 @@ from vsr_cli.solvers.consistency import Consistency
 _LENS = 0.2  # a little sharper than the other methods' ¼, fitted on noisy photographs
 _STIFFNESS = 0.06  # of the back-projection; weaker, and it would put noise back
 _MOMENTUM = 0.6  # each round starts this far on along the last one's change
-_ALIASING, _ALIASING_FALL = 11.0, 0.88  # grey levels that interpolation gets wrong, and how that falls each round
+_ALIASING = 11.0  # grey levels that interpolation gets wrong
+_ALIASING_FALL = 0.88  # the factor by which that error falls in each round
 _UNSEEN = 1.8, 0.8, 0.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
 _TILE = 260  # output pixels a side
 
@@ -71,13 +72,14 @@ class Lowrank(Method[LowrankParameters]):
         ):
             tile.paste(solved, result)
         done = to_luma_chroma(list(result)) if in_rgb else list(result)
-        return [_to_plane(p, grid, own) for p, own in zip(done, self.grids, strict=True)]
+        return [_to_plane(p, grid, plane_grid) for p, plane_grid in zip(done, self.grids, strict=True)]
 
     @property
     def _blur(self) -> Array:
         return self.degradation.blur_for(0, lens(self.grids[0].zoom, _LENS))
 
     def _sigmas(self, observed: Array, in_rgb: bool) -> Array:
+        """Return the σ of the noise to remove from each channel."""
         sigmas = np.array([model.sigma for model in self.noise])
         if self.grids[0].zoom == 1:
             sigmas = np.array([model.sigma for model in effective_noise(self.noise, True)])
@@ -97,17 +99,19 @@ class Lowrank(Method[LowrankParameters]):
         return np.maximum(sigmas * self.options.strength, 0.02)
 
     def _solve(self, whole: Array, sigmas: Array, tile: Tile) -> Array:
+        """Denoise one tile, and then enlarge it by rounds of low-rank recovery and back-projection."""
         settings, grid = self.settings, tile.grid
         observed = floats(whole[:, tile.source[0], tile.source[1]])
         consistent = Consistency(camera(grid, self._blur))
         grouping = Grouping(
-            *(settings.group, settings.reach, settings.step, settings.scales),
-            *(
-                settings.rank_weight,
-                settings.basis_weight * min(float(sigmas.max()), 1),
-                settings.basis_threshold,
-                settings.iterations,
-            ),
+            size=settings.group,
+            reach=settings.reach,
+            step=settings.step,
+            scales=settings.scales,
+            rank_weight=settings.rank_weight,
+            basis_weight=settings.basis_weight * min(float(sigmas.max()), 1),
+            basis_threshold=settings.basis_threshold,
+            iterations=settings.iterations,
         )
         # Noise is whitest, and cheapest to remove, at the input's size; back-projection would only put it back.
         clean = restore_groups(
@@ -123,16 +127,17 @@ class Lowrank(Method[LowrankParameters]):
         aliasing = _ALIASING * min(max(grid.zoom - 1, 0.5), 2) / 2
         previous = picture
         for done in range(settings.rounds):
-            errors, ahead = (
-                np.full(len(clean), aliasing * _ALIASING_FALL**done),
-                picture + _MOMENTUM * (picture - previous),
-            )
+            errors = np.full(len(clean), aliasing * _ALIASING_FALL**done)
+            ahead = picture + _MOMENTUM * (picture - previous)
             previous, picture = picture, back_project(restore_groups(ahead, errors, replace(grouping, phase=2 * done)))
         return picture
 
 
-def _to_plane(values: Array, luma: Grid, own: Grid) -> Array:
-    """From luma's fine grid to a chroma plane's. Chroma was read as if centred, so its siting is made good here."""
-    steps = luma.fine[0] / own.fine[0], luma.fine[1] / own.fine[1]
-    offset = own.offset[0] - luma.offset[0] / steps[0], own.offset[1] - luma.offset[1] / steps[1]
-    return interpolation(Grid(luma.fine, own.fine, (1 / steps[0], 1 / steps[1]), offset))(values)
+def _to_plane(values: Array, luma: Grid, target: Grid) -> Array:
+    """Resample from luma's fine grid to a chroma plane's.
+
+    Chroma was read as if centred, so its siting is restored here.
+    """
+    steps = luma.fine[0] / target.fine[0], luma.fine[1] / target.fine[1]
+    offset = target.offset[0] - luma.offset[0] / steps[0], target.offset[1] - luma.offset[1] / steps[1]
+    return interpolation(Grid(luma.fine, target.fine, (1 / steps[0], 1 / steps[1]), offset))(values)

@@ -7,7 +7,10 @@ from msgspec import Meta
 
 
 class MethodOptions(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A method lists those it uses in `honours`, and is refused the others. Every method accepts a tune."""
+    """The options that any method may be given.
+
+    A method lists those that it uses in `honours`, and refuses the others. Every method accepts a tune.
+    """
 
     blur: str = "auto"
     sampling: Literal["area", "point"] = "area"
@@ -17,4 +20,4 @@ class MethodOptions(msgspec.Struct, frozen=True, omit_defaults=True):
     tune: Literal["film", "animation", "psnr", "auto"] | None = None
     model: str | None = None
     anchor: bool = True
-    device: Literal["cpu", "vulkan"] = "cpu"
+    device: str = "cpu"

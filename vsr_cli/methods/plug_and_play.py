@@ -57,12 +57,13 @@ S = TypeVar("S", bound=PppParameters)
 
 
 class DenoiserPrior(Method[S]):
-    """The frames of a chunk are solved together; only the denoiser links them."""
+    """The base of the methods whose prior is a denoiser. A chunk's frames are solved together, linked only by it."""
 
     honours = Method.honours - {"shifts"}
 
     @abstractmethod
-    def iterate(self, data_step: DataStep, denoise: Denoiser, start: Array, schedule: Schedule) -> Array: ...
+    def iterate(self, data_step: DataStep, denoise: Denoiser, start: Array, schedule: Schedule) -> Array:
+        """Run the method's iteration from `start`, and return the restored frames."""
 
     @property
     def context(self) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.native.kernels import chroma as native
 from vsr_cli.networks.features import UNIT, local_mean
 from vsr_cli.networks.runtime import Network
-from vsr_cli.networks.safeguards import freedom
+from vsr_cli.networks.safeguards import activity_mask
 from vsr_cli.operators import subpixel
 
 INPUTS, OUTPUTS = 16, 44
@@ -30,7 +30,7 @@ _CHROMA_BLUR = 0.7  # σ in chroma pixels: about what sampling and compression d
 
 @dataclass(frozen=True)
 class ChromaFeatures:
-    """Everything lies on chroma's grid."""
+    """The network's inputs, and the planes that its filters work on. All of them lie on chroma's grid."""
 
     inputs: Array
     planes: Array
@@ -45,7 +45,11 @@ class ChromaFeatures:
     def of(
         cls, planes: Array, others: Sequence[Array | None], guide: Array, softness: float, damage: float
     ) -> "ChromaFeatures":
-        """`guide` is luma at twice the size. `damage` is the logarithm of one more than the noise or codec's error."""
+        """Prepare a frame's chroma planes, given the aligned planes of the previous and the next frame.
+
+        `guide` is luma at twice chroma's size. `damage` is the logarithm of one more than the noise or the codec's
+        error.
+        """
         halved, cells = cv2.resize(guide, planes.shape[:0:-1]), subpixel.pixel_unshuffle(guide)
         small = cv2.GaussianBlur(halved, (_NEAR, _NEAR), _CHROMA_BLUR)
         mean = local_mean(small, _NEAR)
@@ -65,19 +69,22 @@ class ChromaFeatures:
 
 
 def _spread(plane: Array, passed: Sequence[Array]) -> Array:
-    """Across and then down. The first of `passed` is transposed."""
+    """Run the recursive filter across a plane and then down it. The first plane of `passed` is transposed."""
     for share in passed:
         turned, plane = cv2.transpose(plane), np.empty_like(share)
         native.spread_down(turned, share, np.zeros(share.shape[1], np.float32), plane)
     return plane
 
 
-def filtered(own: ChromaFeatures, codes: Array, scales: Array, gain: Array) -> Array:
-    """Both planes at twice their size. `codes` and `scales` are the network's outputs; a `gain` of 0 gives Lanczos."""
-    count, height, width = own.planes.shape
+def filtered(features: ChromaFeatures, codes: Array, scales: Array, gain: Array) -> Array:
+    """Apply the filters that the network steers, and return both planes at twice their size.
+
+    `codes` and `scales` are the network's outputs. Where `gain` is 0, the result is Lanczos's.
+    """
+    count, height, width = features.planes.shape
     steered, rows = np.empty((6, height, width), np.float32), np.empty((GATES.start + 2, width), np.float32)
-    others, base = (planes.reshape(-1, height, width) for planes in (own.others, own.base))
-    native.steer(codes, scales, own.planes, others, own.steps, rows[: OUTPUTS - GATES.start], steered)
+    others, base = (planes.reshape(-1, height, width) for planes in (features.others, features.base))
+    native.steer(codes, scales, features.planes, others, features.steps, rows[: OUTPUTS - GATES.start], steered)
     weight, across, down, smoothed = steered[count:]
     passed = cv2.transpose(across), down
     total, padded = smoothed / _spread(weight, passed), np.empty((count, height + 2, width + 2), np.float32)
@@ -85,11 +92,13 @@ def filtered(own: ChromaFeatures, codes: Array, scales: Array, gain: Array) -> A
         plane += total * _spread(plane * weight, passed) - smoothed * plane
         cv2.copyMakeBorder(plane, 1, 1, 1, 1, cv2.BORDER_REPLICATE, to)
     out = np.empty((count, 2 * height, 2 * width), np.float32)
-    native.draw_cells(codes, scales, own.planes, padded, base, own.slopes, own.fine, gain, rows, out)
+    native.draw_cells(codes, scales, features.planes, padded, base, features.slopes, features.fine, gain, rows, out)
     return out
 
 
-def doubled_chroma(network: Network, own: ChromaFeatures) -> Array:
-    """The network is an int8 one."""
+def doubled_chroma(network: Network, features: ChromaFeatures) -> Array:
+    """Restore both chroma planes at twice their size with an int8 network."""
     assert network.scales
-    return filtered(own, network.codes(own.inputs), network.scales[1], freedom(own.planes, own.means, 1))
+    return filtered(
+        features, network.codes(features.inputs), network.scales[1], activity_mask(features.planes, features.means, 1)
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from vsr_cli.arrays import Array, Shape, shape_of
 from vsr_cli.networks.features import AHEAD, FAINT_UNIT, MEMORY, PAST, RANGE, UNIT, Hints, local_mean
 from vsr_cli.networks.runtime import Network
-from vsr_cli.networks.safeguards import freedom, wide_mean
+from vsr_cli.networks.safeguards import activity_mask, wide_mean
 from vsr_cli.operators import subpixel
 from vsr_cli.operators.tiles import Region, patched, scaled
 
@@ -19,8 +19,8 @@ INPUTS, OUTPUTS = 20, 16
 GATES = slice(8, 16)  # among the outputs, after the memory and the correction
 
 
-def own_planes(cells: Array, hints: Hints) -> Array:
-    """The inputs, with those that other frames give left blank."""
+def single_frame_inputs(cells: Array, hints: Hints) -> Array:
+    """Return the network's inputs for one frame, with the planes that come from other frames left blank."""
     planes, halved = np.zeros((INPUTS, *cells.shape[1:]), np.float32), cells.mean(0)
     near = local_mean(halved, 3)
     np.multiply(cells - near, 1 / UNIT, out=planes[:4])
@@ -30,7 +30,7 @@ def own_planes(cells: Array, hints: Hints) -> Array:
 
 
 def change(inputs: Any, outputs: Any, gates: Any) -> Any:
-    """To each cell, in units. The arguments are as those of `features.blend`."""
+    """Return the correction of each cell, in the network's units. The arguments are like those of `features.blend`."""
     return outputs[4:8] + gates[:4] * inputs[AHEAD] + gates[4:] * inputs[PAST]
 
 
@@ -45,22 +45,27 @@ class Cells:
 
     @classmethod
     def of(cls, luma: Array, hints: Hints, ahead: tuple[Array, Array] | None) -> "Cells":
-        """`ahead` is the next frame, and the flow to it at half size."""
+        """Prepare a frame's luma. `ahead` is the next frame, with the flow to it at half size."""
         cells = subpixel.pixel_unshuffle(subpixel.even(luma))
-        inputs = own_planes(cells, hints)
+        inputs = single_frame_inputs(cells, hints)
         if ahead:
             inputs[AHEAD] = subpixel.align(subpixel.even(ahead[0]), ahead[1], cells, 1 / UNIT)
-        gain = freedom([UNIT * np.abs(inputs[:4]).max(0)], [np.zeros_like(cells[0])], UNIT)
+        gain = activity_mask([UNIT * np.abs(inputs[:4]).max(0)], [np.zeros_like(cells[0])], UNIT)
         return cls(shape_of(luma), cells, inputs, gain)
 
 
 class Denoiser:
+    """Runs the network through a scene, carrying its last result and its memory from frame to frame."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._state: tuple[Array, Array] | None = None
 
     def step(self, frame: Cells, behind: Array | None, changed: Region | None = None) -> Array:
-        """As `Recurrence.step`, with the flow at half size. The frame's inputs are filled in."""
+        """Denoise the next frame, as `Recurrence.step` enlarges one, but with the flow at half size.
+
+        The blank planes of the frame's inputs are filled in.
+        """
         inputs, cells = frame.inputs, scaled(changed, 0.5, 0.5) if changed and self._state else None
         if self._state and behind is not None:
             inputs[PAST] = subpixel.align(self._state[0], behind, frame.cells, 1 / UNIT)

@@ -1,4 +1,4 @@
-"""What a caller must know of a network, and the manifest that says it of the shipped ones."""
+"""Describe a network to its callers, and read the manifest that describes the shipped ones."""
 
 import hashlib
 from pathlib import Path
@@ -13,6 +13,8 @@ _REMEDY = "reinstall sr, or use --preset faithful, which needs no weights"
 
 
 class Descriptor(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What a caller must know to run a network on a picture of any size."""
+
     name: str
     inputs: int  # planes
     outputs: int
@@ -38,12 +40,23 @@ class Stage(msgspec.Struct):
 
 
 class Entry(msgspec.Struct):
+    """What the manifest says of one network."""
+
     descriptor: Descriptor
-    files: dict[str, str]  # each one's SHA-256
+    sha256: str  # of its file
+    identity: (
+        str  # what an unfinished job knows these weights by; it stays the same if only their file's format changes
+    )
     stages: list[Stage]  # from random weights on
+
+    @property
+    def file(self) -> str:
+        """Return the name of the network's file."""
+        return f"{self.descriptor.name}.npz"
 
 
 def manifest(folder: Path) -> dict[str, Entry]:
+    """Read the manifest of a folder of weights."""
     path = folder / MANIFEST
     try:
         return msgspec.json.decode(_read(path), type=dict[str, Entry])
@@ -52,15 +65,16 @@ def manifest(folder: Path) -> dict[str, Entry]:
 
 
 def entry(name: str) -> Entry:
+    """Return the manifest's entry for a shipped network."""
     if found := manifest(WEIGHTS).get(name):
         return found
     raise _damaged(WEIGHTS / MANIFEST)
 
 
-def checked(own: Entry, suffix: str) -> bytes:
-    """One of its files."""
-    path = WEIGHTS / f"{own.descriptor.name}{suffix}"
-    if hashlib.sha256(content := _read(path)).hexdigest() != own.files.get(path.name):
+def checked(listed: Entry) -> bytes:
+    """Read a shipped network's file, and refuse it if its hash is not the manifest's."""
+    path = WEIGHTS / listed.file
+    if hashlib.sha256(content := _read(path)).hexdigest() != listed.sha256:
         raise _damaged(path)
     return content
 

@@ -49,7 +49,7 @@ class Hints:
 
 @dataclass(frozen=True)
 class Features:
-    """What a frame gives by itself."""
+    """The inputs that come from a frame alone, without its neighbours."""
 
     luma: Array
     base: Array  # its cells, by Lanczos
@@ -59,14 +59,14 @@ class Features:
 
     @classmethod
     def of(cls, luma: Array, boost: Array | None, hints: Hints) -> "Features":
-        """`luma` includes `boost`."""
+        """Prepare a frame's luma, which already includes the inverse filter's `boost`."""
         cells = None if boost is None else subpixel.upsample(boost * np.float32(1 / UNIT))
         return cls(luma, subpixel.upsample(luma), cells, (local_mean(luma, 5), local_mean(luma, 13)), hints)
 
 
 @dataclass(frozen=True)
 class Neighbours:
-    """What other frames give, aligned with this one and less it, in units. What is None is all zero."""
+    """Other frames, aligned with this one and with this one subtracted, in the network's units. None means zeros."""
 
     ahead: Array | None = None
     past: Array | None = None
@@ -77,13 +77,16 @@ def local_mean(plane: Array, side: int) -> Array:
     return cv2.blur(plane, (side, side), borderType=cv2.BORDER_REPLICATE)
 
 
-def stacked(own: Features, others: Neighbours) -> Array:
-    """The network is shown detail and never the brightness itself, so it can have no taste in that."""
-    planes, hints = np.zeros((INPUTS, *own.luma.shape), np.float32), own.hints
-    planes[0], planes[1] = (own.luma - own.means[0]) / UNIT, (own.luma - own.means[1]) / FAINT_UNIT
-    planes[2], planes[3] = hints.rows(len(own.luma))[:, None], hints.noise_channel
+def stacked(frame: Features, others: Neighbours) -> Array:
+    """Stack the planes that the network reads.
+
+    It is shown detail and never the brightness itself, so it cannot learn to prefer one brightness.
+    """
+    planes, hints = np.zeros((INPUTS, *frame.luma.shape), np.float32), frame.hints
+    planes[0], planes[1] = (frame.luma - frame.means[0]) / UNIT, (frame.luma - frame.means[1]) / FAINT_UNIT
+    planes[2], planes[3] = hints.rows(len(frame.luma))[:, None], hints.noise_channel
     planes[4], planes[5] = hints.softness, hints.compression
-    given = None if own.boost is None else own.boost[::3], others.ahead, others.past, others.memory
+    given = None if frame.boost is None else frame.boost[::3], others.ahead, others.past, others.memory
     for channels, values in zip((slice(6, 8), AHEAD, PAST, MEMORY), given, strict=True):
         if values is not None:
             planes[channels] = values
@@ -91,7 +94,7 @@ def stacked(own: Features, others: Neighbours) -> Array:
 
 
 def blend(inputs: Any, outputs: Any, gates: Any, boost: Any) -> tuple[Any, Any]:
-    """The detail at 2x and the correction at 1x, in units.
+    """Return the detail at 2x and the correction at 1x, in the network's units.
 
     The arguments are NumPy's or PyTorch's, channels first. `gates` is the logistic function of the outputs at `GATES`.
     They let aligned detail through in full precision, so the convolutions need only decide how far to trust it.
@@ -101,7 +104,7 @@ def blend(inputs: Any, outputs: Any, gates: Any, boost: Any) -> tuple[Any, Any]:
 
 
 def residual(base: Array, double: Array) -> Array:
-    """A 2x picture of this frame less `base`, pixel-unshuffled."""
+    """Return the cells of a 2x picture of this frame, minus `base`, in the network's units."""
     return (subpixel.pixel_unshuffle(double) - base) / np.float32(UNIT)
 
 

@@ -22,7 +22,10 @@ _SMOOTH = 0.3  # grey levels; less than one step of 8-bit video makes
 
 
 def field_features(frame: Array, neighbours: Sequence[Array], flows: Sequence[Array], bottom: bool) -> Array:
-    """The frames are bwdif's, with even sides. The flows lead to the neighbours and have half their size."""
+    """Return the network's inputs for one field.
+
+    The frames are bwdif's, with even sides. The flows lead to the neighbours, and have half their size.
+    """
     base = subpixel.pixel_unshuffle(frame)
     groups = np.empty((INPUTS // 4, 2, 2, *base.shape[1:]), np.float32)
 
@@ -43,7 +46,7 @@ def field_features(frame: Array, neighbours: Sequence[Array], flows: Sequence[Ar
 
 
 def blend(features: Any, outputs: Any) -> list[Any]:
-    """The corrections of the upper and the lower row. The arguments are NumPy's or PyTorch's, channels first.
+    """Return the corrections of the upper and the lower row. The arguments are NumPy's or PyTorch's, channels first.
 
     The network gives a residual, and a weight for each candidate, which so passes through in full precision.
     """
@@ -54,9 +57,10 @@ def blend(features: Any, outputs: Any) -> list[Any]:
     return rows
 
 
-def refined(own: Network, frame: Array, neighbours: Sequence[Array], flows: Sequence[Array], bottom: bool) -> Array:
+def refined(network: Network, frame: Array, neighbours: Sequence[Array], flows: Sequence[Array], bottom: bool) -> Array:
+    """Correct bwdif's frame with the network, and weave the areas that stand still."""
     features = field_features(frame, neighbours, flows, bottom)
-    upper, lower = blend(features, own(features))
+    upper, lower = blend(features, network(features))
     moving = _moving(frame, neighbours, bottom, features[20:24])
     woven = (features[16:18] + features[18:20]) / 2
     rows = [moving * upper, woven + moving * (lower - woven)]
@@ -65,7 +69,10 @@ def refined(own: Network, frame: Array, neighbours: Sequence[Array], flows: Sequ
 
 
 def _moving(frame: Array, neighbours: Sequence[Array], bottom: bool, detail: Array) -> Array:
-    """From 0 where five fields running agree, to 1. Still areas are woven exactly, so that captions cannot twitter."""
+    """Return a map of motion, from 0 where five fields in a row agree, to 1.
+
+    Still areas are woven exactly, so that captions cannot twitter.
+    """
     sampled, missing = slice(int(bottom), None, 2), slice(int(not bottom), None, 2)
     change = cv2.absdiff(neighbours[1][missing], neighbours[2][missing])
     for other in neighbours[0], neighbours[3]:

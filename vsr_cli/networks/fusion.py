@@ -13,7 +13,7 @@ from vsr_cli.operators.tiles import Region
 
 @dataclass(frozen=True)
 class Outputs:
-    """In the network's units."""
+    """What a fusion network gives for one frame, in its own units."""
 
     detail: Array  # four planes
     mean: Array  # of those
@@ -21,28 +21,29 @@ class Outputs:
     memory: Array  # in whatever form this network takes it back
 
 
-def run_fusion(network: Network, own: Features, others: Neighbours, region: Region | None = None) -> Outputs:
+def run_fusion(network: Network, frame: Features, others: Neighbours, region: Region | None = None) -> Outputs:
+    """Run a fusion network on a frame and its aligned neighbours, or only on a region of them."""
     if network.scales:
-        return _in_bytes(network, own, others, region, *network.scales)
-    inputs = stacked(own, others)
+        return _in_bytes(network, frame, others, region, *network.scales)
+    inputs = stacked(frame, others)
     outputs = network.within(np.clip(inputs, -RANGE, RANGE), region)
-    boost = np.float32(0) if own.boost is None else own.boost
+    boost = np.float32(0) if frame.boost is None else frame.boost
     detail, correction = blend(inputs, outputs, (1 + np.tanh(outputs[GATES] / 2)) / 2, boost)
     return Outputs(detail, detail.mean(0), correction, outputs[:4].clip(-1, 1))
 
 
 def _in_bytes(
-    network: Network, own: Features, others: Neighbours, region: Region | None, step: float, scales: Array
+    network: Network, frame: Features, others: Neighbours, region: Region | None, step: float, scales: Array
 ) -> Outputs:
-    """The same, without ever holding the inputs or the outputs as floats."""
-    (height, width), hints = own.luma.shape, own.hints
+    """Run an int8 fusion network without ever holding its inputs or its outputs as floats."""
+    (height, width), hints = frame.luma.shape, frame.hints
     blank, gates = np.zeros((4, 1, width), np.float32), np.empty((3, width), np.float32)
-    ahead, past, boost = (blank if planes is None else planes for planes in (others.ahead, others.past, own.boost))
+    ahead, past, boost = (blank if planes is None else planes for planes in (others.ahead, others.past, frame.boost))
     maps = (floats(m) if np.ndim(m) else blank[0] + np.float32(m) for m in (hints.softness, hints.compression))
     memory = np.zeros((1, width), np.int32) if others.memory is None else others.memory[0]
 
     words, gains = np.empty((INPUTS // 4, height, width), np.int32), floats([1 / UNIT, 1 / FAINT_UNIT, 1]) / step
-    packing.pack_luma(own.luma, *own.means, hints.rows(height), hints.noise_channel, gains, words[0])
+    packing.pack_luma(frame.luma, *frame.means, hints.rows(height), hints.noise_channel, gains, words[0])
     packing.pack_rest(*maps, boost, ahead, past, memory, 1 / step, words[1:])
 
     memory, luma = np.empty((1, height, width), np.int32), np.empty((6, height, width), np.float32)

@@ -1,5 +1,6 @@
 """How long the shipped networks take on a usual processor, and how this one compares."""
 
+import math
 import time
 from functools import cache
 
@@ -13,15 +14,18 @@ _TILE = 96, 256  # too little work to be shared among threads
 
 @cache
 def slowness() -> float:
-    """Of this processor, beside the usual one. Networks differ more between the two than the work round them does."""
-    own, times = network("medium-film", int8=True), []
+    """Return how many times slower this processor runs a whole job than the usual one does.
+
+    A network is timed, and the ratio is damped, because the work around the networks differs less between processors.
+    """
+    timed, times = network("medium-film", int8=True), []
     for _ in range(4):
         began = time.perf_counter()
-        own.tiled(np.zeros((own.descriptor.inputs // 4, *_TILE), np.int32))
+        timed.tiled(np.zeros((timed.descriptor.inputs // 4, *_TILE), np.int32))
         times.append(time.perf_counter() - began)
-    return float((min(times) / (SECONDS_PER_COST[True] * own.descriptor.cost * _TILE[0] * _TILE[1] / 1e6)) ** 0.75)
+    return float((min(times) / (SECONDS_PER_COST[True] * timed.descriptor.cost * math.prod(_TILE) / 1e6)) ** 0.75)
 
 
 def other_slowness() -> float:
-    """The same for work without networks, such as encoding."""
+    """Return the same ratio as `slowness` for work without networks, such as encoding."""
     return float(slowness() ** 0.5)

@@ -18,7 +18,10 @@ def _blocks(luma: Array) -> Array:
 
 
 def spread_patches(luma: Array, most: int) -> tuple[Array, Array]:
-    """Up to about `most` patches, and their centres. A large frame is cut into cells, and gives each one's busiest."""
+    """Pick up to about `most` patches of a frame, and return them with their centres.
+
+    A large frame is cut into cells, and the busiest patch of each is taken.
+    """
     blocks = _blocks(luma)
     rows, columns = blocks.shape[:2]
     thinning = min(np.sqrt(most / (rows * columns)), 1)
@@ -33,7 +36,7 @@ def spread_patches(luma: Array, most: int) -> tuple[Array, Array]:
 
 
 def normalised(patches: Array) -> Array:
-    """As (count, 2, SIDE, SIDE): pixels of unit contrast, and the logarithm of that contrast."""
+    """Return the patches as (count, 2, SIDE, SIDE), holding pixels at unit contrast and the contrast's logarithm."""
     contrast = patches.std((1, 2), keepdims=True) + _NOISE_FLOOR
     pixels = (patches - patches.mean((1, 2), keepdims=True)) / contrast
     return floats(np.stack([pixels, np.broadcast_to(np.log(contrast / 30), pixels.shape)], 1))

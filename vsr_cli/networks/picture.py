@@ -7,13 +7,14 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import UNIT, local_mean
+from vsr_cli.networks.features import RANGE, UNIT, local_mean
 from vsr_cli.networks.runtime import Network
-from vsr_cli.networks.safeguards import freedom, wide_mean
+from vsr_cli.networks.safeguards import activity_mask, wide_mean
 from vsr_cli.operators import subpixel
 
 ZOOMS, CHANNELS = (1, 2, 4), (3, 12, 16)  # what Lanczos lacks in each plane at 1x and 2x, and in luma at 4x
 INPUTS = 11
+NEAR, WIDE = 5, 13  # the sides of the local means that the network reads, and that find flat areas
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,26 @@ class PictureHints:
     compressed: float  # from 0 to 1
     blur: float = 0.0
 
+    def as_inputs(self) -> Array:
+        """Return the value of each of the network's constant planes. A grey picture has no noise in its chroma."""
+        noise = np.pad(floats(self.noise), (0, 3 - len(self.noise)))
+        return floats([*(np.log1p(noise) / 2 - 0.5), self.compressed - 0.5, 2 * self.blur])
+
 
 def picture_features(planes: Sequence[Array], hints: PictureHints) -> Array:
-    """A grey picture is given neutral chroma."""
+    """Stack the planes that the network reads. A grey picture is given neutral chroma."""
     planes = [*planes, *[np.full_like(planes[0], 128)] * (3 - len(planes))]
-    noise = np.pad(floats(hints.noise), (0, 3 - len(hints.noise)))
-    constants = floats([*(np.log1p(noise) / 2 - 0.5), hints.compressed - 0.5, 2 * hints.blur])
     features = np.empty((INPUTS, *planes[0].shape), np.float32)
     for plane, detail, level in zip(planes, features[0::2], features[1::2], strict=False):
-        mean = local_mean(plane, 5)
+        mean = local_mean(plane, NEAR)
         cv2.addWeighted(plane, 1 / UNIT, mean, -1 / UNIT, 0, detail)
         cv2.addWeighted(mean, 1 / 255, mean, 0, -0.5, level)
-    features[2 * len(planes) :] = constants[:, None, None]
-    return features
+    features[2 * len(planes) :] = hints.as_inputs()[:, None, None]
+    return np.clip(features, -RANGE, RANGE, out=features)
 
 
-def doubled(plane: Array) -> Array:
-    """By Lanczos."""
+def upscale_2x(plane: Array) -> Array:
+    """Enlarge a plane to twice its size with a Lanczos kernel."""
     cells = subpixel.upsample(plane)
     return subpixel.pixel_shuffle(cells, cells, 0)
 
@@ -53,28 +57,33 @@ def _shuffled(cells: Array, zoom: int) -> Array:
 
 
 def _outputs(network: Network, features: Array, count: int, views: int) -> Array:
-    """The first `count` planes. Two of the eight symmetries give most of the gain of a self-ensemble."""
+    """Return the first `count` output planes, summed over the picture and, with two views, its transpose.
+
+    Those two of the eight symmetries give most of the gain of a self-ensemble.
+    """
     outputs = network(features, count)
     if views > 1:
         mirrored, ends = network(floats(features.swapaxes(1, 2)), count), np.cumsum(CHANNELS)[:-1]
-        for part, own, side in zip(np.split(outputs, ends), np.split(mirrored, ends), ZOOMS, strict=True):
-            part += own.reshape(-1, side, side, *own.shape[1:]).transpose(0, 2, 1, 4, 3).reshape(part.shape)
+        for part, transposed, side in zip(np.split(outputs, ends), np.split(mirrored, ends), ZOOMS, strict=True):
+            part += (
+                transposed.reshape(-1, side, side, *transposed.shape[1:]).transpose(0, 2, 1, 4, 3).reshape(part.shape)
+            )
     return outputs
 
 
 def restore_planes(
     network: Network, planes: Sequence[Array], hints: PictureHints, zoom: int, views: int
 ) -> list[list[Array]]:
-    """Each plane at its own size and then at each of `ZOOMS` up to `zoom`, as far as the network gives it."""
+    """Restore a picture, and return each plane at every one of `ZOOMS` up to `zoom`. Chroma stops at 2x."""
     sizes = ZOOMS.index(zoom) + 1
     outputs = _outputs(network, picture_features(planes, hints), sum(CHANNELS[:sizes]), views)
     own_size, double, fine = np.split(outputs, np.cumsum(CHANNELS)[:-1])
     results: list[list[Array]] = []
     for index, plane in enumerate(planes):
-        gain, cells = freedom([plane], [local_mean(plane, 13)], UNIT / views), double[4 * index :][:4]
+        gain, cells = activity_mask([plane], [local_mean(plane, WIDE)], UNIT / views), double[4 * index :][:4]
         results.append([plane + (own_size[index] - wide_mean(own_size[index])) * gain])
         if zoom > 1:
             results[-1].append(subpixel.pixel_shuffle(subpixel.upsample(plane), cells, gain, wide_mean(cells.mean(0))))
         if zoom > 2 and not index:
-            results[-1].append(doubled(doubled(plane)) + _shuffled((fine - wide_mean(fine.mean(0))) * gain, 4)[0])
+            results[-1].append(upscale_2x(upscale_2x(plane)) + _shuffled((fine - wide_mean(fine.mean(0))) * gain, 4)[0])
     return results

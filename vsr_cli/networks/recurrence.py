@@ -9,7 +9,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, residual
 from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network
-from vsr_cli.networks.safeguards import freedom, wide_mean, without_mismatches
+from vsr_cli.networks.safeguards import activity_mask, wide_mean, without_mismatches
 from vsr_cli.operators import subpixel
 from vsr_cli.operators.tiles import Region, patched, scaled
 
@@ -24,16 +24,18 @@ class Prepared:
 
     @classmethod
     def of(cls, luma: Array, boost: Array | None, hints: Hints) -> "Prepared":
-        own = Features.of(luma, boost, hints)
-        return cls(own, luma if boost is None else luma - boost, freedom([luma], [own.means[1]], UNIT))
+        features = Features.of(luma, boost, hints)
+        return cls(features, luma if boost is None else luma - boost, activity_mask([luma], [features.means[1]], UNIT))
 
     def aligned(self, luma: Array, flow: Array, fade: bool = False) -> Array:
-        """Another frame, or a result at 2x, as the network takes it."""
+        """Warp another frame, or a result at 2x, onto this frame, in the form that the network reads."""
         return without_mismatches(subpixel.align(luma, flow, self.features.base, 1 / UNIT, fade), UNIT)
 
 
 @dataclass(frozen=True)
 class Fused:
+    """A fusion network's result for one frame."""
+
     double: Array  # luma at twice the size
     given: Array
     correction: Array
@@ -46,17 +48,21 @@ class Fused:
 
     @cached_property
     def clean(self) -> Array:
-        """Luma at its own size and softness, without noise."""
+        """Return the denoised luma, at the source's size and with the source's softness."""
         return np.asarray(self.given + (self.correction - wide_mean(self.correction)) * self.gain)
 
 
 class Recurrence:
+    """Runs a fusion network through a scene, carrying its last result and its memory from frame to frame."""
+
     def __init__(self, fusion: Network) -> None:
         self._fusion = fusion
         self._state: tuple[Array, Array] | None = None
 
     def step(self, frame: Prepared, behind: Array | None, ahead: Array | None, changed: Region | None = None) -> Fused:
-        """`behind` is the flow to the previous frame of the pass, and `ahead` the next one, aligned.
+        """Fuse the next frame.
+
+        `behind` is the flow to the previous frame of the pass, and `ahead` is the next one, aligned.
 
         If only a region has `changed` since the last step, the rest of that step's result and state stands.
         """
@@ -73,11 +79,11 @@ class Recurrence:
         return fused
 
 
-def between(own: Features, forward: Array, backward: Array) -> Neighbours:
-    """The results of two passes, at 2x, take the places of the past and the next frame."""
-    return Neighbours(residual(own.base, backward), residual(own.base, forward))
+def between(frame: Features, forward: Array, backward: Array) -> Neighbours:
+    """Put the 2x results of a forward and a backward pass in the places of the past and the next frame."""
+    return Neighbours(residual(frame.base, backward), residual(frame.base, forward))
 
 
 def merge(network: Network, frame: Prepared, forward: Array, backward: Array) -> Fused:
-    """It has no state, so nothing can compound."""
+    """Merge the results of two passes. The network has no state, so its errors cannot compound."""
     return Fused.of(frame, run_fusion(network, frame.features, between(frame.features, forward, backward)))

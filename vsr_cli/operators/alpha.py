@@ -9,6 +9,7 @@ _FAINT = 16  # alpha below which a pixel's own colour is not believed
 
 
 def without_hidden_colours(planes: list[Array], alpha: Array) -> list[Array]:
+    """Replace the colours of nearly transparent pixels with those of the visible pixels around them."""
     if alpha.min() >= _FAINT:
         return planes
     known = np.clip(alpha / _FAINT, 0, 1)

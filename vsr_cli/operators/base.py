@@ -14,7 +14,7 @@ class Operator(Protocol):
 
 
 class Chain:
-    """`outer` applied to the result of `inner`."""
+    """The operator that applies `inner` and then `outer`."""
 
     def __init__(self, outer: Operator, inner: Operator) -> None:
         self.outer, self.inner = outer, inner
@@ -27,7 +27,7 @@ class Chain:
 
 
 class Flatten:
-    """From a plane to the list of its pixels."""
+    """The operator that turns a plane into the list of its pixels."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape

@@ -38,13 +38,16 @@ class Blur:
 
 
 def separate(kernel: Array) -> tuple[Array, Array] | None:
-    """The column and row whose product is `kernel`, if there are such."""
+    """Return the column and the row whose product is `kernel`, or None if it is not separable."""
     column, row = kernel.sum(1), kernel.sum(0) / kernel.sum()
     return (column, row) if np.allclose(np.outer(column, row), kernel, atol=1e-6) else None
 
 
 def normalised(kernel: Array) -> Array:
-    """`kernel` with odd sides and a sum of 1. An even side is resampled by half a pixel, which keeps its centre."""
+    """Return the kernel with odd sides and a sum of 1.
+
+    An even side is resampled by half a pixel, to keep its centre.
+    """
     for axis in range(2):
         if kernel.shape[axis] % 2 == 0:
             padded = np.pad(kernel, [(0, int(a == axis)) for a in range(2)])
@@ -53,6 +56,7 @@ def normalised(kernel: Array) -> Array:
 
 
 def gaussian(sigma: float, size: int | None = None) -> Array:
+    """Draw a round Gaussian kernel. Unless a size is given, it reaches three σ."""
     if sigma <= 0:
         return POINT
     size = size or 2 * math.ceil(3 * sigma) + 1
@@ -62,7 +66,7 @@ def gaussian(sigma: float, size: int | None = None) -> Array:
 
 
 def lens(scale: float, share: float = 0.25) -> Array:
-    """The blur assumed when none is given, after Unger et al.: a Gaussian of σ = ¼√(scale² − 1)."""
+    """Return the blur that is assumed when none is given: a Gaussian of σ = ¼√(scale² − 1), after Unger et al."""
     return gaussian(share * math.sqrt(max(scale**2 - 1, 0)))
 
 
@@ -71,7 +75,7 @@ def box(size: int) -> Array:
 
 
 def disk(radius: float) -> Array:
-    """Defocus: each pixel's share of a circle."""
+    """Draw the kernel of defocus, in which each pixel has its share of a circle."""
     size, fine = 2 * math.ceil(radius - 0.5) + 1, 16
     line = (np.arange(size * fine) + 0.5) / fine - size / 2
     inside = np.hypot(line, line[:, None]) <= max(radius, 0.1)
@@ -79,7 +83,7 @@ def disk(radius: float) -> Array:
 
 
 def motion(length: float, degrees: float) -> Array:
-    """A straight streak one pixel wide, turned anticlockwise from the horizontal."""
+    """Draw a straight streak one pixel wide, turned anticlockwise from the horizontal."""
     reach = math.ceil(length / 2)
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
     turned = (x - 1j * y) * np.exp(-1j * math.radians(degrees))
@@ -88,7 +92,7 @@ def motion(length: float, degrees: float) -> Array:
 
 
 def arc(length: float, degrees: float, bend: float) -> Array:
-    """A streak that turns evenly through `bend` radians on its way."""
+    """Draw a streak that turns evenly through `bend` radians along its length."""
     path = np.cumsum(np.exp(-1j * (math.radians(degrees) + bend * np.linspace(-0.5, 0.5, 96)))) * (length - 0.5) / 96
     path, reach = path - path.mean(), math.ceil(length / 2)
     down, across = (np.maximum(1 - np.abs(np.c_[-reach : reach + 1] - part), 0) for part in (path.imag, path.real))
@@ -96,7 +100,7 @@ def arc(length: float, degrees: float, bend: float) -> Array:
 
 
 def moments(kernel: Array) -> tuple[Array, Array]:
-    """The kernel's centroid, measured from its middle, and its covariance; y first."""
+    """Return the kernel's centroid, measured from its middle, and its covariance. Both have y first."""
     places = np.indices(kernel.shape).reshape(2, -1) - (np.array(kernel.shape)[:, None] - 1) / 2
     weights = kernel.ravel() / kernel.sum()
     centroid = places @ weights
@@ -105,14 +109,14 @@ def moments(kernel: Array) -> tuple[Array, Array]:
 
 
 def axes(kernel: Array) -> tuple[float, float, float]:
-    """σ across and along the kernel's longer axis, and that axis's angle as `motion` counts it."""
+    """Return σ across and along the kernel's longer axis, and that axis's angle as `motion` counts it."""
     values, vectors = np.linalg.eigh(moments(kernel)[1])
     across, along = np.sqrt(np.maximum(values, 0)).tolist()
     return across, along, math.degrees(math.atan2(-vectors[0, 1], vectors[1, 1])) % 180
 
 
 def recentred(kernel: Array, zoom: float, size: int, interpolation: int = cv2.INTER_LINEAR) -> Array:
-    """The kernel magnified about its centroid, which lands in the middle of a window of that size."""
+    """Magnify a kernel about its centroid, and put that in the middle of a window of the given size."""
     centre = moments(kernel)[0][::-1] + (len(kernel) - 1) / 2
     matrix = np.column_stack([np.eye(2) / zoom, centre - (size - 1) / 2 / zoom])
     moved = np.maximum(cv2.warpAffine(kernel, matrix, (size, size), flags=interpolation | cv2.WARP_INVERSE_MAP), 0)
@@ -120,7 +124,7 @@ def recentred(kernel: Array, zoom: float, size: int, interpolation: int = cv2.IN
 
 
 def without_specks(kernel: Array) -> Array:
-    """The strong parts of an estimated kernel and what lies close round them, centred to the nearest pixel."""
+    """Keep only the strong parts of an estimated kernel and what lies near them, centred to the nearest pixel."""
     count, labels = cv2.connectedComponents((kernel > 0.2 * kernel.max()).astype(np.uint8))
     masses = np.bincount(labels.ravel(), kernel.ravel(), count) * (np.arange(count) > 0)
     strong = (masses >= min(0.1 * masses.sum(), masses.max()))[labels].astype(np.uint8)

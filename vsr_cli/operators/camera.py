@@ -10,7 +10,10 @@ from vsr_cli.operators.resample import Resample, Taps, sampling
 
 
 def camera(grid: Grid, kernel: Array) -> Operator:
-    """Blur, then sampling. A separable blur is folded into the sampling's taps, so only kept pixels are computed."""
+    """Return the operator that blurs and then samples.
+
+    A separable blur is folded into the sampling's taps, so that only the pixels that are kept are computed.
+    """
     sample = sampling(grid)
     factors = separate(kernel)
     if factors is None:
@@ -20,6 +23,7 @@ def camera(grid: Grid, kernel: Array) -> Operator:
 
 
 def _widen(taps: Taps, line: Array, size: int) -> Taps:
+    """Convolve the sampling's taps along one axis with a blur, mirroring at the edges."""
     rows = (taps[0][..., None] + len(line) // 2 - np.arange(len(line), dtype=np.int32)) % (2 * size)
     mirrored = np.where(rows < size, rows, 2 * size - 1 - rows).reshape(len(rows), -1)
     first = mirrored.min(1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Between RGB and the luma-chroma form in which methods see it."""
+"""Convert between RGB and the luma and chroma that the methods work on."""
 
 from collections.abc import Sequence
 

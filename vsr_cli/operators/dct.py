@@ -6,6 +6,6 @@ from vsr_cli.arrays import Array, floats
 
 
 def dct_matrix(size: int) -> Array:
-    """Row k is the cosine of k half-periods; the transpose is the inverse."""
+    """Return the DCT's matrix, whose row k is a cosine of k half-periods. Its transpose is its inverse."""
     rows = np.cos(np.pi * np.arange(size)[:, None] * (np.arange(size) + 0.5) / size)
     return floats(rows / np.linalg.norm(rows, axis=1, keepdims=True))

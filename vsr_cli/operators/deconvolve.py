@@ -15,7 +15,10 @@ _HALO_REACH = 10  # pixels; five σ of the widest mask
 
 
 def gaussian_response(sigma: float, frequencies: Array) -> Array:
-    """Of Lindeberg's discrete Gaussian. Unlike a sampled one, it has the right variance however narrow it is."""
+    """Return the frequency response of Lindeberg's discrete Gaussian.
+
+    Unlike a sampled Gaussian, it has the right variance however narrow it is.
+    """
     return np.asarray(np.exp(sigma**2 * (np.cos(2 * np.pi * frequencies) - 1)))
 
 
@@ -42,7 +45,7 @@ def undo_gaussian(plane: Array, sigmas: tuple[float, float]) -> Array:
 
 
 def halo_removal(amounts: Sequence[float]) -> Array:
-    """The kernel that inverts unsharp masks of those amounts, one for each of `HALO_WIDTHS`."""
+    """Return the kernel that inverts unsharp masks of those amounts, one for each of `HALO_WIDTHS`."""
     frequencies = np.fft.fftfreq(2 * _HALO_REACH + 1)
     squared = frequencies**2 + frequencies[:, None] ** 2
     masks = (a * (1 - np.exp(-2 * (np.pi * w) ** 2 * squared)) for a, w in zip(amounts, HALO_WIDTHS, strict=True))

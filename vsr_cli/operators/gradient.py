@@ -12,12 +12,15 @@ FOUR_DIRECTIONS = (0, 1), (1, 1), (1, 0), (1, -1)
 
 
 def half_plane(reach: int) -> list[tuple[int, int]]:
-    """Each pair of pixels within `reach` of one another, once."""
+    """List the shifts that join each pair of pixels within `reach` of one another exactly once."""
     return [(y, x) for y in range(reach + 1) for x in range(-reach, reach + 1) if (y, x) > (0, 0)]
 
 
 class Differences:
-    """From a plane to a stack: x(p + shift) − x(p) for each shift (down ≥ 0, right), and 0 where that is outside."""
+    """The operator that gives a plane of x(p + shift) − x(p) for each shift, and 0 where p + shift is outside.
+
+    A shift is (down, right), and `down` is never negative.
+    """
 
     def __init__(self, shifts: Sequence[tuple[int, int]]) -> None:
         self.shifts = np.array(shifts, np.int32)

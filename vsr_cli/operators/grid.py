@@ -27,7 +27,7 @@ class Grid:
 
     @property
     def zoom(self) -> float:
-        """The larger of the two scales."""
+        """Return the larger of the two scales."""
         return max(self.scale)
 
     def to_fine(self, axis: int, places: Array) -> Array:
@@ -37,21 +37,21 @@ class Grid:
         return (places + (0.5 - self.offset[axis])) / self.scale[axis] - 0.5
 
     def centres(self, axis: int) -> Array:
-        """Where each coarse pixel lies on the fine grid."""
+        """Return where each coarse pixel lies on the fine grid, along one axis."""
         return self.to_fine(axis, np.arange(self.coarse[axis], dtype=np.float64))
 
     def after(self, factor: int) -> "Grid":
-        """What is left to do once the coarse picture has been enlarged `factor` times about its centre."""
+        """Return the grid that is left once the coarse picture has been enlarged `factor` times about its centre."""
         coarse = self.coarse[0] * factor, self.coarse[1] * factor
         return replace(self, coarse=coarse, scale=(self.scale[0] / factor, self.scale[1] / factor))
 
     def reversed(self) -> "Grid":
-        """From the fine grid to the coarse one."""
+        """Return the grid that leads from the fine picture to the coarse one."""
         offset = -self.offset[0] / self.scale[0], -self.offset[1] / self.scale[1]
         return Grid(self.fine, self.coarse, (1 / self.scale[0], 1 / self.scale[1]), offset)
 
     def crop(self, coarse: tuple[slice, slice]) -> tuple["Grid", tuple[slice, slice]]:
-        """The grid of a part of the coarse picture, and that part's place in the fine one."""
+        """Return the grid of a part of the coarse picture, and that part's place in the fine one."""
         rows, columns = (
             slice(round(part.start * scale), size if part.stop == whole else min(round(part.stop * scale), size))
             for part, scale, whole, size in zip(coarse, self.scale, self.coarse, self.fine, strict=True)

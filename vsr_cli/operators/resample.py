@@ -14,7 +14,7 @@ Taps = tuple[Array, Array]  # for each result row: which rows it reads, and thei
 
 
 def cubic(offsets: Array, a: float = -0.5) -> Array:
-    """Keys' kernel. With a = -1/2 it reproduces a slope."""
+    """Evaluate Keys' cubic kernel. With a = -1/2 it reproduces a slope exactly."""
     t = np.abs(offsets)
     return np.where(t < 1, ((a + 2) * t - a - 3) * t * t + 1, np.where(t < 2, a * (((t - 5) * t + 8) * t - 4), 0))
 
@@ -39,7 +39,7 @@ def _taps(centres: Array, size: int, reach: float, weigh: Callable[[Array], Arra
 
 
 class Resample:
-    """One banded matrix down the columns and another along the rows. The picture's edge is repeated.
+    """An operator that applies one banded matrix down the columns and another along the rows, repeating the edge.
 
     Where it changes nothing, it returns its argument itself.
     """
@@ -52,7 +52,9 @@ class Resample:
 
     @staticmethod
     def _as_filter(size: int, columns: Array, weights: Array) -> tuple[Array, int] | None:
-        """The taps and their anchor, if every column has the same: chroma that is only moved to its siting."""
+        """Return the taps and their anchor if every column has the same ones, as when chroma is only moved to its
+        siting.
+        """
         if len(columns) != size or (weights != weights[0]).any():
             return None
         anchor = size // 2 - int(columns[size // 2, 0])
@@ -64,6 +66,7 @@ class Resample:
         return len(rows) == size and not weights[rows != np.arange(size)[:, None]].any()
 
     def matrix(self, axis: int) -> Array:
+        """Return the dense matrix that is applied along one axis."""
         rows, weights = self.taps[axis]
         dense = np.zeros((len(rows), self.source[axis]))
         np.add.at(dense, (np.arange(len(rows))[:, None], rows), weights)
@@ -95,7 +98,7 @@ class Resample:
 
 @lru_cache(maxsize=64)
 def sampling(grid: Grid) -> Resample:
-    """D, from fine to coarse: the exact mean over each footprint at any real scale, or the value at a point."""
+    """Return D, which goes from fine to coarse by the exact mean over each footprint, or by the value at a point."""
 
     def axis_taps(axis: int) -> Taps:
         width = max(grid.scale[axis], 1) if grid.area else 1
@@ -107,7 +110,10 @@ def sampling(grid: Grid) -> Resample:
 
 @lru_cache(maxsize=64)
 def interpolation(grid: Grid, kernel: str = "lanczos") -> Resample:
-    """From coarse to fine. Where the scale is below 1, the kernel widens so that nothing aliases."""
+    """Return the operator that interpolates from coarse to fine.
+
+    Below a scale of 1, its kernel widens to stop aliasing.
+    """
     weigh, reach = _KERNELS[kernel]
 
     def axis_taps(axis: int) -> Taps:

@@ -15,31 +15,36 @@ Region = tuple[slice, slice]
 
 @dataclass(frozen=True)
 class Tile:
+    """One part of a plane, with a margin that gives a method its context."""
+
     grid: Grid  # of the tile with its margin
     source: Region  # in the coarse plane, with the margin
     reach: Region  # the same in the fine plane
     target: Region  # in the fine plane, without the margin
 
     def paste(self, result: Array, whole: Array) -> None:
+        """Copy the tile's result, without its margin, into the whole plane."""
         rows, columns = (
             slice(t.start - r.start, t.stop - r.start) for t, r in zip(self.target, self.reach, strict=True)
         )
         whole[..., self.target[0], self.target[1]] = result[..., rows, columns]
 
     def fade_in(self, result: Array, whole: Array, reach: int) -> None:
-        """Add it to `whole`, which starts at zero, fading out over `reach` pixels on each side of a join."""
+        """Add the tile's result to `whole`, which starts at zero, fading out over `reach` pixels on each side of a
+        join.
+        """
 
         def shares(target: slice, span: slice, size: int) -> Array:
             places = np.arange(span.start, span.stop, dtype=np.float32) + 0.5
             rise, fall = (np.clip((places - edge) / (2 * reach) + 0.5, 0, 1) for edge in (target.start, target.stop))
             return np.asarray((rise if target.start else 1) - fall * (target.stop < size))
 
-        down, across = (shares(*own) for own in zip(self.target, self.reach, whole.shape[-2:], strict=True))
+        down, across = (shares(*axis) for axis in zip(self.target, self.reach, whole.shape[-2:], strict=True))
         whole[..., self.reach[0], self.reach[1]] += result * (down[:, None] * across)
 
 
 def tiles(grid: Grid, side: int, margin: int, multiple: int = 1) -> Iterator[Tile]:
-    """Near-equal tiles of at most about `side` coarse pixels. Less the margin, they start on a multiple."""
+    """Yield nearly equal tiles of at most about `side` coarse pixels. Without its margin, each starts on a multiple."""
     step = math.lcm(8, multiple)
 
     def spans(size: int) -> list[slice]:
@@ -54,25 +59,25 @@ def tiles(grid: Grid, side: int, margin: int, multiple: int = 1) -> Iterator[Til
 
 
 def widened(region: Region, margin: int, multiple: int, shape: Shape) -> Region:
-    """With that margin, starting on a multiple, and within a plane of that shape."""
+    """Widen a region by a margin, so that it starts on a multiple and stays within a plane of that shape."""
     rows, columns = (
-        slice(max(own.start - margin, 0) // multiple * multiple, min(own.stop + margin, size))
-        for own, size in zip(region, shape, strict=True)
+        slice(max(span.start - margin, 0) // multiple * multiple, min(span.stop + margin, size))
+        for span, size in zip(region, shape, strict=True)
     )
     return rows, columns
 
 
 def scaled(region: Region, down: float, across: float) -> Region:
-    """What covers it in a plane with that many pixels to each of its own."""
+    """Return the region that covers the same area in a plane that is larger by those factors."""
     rows, columns = (
-        slice(math.floor(own.start * zoom), math.ceil(own.stop * zoom))
-        for own, zoom in zip(region, (down, across), strict=True)
+        slice(math.floor(span.start * zoom), math.ceil(span.stop * zoom))
+        for span, zoom in zip(region, (down, across), strict=True)
     )
     return rows, columns
 
 
 def patched(old: Array, new: Array, region: Region) -> Array:
-    """A copy of `old` with that region of `new`."""
+    """Return a copy of `old` in which a region is taken from `new`."""
     result = old.copy()
     result[..., region[0], region[1]] = new[..., region[0], region[1]]
     return result

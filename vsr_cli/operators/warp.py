@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.native.kernels import smooth_warp
 from vsr_cli.native.kernels import warp as _warp
 from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.operators.resample import cubic
@@ -15,7 +16,7 @@ from vsr_cli.operators.resample import cubic
 
 @lru_cache(maxsize=32)
 def _footprint(width: float, lanes: int) -> tuple[Array, int]:
-    """Cubic interpolation, then a mean over `width`: the taps for each phase, and how many precede the centre."""
+    """Return the taps of cubic interpolation followed by a mean over `width`, and how many precede the centre."""
     count = math.ceil(width - 1e-6)
     spots = np.linspace(-(width - 1) / 2, (width - 1) / 2, count)
     before = math.ceil((width - 1) / 2 + 1)
@@ -55,7 +56,7 @@ class Warp:
 
 
 def unpad_adjoint(padded: Array, above: int, left: int, shape: Shape) -> Array:
-    """The adjoint of padding by repeating the edge. `padded` is spoilt."""
+    """Apply the adjoint of padding by repeating the edge. `padded` is overwritten."""
     for lines, margin, size in (padded, above, shape[0]), (padded.T, left, shape[1]):
         lines[margin] += lines[:margin].sum(0)
         lines[margin + size - 1] += lines[margin + size :].sum(0)
@@ -64,12 +65,12 @@ def unpad_adjoint(padded: Array, above: int, left: int, shape: Shape) -> Array:
 
 @lru_cache(maxsize=4)
 def pixel_grid(height: int, width: int) -> Array:
-    """Each pixel's own x and y. It is shared, so never write to it."""
+    """Return each pixel's x and y. The array is shared, so never write to it."""
     return floats(np.dstack(np.meshgrid(np.arange(width), np.arange(height))))
 
 
 def follow(values: Array, flow: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
-    """`values` read at the places `flow` points to."""
+    """Read `values` at the places that `flow` points to."""
     places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(values, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
 
@@ -80,8 +81,22 @@ def _pair_taps() -> tuple[Array, Array]:
     return floats(taps), floats(np.kron(taps[:, None], np.eye(2)))
 
 
+def padded_for_warping(plane: Array) -> Array:
+    """Repeat a plane's edges as far as `add_warped` reads past them."""
+    margin = smooth_warp.MARGIN
+    return cv2.copyMakeBorder(floats(plane), margin, margin, margin, margin, cv2.BORDER_REPLICATE)
+
+
+def add_warped(padded: Array, flow: Sequence[Array], weights: Array, out: Array) -> None:
+    """Add `weights` times a padded plane, read by cubic interpolation where a flow points, to `out`.
+
+    The flow is two planes, x first. Where it is smooth, this is several times as fast as `follow`.
+    """
+    smooth_warp.add_warped(padded, *flow, weights, out)
+
+
 def follow_both(planes: Sequence[Array], flow: Array) -> Array:
-    """Two planes, as `follow` reads them with OpenCV's cubic kernel, and several times as fast."""
+    """Read two planes as `follow` does with OpenCV's cubic kernel, but several times as fast."""
     pairs, out = cv2.merge(planes), np.empty((2, *flow.shape[:2]), np.float32)
     _warp.gather_pairs(cv2.copyMakeBorder(pairs, 2, 3, 2, 3, cv2.BORDER_REPLICATE), floats(flow), *_pair_taps(), out)
     return out

@@ -17,7 +17,7 @@ from vsr_cli.spelling import suggest
 
 VERSION = 1
 _SUFFIXES = ".yaml", ".yml"
-_OWN_KEYS = "version", "description", "extends"
+_HEADER_KEYS = "version", "description", "extends"
 
 
 def built_in_folder() -> Path:
@@ -38,17 +38,20 @@ def _in_folder(folder: Path) -> dict[str, Path]:
 
 
 def available() -> dict[str, Path]:
-    """By name. The user's own hide built-in ones of the same name."""
+    """Return the path of every preset, by name. The user's own presets hide built-in ones of the same name."""
     return _in_folder(built_in_folder()) | _in_folder(user_folder())
 
 
 def find(name: str, beside: Path | None = None) -> Path:
-    """A name or a path. From within the preset `beside`, its own folder is searched first, and itself never."""
+    """Return the file for a preset's name or path.
+
+    If the name comes from the preset `beside`, that preset's folder is searched first, and it never finds itself.
+    """
     here = beside.parent if beside else Path()
     if Path(name).suffix.lower() in _SUFFIXES or Path(name).name != name:
         return here / os.path.expanduser(name.replace("\\", "/") if beside else name)
     folders = [here] * bool(beside) + [user_folder(), built_in_folder()]
-    for path in (_in_folder(folder).get(own) for own in (name, name.lower()) for folder in folders):
+    for path in (_in_folder(folder).get(spelling) for spelling in (name, name.lower()) for folder in folders):
         if path and not (beside and path.resolve() == beside.resolve()):
             return path
     if os.path.isfile(here / name):
@@ -57,7 +60,7 @@ def find(name: str, beside: Path | None = None) -> Path:
 
 
 def load(name: str, base: Settings) -> Settings:
-    """`base` with that preset laid over it."""
+    """Return `base` with the preset of that name or path laid over it."""
     return _apply(find(name), base, ())
 
 
@@ -66,10 +69,11 @@ def description(path: Path) -> str:
 
 
 def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
+    """Lay a preset, and first those that it extends, over `base`. `children` are the presets that led to this one."""
     values = _read(path)
     if path.resolve() in children or len(children) > 50:
         raise UsageError(f"{path}: extends itself, directly or through other presets")
-    version, _, parent = (values.pop(key, None) for key in _OWN_KEYS)
+    version, _, parent = (values.pop(key, None) for key in _HEADER_KEYS)
     try:
         if version not in (None, str(VERSION), f"{VERSION}.0"):
             raise UsageError(f"is in format version {version}, and this sr reads version {VERSION}; upgrade sr")
@@ -85,7 +89,7 @@ def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
             values["blur"] = str(path.parent / os.path.expanduser(blur.replace("\\", "/")))
         if isinstance(model := values.get("model"), str) and not model.startswith("hf:"):
             values["model"] = str(path.parent / os.path.expanduser(model.replace("\\", "/")))
-        settings = base.overridden(values, "key", _OWN_KEYS)
+        settings = base.overridden(values, "key", _HEADER_KEYS)
         if settings.method:
             convert(settings.parameters, find_method(settings.method).parameters, f"{settings.method} parameter")
         return settings
@@ -94,7 +98,7 @@ def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
 
 
 class _Loader(yaml.BaseLoader):
-    """Leaves every value as text, so `off`, `1:30` and `010` are read by what they are for."""
+    """A YAML loader that leaves every value as text, so that `off`, `1:30` and `010` are read by what they are for."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

@@ -10,7 +10,7 @@ from vsr_cli.settings.text import read_text
 
 
 def read_shifts(text: str) -> tuple[tuple[float, float], ...]:
-    """`X,Y X,Y ...`, or a file with `X Y` on each line and perhaps a heading."""
+    """Parse offsets that are typed as `X,Y X,Y ...`, or read a file with `X Y` on each line and perhaps a heading."""
     if not os.path.isfile(text):
         return tuple(_pair(word.split(","), f"--shifts {word!r}") for word in re.split(r"[\s;]+", text.strip()))
     pairs: list[tuple[float, float]] = []

@@ -15,6 +15,7 @@ _MARKS = (
 
 
 def read_text(path: Path, noun: str) -> str:
+    """Read a small text file in any usual encoding. `noun` is what the file is called in an error."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)

@@ -15,7 +15,10 @@ _SWITCHES = {"yes": True, "on": True, "true": True, "no": False, "off": False, "
 
 
 def convert(values: Mapping[str, Any], record: type[S], noun: str, also: tuple[str, ...] = ()) -> S:
-    """`noun` is what a key is called in an error; `also` lists keys that the caller has already taken out."""
+    """Convert text values to a typed record, or raise a UsageError that says what a key expects.
+
+    `noun` is what a key is called in an error. `also` lists the keys that the caller has already taken out.
+    """
     fields = {field.name: field for field in msgspec.structs.fields(record)}
     converted = {}
     for key, value in values.items():
@@ -53,6 +56,7 @@ def _respelled(value: Any, kind: inspect.Type) -> Any:
 
 
 def expectation(kind: inspect.Type) -> str:
+    """Describe the values that a type allows, in words that complete "must be"."""
     if isinstance(kind, inspect.FloatType | inspect.IntType):
         noun = "a number" if isinstance(kind, inspect.FloatType) else "a whole number"
         return f"{noun} from {kind.ge:g} to {kind.le:g}"
@@ -64,7 +68,7 @@ def expectation(kind: inspect.Type) -> str:
 
 
 def described(record: type[msgspec.Struct]) -> list[tuple[str, str, str, str]]:
-    """Each field's name, default, allowed values and description."""
+    """Return each field's name, default, allowed values and description."""
     rows = []
     for field in msgspec.structs.fields(record):
         kind = inspect.type_info(field.type)

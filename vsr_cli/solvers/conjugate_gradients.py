@@ -23,7 +23,7 @@ def conjugate_gradients(
 def from_residual(
     apply: Callable[[Array], Array], residual: Array, start: Array, iterations: int, tolerance: float
 ) -> Array:
-    """The same, for a caller that has target − apply(start) more cheaply. `residual` is spoilt."""
+    """Solve as `conjugate_gradients` does, given the residual target − apply(start), which is overwritten."""
     x, residual = floats(start).copy(), floats(residual)
     direction, energy = residual.copy(), dot(residual, residual)
     enough = energy * tolerance**2

@@ -24,6 +24,10 @@ class Consistency:
             self._axes = [[floats(part) for part in np.linalg.eigh(m @ m.T)] for m in map(operator.matrix, range(2))]
 
     def __call__(self, observed: Array, estimate: Array, stiffness: float) -> Array:
+        """Return the picture that balances `observed` against `estimate`.
+
+        A larger `stiffness` keeps nearer the estimate.
+        """
         operator = self._operator
         missing = observed - operator(estimate)
         if self._axes:

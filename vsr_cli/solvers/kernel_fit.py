@@ -1,4 +1,4 @@
-"""The non-negative kernel that best turns sharp gradients into blurred ones."""
+"""Fit the non-negative kernel that best turns sharp gradients into blurred ones."""
 
 from collections.abc import Sequence
 
@@ -10,21 +10,21 @@ from vsr_cli.arrays import Array, floats
 def correlations(
     chosen: Sequence[Array], sharp: Sequence[Array], blurred: Sequence[Array], size: int
 ) -> tuple[Array, Array]:
-    """Equations, by FFT, that leave blurred − kernel ∗ sharp uncorrelated with the `chosen` edges at every shift.
+    """Return the equations that leave blurred − kernel ∗ sharp uncorrelated with the `chosen` edges at every shift.
 
     With `sharp` the same as `chosen`, they are those of least squares. `chosen` must fade to 0 towards its borders.
     """
     edges, *others = (np.fft.rfft2(np.concatenate(stacks)) for stacks in (chosen, sharp, blurred))
-    own, cross = (
+    auto, cross = (
         np.fft.irfft2((edges.conj() * other).sum(0), sharp[0].shape[-2:]).astype(np.float64) for other in others
     )
     y, x = np.indices((size, size)).reshape(2, -1) - size // 2
-    matrix = own[y[:, None] - y, x[:, None] - x]
+    matrix = auto[y[:, None] - y, x[:, None] - x]
     return (matrix + matrix.T) / 2, cross[y, x]
 
 
 def roughness(size: int) -> Array:
-    """The matrix of ‖∇kernel‖²."""
+    """Return the matrix of the quadratic form ‖∇kernel‖²."""
     line = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
     return np.kron(line, np.eye(size)) + np.kron(np.eye(size), line)
 

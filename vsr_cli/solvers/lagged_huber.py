@@ -23,6 +23,8 @@ _NEARNESS = floats([1, 0.5, 1, 0.5])[:, None, None]  # diagonal neighbours are f
 
 @dataclass(frozen=True)
 class Energy:
+    """The constants of the energy. The knees are the thresholds T of the data term and of the prior, in grey levels."""
+
     data_knee: float
     smoothness: float  # λ
     prior_knee: float
@@ -38,7 +40,25 @@ def solve(
     rounds: int,
     steps: int,
 ) -> Array:
-    """`mask` gives the weights o from the penalty ρ of each residual."""
+    """Minimise the energy, and return the restored picture f.
+
+    Parameters
+    ----------
+    operator
+        A, which predicts the observations from a picture.
+    observed
+        g.
+    mask
+        A function that gives each observation's weight o from its penalty ρ, so that outliers can be ignored.
+    energy
+        The knees and weights. A larger `smoothness` removes more noise and more detail.
+    start
+        The first estimate of f.
+    rounds
+        How many times the weights are fixed anew.
+    steps
+        The most conjugate-gradient steps in each round.
+    """
     f, knee = start, np.float32(energy.data_knee)
     for _ in range(rounds):
         misfit = operator(f) - observed

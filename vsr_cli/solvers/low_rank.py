@@ -17,7 +17,7 @@ _ROUNDING = 1e-5  # of the trace: added to the diagonal, it keeps a Gram matrix 
 
 
 def _spectrum(groups: Array) -> tuple[Array, Array]:
-    """Squared singular values, and left singular vectors, in no order."""
+    """Return each matrix's squared singular values and left singular vectors, in no particular order."""
     count, size = groups.shape[:2]
     grams = groups @ groups.transpose(0, 2, 1)
     # A triangular factor has the same vectors, and its columns are nearly at right angles from the start.
@@ -32,7 +32,10 @@ def _spectrum(groups: Array) -> tuple[Array, Array]:
 
 
 def shrink_singular_values(groups: Array, constant: float) -> Array:
-    """Each singular value s becomes the larger root of s′ = s − constant/s′, or 0 if there is none."""
+    """Apply the proximal map of the weighted nuclear norm to each matrix.
+
+    Each singular value s becomes the larger root of s′ = s − constant/s′, or 0 if there is none.
+    """
     squares, vectors = _spectrum(groups)
     room = 1 - np.float32(4 * constant) / squares
     gains = (room > 0) * (1 + np.sqrt(np.maximum(room, 0))) / 2
@@ -40,7 +43,7 @@ def shrink_singular_values(groups: Array, constant: float) -> Array:
 
 
 def through_basis(groups: Array, examples: Array, threshold: float) -> Array:
-    """P = B·soft(BᵀY), B being the examples' principal directions, and their complement."""
+    """Return P = B·soft(BᵀY), where B holds the examples' principal directions and Y is `groups`."""
     examples = examples - examples.mean(1, keepdims=True)
     squares, vectors = _spectrum(examples)
     usable = squares > 1e-4 * squares.max(1, keepdims=True) + 1e-3
@@ -52,13 +55,28 @@ def through_basis(groups: Array, examples: Array, threshold: float) -> Array:
 def recover(
     observed: Array, precision: Array, guess: Array | None, pull: float, constant: float, iterations: int
 ) -> Array:
-    """ADMM with the split X = F. `precision` is Λ², one entry a column, 1 at its least; `guess` is P and `pull` is μ.
+    """Recover the low-rank matrices X by ADMM, with the split X = F.
+
+    Parameters
+    ----------
+    observed
+        Y, as an array of (matrices, patches, pixels).
+    precision
+        Λ², with one entry for each column, and 1 at its least.
+    guess
+        P, the estimate from other scales, or None to leave its term out.
+    pull
+        μ, the weight of that estimate.
+    constant
+        C. A larger one lowers the rank, and so removes more noise and more texture.
+    iterations
+        The number of ADMM steps.
 
     Setting the Lagrangian's derivative to zero gives X = (Λ²Y + μP + (ρF − Γ)/2) / (Λ² + μ + ρ/2).
     """
-    known, weight = (
-        (precision * observed, precision) if guess is None else (precision * observed + pull * guess, precision + pull)
-    )
+    known, weight = precision * observed, precision
+    if guess is not None:
+        known, weight = known + pull * guess, weight + pull
     x = low = known / weight
     if constant == 0:
         return x

@@ -9,12 +9,14 @@ import numpy as np
 from vsr_cli.arrays import Array
 
 DataStep = Callable[[Array, float], Array]
-"""From frames z and a penalty ρ, to the x that minimises ‖Ax − y‖²/σ² + ρ‖x − z‖²."""
+"""A function that takes frames z and a penalty ρ, and returns the x that minimises ‖Ax − y‖²/σ² + ρ‖x − z‖²."""
 Denoise = Callable[[Sequence[Array], float], Sequence[Array]]
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """The number of iterations, the prior's weight, and how the penalty changes from one iteration to the next."""
+
     iterations: int
     prior_weight: float  # β
     penalty: float  # ρ₀
@@ -24,10 +26,25 @@ class Schedule:
 
 
 def admm(data_step: DataStep, denoise: Denoise, start: Array, schedule: Schedule, inner: int = 0) -> Array:
-    """x ← data step at v − u;  v ← prior step at x + u;  u ← (ρ/ρ′)(u + x − v).
+    """Restore frames by ADMM, with a denoiser in place of the prior's proximal map.
 
-    With `inner` at 0 the prior step is one denoising at √(β/ρ), which is plug-and-play. Otherwise it is that many of
-    RED's fixed-point steps, v ← (β·denoise(v) + ρ(x + u)) / (β + ρ), starting from x + u.
+        x ← data step at v − u
+        v ← prior step at x + u
+        u ← (ρ/ρ′)(u + x − v)
+
+    Parameters
+    ----------
+    data_step
+        Solves for x.
+    denoise
+        Takes frames and a σ, and returns them denoised.
+    start
+        The first estimate of the frames.
+    schedule
+        The penalty ρ and its growth, and the prior's weight β. A larger β smooths more.
+    inner
+        At 0 the prior step is one denoising at σ = √(β/ρ), which is plug-and-play. Otherwise it is that many of RED's
+        fixed-point steps, v ← (β·denoise(v) + ρ(x + u)) / (β + ρ), starting from x + u.
     """
     v, u = start, np.zeros_like(start)
     weight, penalty, last_gap, rises = schedule.prior_weight, schedule.penalty, math.inf, 0
@@ -52,9 +69,10 @@ def admm(data_step: DataStep, denoise: Denoise, start: Array, schedule: Schedule
 
 
 def fixed_point(data_step: DataStep, denoise: Denoise, start: Array, schedule: Schedule, momentum: float) -> Array:
-    """RED's stationary point directly: x ← data step at denoise(x), with the prior's weight as the penalty.
+    """Find RED's stationary point directly, by repeating x ← data step at denoise(x).
 
-    The denoiser's σ falls as it does in `admm`. Momentum carries each step further along the last one.
+    The parameters are those of `admm`, and the denoiser's σ falls as it does there. `momentum`, from 0 to 1, carries
+    each step further along the last one.
     """
     v = previous = start
     for step in range(schedule.iterations):

@@ -18,9 +18,11 @@ _OVERSHOOT = 1.3
 
 @dataclass(frozen=True)
 class HuberProblem:
-    """minimise over u:  Σ weights · |A u − observed|_εd  +  λ · Σ |∇u|_εu
+    """The energy of Unger et al., to be minimised over the picture u.
 
-    where |r|_ε is r²/2ε up to ε and |r| − ε/2 beyond. Each row of A must sum to 1, as blur, warp and sampling do.
+        Σ weights · |A u − observed|_εd  +  λ · Σ |∇u|_εu
+
+    Here |r|_ε is r²/2ε up to ε, and |r| − ε/2 beyond. Each row of A must sum to 1, as blur, warp and sampling do.
     """
 
     operator: Operator
@@ -32,9 +34,19 @@ class HuberProblem:
 
 
 def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
-    """Alternate ascent in the duals p and q with descent in u, then extrapolate: ū = 2u' − u.
+    """Minimise a Huber problem, and return the picture u.
 
-    Steps are diagonally preconditioned, so pixels that few frames saw converge as fast as the rest.
+    Each iteration ascends in the duals p and q, descends in u, and extrapolates: ū = 2u' − u. The steps are diagonally
+    preconditioned, so pixels that few frames saw converge as fast as the rest.
+
+    Parameters
+    ----------
+    problem
+        The observations and the energy's constants. A larger `smoothness` removes more noise and more detail.
+    start
+        The first estimate of u, such as an interpolated frame.
+    iterations
+        The number of primal-dual steps.
     """
     operator, gradient, weights = problem.operator, Differences(GRADIENT), floats(problem.weights)
     density = np.maximum(operator.adjoint(weights), 0.25 * weights.sum() / start.size)

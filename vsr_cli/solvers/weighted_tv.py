@@ -21,6 +21,8 @@ _INNER = 3  # conjugate-gradient steps; each solve starts from the last, so few 
 
 @dataclass(frozen=True)
 class Likelihood:
+    """The Poisson-Gaussian data term: the observations y, their weights w, and the noise's variance α·a + σ²."""
+
     observed: Array
     weights: Array
     variance: float  # σ²
@@ -31,7 +33,7 @@ class Likelihood:
         return self.variance + self.alpha * max(float(self.observed.mean()), 0)
 
     def proximal(self, target: Array, penalty: float) -> Array:
-        """The z that minimises each pixel's term plus penalty · w · (z − target)²/2, by Newton's method."""
+        """Return the z that minimises each pixel's term plus penalty · w · (z − target)²/2, by Newton's method."""
         y = self.observed
         z = y + (target - y) / (1 + 1 / (penalty * (self.alpha * np.maximum(y, 0) + self.variance)))
         for _ in range(2 if self.alpha else 0):
@@ -52,11 +54,28 @@ def solve(
     iterations: int,
     tolerance: float,
 ) -> Array:
-    """`weigh` gives the map Φ from the latest x, once an iteration.
+    """Minimise the energy by ADMM, and return the picture x. Each split's penalty adapts to its residuals.
 
-    Each penalty follows its residuals, and the loop stops once both kinds have stopped falling by `tolerance`.
+    Parameters
+    ----------
+    operator
+        A, which predicts the observations from a picture.
+    likelihood
+        The observations and their noise.
+    differences
+        ∇, the gradient or any other set of differences.
+    weigh
+        A function that gives the map Φ from the latest x. It is called once in each iteration.
+    smoothness
+        λ. A larger one removes more noise and more detail.
+    start
+        The first estimate of x.
+    iterations
+        The most ADMM steps.
+    tolerance
+        The loop stops early once the primal and the dual residual both change by less than this share.
     """
-    w, variance = likelihood.weights, likelihood.typical_variance
+    weights, variance = likelihood.weights, likelihood.typical_variance
     x, z, d = start, operator(start), differences(start)
     z_dual, d_dual = np.zeros_like(z), np.zeros_like(d)
     z = likelihood.proximal(z, 1 / variance)
@@ -65,7 +84,7 @@ def solve(
     for step in range(iterations):
         phi = weigh(x)
         d = phi * d if step == 0 else d
-        data, prior = floats(penalties[0] * w), floats(penalties[1] * phi * phi)
+        data, prior = floats(penalties[0] * weights), floats(penalties[1] * phi * phi)
 
         def system(p: Array, data: Array = data, prior: Array = prior) -> Array:
             return operator.adjoint(data * operator(p)) + differences.adjoint(prior * differences(p))
@@ -81,11 +100,20 @@ def solve(
         ):
             scaled += gap
             # In units of the noise, so that the balance is the same for any exposure.
-            r, s = dot(gap, gap) / variance, penalties[split] ** 2 * dot(moved, moved) * variance
-            change = _FACTOR if r > _IMBALANCE**2 * s else 1 / _FACTOR if s > _IMBALANCE**2 * r else 1
+            primal_residual, dual_residual = (
+                dot(gap, gap) / variance,
+                penalties[split] ** 2 * dot(moved, moved) * variance,
+            )
+            change = (
+                _FACTOR
+                if primal_residual > _IMBALANCE**2 * dual_residual
+                else 1 / _FACTOR
+                if dual_residual > _IMBALANCE**2 * primal_residual
+                else 1
+            )
             penalties[split] *= change
             scaled /= change
-            primal, dual = primal + r, dual + s
+            primal, dual = primal + primal_residual, dual + dual_residual
         if step > 4 and abs(last[0] - primal) <= tolerance * last[0] and abs(last[1] - dual) <= tolerance * last[1]:
             break
         last = primal, dual

@@ -1,4 +1,4 @@
-"""Both stages, for a picture or a stream of frames."""
+"""Run both stages of BM3D on a picture or a stream of frames."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -20,12 +20,16 @@ VIDEO = (
 
 
 def padded(plane: Array, side: int) -> Array:
+    """Mirror a plane at its bottom and right edges until both sides are at least `side` long."""
     below, beside = (max(side - size, 0) for size in plane.shape)
     return np.pad(plane, [(0, below), (0, beside)], "symmetric") if below or beside else floats(plane)
 
 
 def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[StageFrame]:
-    """Frames with the coarse flow that steers the search. Found at half size, it is not swayed by the noise."""
+    """Yield each frame with the coarse flow that steers the block search.
+
+    The flow is found at half size, where noise does not sway it.
+    """
 
     def link(pair: tuple[StageFrame | None, StageFrame]) -> StageFrame:
         if previous := pair[0]:
@@ -45,6 +49,7 @@ def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[StageFrame]:
 
 
 def run_stages(items: Iterable[StageFrame], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
+    """Pass frames through the stages in turn, and yield each frame's last estimate."""
     for stage in stages:
         items = prefetch(run_stage(stage, items, noise), 1)  # one stage fills the gaps that the other leaves
     return (item.estimate or item.noisy for item in items)
@@ -53,7 +58,17 @@ def run_stages(items: Iterable[StageFrame], stages: Sequence[Stage], noise: Sequ
 def denoise(
     frames: Iterable[Sequence[Array]], stages: Sequence[Stage], noise: Sequence[Noise]
 ) -> Iterator[list[Array]]:
-    """Frames of one or more planes; the first plane's matches serve them all."""
+    """Denoise frames of one or more planes. Blocks are matched on the first plane, and those matches serve them all.
+
+    Parameters
+    ----------
+    frames
+        Each frame's planes, on the 0-255 scale.
+    stages
+        The hard-threshold stage, and usually the Wiener stage after it; `PICTURE` and `VIDEO` are good choices.
+    noise
+        The noise of each plane.
+    """
     shapes: list[tuple[int, ...]] = []
 
     def noted() -> Iterator[Sequence[Array]]:

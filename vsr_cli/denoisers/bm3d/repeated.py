@@ -19,7 +19,7 @@ _PICTURE = Stage(False, 2.7, step=4, group=16, reach=12, likeness=1200), Stage(T
 
 
 class RepeatedBm3d:
-    """Motion is found once, and blocks are matched anew only every few calls."""
+    """A denoiser that finds the motion once, and matches blocks anew only every few calls."""
 
     def __init__(self) -> None:
         self._items: list[StageFrame] = []

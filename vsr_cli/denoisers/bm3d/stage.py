@@ -1,4 +1,4 @@
-"""One of the two stages, over a stream of frames."""
+"""Run one of BM3D's two stages over a stream of frames."""
 
 import threading
 from collections import deque
@@ -23,6 +23,8 @@ _WINDOW = np.outer(_KAISER, _KAISER)
 
 @dataclass(frozen=True)
 class Stage:
+    """The settings of the hard-threshold stage or of the Wiener stage."""
+
     wiener: bool
     threshold: float  # in σ for hard thresholding; a factor on the noise's variance for Wiener filtering
     step: int
@@ -48,7 +50,10 @@ class StageFrame:
 
 
 class _RingBuffer:
-    """The frames within reach of the one being filtered, and the sums for each. A frame keeps its slot throughout."""
+    """Holds the frames within reach of the one being filtered, and the running sums for each.
+
+    A frame keeps its slot for as long as it is held.
+    """
 
     def __init__(self, stage: Stage, first: StageFrame) -> None:
         self._size = 2 * stage.radius + 1
@@ -74,6 +79,7 @@ class _RingBuffer:
                 self.pilot[plane][slot] = frame.estimate[plane]
 
     def release(self) -> StageFrame:
+        """Remove the oldest frame, and return it with its finished estimate."""
         slot, frame = self.held.popleft()
         # Weights were noted at each block's corner only; spread them over the block now.
         frame.estimate = [
@@ -86,6 +92,7 @@ class _RingBuffer:
 
 @cache
 def _corners(size: int, step: int) -> Array:
+    """Return where the reference blocks start along one side. The last block always touches the edge."""
     return np.array([*range(0, size - SIDE, step), size - SIDE], np.int32)
 
 
@@ -94,6 +101,7 @@ def _bands(rows: Array, step: int) -> list[slice]:
 
 
 def _find_groups(stage: Stage, ring: _RingBuffer, middle: int, sigma: float) -> Array:
+    """Return, for each reference block of the middle frame, the positions of the blocks that are most like it."""
     luma, slots = ring.pilot[0], np.array([slot for slot, _ in ring.held], np.int32)
     rows, columns = (_corners(size, stage.step) for size in luma.shape[1:])
     groups = np.empty((len(rows), len(columns), stage.group), np.int32)
@@ -111,7 +119,7 @@ def _find_groups(stage: Stage, ring: _RingBuffer, middle: int, sigma: float) -> 
 
 
 def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
-    """Luma's groups, on a plane that may be smaller."""
+    """Move the groups that were matched on luma to a plane that may be smaller."""
     if plane.shape == luma.shape:
         return groups
     ratios = [round(a / b) for a, b in zip(luma.shape[1:], plane.shape[1:], strict=True)]
@@ -128,7 +136,10 @@ def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
 
 
 def _filter_plane(stage: Stage, ring: _RingBuffer, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
-    """Bands add into the same sums, so one waits for any earlier one that shares rows with it."""
+    """Filter every group of one plane, in bands of rows that run in parallel.
+
+    The bands add into the same sums, so each waits for any earlier one that shares rows with it.
+    """
     noisy, sigmas = ring.noisy[plane], floats(np.maximum(noise.spectrum(), 1e-3)).ravel()
     wavelet = WAVELET[: 0 if stage.wiener or noise.bands or len(ring.held) > 1 else None]
     extents, bands = np.empty((len(groups), 2), np.int32), _bands(groups, stage.step)
@@ -158,6 +169,7 @@ def _filter_plane(stage: Stage, ring: _RingBuffer, plane: int, groups: Array, ga
 
 
 def _process(stage: Stage, ring: _RingBuffer, middle: int, noise: Sequence[Noise]) -> None:
+    """Match and filter the blocks of the ring's middle frame, in every plane."""
     (slot, frame), luma = ring.held[middle], ring.pilot[0]
     groups = frame.groups.get(stage.wiener)
     if groups is None:
@@ -175,7 +187,7 @@ def _process(stage: Stage, ring: _RingBuffer, middle: int, noise: Sequence[Noise
 
 
 def run_stage(stage: Stage, frames: Iterable[StageFrame], noise: Sequence[Noise]) -> Iterator[StageFrame]:
-    """Each frame with its new estimate, `2 · radius` frames after it came in."""
+    """Yield each frame with its new estimate, `2 · radius` frames after it came in."""
     ring, middle = None, 0
 
     def advance(ring: _RingBuffer) -> Iterator[StageFrame]:

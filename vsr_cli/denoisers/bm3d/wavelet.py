@@ -7,7 +7,7 @@ from vsr_cli.native.kernels.block_match import SIDE
 
 
 def _bior15() -> Array:
-    """Three periodic levels of the biorthogonal 1.5 wavelet, its rows scaled to pass white noise evenly."""
+    """Return the matrix of three periodic levels of the bior1.5 wavelet, its rows scaled to pass white noise evenly."""
     low = np.array([3, -3, -22, 22, 128, 128, 22, -22, -3, 3])
     smooth = np.eye(SIDE)
     details: list[Array] = []

@@ -1,1 +1,4 @@
-"""What `sr blind` adds to a job: the blur of each scene, and showing and saving it."""
+"""What `sr blind` adds to a job.
+
+`scenes` finds the blur of each scene, `choice` decides which method undoes it, and `output` shows and saves it.
+"""

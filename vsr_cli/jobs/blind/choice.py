@@ -18,7 +18,10 @@ _ELONGATED = 2.2  # σ along a kernel over σ across it
 
 
 def with_blur(config: MethodConfig, degradation: Degradation, kernel: Array | None) -> tuple[MethodConfig, Degradation]:
-    """`fuse` copes with compression and mild round blurs; shake and strong defocus need the kernel itself."""
+    """Return the method and the degradation with which to undo a kernel.
+
+    `fuse` copes with compression and with mild round blurs. Shake and strong defocus need the kernel itself.
+    """
     if config.deconvolution is None:
         return config, replace(degradation, blur=kernel)
     if kernel is None:

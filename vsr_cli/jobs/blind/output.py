@@ -15,17 +15,19 @@ from vsr_cli.methods.base import Degradation
 from vsr_cli.methods.temporal.blur_search import RADIUS, find_blur
 from vsr_cli.operators.blur import axes
 
+_NO_BLUR = 0.2  # σ in output pixels
 _SHOWN = 6  # kernels on a terminal; the report has them all
 
 
 def search_size(request: Request, degradation: Degradation) -> int:
+    """Return the side of the widest kernel to look for, in output pixels."""
     return (request.kernel_size or round(max(19, 8 * degradation.grids[0].zoom))) | 1
 
 
 def of_frames(
     lumas: Sequence[Array], degradation: Degradation, request: Request, outcome: Outcome, observer: Observer
 ) -> Array | None:
-    """One kernel, for a picture or the head of a pipe."""
+    """Find and report one kernel, for a picture or for the first frames of a pipe."""
     observer.stage("Finding the blur")
     lumas = lumas[: 2 * RADIUS + 1]
     kernel = find_blur([(lumas, len(lumas) // 2)], degradation, search_size(request, degradation))
@@ -39,6 +41,7 @@ def describe(kernel: Array) -> dict[str, float]:
 
 
 def tell(estimates: Sequence[BlurEstimate], request: Request, outcome: Outcome, observer: Observer) -> None:
+    """Show and record the kernels, warn of scenes that have none, and save one if that was asked for."""
     found = [(estimate, describe(floats(estimate.kernel))) for estimate in estimates if estimate.kernel]
     outcome.estimates["blur"] = [
         {"scene": estimate.scene, "frame": estimate.frame, **shape} for estimate, shape in found
@@ -56,6 +59,8 @@ def tell(estimates: Sequence[BlurEstimate], request: Request, outcome: Outcome, 
         findings.warn(
             [f"has too few edges to find the blur{where}; the default blur is used{unsaved}"], outcome, observer
         )
+    if found and all(shape["sigma_along"] < _NO_BLUR for _, shape in found):
+        findings.warn(["no blur was found, so none is undone beyond the usual softness"], outcome, observer)
     if request.save_blur and found:
         longest = max((estimate.scene for estimate, _ in found), key=lambda scene: scene[1] - scene[0])
         kernel, path = kernel_at(estimates, sum(longest) // 2), Path(request.save_blur)

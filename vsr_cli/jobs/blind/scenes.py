@@ -6,13 +6,15 @@ from itertools import islice, pairwise
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.estimate.cuts import is_cut, thumbnail
 from vsr_cli.jobs.request import Observer
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.plan import BlurEstimate
 from vsr_cli.jobs.video.scan import Scan
-from vsr_cli.jobs.video.segment import Segment
+from vsr_cli.jobs.video.segment import Segment, source_times
 from vsr_cli.methods.temporal.blur_search import RADIUS, edge_score, find_blur
+from vsr_cli.pipeline.chain import Schedule
+from vsr_cli.pipeline.frame import Frame
+from vsr_cli.stages.restore import Restore
 
 _MOST_ESTIMATES = 3  # in a scene, however long
 _FRAMES_PER_ESTIMATE = 24  # the fewest frames that get an estimate of their own
@@ -20,31 +22,38 @@ _STEADY = 0.05  # kernels that differ by less than this share of their energy ar
 _LEVELS = 6  # steps from one estimate's kernel to the next
 
 
-def _lumas(job: VideoJob, scan: Scan, start: int, stop: int) -> Iterator[Array]:
-    """One for each source frame in that range: its first picture, or for a dropped frame the one before."""
-    starts, last = job.cadence.starts, None
-    frames = (frame for frame in Segment.of(job, scan, (start, stop)).decoded(job) if frame.wanted)
-    for index in range(start, stop):
-        own = [frame.planes[0] for frame in islice(frames, starts[index + 1] - starts[index])]
-        if (last := own[0] if own else last) is not None:
-            yield last
+class _Pictures:
+    """Reads any range of a video as its method would be given it."""
+
+    def __init__(self, job: VideoJob, scan: Scan) -> None:
+        self._job, self._scan, self._chain = job, scan, job.chain.before(Restore)
+        self._schedule = Schedule(self._chain, source_times(job, scan))
+
+    def frames(self, start: int, stop: int) -> Iterator[Frame]:
+        """Yield one for each source frame in that range: its first picture, or for a dropped frame the one before."""
+        segment, last = Segment.of(self._scan, self._chain, self._schedule, range(start, stop)), None
+        results = self._chain(segment.decoded(self._job), segment.wanted)
+        for index in range(start, stop):
+            pictures = list(islice(results, len(self._schedule.results_of(range(index, index + 1)))))
+            if (last := pictures[0] if pictures else last) is not None:
+                yield last
 
 
 def _scenes(job: VideoJob, scan: Scan, observer: Observer) -> tuple[list[tuple[int, int]], list[float]]:
-    """The scenes, and how much each frame could tell of its blur."""
+    """Return the scenes, and how much each frame could tell of its blur."""
     observer.stage("Finding scenes", scan.frames)
     starts, scores, previous = [], [], None
-    for index, luma in enumerate(_lumas(job.with_bwdif(), scan, 0, scan.frames)):
-        small = thumbnail(luma)
-        if previous is None or is_cut(previous, small):
+    for index, frame in enumerate(_Pictures(job.with_bwdif(), scan).frames(0, scan.frames)):
+        if previous is None or frame.follows_cut(previous):
             starts.append(index)
-        previous = small
-        scores.append(edge_score(small))
+        previous = frame
+        scores.append(edge_score(frame.thumbnail()))
         observer.advance()
     return list(pairwise([*starts, scan.frames])), scores
 
 
 def estimate_blurs(job: VideoJob, scan: Scan, size: int, observer: Observer) -> list[BlurEstimate]:
+    """Estimate the blur at up to three places in each scene of a video."""
     scenes, scores = _scenes(job, scan, observer)
     parts = [
         (scene, int(low), int(high))
@@ -54,7 +63,7 @@ def estimate_blurs(job: VideoJob, scan: Scan, size: int, observer: Observer) -> 
         )
     ]
     observer.stage("Finding the blur", len(parts))
-    estimates = []
+    estimates, pictures = [], _Pictures(job, scan)
     for (start, stop), low, high in parts:
         # The best frame of each half, from those with a whole window round them.
         margin = min(RADIUS, (high - low - 1) // 2)
@@ -62,7 +71,7 @@ def estimate_blurs(job: VideoJob, scan: Scan, size: int, observer: Observer) -> 
         picks, runs = [int(max(half, key=scores.__getitem__)) for half in halves], []
         for pick in picks:
             first = max(pick - RADIUS, start)
-            lumas = list(_lumas(job, scan, first, min(pick + RADIUS + 1, stop)))
+            lumas = [frame.planes[0] for frame in pictures.frames(first, min(pick + RADIUS + 1, stop))]
             runs += [(lumas, min(pick - first, len(lumas) - 1))] * bool(lumas)
         kernel = find_blur(runs, job.degradation, size) if runs else None
         estimates.append(
@@ -73,10 +82,12 @@ def estimate_blurs(job: VideoJob, scan: Scan, size: int, observer: Observer) -> 
 
 
 def _of_scene(estimates: Sequence[BlurEstimate], frame: int) -> tuple[list[int], list[Array]]:
-    """The frames and kernels of the estimates in that frame's scene; just their mean, if they hardly differ."""
-    own = [k for k in estimates if k.scene[0] <= frame < k.scene[1] and k.kernel is not None]
-    frames, kernels = [k.frame for k in own], [floats(k.kernel) for k in own]
-    if len(own) > 1:
+    """Return the frames and the kernels of the estimates in that frame's scene, or just their mean if they hardly
+    differ.
+    """
+    in_scene = [k for k in estimates if k.scene[0] <= frame < k.scene[1] and k.kernel is not None]
+    frames, kernels = [k.frame for k in in_scene], [floats(k.kernel) for k in in_scene]
+    if len(in_scene) > 1:
         mean = np.mean(kernels, 0)
         if max(np.square(k - mean).sum() for k in kernels) < _STEADY * np.square(mean).sum():
             return frames[:1], [mean]
@@ -84,13 +95,14 @@ def _of_scene(estimates: Sequence[BlurEstimate], frame: int) -> tuple[list[int],
 
 
 def kernel_at(estimates: Sequence[BlurEstimate], frame: int) -> Array | None:
+    """Return the kernel for a frame, interpolated between the estimates of its scene, or None if that has none."""
     frames, kernels = _of_scene(estimates, frame)
-    shares = [np.interp(frame, frames, own) for own in np.eye(len(frames))]
+    shares = [np.interp(frame, frames, unit) for unit in np.eye(len(frames))]
     return floats(np.tensordot(shares, kernels, 1)) if kernels else None
 
 
 def steady_spans(estimates: Sequence[BlurEstimate]) -> list[tuple[int, int]]:
-    """Ranges of frames, each to be restored with one kernel."""
+    """Cut a video into ranges of frames, each of which is to be restored with one kernel."""
     edges = set()
     for scene in {estimate.scene for estimate in estimates}:
         edges |= set(scene)

@@ -26,6 +26,7 @@ class Candidate:
 
 
 def command_for(name: str, picture: bool, flags: Sequence[str]) -> str:
+    """Return the shell command that would give a candidate's result for the whole input."""
     source = os.path.join(os.curdir, name) if name.startswith("-") else name
     return shlex.join(
         ["sr", "image" if picture else "video", source, "-o", "out.png" if picture else "out.mp4", *flags]
@@ -33,17 +34,21 @@ def command_for(name: str, picture: bool, flags: Sequence[str]) -> str:
 
 
 def write(name: str, candidates: Sequence[Candidate], rate: Fraction, output: str, overwrite: bool) -> None:
+    """Write the page, with every frame of every candidate embedded in it."""
+
     def embedded(pixels: Array) -> str:
         return "data:image/png;base64," + base64.b64encode(drawing.encode(pixels, "PNG")).decode()
 
-    names, (height, width) = [own.name for own in candidates], candidates[0].frames[0].shape[:2]
+    names, (height, width) = [candidate.name for candidate in candidates], candidates[0].frames[0].shape[:2]
     data = {
         "name": name,
         "width": width,
         "height": height,
         "rate": float(rate),
         "first": names.index("default") if "default" in names else min(1, len(names) - 1),
-        "candidates": [vars(own) | {"frames": [embedded(frame) for frame in own.frames]} for own in candidates],
+        "candidates": [
+            vars(candidate) | {"frames": [embedded(frame) for frame in candidate.frames]} for candidate in candidates
+        ],
     }
     # With no "<" in it, no file's name can end the script element; the page shows names only as text.
     text = json.dumps(data).replace("<", "\\u003c")

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import cv2
+
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.compare import page, sheet
 from vsr_cli.jobs.compare.sample import Sample, take_sample
-from vsr_cli.jobs.compare.scores import Score, check_reference, evaluate
+from vsr_cli.jobs.compare.scores import Score, check_reference, evaluate, taken_out
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.paths import check_side_output, container_for, is_picture
 from vsr_cli.jobs.request import PIPE, Observer, Request
@@ -30,7 +32,10 @@ class Comparison:
 
 
 def compare(comparison: Comparison, request: Request, observer: Observer) -> list[dict[str, str | float | None]]:
-    """A row for each candidate; best first, where there is a truth to rank them by."""
+    """Run a comparison, write its output, and return a row for each candidate.
+
+    With a truth to rank by, the best is first.
+    """
     name, output = comparison.input, comparison.output
     as_page = output is not None and output.lower().endswith(page.SUFFIXES)
     as_video = output is not None and not as_page and not is_picture(output)
@@ -44,6 +49,8 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
         key: MethodConfig.for_request(replace(request, settings=s), is_picture(name))
         for key, s in comparison.candidates.items()
     }
+    # Candidates are compared frame for frame, so they must all keep the source's rate.
+    configs = {key: config.having(dedupe=False, interpolate="off") for key, config in configs.items()}
     count = comparison.frames or (50 if as_video else 8)
     whole = sample = take_sample(name, request, count, observer)
     reference = (
@@ -58,23 +65,25 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     region = sheet.choose_region(
         whole, comparison.crop, page.LARGEST if as_page else None if as_video else sheet.DETAIL
     )
-    scores, panels = [], []
-    # Each candidate starts from the frames that its own deinterlacer would make.
-    bobbed = take_sample(name, request, count, observer, sample.first, bwdif=True) if sample.deinterlaced else sample
+    scores, panels, shown_repairs = [], [], set()
     slower = math.prod(whole.shape) / math.prod(sample.shape)  # a self-test runs on fewer pixels than the real job
 
-    def views(frames: Sequence[Planes], own: Sample) -> list[Array]:
+    def views(frames: Sequence[Planes], source: Sample) -> list[Array]:
         chosen = frames if as_video or as_page else [frames[len(frames) // 2]]
-        return [sheet.cropped(planes, own, region) for planes in chosen] if output else []
+        return [sheet.cropped(planes, source, region) for planes in chosen] if output else []
 
     for key, config in configs.items():
-        own = bobbed if config.deinterlacer == "bwdif" and not comparison.self_test else sample
-        score = evaluate(key, config, own, reference, observer)
+        score = evaluate(key, config, sample, reference, observer)
         about = f"{score.psnr:.2f} dB; " if score.psnr else ""
         about += f"about {duration(whole.total * slower / score.fps)} for the whole input, without encoding"
         command = page.command_for(name, is_picture(name), comparison.flags[key])
         label = key + (f"  {score.psnr:.2f} dB" if score.psnr and not as_page else "")
         panels.append(page.Candidate(label, views(score.frames, whole), about, command))
+        if output and config.settings.repair != "off" and config.settings.repair not in shown_repairs:
+            shown_repairs.add(config.settings.repair)
+            size = panels[-1].frames[0].shape[1::-1]  # it is on the source's grid, and the page has one size for all
+            removed = [cv2.resize(view, size) for view in views(taken_out(config, sample), whole)]
+            panels.append(page.Candidate(f"taken out by {key}", removed))
         scores.append(replace(score, frames=[]))
     if reference:
         truth = views([reference.frames[i] for i in reference.wanted], reference)
@@ -82,7 +91,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     if output and as_page:
         page.write(name, panels, whole.rate, output, request.overwrite)
     elif output:
-        sheet.write([(own.name, own.frames) for own in panels], output, whole.rate if as_video else None, request)
+        sheet.write([(panel.name, panel.frames) for panel in panels], output, whole.rate if as_video else None, request)
     return [_row(score, slower, whole.total) for score in sorted(scores, key=lambda t: -(t.psnr or 0))]
 
 

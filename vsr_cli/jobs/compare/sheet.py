@@ -31,7 +31,10 @@ def _shown(planes: Planes, sample: Sample) -> Array:
 def choose_region(
     sample: Sample, crop: tuple[int, int, int, int] | None, most: tuple[int, int] | None
 ) -> tuple[float, float, float, float]:
-    """Left, top, right and bottom, as shares of the picture. Unless told, that many pixels with the most detail."""
+    """Return the left, top, right and bottom of the part to show, as shares of the picture.
+
+    Unless `crop` gives it, this is the region of at most `most` pixels that has the most detail.
+    """
     grey = cv2.cvtColor(_shown(sample.middle, sample), cv2.COLOR_RGB2GRAY).astype(np.float32)
     height, width = grey.shape
     if crop is None and most is None:
@@ -49,6 +52,7 @@ def choose_region(
 
 
 def cropped(planes: Planes, sample: Sample, region: Sequence[float]) -> Array:
+    """Return a region of a frame as a screen shows it."""
     pixels = _shown(planes, sample)
     left, top, right, bottom = (
         round(share * side) for share, side in zip(region, pixels.shape[1::-1] * 2, strict=True)
@@ -57,6 +61,7 @@ def cropped(planes: Planes, sample: Sample, region: Sequence[float]) -> Array:
 
 
 def write(panels: list[tuple[str, list[Array]]], output: str, rate: Fraction | None, request: Request) -> None:
+    """Write labelled panels side by side, as a video if a `rate` is given and otherwise as one picture."""
     height, width = panels[0][1][0].shape[:2]
     # Whole pixels, repeated: any interpolation here would flatter or wrong the methods.
     times = max(min(round(_PANEL / max(height, width)), 16), 1)

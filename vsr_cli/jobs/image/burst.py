@@ -14,7 +14,10 @@ _BYTES_PER_PIXEL = 16  # the two flows of a shot
 def aligned(
     names: Sequence[str], pictures: Sequence[Picture], shifts: Sequence[tuple[float, float]] | None
 ) -> tuple[list[Shot], list[str]]:
-    """The shots that can be used, and warnings for the others. A shift is right, then down."""
+    """Align a burst's shots with the first. Return those that can be used, and warnings for the others.
+
+    Each of `shifts` is to the right and then down.
+    """
     first = pictures[0]
     if shifts is not None and len(shifts) != len(names):
         raise UsageError(f"--shifts gives {len(shifts)} offsets for {len(names)} shots; the first shot needs one too")

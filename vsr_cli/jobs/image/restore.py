@@ -32,7 +32,7 @@ class Shot:
 
 
 def sample_regions(shape: Shape, side: int = 768) -> list[Region]:
-    """The whole picture if it is small, or else windows spread over it."""
+    """Return the regions on which a picture is measured: all of it if it is small, or else windows spread over it."""
     if shape[0] * shape[1] <= 2 * side**2:
         return [(slice(0, shape[0]), slice(0, shape[1]))]
     spans = [
@@ -42,6 +42,7 @@ def sample_regions(shape: Shape, side: int = 768) -> list[Region]:
 
 
 def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shape) -> Degradation:
+    """Measure a picture or a burst, and describe what is to be undone to bring it to that shape."""
     first = shots[0].picture
     pix_fmt = replace(first.pix_fmt, alpha=False)
     regions = sample_regions(first.shape)
@@ -51,20 +52,24 @@ def picture_degradation(config: MethodConfig, shots: Sequence[Shot], shape: Shap
 
 
 def with_condition(config: MethodConfig, degradation: Degradation, lumas: Sequence[Array]) -> Degradation:
-    """Measured once, so that tiles agree, and where the picture is sharpest, so that a blurred background stays so."""
+    """Measure a picture's softness and compression, and choose its tune if that was left to `sr`.
+
+    This is done once, so that tiles agree, and where the picture is sharpest, so that a blurred background stays
+    blurred.
+    """
     if not config.measures:
         return degradation
     shown = [luma for luma in lumas if not is_blank(luma)] or lumas[:1]
     if degradation.options.tune == "auto":
         degradation = degradation.with_tune(tune_for([Patches.of(luma, _PATCHES) for luma in shown]))
     found = (measure([luma], config.finds_halos, _PATCHES) for luma in shown)
-    return replace(degradation, condition=min(found, key=lambda own: own.softness.mean))
+    return replace(degradation, condition=min(found, key=lambda condition: condition.softness.mean))
 
 
 def restore_picture(
     config: MethodConfig, degradation: Degradation, shots: Sequence[Shot], observer: Observer, title: str = ""
 ) -> tuple[Picture, Array | None]:
-    """The result, and the method's weighting map if it has one."""
+    """Restore a picture or a burst tile by tile. Return the result, and the method's weighting map if it has one."""
     first, grid = shots[0].picture, degradation.grids[0]
     pixels, weights = np.empty((*grid.fine, first.pixels.shape[2]), first.pixels.dtype), None
     margin = _MARGIN + (0 if degradation.blur is None else 2 * math.ceil(max(degradation.blur.shape) / grid.zoom))
@@ -72,11 +77,11 @@ def restore_picture(
     observer.stage(title, len(parts))
     for tile in parts:
         method = config.build(replace(degradation, grids=(tile.grid,) * len(degradation.grids)))
-        own = first.planes(tile.source)
-        frames = [Frame(own[: len(degradation.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
+        given = first.planes(tile.source)
+        frames = [Frame(given[: len(degradation.grids)]), *(_frame(shot, tile.source) for shot in shots[1:])]
         (planes,) = restore_all(method, frames)
         alpha: Planes = [
-            interpolation(tile.grid, method.alpha_kernel)(plane) for plane in own[len(degradation.grids) :]
+            interpolation(tile.grid, method.alpha_kernel)(plane) for plane in given[len(degradation.grids) :]
         ]
         tile.paste(np.moveaxis(first.pixels_from([*planes, *alpha]), -1, 0), np.moveaxis(pixels, -1, 0))
         if method.map is not None:
@@ -87,15 +92,15 @@ def restore_picture(
 
 
 def _frame(shot: Shot, region: Region) -> Frame:
-    """The part of a shot that shows that region of the first one."""
+    """Cut from a shot the part that shows that region of the first one."""
     assert shot.motion
     flow, back = shot.motion
-    moves, own = np.median(back[region][::8, ::8], (0, 1)), []
+    moves, spans = np.median(back[region][::8, ::8], (0, 1)), []
     for span, size, move in zip(region, shot.picture.shape, moves[::-1], strict=True):
         start, stop, _ = span.indices(size)
         step = int(np.clip(round(float(move)), -start, size - stop))
-        own.append((slice(start + step, stop + step), step))
-    (rows, down), (columns, right) = own
+        spans.append((slice(start + step, stop + step), step))
+    (rows, down), (columns, right) = spans
     steps = floats([right, down])
     planes = shot.picture.planes((rows, columns))[: shot.picture.pix_fmt.channels]
     return Frame(planes, False, (flow[rows, columns] + steps, back[region] - steps))

@@ -1,5 +1,6 @@
 """Run a picture job."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +15,9 @@ from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, sam
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.survey import Part
-from vsr_cli.jobs.workspace import Workspace, partial_in, publish, writing
+from vsr_cli.jobs.workspace import Workspace, partial_in, publish, rehearsal, writing
 from vsr_cli.media.images import write as picture_writer
+from vsr_cli.media.images import xmp
 from vsr_cli.media.images.picture import Levels, Picture
 from vsr_cli.media.images.read import count_pages, read_picture
 from vsr_cli.methods import REGISTRY, find_method
@@ -25,6 +27,7 @@ MOST_PIXELS = 1_200_000_000
 
 
 def check_options(request: Request, config: MethodConfig) -> None:
+    """Refuse the options that are not for pictures, or that the method cannot use."""
     method = find_method(config.name)
     for option, given in ("burst", request.burst), ("shifts", request.shifts):
         if given and option not in method.honours:
@@ -32,33 +35,49 @@ def check_options(request: Request, config: MethodConfig) -> None:
             raise UsageError(f"method {config.name} cannot use --{option}; these can: {able}")
     if request.save_map and (not method.has_map or request.at is not None):
         raise UsageError("--save-map needs --method bswtv, and pictures as the input")
+    if request.at is None and (config.settings.repair != "off" or config.settings.stabilise):
+        raise UsageError(
+            "--repair and --stabilise need the frames before and after, so they are for video, not pictures"
+        )
+    if request.at is None and config.settings.retimes:
+        raise UsageError("--interpolate and --dedupe change a video's frame rate, so they are not for pictures")
+    if request.join:
+        raise UsageError("--join is for the parts of a video; --burst fuses pictures")
     for option in "start", "duration", "scheduler":
         if getattr(request, option) is not None:
             raise UsageError(f"--{option} is for video, not pictures")
 
 
 def run_image(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
+    """Do what the request asks with one picture, and record what happened in `outcome`."""
     check_options(request, config)
     if PIPE in (outcome.input, outcome.output):
         raise UsageError("pictures are read and written as files, not pipes")
     paged = request.at is None and not request.burst and Path(outcome.output).suffix.lower() in (".tif", ".tiff")
     count = count_pages(outcome.input) if paged else 1
-    if request.dry_run or request.estimate_only:
+    if request.estimate_only:
         _make(request, config, outcome, observer, None, 0 if paged else None)
         outcome.frames = count
         return
-    with writing(outcome.output), Workspace(Path(outcome.output)) as workspace:
-        partial = partial_in(workspace.folder)
+    output = Path(outcome.output)
+    with writing(outcome.output), ExitStack() as stack:
+        scratch = (
+            stack.enter_context(rehearsal(output)) if request.dry_run else stack.enter_context(Workspace(output)).folder
+        )
+        partial = partial_in(scratch)
         for page in range(count) if paged else [None]:
-            result, weights = _make(request, config, outcome, observer, partial_in(workspace.folder), page)
-            assert result
+            result, weights = _make(request, config, outcome, observer, partial_in(scratch), page)
             result, warnings = picture_writer.fit(result, outcome.output, request.strip_metadata)
-            outcome.size, outcome.frames = result.shape[::-1], count
-            findings.warn([own for own in warnings if own not in outcome.warnings], outcome, observer)
+            outcome.frames = count
+            findings.warn([message for message in warnings if message not in outcome.warnings], outcome, observer)
+            if request.dry_run:
+                continue
+            outcome.size = result.shape[::-1]
             if request.save_map and weights is not None and not page:
                 _save_map(Picture(weights[..., None], Levels(0, 255)), request.save_map, request)
             picture_writer.write_picture(result, outcome.output, partial, request.quality, count > 1)
-        publish(partial, workspace.output, request.overwrite)
+        if not request.dry_run:
+            publish(partial, output, request.overwrite)
 
 
 def _save_map(picture: Picture, name: str, request: Request) -> None:
@@ -70,13 +89,14 @@ def _save_map(picture: Picture, name: str, request: Request) -> None:
 
 def _make(
     request: Request, config: MethodConfig, outcome: Outcome, observer: Observer, scratch: Path | None, page: int | None
-) -> tuple[Picture | None, Array | None]:
-    """Without a scratch file, it only describes what it would make."""
+) -> tuple[Picture, Array | None]:
+    """Return the result and any weighting map. A dry run gets a stand-in that has the result's type and metadata."""
     if request.at is not None:
+        assert scratch
         return picture_at(request, config, outcome, observer, scratch), None
     names = outcome.shots or [outcome.input]
-    if config.settings.crop != "off" or config.settings.square_pixels:
-        raise UsageError("--crop and --square-pixels are for video, not pictures")
+    if config.settings.crop != "off" or config.settings.square_pixels or config.settings.aspect:
+        raise UsageError("--crop, --aspect and --square-pixels are for video, not pictures")
 
     def checked(given: Shape) -> Shape:
         shape = config.output_shape(given, names[0])
@@ -106,8 +126,10 @@ def _make(
             config, degradation = with_blur(config, degradation, kernel)
         parts = [Part(0, found.softness, found.compression)] if (found := degradation.condition) else []
         findings.record_method(config, degradation, parts, outcome, observer)
-    if scratch is None:
+    if request.dry_run or request.estimate_only:
         outcome.summary = summary.of_picture(config, degradation)
-        return None, None
+        return first, None
     with findings.timed(outcome, "render"):
-        return restore_picture(config, degradation, shots, observer, Path(outcome.output).name)
+        result, weights = restore_picture(config, degradation, shots, observer, Path(outcome.output).name)
+    packet = xmp.resized(result.metadata.xmp, first.shape, result.shape)
+    return replace(result, metadata=replace(result.metadata, xmp=packet)), weights

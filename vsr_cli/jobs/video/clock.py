@@ -5,53 +5,54 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
 
-from vsr_cli.jobs.video.cadence import CODES
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.mux import Timing
+from vsr_cli.pipeline.frame import FrameTime
 
 _HELD = Fraction(1, 5)  # seconds; a last picture that lasts longer would be missed if it were cut short
 
 
 @dataclass(frozen=True)
 class Clock:
-    source_unit: Fraction
+    """Turns seconds on the source's clock into the output's own units."""
+
     timing: Timing
     container: Container
 
-    def time(self, source_time: Fraction | int) -> int:
-        return round((source_time * self.source_unit - self.timing.origin) / self.timing.time_base)
+    def time(self, seconds: Fraction) -> int:
+        """Return the output's time for that moment of the source."""
+        return round((seconds - self.timing.origin) / self.timing.time_base)
 
-    def starts(self, spans: Iterable[tuple[int, int, str]]) -> Iterator[int | None]:
-        """From each source frame's start, end and cadence code, to when each of its pictures is first shown.
+    def starts(self, frames: Iterable[FrameTime]) -> Iterator[int | None]:
+        """Yield the time at which each frame is first shown.
 
-        None is for a picture that is left out, since it would leave the one before it too short a time.
+        None is for a frame that is left out, since it would leave the one before it too short a time.
         """
         last, unit, shortest = None, self.timing.time_base, self.container.shortest
-        for start, end, code in spans:
-            for _, delay in CODES[code]:
-                time = max(self.time(start + delay * (end - start)), 0 if last is None else last + 1)
-                if self.container.muxer == "image2":  # a file for each picture
-                    time = 0 if last is None else last + 1
-                elif (
-                    shortest
-                    and last is not None
-                    and _in_steps(time * unit, shortest) - _in_steps(last * unit, shortest) < shortest
-                ):
-                    yield None
-                    continue
-                yield (last := time)
+        for frame in frames:
+            time = max(self.time(frame.start), 0 if last is None else last + 1)
+            if self.container.muxer == "image2":  # a file for each picture
+                time = 0 if last is None else last + 1
+            elif (
+                shortest
+                and last is not None
+                and _in_steps(time * unit, shortest) - _in_steps(last * unit, shortest) < shortest
+            ):
+                yield None
+                continue
+            yield (last := time)
 
     def repeats(self, start: int, following: int, is_last: bool) -> list[int]:
-        """The further times at which a picture must be stored, for it to stay until `following`."""
+        """Return the further times at which a picture must be stored, for it to stay until `following`."""
         period = max(round(1 / (self.timing.rate * self.timing.time_base)), 1)
         if self.container.fills_gaps:
             return list(range(start + 1, following))
         ends_early = is_last and not self.container.holds_duration and self.container.muxer != "image2"
         return [following - period] * (ends_early and (following - period - start) * self.timing.time_base > _HELD)
 
-    def schedule(self, spans: Iterable[tuple[int, int, str]], end: int) -> tuple[list[list[int]], int]:
-        """All the times of each picture, and the end of the last. `end` is on the source's clock."""
-        starts = list(self.starts(spans))
+    def schedule(self, frames: Iterable[FrameTime], end: Fraction) -> tuple[list[list[int]], int]:
+        """Return all the times of each frame, and the end of the last. `end` is in seconds on the source's clock."""
+        starts = list(self.starts(frames))
         shown = [time for time in starts if time is not None]
         least = -(-(self.container.shortest or 0) // self.timing.time_base) or 1
         stop = shown[-1] + 1 if self.container.muxer == "image2" else max(self.time(end), shown[-1] + least)
@@ -60,6 +61,6 @@ class Clock:
 
 
 def _in_steps(seconds: Fraction, shortest: Fraction) -> Fraction:
-    """As the muxer will round it: to hundredths for GIF, whose least delay is two of them, and else to thousandths."""
+    """Round as the muxer will: to hundredths for GIF, whose least delay is two of them, and else to thousandths."""
     steps = 100 if (100 * shortest).denominator == 1 else 1000
     return Fraction(int(seconds * steps + Fraction(1, 2)), steps)

@@ -20,6 +20,7 @@ _REPLACEMENT = 60  # seconds to wait when the last worker is lost; enough for on
 
 
 def run_on_cluster(address: str, job: VideoJob, segments: Sequence[Segment], observer: Observer) -> None:
+    """Render the segments on the cluster at that address, and turn each way in which it can fail into a clear error."""
     try:
         import distributed
     except ImportError as error:
@@ -67,7 +68,7 @@ def _is_lost(client: Any) -> bool:
 
 
 def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Observer) -> None:
-    """Dask itself would wait for ever for a worker."""
+    """Wait for the segments, but give up if no worker is left. Dask itself would wait for ever."""
 
     def states_of_workers(dask_scheduler: Any) -> list[str]:
         return [worker.status.name for worker in dask_scheduler.workers.values()]
@@ -94,6 +95,8 @@ def _wait(client: Any, address: str, futures: dict[Any, Segment], observer: Obse
 
 
 def _check_workers(client: Any, address: str, job: VideoJob, segment: Segment) -> None:
+    """Refuse a cluster that has another version of sr, or that cannot reach the job's files."""
+
     def version() -> str:  # a local function travels whole, so it runs even where sr is missing
         try:
             import vsr_cli
@@ -112,6 +115,7 @@ def _check_workers(client: Any, address: str, job: VideoJob, segment: Segment) -
 
 
 def _problem(job: VideoJob, segment: Segment) -> str | None:
+    """Return why this machine cannot render a segment, or None if it can."""
     source = job.source.location.path
     source = os.path.dirname(source).replace("%%", "%") if job.source.location.format == "image2" else source
     needed = {source: os.R_OK, str(segment.path.parent): os.W_OK}
@@ -127,7 +131,7 @@ def _problem(job: VideoJob, segment: Segment) -> str | None:
 
 
 def _work(version: str, job: VideoJob, segment: Segment, threads: int) -> None:
-    """On a worker, which may have joined after the others were checked."""
+    """Render a segment on a worker. It is checked again, since it may have joined after the others."""
     import distributed
 
     worker = distributed.get_worker()

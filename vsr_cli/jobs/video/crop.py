@@ -1,4 +1,4 @@
-"""Find black bars, and turn a crop into a region of the stored picture."""
+"""Find black bars and a tape's torn lines, and turn a crop into a region of the stored picture."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,20 +8,20 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.errors import SrError
+from vsr_cli.estimate.torn_lines import TornLines
 from vsr_cli.media.input.probe import Source
 from vsr_cli.settings.values import Crop, parse_crop
 
 _GREY, _BRIGHT = 7, 40  # levels above black: for a line's mean, past noise and ringing; for single pixels
 _BRIGHT_SHARE = 0.02  # of a line, that makes it picture: subtitles and stars, but no specks of dirt
-_FAINT, _FEWEST = (
-    1.5,
-    6,
-)  # levels by which dark picture differs from a bar, on average, and over how many lines at least
+_FAINT = 1.5  # levels by which dark picture differs from a bar, on average
+_FEWEST = 6  # the least number of lines over which it must differ
+_ALL_SEEN = 16  # frames that are all searched for torn lines; after them, one in so many is
 _EDGE = 25  # the share of the height, as its reciprocal, in which a tape has torn lines and a broadcast has data
 
 
 def _span(lit: Array, lines: Array, torn: int) -> tuple[int, int]:
-    """The first line of picture, and the one past its last. `lines` is the mean frame."""
+    """Return the first line of picture, and the one past its last. `lines` is the mean frame."""
 
     def bar(lit: Array, lines: Array) -> int:
         skipped = int(np.flatnonzero(lit[:torn]).max(initial=-1)) + 1
@@ -40,15 +40,16 @@ def _span(lit: Array, lines: Array, torn: int) -> tuple[int, int]:
 
 @dataclass
 class Bars:
-    """The rows and columns that have shown any picture, in any frame."""
+    """Collects the rows and columns that have shown any picture, in any frame."""
 
     black: float
     lit: dict[Shape, list[Array]] = field(default_factory=dict)
     sums: dict[Shape, Array] = field(default_factory=dict)
     counts: Counter[Shape] = field(default_factory=Counter)
+    torn: TornLines = field(default_factory=TornLines)
 
     def see(self, luma: Array) -> None:
-        """`luma` is 8-bit."""
+        """Take the next frame's luma, in 8 bits."""
         lit, edge = self.lit.setdefault(luma.shape, [np.zeros(side, bool) for side in luma.shape]), len(luma) // _EDGE
         for axis, (lines, part) in enumerate(zip(lit, (luma, luma[edge : len(luma) - edge]), strict=True)):
             bright = cv2.threshold(part, self.black + _BRIGHT, 1, cv2.THRESH_BINARY)[1]
@@ -58,13 +59,20 @@ class Bars:
             self.sums[luma.shape] = np.zeros(luma.shape, np.float64)
         cv2.accumulate(luma, self.sums[luma.shape])
         self.counts[luma.shape] += 1
+        if (seen := self.counts.total()) <= _ALL_SEEN or seen % _ALL_SEEN == 0:
+            self.torn.see(luma, self.black)
 
     def crop(self, shape: Shape, subsampling: tuple[int, int]) -> Crop | None:
-        """Inwards to even sizes and whole chroma samples. Frames of another size count as they will be stretched."""
+        """Return the region inside the bars, or None if there are none.
+
+        It is rounded inwards to even sizes and whole chroma samples. Frames of another size count as they will be
+        stretched.
+        """
         spans, mean = [], floats(self.sums[shape] / self.counts[shape])
         for axis, (side, step) in enumerate(zip(shape, np.maximum(subsampling, 2).tolist(), strict=True)):
             lit = np.any([lines[axis][np.arange(side) * len(lines[axis]) // side] for lines in self.lit.values()], 0)
             first, stop = _span(lit, floats(mean.T), 0) if axis else _span(lit, mean, side // _EDGE)
+            stop = stop if axis or not self.torn.count else max(min(stop, side - self.torn.count), first + 1)
             mean = mean if axis else mean[first : max(stop, first + 1)]
             first += -first % step
             spans.append((first, stop - first if stop == side else (stop - first) // step * step))
@@ -73,7 +81,10 @@ class Bars:
 
 
 def choose_crop(setting: str, bars: Crop | None, source: Source) -> tuple[Crop | None, list[str]]:
-    """The region of the stored picture to keep, within the container's own crop. It starts on a chroma sample."""
+    """Return the region of the stored picture to keep, and a warning if it had to move to start on a chroma sample.
+
+    It always lies within the container's own crop.
+    """
     shown = source.crop or Crop(*source.shape[::-1], 0, 0)
     if setting == "auto" and bars:
         left, top = max(bars.left, shown.left), max(bars.top, shown.top)
@@ -93,7 +104,7 @@ def choose_crop(setting: str, bars: Crop | None, source: Source) -> tuple[Crop |
 
 
 def _as_stored(crop: Crop, whole: Crop, source: Source) -> Crop:
-    """From a crop of the picture as it is shown."""
+    """Convert a crop of the picture as it is shown to one of the picture as it is stored."""
     width, height, left, top = crop
     shown = (whole.width, whole.height) if source.sideways else (whole.height, whole.width)
     if left + width > shown[1] or top + height > shown[0]:

@@ -1,51 +1,49 @@
-"""A video job: a value that can be sent to a worker, and runs frames through its method."""
+"""A video job: a value that can be sent to a worker, and from which the chain of stages is built."""
 
 import math
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import groupby, islice
-from operator import itemgetter
 
-from vsr_cli.arrays import Array, Shape, floats
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.estimate.drawn import tune_for
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs import limits
 from vsr_cli.jobs.blind.choice import with_blur
 from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.request import Request
-from vsr_cli.jobs.video.cadence import CODES, Cadence
 from vsr_cli.jobs.video.clock import Clock
 from vsr_cli.jobs.video.crop import choose_crop
 from vsr_cli.jobs.video.sampler import FrameSampler
 from vsr_cli.jobs.video.scan import Scan, origin
-from vsr_cli.jobs.video.survey import Part, parts_of, usual
-from vsr_cli.media.deinterlace import separate_fields
+from vsr_cli.jobs.video.survey import Part, dominant_condition, parts_of
 from vsr_cli.media.input.decode import Decoded
-from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.probe import MPEG, Source
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding, can_state_aspect, plan_encoding
 from vsr_cli.media.output.encoders import Encoder
 from vsr_cli.media.output.mux import Output, StreamMapping, Timing
-from vsr_cli.media.pixel_format import code_values, to_code_values, to_planes
-from vsr_cli.methods.base import Degradation, Frame, Planes
-from vsr_cli.methods.temporal.deinterlace import Interlaced, progressive
-from vsr_cli.methods.temporal.scenes import restore_all
-from vsr_cli.operators.alpha import without_hidden_colours
-from vsr_cli.operators.resample import interpolation
-from vsr_cli.parallel import fork, prefetch
-from vsr_cli.settings.values import Crop
+from vsr_cli.media.pixel_format import code_values, over_white, to_code_values, to_planes
+from vsr_cli.methods.base import Degradation
+from vsr_cli.parallel import prefetch
+from vsr_cli.pipeline.chain import Chain
+from vsr_cli.pipeline.frame import Frame, FrameTime
+from vsr_cli.settings.model import Settings
+from vsr_cli.settings.values import Crop, parse_aspect
+from vsr_cli.stages.damage import Damage
+from vsr_cli.stages.deinterlace.cadence import Cadence
+from vsr_cli.stages.registry import build_chain
+from vsr_cli.stages.retime.timetable import Retiming
+from vsr_cli.stages.setup import Setup
 
-Coded = tuple[Decoded, str, str]
-"""A source frame, its cadence code and its field order."""
 _BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
 
 
 @dataclass(frozen=True)
 class VideoJob:
+    """All that was decided about one video: how it is read, what is done to it, and how it is written."""
+
     source: Source
     config: MethodConfig
     degradation: Degradation
@@ -56,96 +54,109 @@ class VideoJob:
     salvage: bool
     warnings: tuple[str, ...] = ()
     parts: Sequence[Part] = ()
-    fixed: bool = False  # the parts' softness is used, and not each frame's own, as in a job of an older format
+    before_restoring: Callable[[Iterator[Frame]], Iterator[Frame]] = iter
+    damage: Damage = Damage()  # noqa: RUF009
+    retiming: Retiming = Retiming()  # noqa: RUF009
+
+    def with_retiming(self, retiming: Retiming) -> "VideoJob":
+        """Return the job with what is known of its repeats, and with the output's rate and time base that follow."""
+        job = replace(self, retiming=retiming)
+        rate = self.encoding.usable_rate(job.chain.rate)
+        time_base = 1 / rate if self.encoding.constant_rate else job.chain.time_base(self.source.time_base)
+        return replace(job, timing=replace(self.timing, time_base=time_base, rate=rate))
 
     def with_parts(self, parts: Sequence[Part]) -> "VideoJob":
-        found = usual(parts, self.cadence.starts[-1])
+        """Return the job with the softness and compression that were measured in each part of the video."""
+        found = dominant_condition(parts, self.cadence.starts[-1])
         return replace(self, parts=parts, degradation=replace(self.degradation, condition=found))
 
     def with_tune(self, tune: str | None) -> "VideoJob":
+        """Return the job with that tune, or as it is for None."""
         return replace(self, degradation=self.degradation.with_tune(tune))
 
     def surveyed(self, sampler: FrameSampler) -> "VideoJob":
-        """With what the sampled frames show."""
+        """Return the job with what the sampled frames show."""
         if not self.config.measures:
             return self
         codes, starts = sampler.fields.codes, self.cadence.starts
         samples = [(starts[index], patches, codes[index] != "p") for index, patches in sampler.samples]
-        tune = tune_for([own for _, own in sampler.samples]) if self.degradation.options.tune == "auto" else None
+        is_auto = self.degradation.options.tune == "auto"
+        tune = tune_for([patches for _, patches in sampler.samples]) if is_auto else None
         return self.with_parts(parts_of(samples, self.config.finds_halos)).with_tune(tune)
 
     def with_bwdif(self) -> "VideoJob":
-        """For a quick look at the frames."""
+        """Return the job with the quickest deinterlacer."""
         return replace(self, cadence=replace(self.cadence, deinterlacer="bwdif"))
 
     def with_blur(self, kernel: Array | None) -> "VideoJob":
+        """Return the job with the method that best undoes that blur."""
         config, degradation = with_blur(self.config, self.degradation, kernel)
         return replace(self, config=config, degradation=degradation)
 
     @property
     def shape(self) -> Shape:
+        """Return the size of the output's frames."""
         return self.degradation.grids[0].fine
 
+    @property
+    def setup(self) -> Setup:
+        """Return what the stages are told of the job."""
+        return Setup(
+            settings=self.config.settings,
+            pix_fmt=self.source.pix_fmt,
+            colour=self.source.colour,
+            shape=self.source.shape,
+            rate=self.source.rate,
+            degradation=self.degradation,
+            build_method=self.config.build,
+            cadence=self.cadence,
+            crop=self.crop,
+            keeps_alpha=self.encoding.pix_fmt.alpha,
+            before_restoring=self.before_restoring,
+            damage=self.damage,
+            retiming=self.retiming,
+        )
+
+    @property
+    def chain(self) -> Chain:
+        """Build a new chain of the job's stages."""
+        return build_chain(self.setup)
+
+    @property
+    def clock(self) -> Clock:
+        """Return the clock that gives each frame its time in the output."""
+        return Clock(self.timing, self.encoding.container)
+
     def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
+        """Describe the output, with those of the source's other streams."""
         return Output(
             self.source, self.encoding, self.timing, mappings, None, self.crop, self.config.settings.audio_codec
         )
 
-    def _progressive(self, frames: Iterable[Coded], video: bool) -> Iterator[Frame]:
-        source, cadence, pix_fmt = self.source, self.cadence, self.source.pix_fmt
-        planes = partial(to_planes, pix_fmt=pix_fmt, colour=source.colour)
-        for order, run in groupby(frames, itemgetter(2)):
-            coded = ((code_values(frame, pix_fmt, source.shape), CODES[code]) for frame, code, _ in run)
-            if not cadence.reach:
-                yield from (Frame(planes(values)) for values, pictures in coded if pictures)
-                continue
-            own, copies = fork(coded) if video else (coded, iter(()))
-            fields = map(planes, separate_fields((values for values, _ in copies), pix_fmt, source.shape, order))
-            interlaced = (
-                Interlaced(planes(values), [*islice(fields, 2 * video)], [kind for kind, _ in pictures])
-                for values, pictures in own
-            )
-            yield from progressive(interlaced, order, cadence.deinterlacer, pix_fmt.channels)
+    def as_frame(self, decoded: Decoded, time: FrameTime) -> Frame:
+        """Convert a frame from the decoder into one for the chain."""
+        source = self.source
+        values = code_values(decoded, source.pix_fmt, source.shape)
+        return Frame(to_planes(values, source.pix_fmt, source.colour), time=time)
 
-    @property
-    def clock(self) -> Clock:
-        return Clock(self.source.time_base, self.timing, self.encoding.container)
+    def code_values(self, results: Iterator[Frame]) -> Generator[tuple[FrameTime, list[Array]], None, None]:
+        """Run the chain on a thread of its own, and yield each result's time with its planes as integers."""
+        pix_fmt, colour = self.encoding.pix_fmt, self.source.colour
+        shown = partial(over_white, pix_fmt=pix_fmt, colour=colour) if self.encoding.flattens else list
+        converted = ((frame.time, to_code_values(shown(frame.planes), pix_fmt, colour)) for frame in results)
+        return prefetch(converted, min(max(_BACKLOG // math.prod(self.shape), 2), 32))
 
-    def _cropped(self, planes: Planes) -> Planes:
-        if self.crop is None:
-            return planes
-        (width, height, left, top), pix_fmt = self.crop, self.source.pix_fmt
-        boxes = zip(planes, pix_fmt.shapes((top, left)), pix_fmt.shapes((height, width)), strict=True)
-        return [floats(plane[y : y + rows, x : x + columns]) for plane, (y, x), (rows, columns) in boxes]
 
-    def decoded(self, frames: Iterable[Coded], wanted: range, first: int = 0, video: bool = True) -> Iterator[Frame]:
-        """They become the output's, numbered from `first`, with any alpha last. Without `video`, all are film."""
-        starts = [part.start for part in self.parts if self.fixed]
-        for index, frame in enumerate(self._progressive(frames, video), first):
-            softness = self.parts[bisect_right(starts, index) - 1].softness if starts else None
-            parity = None if frame.parity is None else (frame.parity + (self.crop.top if self.crop else 0)) % 2
-            yield Frame(self._cropped(frame.planes), index in wanted, softness=softness, parity=parity)
-
-    def restore(self, frames: Iterable[Frame]) -> Generator[list[Array], None, None]:
-        """The code values of the wanted frames' results."""
-        return prefetch(self._restored(frames), min(max(_BACKLOG // math.prod(self.shape), 2), 32))
-
-    def _restored(self, frames: Iterable[Frame]) -> Iterator[list[Array]]:
-        pix_fmt = self.encoding.pix_fmt
-        alphas: deque[Array] = deque()
-
-        def without_alpha(frame: Frame) -> Frame:
-            if pix_fmt.alpha and frame.wanted:
-                alphas.append(frame.planes[-1])
-            colour = frame.planes[: pix_fmt.channels]
-            return replace(frame, planes=without_hidden_colours(colour, frame.planes[-1]) if pix_fmt.alpha else colour)
-
-        stream = prefetch(without_alpha(frame) for frame in frames)
-        method = self.config.build(self.degradation)
-        for planes in restore_all(method, stream):
-            if pix_fmt.alpha:
-                planes = [*planes, interpolation(self.degradation.grids[0], method.alpha_kernel)(alphas.popleft())]
-            yield to_code_values(planes, pix_fmt, self.source.colour)
+def _pixel_aspect(source: Source, found: Scan, settings: Settings) -> Fraction | None:
+    """Return the shape of a pixel: by --aspect, or else by a disc's tables, or else by the stream."""
+    title, (height, width) = source.location.disc, found.shape
+    if settings.aspect:
+        shown = parse_aspect(settings.aspect)
+        height, width = (source.crop.height, source.crop.width) if source.crop else found.shape
+        return (1 / shown if source.sideways else shown) * height / width
+    stated = Fraction(found.aspect) if found.aspect else source.aspect
+    # Camcorders write 4:3 into the tables of a wide recording, so only their claim of 16:9 beats the stream's.
+    return title.aspect * height / width if title and title.aspect and (title.aspect > 1.5 or not stated) else stated
 
 
 def make_job(
@@ -157,16 +168,18 @@ def make_job(
     noise: tuple[Noise, ...],
     open_ended: bool = False,
 ) -> VideoJob:
-    """Refuses a size or a codec that cannot work."""
+    """Decide the crop, the size, the encoding and the timing. A size or a codec that cannot work is refused."""
     others = tuple(
-        replace(own, channels=found.changing_sound.get(own.index), uneven_rate=own.index in found.uneven_sound)
-        for own in source.others
+        replace(stream, channels=found.changing_sound.get(stream.index), uneven_rate=stream.index in found.uneven_sound)
+        for stream in source.others
     )
-    aspect, settings = Fraction(found.aspect) if found.aspect else source.aspect, config.settings
+    settings = config.settings
+    aspect = _pixel_aspect(source, found, settings)
     source = replace(
         source, shape=found.shape, aspect=aspect, others=others, crop=None if found.resized else source.crop
     )
     crop, warnings = choose_crop(settings.crop, found.bars, source)
+    warnings += source.location.disc.warnings if source.location.disc else ()
     picture = (crop.height, crop.width) if crop else source.shape
     codec = Encoder.find(source.location.program, settings.codec or container.codec).codec
     if source.aspect and not settings.size and not can_state_aspect(container, codec, source.aspect, picture):
@@ -179,10 +192,11 @@ def make_job(
     cadence = replace(
         cadence, codes=cadence.codes if source.shape[0] >= 8 else "p" * found.frames, open_ended=open_ended
     )
-    rate = encoding.usable_rate(cadence.rate(source.rate))
-    time_base = 1 / rate if encoding.constant_rate else cadence.time_base(source.time_base)
     zero = origin(source, request)
     end = request.duration and source.time_at(request.start) + request.duration - zero
-    timing = Timing(time_base, rate, zero, bool(request.start), end, found.spliced)
+    # ffmpeg seeks in an MPEG file by its clock, which may restart further on.
+    retimed = found.spliced or bool(source.location.extents) or bool(request.start and source.container in MPEG)
+    timing = Timing(source.time_base, source.rate, zero, bool(request.start), end, retimed)
     degradation = config.degradation(pix_fmt, source.colour, picture, shape, noise)
-    return VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, tuple(warnings))
+    job = VideoJob(source, config, degradation, encoding, timing, cadence, crop, request.salvage, tuple(warnings))
+    return job.with_retiming(Retiming(only_even=encoding.constant_rate and settings.interpolate == "off"))

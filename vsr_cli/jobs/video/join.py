@@ -1,22 +1,25 @@
 """Put the finished segments and the source's other streams together, check the whole, and publish it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from pathlib import Path
 
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.local import encoder_threads
+from vsr_cli.jobs.video.scan import Scan
 from vsr_cli.jobs.video.segment import Segment
 from vsr_cli.jobs.workspace import Workspace, partial_in, publish, refuse_existing
 from vsr_cli.media import ffmpeg, sequences
-from vsr_cli.media.output import bitmap_subtitles, nut, patches
-from vsr_cli.media.output.captions import Captions, as_scc, by_frame
+from vsr_cli.media.output import bitmap_subtitles, chapters, nut, patches, stand_ins
+from vsr_cli.media.output.captions import as_scc, by_frame
 from vsr_cli.media.output.losses import caption_route
 from vsr_cli.media.output.mux import Output, output_command
 
 
 class Target:
-    """Where the output command writes, and how that gets its name."""
+    """The temporary file, or the numbered files, that ffmpeg writes before they get the output's name."""
 
     def __init__(self, job: VideoJob, workspace: Workspace) -> None:
         self._job, self._output, self._partial = job, workspace.output, partial_in(workspace.folder)
@@ -27,6 +30,7 @@ class Target:
         )
 
     def _check(self, frames: int) -> None:
+        """Raise an error unless the file holds that many frames."""
         codec = self._job.encoding.codec
         if codec == "webp" and not self._numbered:  # it merges repeated frames, and not every PyAV can read it
             return
@@ -37,6 +41,7 @@ class Target:
             raise ffmpeg.FfmpegError(f"it came out with {max(found, 0)} frames of {frames}")
 
     def publish(self, frames: int, overwrite: bool, seconds: Fraction | None = None) -> None:
+        """Check the file, add what ffmpeg cannot write, and give it the output's name."""
         self._check(frames)
         if self._job.encoding.boxes:
             patches.add_to_sample_entry(self._partial, self._job.encoding.boxes)
@@ -45,7 +50,11 @@ class Target:
         source, container = self._job.source, self._job.encoding.container
         if source.profile and container.holds_profile:
             patches.add_profile(self._partial, source.profile)
-        if self._job.crop and container.muxer == "matroska" and any(own.kind == "subtitle" for own in source.others):
+        if (
+            self._job.crop
+            and container.muxer == "matroska"
+            and any(stream.kind == "subtitle" for stream in source.others)
+        ):
             bitmap_subtitles.follow_crop(self._partial, self._job.crop, source.shape)
         if not self._numbered:
             publish(self._partial, self._output, overwrite)
@@ -61,16 +70,27 @@ class Target:
             publish(self._pieces.path(number), names.path(number), overwrite)
 
 
+def on_one_clock(output: Output, scan: Scan, folder: Path) -> Output:
+    """Write any streams and chapters that ffmpeg cannot take from the source, and return the output that uses them."""
+    source, origin = output.source, output.timing.origin
+    output = replace(output, mappings=stand_ins.write(output, partial_in(folder), scan.splices or ()))
+    first_frame = (scan.keys[0].key_pts or 0) * source.time_base - origin
+    text = chapters.as_metadata(output, first_frame, scan.times[-1] * source.time_base - origin)
+    if not text or not output.encoding.container.holds_chapters:
+        return output
+    (path := partial_in(folder)).write_bytes(text)
+    return replace(output, chapters=path)
+
+
 def join(
-    job: VideoJob,
-    output: Output,
-    segments: Sequence[Segment],
-    end: int,
-    captions: Captions,
-    workspace: Workspace,
-    overwrite: bool,
-) -> None:
-    """`end` is when the last frame stops being shown."""
+    job: VideoJob, output: Output, segments: Sequence[Segment], end: int, scan: Scan, workspace: Workspace
+) -> Callable[[bool], None]:
+    """Write the whole output. Return a function that checks and publishes it, given whether it may overwrite.
+
+    `end` is when the last frame stops being shown.
+    """
+    captions = [(job.clock.time(time * job.source.time_base), data) for time, data in scan.captions]
+    output = on_one_clock(output, scan, workspace.folder)
     target, times, timing = Target(job, workspace), [time for segment in segments for time in segment.times], job.timing
     route = caption_route(output) if captions else None
     if route == "subtitles":
@@ -83,4 +103,4 @@ def join(
         nut.concatenate(
             muxer, pieces, (timing.time_base, timing.rate), by_frame(captions, times) if route == "video" else {}
         )
-    target.publish(len(times), overwrite, (end - times[0]) * timing.time_base)
+    return partial(target.publish, len(times), seconds=(end - times[0]) * timing.time_base)

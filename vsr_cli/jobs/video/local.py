@@ -11,7 +11,8 @@ from vsr_cli.jobs.request import Observer
 from vsr_cli.jobs.video.job import VideoJob
 from vsr_cli.jobs.video.segment import Segment, render
 
-_MODEST = 300_000, 2_200_000  # output pixels: enough for the encoder's last frames to take a while
+# Between these numbers of output pixels, the next segment starts while the encoder finishes its last frames.
+_LEAST_OVERLAPPED, _MOST_OVERLAPPED = 300_000, 2_200_000
 
 
 class _Abandoned(Exception):
@@ -23,6 +24,7 @@ def segments_at_once(job: VideoJob) -> int:
 
 
 def run_locally(job: VideoJob, segments: Sequence[Segment], observer: Observer) -> None:
+    """Render the segments here. If one fails, the others stop at their next frame."""
     at_once = segments_at_once(job)
     failed, turns = threading.Event(), threading.Semaphore(at_once)
 
@@ -51,10 +53,14 @@ def run_locally(job: VideoJob, segments: Sequence[Segment], observer: Observer) 
                 turns.release()
 
     # A second encoder's look-ahead is affordable only for modest frames.
-    with ThreadPoolExecutor(at_once + (_MODEST[0] < math.prod(job.shape) < _MODEST[1])) as pool:
-        list(pool.map(run, segments))
+    with ThreadPoolExecutor(at_once + (_LEAST_OVERLAPPED < math.prod(job.shape) < _MOST_OVERLAPPED)) as pool:
+        try:
+            list(pool.map(run, segments))
+        except BaseException:  # such as Ctrl-C in a Python program, which would otherwise wait for the segment
+            failed.set()
+            raise
 
 
 def encoder_threads(at_once: int = 1) -> int:
-    """Half as many again as cores, which is what x264 would choose."""
+    """Return the threads for each encoder: half as many again as its cores, which is what x264 would choose."""
     return min(max(3 * parallel.threads() // (2 * at_once), 1), 16)

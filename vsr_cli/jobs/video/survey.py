@@ -14,20 +14,25 @@ _ALIKE = 0.3  # σ; about twice the error of one frame's reading
 
 
 class Part(msgspec.Struct, frozen=True):
+    """A stretch of a video whose softness is about even."""
+
     start: int  # the first output frame that it holds for
     softness: Softness
     compression: float = 0.0
 
 
 def _one_field(sample: Patches) -> Patches:
-    """The other field's rows are interpolated, or combing would read as sharpness."""
+    """Replace the second field's rows by interpolation, since combing would read as sharpness."""
     pixels = sample.pixels.astype(np.float32)
     pixels[:, 1:-1:2], pixels[:, -1] = (pixels[:, :-2:2] + pixels[:, 2::2]) / 2, pixels[:, -2]
     return replace(sample, pixels=pixels)
 
 
 def parts_of(samples: Sequence[tuple[int, Patches, bool]], find_halos: bool) -> list[Part]:
-    """A sample is an output frame's number, its patches, and whether its two fields differ in time."""
+    """Group a video's samples into parts of like softness.
+
+    A sample is an output frame's number, its patches, and whether its two fields differ in time.
+    """
     groups: list[tuple[int, bool, list[Reading]]] = []
     read = ordered_map(read_patches, (_one_field(patches) if combed else patches for _, patches, combed in samples))
     for (start, _, combed), reading in zip(samples, read, strict=True):
@@ -43,7 +48,7 @@ def parts_of(samples: Sequence[tuple[int, Patches, bool]], find_halos: bool) -> 
     return parts
 
 
-def usual(parts: Sequence[Part], frames: int) -> Condition | None:
-    """That of the longest part."""
+def dominant_condition(parts: Sequence[Part], frames: int) -> Condition | None:
+    """Return the softness and compression of the part that has the most frames."""
     lengths = np.diff([*(part.start for part in parts), frames])
     return Condition(parts[i := int(lengths.argmax())].softness, parts[i].compression) if parts else None

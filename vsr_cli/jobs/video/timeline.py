@@ -14,17 +14,18 @@ _HELD = Fraction(3, 2)  # frame periods; a picture that is shown for longer is b
 
 @dataclass(frozen=True)
 class Timed:
-    """Times are in the stream's units."""
+    """A decoded frame with the times between which it is shown, in the stream's units."""
 
     frame: Decoded
     start: int
     end: int  # as far as is known: the next frame may come later
     wanted: bool  # or else it lies before --start
-    position: int | None  # in bytes, of the latest key frame, where timestamps are no use for seeking
-    by_position: bool
+    position: int | None  # in bytes, of the latest key frame
 
 
 class Timeline:
+    """Yields a reader's frames up to the end of --duration, marking those from --start on as wanted."""
+
     def __init__(self, reader: Reader, source: Source, request: Request) -> None:
         self._reader, self._source, self.timestamps = reader, source, Timestamps(source, reader.sound)
         unit, start = source.time_base, source.time_at(request.start)
@@ -36,7 +37,7 @@ class Timeline:
         """When the last frame stops being shown. It is final once the frames have all been taken."""
 
     def _reaches_in(self, early: Timed, until: int) -> Timed:
-        """A picture from before the start that is still held there is the first one."""
+        """Make a picture from before the start the first wanted one, if it is still being held there."""
         assert self._start is not None
         return (
             replace(early, start=round(self._start), end=until, wanted=True)
@@ -48,14 +49,12 @@ class Timeline:
         reader, timestamps, early, last = self._reader, self.timestamps, None, None
         following = None
         for frame in reader:
-            time, by_position = timestamps.time(frame), timestamps.spliced or self._source.untimed
+            time = timestamps.time(frame)
             if self._stop is not None and time >= self._stop - self._slack:
                 following = time
                 break
             wanted = self._start is None or time >= self._start - self._slack
-            timed = Timed(
-                frame, time, timestamps.end, wanted, reader.key_position if by_position else None, by_position
-            )
+            timed = Timed(frame, time, timestamps.end, wanted, reader.key_position)
             if early:
                 yield self._reaches_in(early, time)
             early, last, self.end = None if wanted else timed, timed, timed.end

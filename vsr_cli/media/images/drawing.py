@@ -23,6 +23,7 @@ def encode(pixels: Array, form: str) -> bytes:
 
 
 def variance_plot(title: str, channels: Mapping[str, Series]) -> Array:
+    """Plot each channel's noise variance against brightness, with its fitted line."""
     canvas, font = Image.new("RGB", (_WIDTH, _HEIGHT), "white"), ImageFont.load_default(14)
     pen = ImageDraw.Draw(canvas)
     highest = max([1e-3, *(v for points, _ in channels.values() for _, v in points)])
@@ -48,7 +49,7 @@ def variance_plot(title: str, channels: Mapping[str, Series]) -> Array:
 
 
 def labelled(pixels: Array, label: str) -> Array:
-    """8-bit RGB with a caption above it, cut to fit."""
+    """Put a caption, cut to fit, above an 8-bit RGB picture."""
     size = max(pixels.shape[1] // 28, 14)
     bar = Image.new("RGB", (pixels.shape[1], 2 * round(0.8 * size)), (24, 24, 24))
     ImageDraw.Draw(bar).text(
@@ -58,7 +59,7 @@ def labelled(pixels: Array, label: str) -> Array:
 
 
 def sheet(panels: Sequence[Array], columns: int) -> Array:
-    """Equal panels in rows, with a thin gap."""
+    """Lay panels of one size out in rows, with a thin gap between them."""
     framed = [np.pad(panel, [(1, 1), (1, 1), (0, 0)]) for panel in panels]
     framed += [np.zeros_like(framed[0])] * (-len(framed) % columns)
     return np.concatenate([np.concatenate(framed[at : at + columns], 1) for at in range(0, len(framed), columns)])

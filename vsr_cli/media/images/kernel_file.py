@@ -15,7 +15,7 @@ _LARGEST_FILE = 8 << 20
 
 
 def read_kernel(path: Path) -> Array:
-    """Odd-sized and summing to 1, however it was saved."""
+    """Read a blur kernel, and give it odd sides and a sum of 1, however it was saved."""
     try:
         size = path.stat().st_size
         if not 0 < size <= _LARGEST_FILE:

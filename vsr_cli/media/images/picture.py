@@ -21,11 +21,13 @@ class Metadata:
     gamma: float | None = None
     chromaticity: tuple[float, ...] | None = None  # x and y of white, red, green and blue
     cicp: tuple[int, int] | None = None  # primaries and transfer, as ITU-T H.273 numbers them
+    narrow_range: bool = False  # black is 16 and white 235, as a PNG may say
+    iptc: bytes | None = None  # captions and credits, in the form that came before XMP
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A picture as its file has it."""
+    """A picture as its file has it, before it is turned upright."""
 
     pixels: Array
     metadata: Metadata
@@ -42,7 +44,10 @@ class Levels:
 
     @classmethod
     def of(cls, *pictures: Array) -> "Levels":
-        """Detectors write 10, 12 or 14 bits into grey 16-bit files, and floats may have any range."""
+        """Choose the levels for some pictures from their type and their values.
+
+        Detectors write 10, 12 or 14 bits into grey 16-bit files, and floats may have any range.
+        """
         kind = pictures[0].dtype
         if kind == np.uint8:
             return cls(0, 255)
@@ -61,7 +66,7 @@ class Levels:
 
 @dataclass(frozen=True)
 class Picture:
-    """`pixels` is upright and (height, width, channels): grey or RGB, then alpha if there is any."""
+    """An upright picture, whose `pixels` are (height, width, channels): grey or RGB, and then alpha if there is any."""
 
     pixels: Array
     levels: Levels
@@ -80,7 +85,10 @@ class Picture:
         )
 
     def planes(self, region: tuple[slice, slice] = (slice(None), slice(None))) -> list[Array]:
-        """Luma, chroma and alpha. Hidden colours are replaced, so that none can bleed into what is seen."""
+        """Return luma, chroma and alpha as planes.
+
+        Hidden colours are replaced, so that none can bleed into what is seen.
+        """
         levels, part = self.levels, self.pixels[region]
         planes = [floats((part[..., c] - levels.black) / levels.unit) for c in range(self.pix_fmt.channels)]
         alpha = [floats(part[..., -1] * (255 / opaque(part.dtype)))] if self.pix_fmt.alpha else []
@@ -88,7 +96,7 @@ class Picture:
         return (to_luma_chroma(planes) if len(planes) == 3 else planes) + alpha
 
     def pixels_from(self, planes: list[Array]) -> Array:
-        """The inverse, in this picture's number type."""
+        """Convert planes back to pixels of this picture's number type."""
         kind, levels, count = self.pixels.dtype, self.levels, self.pix_fmt.channels
         colour = to_rgb(planes[:3]) if count == 3 else planes[:1]
         channels = [plane * np.float32(levels.unit) + np.float32(levels.black) for plane in colour]
@@ -104,4 +112,5 @@ class Picture:
 
 
 def opaque(kind: np.dtype[np.generic]) -> float:
+    """Return the value of full alpha in that number type."""
     return 1.0 if kind.kind == "f" else float(np.iinfo(kind.name).max)

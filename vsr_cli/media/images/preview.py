@@ -26,6 +26,7 @@ def to_screen(
     source: Shape,
     orientation: tuple[int, int, int, int] | None,
 ) -> Array:
+    """Convert a frame's planes to upright 8-bit RGB. `source` is the size from which a missing matrix is guessed."""
     pix_fmt = replace(pix_fmt, depth=8)
     values = to_code_values(planes, pix_fmt, colour)
     if pix_fmt.family == "yuv":
@@ -44,6 +45,7 @@ def to_screen(
 
 
 def write_video(frames: Iterator[Array], rate: Fraction, container: Container, path: Path) -> None:
+    """Encode 8-bit RGB frames as a nearly lossless video."""
     first = next(frames)
     source = f"-f rawvideo -pix_fmt rgb24 -s {first.shape[1]}x{first.shape[0]} -r {rate} -i pipe:0".split()
     filters = "pad=ceil(iw/2)*2:ceil(ih/2)*2,scale=out_color_matrix=bt709:out_range=tv,format=yuv420p"

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.media.colour import BT709
 from vsr_cli.media.images.picture import Metadata
 
 _D65 = 0.3127, 0.329
@@ -16,6 +17,7 @@ _PRIMARIES = {  # of ITU-T H.273: white, red, green and blue
     11: (0.314, 0.351, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
     12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),
 }
+_SRGB = _PRIMARIES[BT709]
 ADOBE_RGB = *_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06
 _LINEAR, PQ, HLG = 8, 16, 18
 _REFERENCE_WHITE = 203  # cd/m², from ITU-R BT.2408
@@ -23,6 +25,7 @@ _KNEE = 0.6  # of white: brighter HDR values are compressed into what is left
 
 
 def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    """Convert a Pillow image to sRGB by its ICC profile. One without a usable profile only changes its mode."""
     mode = "RGBA" if image.mode == "RGBA" else "RGB"
     if profile:
         with contextlib.suppress(ImageCms.PyCMSError, OSError):
@@ -34,28 +37,32 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
 
 
 def is_srgb(profile: bytes) -> bool:
-    """Whether colours look the same without it."""
+    """Return whether colours would look the same without that profile."""
     colours = Image.fromarray(np.uint8(np.indices((4, 4, 4)).reshape(3, 8, 8).transpose(1, 2, 0) * 60 + 30))
     return bool(np.abs(np.asarray(to_srgb(colours, profile), int) - np.asarray(colours)).max() <= 3)
 
 
 def _described(metadata: Metadata) -> tuple[tuple[float, ...], int | None, float]:
-    """The chromaticities, the transfer's code and the gamma, as PNG ranks its chunks: cICP, then ICC, then the rest."""
+    """Return the chromaticities, the transfer's code and the gamma. As in PNG, cICP outranks ICC, and ICC the rest."""
     if metadata.cicp:
         primaries, transfer = metadata.cicp
-        return _PRIMARIES.get(primaries, _PRIMARIES[1]), transfer, 1 if transfer == _LINEAR else 1 / 2.2
-    own = not metadata.icc
-    return (own and metadata.chromaticity) or _PRIMARIES[1], None, (own and metadata.gamma) or 1 / 2.2
+        return _PRIMARIES.get(primaries, _SRGB), transfer, 1 if transfer == _LINEAR else 1 / 2.2
+    if metadata.icc:
+        return _SRGB, None, 1 / 2.2
+    return metadata.chromaticity or _SRGB, None, metadata.gamma or 1 / 2.2
 
 
 def needs_converting(metadata: Metadata) -> bool:
-    """Whether the picture would look different without those tags."""
+    """Return whether the picture would look different without its colour tags."""
     points, transfer, gamma = _described(metadata)
-    return transfer in (PQ, HLG) or abs(2.2 * gamma - 1) > 0.02 or not np.allclose(points, _PRIMARIES[1], atol=0.003)
+    return transfer in (PQ, HLG) or abs(2.2 * gamma - 1) > 0.02 or not np.allclose(points, _SRGB, atol=0.003)
 
 
 def _to_xyz(points: tuple[float, ...]) -> Array:
-    """White is mapped to white, which is near enough for the whites in use."""
+    """Return the matrix from linear RGB to XYZ.
+
+    White is mapped to white, which is near enough for the whites in use.
+    """
     x, y = np.reshape(points, (4, 2)).T
     white, *colours = np.stack([x, y, 1 - x - y], 1) / np.maximum(y, 1e-6)[:, None]
     matrix = np.transpose(colours)
@@ -63,7 +70,7 @@ def _to_xyz(points: tuple[float, ...]) -> Array:
 
 
 def converted(colour: Array, metadata: Metadata) -> Array:
-    """Grey or RGB from 0 to 1, as sRGB. HDR is tone-mapped."""
+    """Convert grey or RGB values from 0 to 1 to sRGB, tone-mapping them if they are HDR."""
     (points, transfer, gamma), colour = _described(metadata), colour.clip(0, 1)
     if transfer == PQ:  # SMPTE ST 2084
         power = colour ** (1 / 78.84375)
@@ -75,7 +82,7 @@ def converted(colour: Array, metadata: Metadata) -> Array:
         linear = _REFERENCE_WHITE * colour ** (1 / gamma)
     linear /= _REFERENCE_WHITE
     if colour.shape[2] == 3:
-        linear = np.maximum(linear @ floats(np.linalg.solve(_to_xyz(_PRIMARIES[1]), _to_xyz(points))).T, 0)
+        linear = np.maximum(linear @ floats(np.linalg.solve(_to_xyz(_SRGB), _to_xyz(points))).T, 0)
     if transfer in (PQ, HLG):
         peak = np.maximum(linear.max(-1, keepdims=True), _KNEE)
         linear *= (_KNEE + (1 - _KNEE) * np.tanh((peak - _KNEE) / (1 - _KNEE) / 2)) / peak

@@ -28,7 +28,7 @@ _HEAD = 1 << 18  # bytes; enough for the headers, behind any profile
 
 @contextlib.contextmanager
 def _reading(name: str) -> Iterator[bytes]:
-    """Yields the file's first bytes, and puts a library's failures into words."""
+    """Yield a file's first bytes, and turn any library's failure to read it into an error that names it."""
     for library in "tifffile", "imagecodecs":
         logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
@@ -47,7 +47,7 @@ def _reading(name: str) -> Iterator[bytes]:
 
 
 def count_pages(name: str) -> int:
-    """A TIFF may have several, and a HEIF several pictures."""
+    """Count a TIFF's pages or a HEIF's pictures. Any other file has one."""
     with _reading(name) as head:
         if _is_heif(head):
             _register_heif(name)
@@ -57,7 +57,9 @@ def count_pages(name: str) -> int:
 
 
 def read_picture(name: str, page: int | None = None, check: Callable[[Shape], object] = lambda _: None) -> Picture:
-    """A file of several frames is refused, as is a TIFF of several pages unless `page` chooses one.
+    """Read a picture and turn it upright.
+
+    A file of several frames is refused, as is a TIFF of several pages unless `page` chooses one.
 
     `check` is given the stored size before anything is decoded.
     """
@@ -88,7 +90,7 @@ def read_picture(name: str, page: int | None = None, check: Callable[[Shape], ob
 
 def _read_tiff(name: str, index: int | None, check: Callable[[Shape], None]) -> Stored:
     with contextlib.closing(tiff.pages(name)) as pages:  # type: ignore[type-var]
-        page = next(own for i, own in enumerate(pages) if i == (index or 0))
+        page = next(each for i, each in enumerate(pages) if i == (index or 0))
         check((page.imagelength, page.imagewidth))
         return tiff.read_page(name, page)
 
@@ -100,6 +102,7 @@ def _is_heif(head: bytes) -> bool:
 
 
 def _read_common(name: str, head: bytes, page: int | None, check: Callable[[Shape], None]) -> Stored:
+    """Read a picture in any format but TIFF."""
     heif = _is_heif(head)
     if heif:
         _register_heif(name)
@@ -142,13 +145,13 @@ def _widened(values: Array, bits: int) -> Array:
 
 
 def _deep_pixels(name: str, head: bytes, image: Image.Image) -> Array | None:
-    """For a file of more than 8 bits, which Pillow would cut to 8."""
+    """Decode a file of more than 8 bits, which Pillow would cut to 8. Return None for any other file."""
     if image.format == "HEIF" and image.info.get("bit_depth", 8) > 8:
         import pillow_heif
 
-        own = pillow_heif.open_heif(name, convert_hdr_to_8bit=False)[image.tell()]
-        values = np.array(own)
-        if own.premultiplied_alpha:
+        decoded = pillow_heif.open_heif(name, convert_hdr_to_8bit=False)[image.tell()]
+        values = np.array(decoded)
+        if decoded.premultiplied_alpha:
             values[..., :-1] = np.minimum(values[..., :-1] * (65535 / np.maximum(values[..., -1:], 1)) + 0.5, 65535)
         return values
     if image.format == "PPM" and (found := re.match(rb"P[2356](?:(?:\s|#.*)+(\d+)){3}", head)) and int(found[1]) > 255:

@@ -11,7 +11,7 @@ from PIL import Image
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
-from vsr_cli.media.images import exif, tags
+from vsr_cli.media.images import exif, xmp
 from vsr_cli.media.images.picture import Metadata, Stored, opaque
 from vsr_cli.media.images.profiles import to_srgb
 
@@ -19,11 +19,12 @@ MAGIC = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 5, 6, 8
 _JPEG = 6, 7
 _DNG_VERSION, _CANON_RAW = 50706, 50648
+_IPTC = 33723
 _UNSPECIFIED, _PREMULTIPLIED = 0, 1
 
 
 def pages(name: str) -> Iterator[Any]:
-    """Without thumbnails and masks. The file stays open while they are taken."""
+    """Yield a TIFF's pages, leaving out thumbnails and masks. The file stays open while they are taken."""
     import tifffile
 
     with tifffile.TiffFile(name) as file:
@@ -38,6 +39,7 @@ def pages(name: str) -> Iterator[Any]:
 
 
 def read_page(name: str, page: Any) -> Stored:
+    """Decode one page as grey or RGB, with straight alpha if it has any."""
     import tifffile
 
     model = int(page.photometric)
@@ -70,15 +72,15 @@ def read_page(name: str, page: Any) -> Stored:
         colour = (opaque(kind) - colour[..., :3]) * (1 - colour[..., 3:] / opaque(kind))
     alpha = alpha if alpha.dtype == kind else alpha * (opaque(kind) / opaque(alpha.dtype))
     dropped = extra.shape[2] - alpha.shape[2]
-    notes = [f"its {dropped} extra channel{'s' * (dropped > 1)}, neither colour nor alpha, cannot be kept"] * bool(
-        dropped
-    )
+    notes = []
+    if dropped:
+        notes.append(f"its {dropped} extra channel{'s' * (dropped > 1)}, neither colour nor alpha, cannot be kept")
     metadata = replace(metadata, icc=None) if model == _CMYK else metadata
     return Stored(np.concatenate([colour.astype(kind), alpha.astype(kind)], -1), metadata, orientation, notes)
 
 
 def _to_full_range(values: Array, bits: int | tuple[int, ...]) -> Array:
-    """Samples of 1, 4 or 12 bits come unscaled, in a wider type."""
+    """Scale samples of 1, 4 or 12 bits, which come unscaled in a wider type, to that type's range."""
     values = values.astype(np.uint8) if values.dtype == bool else values
     if not isinstance(bits, int) or values.dtype.kind == "f" or bits == 8 * values.itemsize:
         return values.astype(np.float32) if values.dtype == np.float16 else values
@@ -87,7 +89,10 @@ def _to_full_range(values: Array, bits: int | tuple[int, ...]) -> Array:
 
 
 def _from_palette(indices: Array, colours: Array) -> Array:
-    """The entries have 16 bits, though most writers put only 8 there, in either byte or in both."""
+    """Look up a palette's colours.
+
+    Its entries have 16 bits, though most writers put only 8 there, in either byte or both.
+    """
     if colours.max() < 256 or not (colours % 256).any() or not (colours % 257).any():
         colours = (colours >> (8 if colours.max() > 255 else 0)).astype(np.uint8)
     return np.asarray(colours.T[indices[..., 0].astype(np.intp)])
@@ -106,7 +111,7 @@ def _metadata(name: str, page: Any) -> Metadata:
     if page.parent.is_bigtiff:  # EXIF has no such form, so only the plain tags are moved over
         plain = Image.Exif()
         plain.update(
-            {own.code: own.value for own in page.tags if own.code in exif.DESCRIPTIVE and isinstance(own.value, str)}
+            {tag.code: tag.value for tag in page.tags if tag.code in exif.DESCRIPTIVE and isinstance(tag.value, str)}
         )
         kept = plain.tobytes() if plain else None
     else:
@@ -116,4 +121,13 @@ def _metadata(name: str, page: Any) -> Metadata:
     known = 282 in page.tags and across > 0 and down > 0
     dpi = (across * inch, down * inch) if inch and known and min(across, down) > 1 else None
     aspect = down / across if known and not inch else 1.0
-    return Metadata(kept, page.tags.valueof(34675), tags.for_new_pixels(page.tags.valueof(700)), dpi, aspect=aspect)
+    packet = xmp.upright_and_alone(page.tags.valueof(700))
+    return Metadata(kept, page.tags.valueof(34675), packet, dpi, aspect=aspect, iptc=_iptc(page))
+
+
+def _iptc(page: Any) -> bytes | None:
+    """Return that tag's bytes as they are stored. Writers declare them to be numbers of all kinds."""
+    if not (tag := page.tags.get(_IPTC)):
+        return None
+    page.parent.filehandle.seek(tag.valueoffset)
+    return bytes(page.parent.filehandle.read(tag.valuebytecount))

@@ -25,6 +25,7 @@ _PNG_HEADER = 33  # bytes up to the end of the first chunk
 
 
 def format_of(name: str) -> str:
+    """Return the picture format that a name's extension stands for, or refuse the name."""
     if Path(name).suffix.lower() not in WRITTEN:
         raise UsageError(
             f"{name}: not a picture format that sr writes; use one of {', '.join(WRITTEN)}, "
@@ -39,7 +40,7 @@ def check_size(name: str, shape: Shape) -> None:
 
 
 def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
-    """The picture as that file can hold it, and warnings of what is lost."""
+    """Convert a picture to what the named file's format can hold. Return it with warnings of what is lost."""
     form, pixels, levels, metadata, warnings = format_of(name), picture.pixels, picture.levels, picture.metadata, []
     count, kind = picture.pix_fmt.channels, pixels.dtype
     deep = form == "PNG" or (form == "AVIF" and not metadata.icc)  # the deep AVIF writer takes no profile
@@ -49,9 +50,13 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     tagged = not strip and (form == "PNG" or (form == "AVIF" and target != np.uint8 and metadata.cicp))
     tagged = tagged or (not strip and form == "JPEG" and exif.marks_adobe_rgb(metadata.exif) and not metadata.cicp)
     convert = not tagged and profiles.needs_converting(metadata)
+    widens = metadata.narrow_range and (form != "PNG" or strip)  # no other format can say that black is 16
+    if widens:
+        step = (opaque(kind) + 1) / 256
+        levels, metadata = Levels(16 * step, 235 * step), replace(metadata, narrow_range=False)
     if target != kind:
         warnings.append(f"{form} cannot hold its {kind.name} values, so they become {target.name}; TIFF keeps them")
-    if target != kind or convert or (form == "AVIF" and levels.white != opaque(kind)):
+    if target != kind or convert or widens or (form == "AVIF" and levels.white != opaque(kind)):
         colour = (pixels[..., :count].astype(np.float32) - levels.black) / (levels.white - levels.black)
         if convert:
             hdr = metadata.cicp and metadata.cicp[1] in (profiles.PQ, profiles.HLG)
@@ -72,12 +77,15 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
             pixels, metadata = np.asarray(to_srgb(Image.fromarray(pixels), metadata.icc)), replace(metadata, icc=None)
         elif metadata.icc and count == 3:
             warnings.append("its colour profile is kept, since deep colours cannot be converted without it")
-        if metadata.exif and not strip:
-            warnings.append("BMP holds no EXIF data, so it is dropped")
+        if (metadata.exif or metadata.xmp or metadata.iptc) and not strip:
+            warnings.append("BMP holds no EXIF, XMP or IPTC data, so it is dropped")
         metadata = Metadata(icc=metadata.icc if count == 3 else None, dpi=None if strip else metadata.dpi)
     if form == "JPEG" and max(len(metadata.exif or b""), len(metadata.xmp or b"")) > 65_000:
         warnings.append("its EXIF or XMP data is too long for JPEG, so it is dropped")
         metadata = replace(metadata, exif=metadata.exif if len(metadata.exif or b"") <= 65_000 else None, xmp=None)
+    if metadata.iptc and (form not in ("JPEG", "TIFF") or (form == "JPEG" and len(metadata.iptc) > 65_000)):
+        warnings.append(f"its IPTC data does not fit {form}, so it is dropped; TIFF keeps it")
+        metadata = replace(metadata, iptc=None)
     if form == "TIFF" and exif.has(metadata.exif, exif.EXIF, exif.MAKER_NOTE):
         warnings.append("its maker note has to move in a TIFF, and may become unreadable; JPEG and PNG keep it")
     if form == "AVIF" and target != np.uint8 and (metadata.exif or metadata.xmp):
@@ -86,7 +94,7 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
 
 
 def square_pixels(pixels: Array, aspect: float) -> Array:
-    """Stretched, so that nothing is lost."""
+    """Stretch a picture until its pixels are square. Nothing is shrunk, so nothing is lost."""
     height, width = pixels.shape[:2]
     size = max(round(width * aspect), width), max(round(height / aspect), height)
     resizable = pixels if pixels.dtype in (np.uint8, np.uint16, np.int16, np.float32) else pixels.astype(np.float64)
@@ -94,7 +102,10 @@ def square_pixels(pixels: Array, aspect: float) -> Array:
 
 
 def write_picture(picture: Picture, name: str, path: Path, quality: int | None, page: bool = False) -> None:
-    """`picture` has been through `fit`; `name` gives the format, and `path` is written, or gets one more `page`."""
+    """Write a picture that has been through `fit` to `path`, in the format of `name`.
+
+    With `page`, it is added to a TIFF as one more page.
+    """
     form, metadata = format_of(name), picture.metadata
     pixels = picture.pixels[..., 0] if picture.pixels.shape[2] == 1 else picture.pixels
     options: dict[str, Any] = {
@@ -123,15 +134,17 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None, 
     ):
         _write_deep_tiff(pixels, path, metadata)
     else:
-        if form == "TIFF" and metadata.xmp:
-            options["tiffinfo"] = {700: metadata.xmp}
-        own: dict[str, dict[str, Any]] = {
+        if form == "TIFF":
+            options["tiffinfo"] = _tiff_tags(metadata)
+        elif form == "JPEG" and metadata.iptc:
+            options["extra"] = _photoshop_segment(metadata.iptc)
+        by_format: dict[str, dict[str, Any]] = {
             "JPEG": {"quality": quality or 95, "subsampling": 0},
             "WEBP": {"quality": quality or 50, "lossless": quality is None, "method": 2},
             "PNG": {"compress_level": 3},
             "AVIF": {"quality": quality or 90, "subsampling": "4:4:4"},
         }
-        options |= own.get(form, {})
+        options |= by_format.get(form, {})
         Image.fromarray(pixels).save(path, form, **options)
     if form == "TIFF" and metadata.exif:
         exif.add_to_tiff(path, metadata.exif)
@@ -143,9 +156,19 @@ def write_picture(picture: Picture, name: str, path: Path, quality: int | None, 
             file.write(data[_PNG_HEADER:])
 
 
+def _tiff_tags(metadata: Metadata) -> dict[int, bytes]:
+    return {tag: data for tag, data in ((700, metadata.xmp), (33723, metadata.iptc)) if data}
+
+
+def _photoshop_segment(iptc: bytes) -> bytes:
+    """Return the APP13 segment in which a JPEG holds IPTC data."""
+    body = b"Photoshop 3.0\x008BIM\4\4\0\0" + struct.pack(">I", len(iptc)) + iptc + bytes(len(iptc) % 2)
+    return b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+
+
 def _colour_chunks(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
     if metadata.cicp:
-        yield b"cICP", bytes([*metadata.cicp, 0, 1])  # RGB, in full range
+        yield b"cICP", bytes([*metadata.cicp, 0, not metadata.narrow_range])  # the zero means RGB
     if metadata.gamma:
         yield b"gAMA", struct.pack(">I", round(metadata.gamma * 100_000))
     if metadata.chromaticity:
@@ -170,7 +193,10 @@ def _write_deep_avif(pixels: Array, path: Path, metadata: Metadata, quality: int
 
 
 def _write_deep_png(pixels: Array, path: Path, options: dict[str, Any]) -> None:
-    """Pillow cannot write these pixels, but it can write the metadata's chunks, round a stand-in."""
+    """Write a 16-bit PNG.
+
+    Pillow cannot write these pixels, so it writes only the metadata's chunks, round a dummy picture.
+    """
     import imagecodecs
 
     stand_in = io.BytesIO()
@@ -196,5 +222,5 @@ def _write_deep_tiff(pixels: Array, path: Path, metadata: Metadata) -> None:
         software=False,
         metadata=None,
         append=True,
-        extratags=[(700, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else [],
+        extratags=[(tag, "B", len(data), data, True) for tag, data in _tiff_tags(metadata).items()],
     )

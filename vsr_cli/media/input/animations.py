@@ -24,7 +24,7 @@ _BROWSER_DELAY = 100  # milliseconds; what browsers show a frame for when its de
 
 @contextlib.contextmanager
 def _opened(path: str) -> Iterator[Any]:
-    """The animation, whatever the file is called; or None."""
+    """Open an animation, whatever the file is called, and yield it. For any other file, yield None."""
     with contextlib.ExitStack() as stack:
         image = None
         with contextlib.suppress(Exception):
@@ -32,8 +32,8 @@ def _opened(path: str) -> Iterator[Any]:
                 from vsr_cli.media.images.read import Image  # with sr's limits, not Pillow's
 
                 stack.enter_context(warnings.catch_warnings(action="ignore"))
-                own = stack.enter_context(Image.open(path))
-                image = own if getattr(own, "is_animated", False) else None
+                opened = stack.enter_context(Image.open(path))
+                image = opened if getattr(opened, "is_animated", False) else None
         yield image
 
 
@@ -43,7 +43,7 @@ def profile(path: str) -> bytes | None:
 
 
 def _avif_plays(path: str) -> int:
-    """The track lasts as long as all the plays of its edit list, if that repeats."""
+    """Return how often an AVIF is played. If its edit list repeats, the track lasts as long as all the plays."""
     with open(path, "rb") as file:
         head = file.read(1 << 16)
     edits, track = head.find(b"elst") + 4, head.find(b"tkhd") + 4
@@ -56,7 +56,7 @@ def _avif_plays(path: str) -> int:
 
 
 def plays(path: str) -> int | None:
-    """How often an animation is played, 0 being for ever. None for anything else."""
+    """Return how often an animation is played, where 0 means for ever, or None if the file is not an animation."""
     with _opened(path) as image:
         if image:
             loop = _avif_plays(path) if image.format == "AVIF" else image.info.get("loop")
@@ -66,21 +66,24 @@ def plays(path: str) -> int | None:
 
 
 def needs_pillow(head: bytes) -> bool:
-    """Not every FFmpeg reads animated WebP, and none joins HEIF's tiles, or AVIF's alpha track, to a picture."""
+    """Return whether a file that starts with these bytes must be read through Pillow.
+
+    Not every FFmpeg reads animated WebP, and none joins HEIF's tiles, or AVIF's alpha track, to a picture.
+    """
     if head[4:12] == b"ftypavis":
         return b"auxv" in head
     return (head[8:16] == b"WEBPVP8X" and bool(head[20] & 2)) or head[4:12] in (b"ftypheic", b"ftypheix", b"ftypmif1")
 
 
 def embedded_video(path: str) -> int | None:
-    """Where the MP4 starts that phones append to a JPEG or a HEIC."""
+    """Return the offset of the MP4 that phones append to a JPEG or a HEIC, or None if there is none."""
     with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         found = re.compile(rb"\0\0\0[\x10-\x40]ftyp(?:mp4[12]|iso[m2-6]|qt  )").search(data, 16)
         return found.start() if found and data.find(b"moov", found.start()) > 0 else None
 
 
 def as_video(path: str) -> io.BytesIO:
-    """The file as lossless video."""
+    """Convert a picture or an animation to lossless video in memory."""
     status = os.stat(path)
     return io.BytesIO(_converted(path, status.st_mtime_ns, status.st_size))
 

@@ -15,11 +15,12 @@ import numpy as np
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media.input import field_pictures
+from vsr_cli.media.input.clock import stamp_of
 from vsr_cli.media.input.location import Location, Pipe, open_container
 from vsr_cli.media.input.probe import UNLIKELY_RATE, Source, main_stream, probe_source
 from vsr_cli.media.input.sound import SoundTracker
-from vsr_cli.media.pixel_format import rows_of
-from vsr_cli.media.pyav import rational
+from vsr_cli.media.pixel_format import apply_gamma, rows_of
+from vsr_cli.media.pyav import is_sound, packets_of, rational, without_profile
 from vsr_cli.parallel import threads
 
 Decoded: TypeAlias = av.VideoFrame
@@ -30,7 +31,7 @@ _FOR_RATE = 30  # frames on which an unlikely rate is checked
 
 @dataclass(frozen=True)
 class SeekPoint:
-    """A key frame: its timestamp to seek to, a checksum to confirm it by, and its number."""
+    """A key frame, with its timestamp to seek to, a checksum to confirm it by, and its number."""
 
     key_pts: int | None
     key_checksum: int
@@ -39,7 +40,7 @@ class SeekPoint:
 
 
 def checksum(frame: av.VideoFrame, running: int = 0) -> int:
-    """Of the picture alone: a row's padding holds leftovers."""
+    """Return the CRC of a frame's picture alone, since a row's padding holds leftovers."""
     planes = frame.planes[:1] if frame.format.has_palette else frame.planes
     bits = frame.format.components[0].bits
     step = (bits + 7) // 8 if frame.format.is_planar else frame.format.padded_bits_per_pixel / 8
@@ -49,7 +50,10 @@ def checksum(frame: av.VideoFrame, running: int = 0) -> int:
 
 
 def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
-    """FFmpeg's own VP8 and VP9 decoders ignore WebM's alpha; libvpx's do not."""
+    """Return a stream's decoder, which is libvpx for WebM with alpha.
+
+    FFmpeg's own VP8 and VP9 decoders ignore alpha.
+    """
     name = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(stream.codec_context.name)
     alpha = any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
     if not (name and alpha):
@@ -66,16 +70,18 @@ class Reader:
 
     def __init__(self, location: Location, salvage: bool = False) -> None:
         self.location, self.salvage, self.damaged = location, salvage, 0
-        self.pipe = Pipe(location) if location.url.startswith("pipe:") else None
+        self.pipe = Pipe(location) if location.is_pipe else None
         self.container = open_container(location, self.pipe)
-        self.others: deque[av.Packet[Any]] = deque()
-        """A pipe's other packets, which cannot be read a second time. Whoever passes them on takes them from here."""
+        self.others: deque[av.Packet[Any] | int] = deque()
+        """A pipe's other packets, which cannot be read a second time, with the video packets' timestamps among them."""
         self.keep_others = self.pipe is not None
         self._reached, self._whole = Fraction(0), True
         self._decoding, self._interrupted = threading.Lock(), False
         self.cut_off = 0  # frames left out where a broadcast ends in the middle of a picture
+        self.skipped = 0  # packets before the first key frame, where a broadcast starts in the middle
+        self._first_packet, self._is_encrypted = b"", False
         try:
-            self.stream = main_stream(self.container, location.name)
+            self.stream = main_stream(self.container, location)
         except SrError:
             self.container.close()
             raise
@@ -87,7 +93,7 @@ class Reader:
         self._stated_end, self._packets_end = (counted or 0) + (kind.name == "ogg") * (self.stream.start_time or 0), 0
         self._key_packets: deque[tuple[int | None, int | None]] = deque(maxlen=64)
         self.key_position: int | None = None
-        """Of the latest key frame's packet."""
+        """The position in bytes of the latest key frame's packet."""
         self.decoder = _decoder_for(self.stream)
         # Threads would conceal damage differently on each run.
         self.decoder.thread_type, self.decoder.thread_count = "AUTO", 1 if salvage else min(threads(), 4)
@@ -111,7 +117,10 @@ class Reader:
         return self._frames
 
     def probe(self) -> Source:
+        """Describe the input. The frames that this decodes are still yielded afterwards."""
         first = next(self._frames, None)
+        if encrypted := self._encrypted():
+            raise encrypted
         if first is None:
             raise SrError(f"{self.location.name}: none of its video can be decoded")
         head = [first]
@@ -123,11 +132,11 @@ class Reader:
                 replace(self.location, fields=fields),
                 field_pictures.woven(self._frames, fields, True),
             )
-        return probe_source(self.location, self.container, head, self.pipe)
+        return probe_source(self.location, self.container, head, self.pipe, self._first_packet)
 
     @property
     def video_end(self) -> int:
-        """When the container says that the video ends, once it has been read through; in the stream's units."""
+        """Return when the container says that the video ends, in the stream's units, once it has been read through."""
         return max(self._packets_end, 0 if self.damaged else self._stated_end)
 
     def seek(self, place: int, in_bytes: bool = False) -> None:
@@ -148,9 +157,7 @@ class Reader:
 
     def _video_packets(self) -> Iterator["av.Packet[Any]"]:
         try:
-            yield from filter(self._note, self.container.demux())
-        except IndexError:  # at the very end, PyAV looks for the streams that began after it opened the file
-            return
+            yield from filter(self._note, packets_of(self.container))
         except av.FFmpegError as error:
             self._damage(reason(error))
 
@@ -178,15 +185,15 @@ class Reader:
                     pts, self.key_position = self._key_packets.popleft()
                     if pts == frame.pts:
                         break
-                yield frame
+                if self.decoder.name == "exr":
+                    apply_gamma(frame)
+                yield without_profile(frame) if self.decoder.name in ("png", "apng") else frame
             if packet is None:
                 break
         self._check_length()
 
     def _note(self, packet: "av.Packet[Any]") -> bool:
         """Keep track of how far the file goes, and say whether the packet is for the decoder."""
-        if not packet.size:
-            return False
         if (stamp := packet.pts if packet.pts is not None else packet.dts) is not None:
             self._reached = max(
                 self._reached, (stamp + (packet.duration or 0)) * (rational(packet.time_base) or Fraction(0))
@@ -194,16 +201,25 @@ class Reader:
         if packet.stream_index == self.stream.index:
             if not (packet.is_discard or self._broadcast):
                 self._packets_end = max(self._packets_end, (stamp or 0) + (packet.duration or 0))
+            if not self._first_packet:
+                self._first_packet = bytes(packet) if packet.is_keyframe else b""
+                self.skipped += not packet.is_keyframe
+                self._is_encrypted |= packet.has_sidedata("encryption_info")
+            if self.keep_others and (decoded_at := stamp_of(packet)) is not None:
+                self.others.append(decoded_at)
             self._key_packets.extend([(packet.pts, packet.pos)] * packet.is_keyframe)
             return True
-        if packet.stream and packet.stream.type == "audio":
+        if is_sound(packet):
             self.sound.see(packet)
         if self.keep_others:
             self.others.append(packet)
         return False
 
     def _check_length(self) -> None:
-        """A cut-off file often just ends; only its header shows that there should be more."""
+        """Report damage if the file ended before its header says that it should.
+
+        Nothing else shows that it was cut off.
+        """
         kind, promised = self.container.format.name, Fraction(self.container.duration or 0, av.time_base)
         if self.pipe and kind != "yuv4mpegpipe":
             return
@@ -231,7 +247,7 @@ class Reader:
             return not head and file.tell() == self._size()
 
     def _check_y4m(self) -> None:
-        """The demuxer takes half a frame for the end."""
+        """Report damage if a Y4M file ends in the middle of a frame, which the demuxer takes for a clean end."""
         with io.BytesIO(self.pipe.head) if self.pipe else open(self.location.path, "rb") as file:
             header, marker = len(file.readline()), len(file.readline())
         form = self.stream.codec_context.format
@@ -240,7 +256,16 @@ class Reader:
         if self._whole and (self._size() - header) % size:
             self._damage("its last frame is cut off")
 
+    def _encrypted(self) -> SrError | None:
+        """Return the error for a file whose video is encrypted, by Common Encryption or by WebM's own."""
+        if self._is_encrypted or "enc_key_id" in map(str.lower, self.stream.metadata):
+            return SrError(f"{self.location.name}: is encrypted, and sr does not decrypt; use a copy that is not")
+        return None
+
     def _damage(self, cause: str) -> None:
+        """Count a fault in the file, and raise an error unless it is being salvaged."""
+        if encrypted := self._encrypted():
+            raise encrypted
         self.damaged += 1
         if not self.salvage:
             shown = max(self._reached - Fraction(max(self.container.start_time or 0, 0), av.time_base), Fraction(0))
@@ -251,7 +276,10 @@ class Reader:
 
 
 def _filled(reader: Reader, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-    """The last frame stands in for those cut off. Threads flag them only at times, so a scan may count them."""
+    """Yield the frames, and then the last one again for each that was cut off.
+
+    A threaded decoder flags a cut-off frame only at times, so an earlier scan may have counted it.
+    """
     frame = None
     for frame in frames:
         yield frame
@@ -262,7 +290,7 @@ def _filled(reader: Reader, frames: Iterator[av.VideoFrame]) -> Iterator[av.Vide
 def frames_from(
     source: Source, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
-    """`count` frames from number `first`, numbered as in a reading that began with a seek to `begin`."""
+    """Yield `count` frames from number `first` on, numbered as in a reading that began with a seek to `begin`."""
     pts, position = seek_point.key_pts, seek_point.key_position
     # Transport streams and the like land after the time asked for, so try from further back too.
     places = [] if pts is None else [(pts - round(lead / source.time_base), False) for lead in (0, 2, 20)]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
+from operator import itemgetter
 from statistics import median
 from typing import Any
 
@@ -18,11 +19,14 @@ from vsr_cli.media import ffmpeg, sequences
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
 from vsr_cli.media.input import animations, side_data
 from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, open_container
+from vsr_cli.media.input.recording_date import recording_date
 from vsr_cli.media.pixel_format import PixelFormat, working_format
-from vsr_cli.media.pyav import open_input, rational
+from vsr_cli.media.pyav import open_input, rational, without_profile
 from vsr_cli.settings.values import Crop
 
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
+MPEG = "mpeg", "mpegts"
+"""The formats of discs and broadcasts, which have no list of their streams, and whose clock may restart."""
 UNLIKELY_RATE = 121  # frames a second; a demuxer that finds no rate gives its clock's
 _COMMON_RATES = 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 90, 120, 240
 _PRIMING = Fraction(1, 5)  # seconds; more sound than this before the start has been cut off by an edit list
@@ -30,6 +34,8 @@ _PRIMING = Fraction(1, 5)  # seconds; more sound than this before the start has 
 
 @dataclass(frozen=True)
 class OtherStream:
+    """Any stream of an input besides the video that is worked on."""
+
     index: int
     kind: str  # audio, subtitle, attachment, data, cover or video
     codec: str
@@ -39,10 +45,14 @@ class OtherStream:
     channels: int | None = None  # the most it has, if its layout changes in a way that only a broadcast can hold
     uneven_rate: bool = False  # as DV's may be
     hidden_start: bool = False  # an edit list hides its first packets
+    language: str | None = None
+    disposition: str = "0"  # as ffmpeg's option
 
 
 @dataclass(frozen=True)
 class Source:
+    """All that an input's headers and first frames say about it."""
+
     location: Location
     container: str
     stream: int
@@ -77,25 +87,33 @@ class Source:
     created: str | None
     profile: bytes | None  # an animation's
     programmes: int
+    chapters: int = 0
+    created_in_stream: bool = False  # the date is from inside the frames, so ffmpeg knows nothing of it
 
     @property
     def name(self) -> str:
         return self.location.name
 
     def time_at(self, seconds: Fraction | None) -> Fraction:
-        """On its own clock, the moment that a player would show as that many seconds in."""
+        """Return the moment, on the source's own clock, that a player would show as that many seconds in."""
         return max(self.start, Fraction(0)) + (seconds or 0)
 
     @property
     def sideways(self) -> bool:
+        """Return whether the video is to be shown turned by a quarter."""
         return self.orientation is not None and abs(self.orientation[1]) > abs(self.orientation[0])
 
 
-def main_stream(container: InputContainer, name: str) -> av.VideoStream:
-    """The video stream a player would show."""
+def main_stream(container: InputContainer, location: Location) -> av.VideoStream:
+    """Return the video stream that the user chose, or else the one that a player would show."""
+    name = location.name
     streams = [s for s in container.streams.video if not s.disposition & av.stream.Disposition.attached_pic]
     if not streams or container.format.name in _CONTAINERS_OF_TEXT:
         raise SrError(f"{name}: has no video stream")
+    if number := location.video_track:
+        if number > len(streams):
+            raise SrError(f"{name}: has no video track {number}; it has {len(streams)}")
+        streams = streams[number - 1 : number]
     usable = [s for s in streams if s.codec_context is not None]
     if not usable:
         raise SrError(f"{name}: there is no decoder for its video codec")
@@ -112,37 +130,80 @@ def main_stream(container: InputContainer, name: str) -> av.VideoStream:
 
 
 def _rate(stream: av.VideoStream, head: Sequence[av.VideoFrame]) -> Fraction:
-    """As stated, or else as the first frames show it. A pause among those does not count."""
+    """Return the frame rate as it is stated, or else as the first frames show it.
+
+    A pause among those does not count.
+    """
     stated = rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25)
     steps = [b.pts - a.pts for a, b in pairwise(head) if a.pts is not None and b.pts is not None and b.pts > a.pts]
     if not steps:
         return stated
     usual = [step for step in steps if step < 2.5 * median(steps)]
     found = len(usual) / (sum(usual) * (rational(stream.time_base) or Fraction(1)))
-    near = (Fraction(own) for own in (stated, *_COMMON_RATES) if abs(found / own - 1) < 0.03)
+    near = (Fraction(rate) for rate in (stated, *_COMMON_RATES) if abs(found / rate - 1) < 0.03)
     return next(near, found.limit_denominator(10))
 
 
 def _all_streams(location: Location, container: InputContainer) -> tuple[Location, list[OtherStream]]:
-    """MPEG has no list of its streams that can be trusted: sound and subtitles may start anywhere."""
+    """List an input's streams, reading an MPEG file through, since its sound and subtitles may start anywhere.
+
+    The location that is returned says whether that found any more.
+    """
     first = [_other(stream) for stream in container.streams]
-    if container.format.name not in ("mpeg", "mpegts") or location.url.startswith("pipe:"):
+    if container.format.name not in MPEG or location.is_pipe:
         return location, first
     with open_container(replace(location, options=location.options | SEARCH_ALL)) as whole:
         found = [_other(stream) for stream in whole.streams]
-    return replace(location, late_streams=found != first), found
+        ordered = _as_on_disc(location, whole, found) if container.format.name == "mpeg" else found
+    return replace(location, late_streams=found != first), ordered
+
+
+def _as_on_disc(location: Location, container: InputContainer, streams: list[OtherStream]) -> list[OtherStream]:
+    """Put a program stream's tracks in the disc's own order, with what its tables say of them.
+
+    FFmpeg lists them as their first packs happen to come.
+    """
+    title, numbered = location.disc, []
+    for stream in streams:
+        identity = container.streams[stream.index].id
+        track = title.tracks.get(identity) if title else None
+        number = track.number if track else 32 + identity % (8 if stream.kind == "audio" else 32)
+        stream = replace(stream, lacks_canvas=stream.lacks_canvas and not (title and title.palette))
+        if track:
+            stream = replace(stream, language=track.language, disposition="forced" if track.is_forced else "0")
+        numbered.append(((stream.kind != "audio", number, identity), stream))
+    ordered = [stream for _, stream in sorted(numbered, key=itemgetter(0))]
+    return [replace(s, disposition="default") if s.kind == "audio" and s is ordered[0] else s for s in ordered]
+
+
+def _with_tag(stream: OtherStream, description: str) -> OtherStream:
+    """Tell a data track's kind by the tag that ffmpeg prints. A muxer writes timecode and chapters anew."""
+    tag = re.search(rf"^  Stream #0:{stream.index}\b.*: Data: \w+.*?\((\w{{4}}) / 0x", description, re.MULTILINE)
+    if stream.kind != "data" or not tag:
+        return stream
+    return replace(stream, kind="derived") if tag[1] in ("tmcd", "text") else replace(stream, codec=tag[1])
+
+
+def _disposition(stream: Any) -> str:
+    return "+".join(str(flag.name) for flag in av.stream.Disposition if stream.disposition & flag) or "0"
+
+
+def _profile(location: Location) -> bytes | None:
+    is_sequence = location.format == "image2"
+    return sequences.Sequence.of(location.name).profile() if is_sequence else animations.profile(location.path)
 
 
 def probe_source(
-    location: Location, container: InputContainer, head: Sequence[av.VideoFrame], pipe: Pipe | None = None
+    location: Location, container: InputContainer, head: Sequence[av.VideoFrame], pipe: Pipe | None, first_packet: bytes
 ) -> Source:
-    """From the container's headers and the first decoded frames."""
+    """Describe an input from its container's headers and its first decoded frames."""
     frame, (location, streams) = head[0], _all_streams(location, container)
     if location.format == "image2":
         richest = ffmpeg.url(sequences.Sequence.of(location.name).richest())
-        with contextlib.suppress(av.FFmpegError), open_input(richest, "image2", {"pattern_type": "none"}) as own:
-            frame = next(own.decode(video=0), frame)
-    stream, pix_fmt = main_stream(container, location.name), working_format(frame.format.name)
+        with contextlib.suppress(av.FFmpegError), open_input(richest, "image2", {"pattern_type": "none"}) as picture:
+            frame = next(picture.decode(video=0), frame)
+            frame = without_profile(frame) if picture.streams.video[0].codec_context.name == "png" else frame
+    stream, pix_fmt = main_stream(container, location), working_format(frame.format.name)
     old_full_range = frame.format.name.startswith("yuvj")
     # Decoders pass on reserved values, and "RGB" for what is not; no encoder would take them.
     matrix = RGB if pix_fmt.family == "rgb" else frame.colorspace if frame.colorspace not in (RGB, 3) else UNSPECIFIED
@@ -152,21 +213,25 @@ def probe_source(
     text, extras, fields = _described(location, pipe), side_data.of(frame), location.fields
     banner = found[0] if (found := re.search(rf"^  Stream #0:{stream.index}\b.*\n(?:   .*\n)*", text, re.M)) else ""
     parts = re.split(r"^  (?:Program \d+|No Program).*", text, flags=re.M)[1:]
-    programmes = [{int(n) for n in re.findall(r"^  Stream #0:(\d+)", own, re.M)} for own in parts if ": Video:" in own]
-    own_programme = next((own for own in programmes if stream.index in own), set())
-    foreign = {stream.index, *(set[int]().union(*programmes) - own_programme)}
+    programmes = [
+        {int(n) for n in re.findall(r"^  Stream #0:(\d+)", part, re.M)} for part in parts if ": Video:" in part
+    ]
+    chosen_programme = next((streams_of for streams_of in programmes if stream.index in streams_of), set())
+    foreign = {stream.index, *(set[int]().union(*programmes) - chosen_programme)}
     siting = re.search(rf"Video: .*?[( ]({'|'.join(SITINGS)})\), \d+x\d+", banner)
     flags = av.format.Flags(container.format.flags)
     untimed = bool(flags & av.format.Flags.no_timestamps) or container.format.name.endswith(("_pipe", "jpeg"))
     given = location.fps if untimed and location.format is None else None
     bottom_first = fields.bottom_first if fields else stream.codec_context.field_order in (3, 5)
-    holders = container.metadata, *(own.metadata for own in container.streams.data), stream.metadata
-    tags = {key.lower(): value for own in holders for key, value in own.items()}
+    holders = container.metadata, *(track.metadata for track in container.streams.data), stream.metadata
+    tags = {key.lower(): value for holder in holders for key, value in holder.items()}
+    codec, title = stream.codec_context.codec.canonical_name, location.disc
+    date = None if "creation_time" in tags else recording_date(codec, first_packet)
     return Source(
         location=location,
         container=container.format.name,
         stream=stream.index,
-        codec=stream.codec_context.codec.canonical_name,
+        codec=codec,
         shape=(head[0].height * (2 if fields else 1), head[0].width),
         pix_fmt=pix_fmt,
         colour=Colour(
@@ -186,8 +251,8 @@ def probe_source(
         start=Fraction(0 if given else container.start_time or 0, av.time_base),
         duration=Fraction(container.duration, av.time_base) if container.duration and not given else None,
         discontinuous=bool(flags & av.format.Flags.ts_discont),
-        others=tuple(own for own in streams if own.index not in foreign),
-        disposition="+".join(str(flag.name) for flag in av.stream.Disposition if stream.disposition & flag) or "0",
+        others=tuple(_with_tag(each, text) for each in streams if each.index not in foreign),
+        disposition=_disposition(stream),
         reorders=stream.codec_context.has_b_frames,
         dynamic_hdr=side_data.has_dynamic_hdr(extras),
         untimed=untimed,
@@ -200,14 +265,16 @@ def probe_source(
         depth=max(component.bits for component in frame.format.components),
         needs_dolby_vision=bool(re.search(r"DOVI.*profile: 5\b", banner)) or side_data.needs_dolby_vision(extras),
         timecode=tags.get("timecode"),
-        created=tags.get("creation_time"),
-        profile=animations.profile(location.path),
+        created=tags.get("creation_time", date),
+        created_in_stream=bool(date),
+        chapters=len(title.chapters) * (len(title.chapters) > 1) if title else len(container.chapters()),
+        profile=_profile(location),
         programmes=len(programmes),
     )
 
 
 def _title(stream: Any) -> str | None:
-    """MP4 calls it a name."""
+    """Return a stream's title, which MP4 calls its name."""
     return next((text for key, text in stream.metadata.items() if key.lower() in ("title", "name")), None)
 
 
@@ -225,17 +292,21 @@ def _other(stream: Any) -> OtherStream:
         if stream.codec_context
         else getattr(stream, "name", None) or "unknown"
     )
-    if kind == "data" and ("timecode" in stream.metadata or codec in ("bin_data", "dvd_nav_packet")):
-        kind = "derived"  # timecode, chapters and a disc's navigation, which a muxer writes anew
+    if kind == "data" and (codec in ("dvd_nav_packet", "epg") or "timecode" in stream.metadata):
+        kind = "derived"
     start = None if stream.start_time is None else stream.start_time * (rational(stream.time_base) or Fraction(0))
     lacks_canvas = codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b"")
     first = stream.index_entries[0].timestamp if kind == "audio" and len(stream.index_entries) else 0
     hidden = first * (rational(stream.time_base) or 0) < -_PRIMING
-    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream), hidden_start=hidden)
+    tags = {"language": stream.language, "disposition": _disposition(stream)}
+    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream), hidden_start=hidden, **tags)
 
 
 def _described(location: Location, pipe: Pipe | None) -> str:
-    """What ffmpeg prints of it. PyAV 18 reports neither the chroma siting, nor a container's crop, nor programmes."""
+    """Return what ffmpeg prints about an input.
+
+    PyAV 18 reports neither the chroma siting, nor a container's crop, nor programmes.
+    """
     if location.format == CONVERTED:
         return ""
-    return ffmpeg.describe(location.program, ["-v", "verbose", *location.arguments()], pipe.head if pipe else b"")
+    return ffmpeg.describe(location.program, ["-v", "verbose", *location.arguments()], location.first_bytes(pipe))

@@ -10,14 +10,17 @@ STEREO_MODES = {1: ("left_right", "right_left"), 2: ("top_bottom", "bottom_top")
 
 
 def of(frame: av.VideoFrame) -> dict[Type, bytes]:
+    """Return a frame's side data as bytes, by kind."""
     return {kind: bytes(data) for kind in Type if (data := frame.side_data.get(kind)) is not None}
 
 
 def captions(frame: av.VideoFrame) -> bytes:
-    """Its A/53 closed-caption triplets, without those that are only padding."""
+    """Return a frame's A/53 closed-caption triplets, without those that are only padding."""
     data = bytes(frame.side_data.get(Type.A53_CC) or b"")
     triplets = (data[at : at + 3] for at in range(0, len(data) - 2, 3))
-    return b"".join(own for own in triplets if own[0] & 4 and (own[0] & 2 or (own[1] | own[2]) & 0x7F))
+    return b"".join(
+        triplet for triplet in triplets if triplet[0] & 4 and (triplet[0] & 2 or (triplet[1] | triplet[2]) & 0x7F)
+    )
 
 
 def orientation(data: dict[Type, bytes]) -> tuple[int, int, int, int] | None:
@@ -33,7 +36,9 @@ def stereo_mode(data: dict[Type, bytes]) -> str | None:
 
 
 def projection(data: dict[Type, bytes]) -> tuple[int, ...] | None:
-    """AVSphericalMapping: the kind, yaw, pitch and roll, the left, top, right and bottom bounds, and the padding."""
+    """Unpack AVSphericalMapping: the kind, yaw, pitch and roll, the left, top, right and bottom bounds, and the
+    padding.
+    """
     return struct.unpack_from("=4i5I", data[Type.SPHERICAL]) if Type.SPHERICAL in data else None
 
 
@@ -42,12 +47,16 @@ def has_dynamic_hdr(data: dict[Type, bytes]) -> bool:
 
 
 def needs_dolby_vision(data: dict[Type, bytes]) -> bool:
-    """Profile 5, by vdr_rpu_profile in the header that AVDOVIMetadata starts with the offset of."""
-    own = data.get(Type.DOVI_METADATA)
-    return own is not None and own[struct.unpack_from("N", own)[0] + 4] == 0
+    """Return whether the video is Dolby Vision profile 5, whose vdr_rpu_profile is 0.
+
+    AVDOVIMetadata starts with the offset of the header that holds that field.
+    """
+    metadata = data.get(Type.DOVI_METADATA)
+    return metadata is not None and metadata[struct.unpack_from("N", metadata)[0] + 4] == 0
 
 
 def hdr_options(side_data: dict[Type, bytes]) -> dict[str, str]:
+    """Return the ffmpeg options that carry a frame's static HDR metadata."""
     options = {}
     if data := side_data.get(Type.MASTERING_DISPLAY_METADATA):
         *numbers, has_primaries, has_luminance = struct.unpack_from("=22i", data)

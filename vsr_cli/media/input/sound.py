@@ -16,11 +16,13 @@ def _is_aac(packet: "av.Packet[Any]") -> bool:
 
 
 def dv_rate(size: int, frame_rate: Fraction) -> int | None:
-    """From the bytes of one frame's stereo samples."""
+    """Return DV's sample rate, given the size in bytes of one frame's stereo samples."""
     return min((32_000, 44_100, 48_000), key=lambda rate: abs(4 * rate - size * frame_rate)) if size else None
 
 
 class SoundTracker:
+    """Notes when there is sound, and whether its rate or layout changes, as the packets pass."""
+
     def __init__(self, dv_frame_rate: Fraction | None = None) -> None:
         self._dv_frame_rate, self._rates = dv_frame_rate, defaultdict[int, set[int | None]](set)
         self._seconds: set[int] = set()
@@ -37,21 +39,23 @@ class SoundTracker:
             self._layouts[packet.stream_index].add((head[2] >> 2 & 15, (head[2] & 1) << 2 | head[3] >> 6))
 
     def longest_silence(self, start: Fraction, stop: Fraction) -> int:
-        """The most seconds running, between those times, for which there has been no packet."""
+        """Return the longest run of seconds between those times in which there has been no packet."""
         heard = sorted({int(start), int(stop), *(second for second in self._seconds if start < second < stop)})
         return max(b - a for a, b in pairwise(heard))
 
     def restart(self) -> None:
-        """After the clock has jumped, its old times mean nothing."""
+        """Forget when there was sound. After the clock has jumped, its old times mean nothing."""
         self._seconds.clear()
 
     @property
     def changing(self) -> dict[int, int]:
-        """The AAC streams whose rate or channels change, each with its most channels."""
-        most = {index: max(count for _, count in own) for index, own in self._layouts.items() if len(own) > 1}
+        """Return the AAC streams whose rate or channels change, each with the most channels that it has."""
+        most = {
+            index: max(count for _, count in layouts) for index, layouts in self._layouts.items() if len(layouts) > 1
+        }
         return {index: {0: 2, 7: 8}.get(count, count) for index, count in most.items()}
 
     @property
     def uneven(self) -> list[int]:
-        """The DV streams whose rate changes."""
+        """Return the DV streams whose sample rate changes."""
         return [index for index, rates in self._rates.items() if len(rates) > 1]

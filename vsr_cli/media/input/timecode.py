@@ -5,12 +5,12 @@ from fractions import Fraction
 
 
 def _dropped(rate: int) -> int:
-    """The frame numbers that drop-frame timecode leaves out of nine minutes in ten."""
+    """Return how many frame numbers drop-frame timecode leaves out of nine minutes in ten."""
     return rate // 15 if rate % 30 == 0 else 0
 
 
 def moved(timecode: str, before: Fraction, after: Fraction, seconds: Fraction) -> str:
-    """That many seconds later, and counted at the rate `after` in place of `before`."""
+    """Return the timecode that many seconds later, counted at the rate `after` in place of `before`."""
     if not (found := re.fullmatch(r"(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})", timecode)) or min(before, after) < 1:
         return timecode
     hours, minutes, whole, frames = (int(found[i]) for i in (1, 2, 3, 5))

@@ -21,7 +21,7 @@ _COMPOSITION, _WINDOWS = 0x16, 0x17
 
 @dataclass(frozen=True)
 class _Canvas:
-    """The crop, on the picture that the subtitles were drawn for."""
+    """The crop, scaled to the picture that the subtitles were drawn for."""
 
     crop: Crop
 
@@ -31,12 +31,13 @@ class _Canvas:
         return cls(Crop(*(round(value * scales[i % 2]) for i, value in enumerate(crop))))
 
     def shift(self, left: int, top: int, right: int, bottom: int) -> tuple[int, int]:
-        """For a box. One that lay in a part that is cut off comes into the picture."""
+        """Return how far a box moves. One that lay in a part that is cut off is brought into the picture."""
         crop = self.crop
         return max(min(-crop.left, crop.width - right), -left), max(min(-crop.top, crop.height - bottom), -top)
 
 
 def _move_dvd(data: bytearray, canvas: _Canvas) -> None:
+    """Move the display area of a DVD subpicture, in place."""
     at, seen = int.from_bytes(data[2:4]), set()
     while at not in seen and at + 4 < len(data):
         seen.add(at)
@@ -54,7 +55,7 @@ def _move_dvd(data: bytearray, canvas: _Canvas) -> None:
 
 
 def _move_pgs(data: bytearray, crop: Crop, shape: Shape) -> None:
-    """A packet is a display set, whose objects lie within its windows."""
+    """Move a Blu-ray display set's windows, and the objects that lie within them, in place."""
     at, bodies = 0, {}
     while at + 3 <= len(data):
         bodies[data[at]], at = at + 3, at + 3 + int.from_bytes(data[at + 1 : at + 3])
@@ -81,7 +82,10 @@ def _move_pgs(data: bytearray, crop: Crop, shape: Shape) -> None:
 
 
 def follow_crop(path: Path, crop: Crop, shape: Shape) -> None:
-    """`shape` is the picture's before the crop. The file must have been written without checksums."""
+    """Move the bitmap subtitles of a finished MKV to match a crop.
+
+    `shape` is the picture's size before the crop. The file must have been written without checksums.
+    """
     edits: list[tuple[int, bytes, bytes]] = []  # from where to look for some bytes, and what replaces them
     movers: dict[int, Callable[[bytearray], None]] = {}
     with open_input(ffmpeg.url(path), "matroska") as container:

@@ -14,7 +14,7 @@ _MOST = 31  # triplets that one message can count
 
 
 def by_frame(captions: Captions, times: Sequence[int]) -> dict[int, bytes]:
-    """The triplets for each frame's time. What one frame cannot hold goes into the next."""
+    """Assign the triplets to the frames' times. What one frame cannot hold goes into the next."""
     frames: dict[int, bytes] = {}
     index = 0
     for time, data in captions:
@@ -26,7 +26,7 @@ def by_frame(captions: Captions, times: Sequence[int]) -> dict[int, bytes]:
 
 
 def inserted(packet: bytes, codec: str, triplets: bytes) -> bytes:
-    """An Annex B packet with an SEI message of registered user data (ATSC A/72) before its first slice."""
+    """Insert captions into an Annex B packet, as an SEI message of user data (ATSC A/72) before its first slice."""
     header, slices = IN_BAND[codec]
     message = b"\xb5\x00\x31GA94\x03" + bytes([0x40 | len(triplets) // 3, 0xFF]) + triplets + b"\xff"
     escaped = re.sub(rb"\x00\x00(?=[\x00-\x03])", b"\0\0\3", bytes([4, len(message)]) + message + b"\x80")
@@ -36,7 +36,7 @@ def inserted(packet: bytes, codec: str, triplets: bytes) -> bytes:
 
 
 def as_scc(captions: Captions, time_base: Fraction) -> bytes:
-    """The first field's CEA-608 data in Scenarist's format, which ffmpeg reads as subtitles."""
+    """Return the first field's CEA-608 data in Scenarist's format, which ffmpeg reads as subtitles."""
     lines = ["Scenarist_SCC V1.0"]
     for time, data in captions:
         if words := [data[at + 1 : at + 3].hex() for at in range(0, len(data), 3) if data[at] & 3 == 0]:

@@ -17,7 +17,7 @@ _MATRIX_NAMES = {1: "bt709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"
 def plan_colours(
     source: Source, pix_fmt: PixelFormat, name: str, shape: Shape, encoder: Encoder, container: Container
 ) -> tuple[Colour, Colour, bool]:
-    """The tags of the frames as they are and as they will be in pixel format `name`; and whether a gamut is marked."""
+    """Return the frames' tags now, their tags in pixel format `name`, and whether the output can mark a gamut."""
     colour, target = source.colour, describe_format(name)
     assert target
     guess = guessed_matrix(*source.shape)
@@ -40,8 +40,8 @@ def plan_colours(
             after = replace(after, range=assumed)
         assumed = SMPTE170M if encoder.codec == "webp" else guessed_matrix(*shape)
         if encoder.codec not in _MATRIX_ONLY and target.family == "yuv" and pix_fmt.family != "grey":
-            own = guess if after.matrix == UNSPECIFIED else after.matrix
-            after = after if _matrix_name(own) == _matrix_name(assumed) else replace(after, matrix=assumed)
+            actual = guess if after.matrix == UNSPECIFIED else after.matrix
+            after = after if _matrix_name(actual) == _matrix_name(assumed) else replace(after, matrix=assumed)
     if pix_fmt.family == "yuv" and before.matrix == UNSPECIFIED and after.matrix != UNSPECIFIED:
         before = replace(before, matrix=guess)
     described = tagged or encoder.codec in {*_MATRIX_ONLY, "png", "apng"} or container.muxer in ("mp4", "mov")
@@ -53,11 +53,13 @@ def _matrix_name(matrix: int) -> str:
 
 
 def setparams(colour: Colour) -> str:
+    """Return the ffmpeg filter that tags frames with these colours."""
     gamut = f"color_primaries={colour.primaries}:color_trc={colour.transfer}"
     return f"setparams=range={colour.range}:colorspace={colour.matrix}:{gamut}"
 
 
 def conversion(pix_fmt: PixelFormat, target: PixelFormat, before: Colour, after: Colour) -> str:
+    """Return the ffmpeg filter that converts between two pixel formats, with their ranges, matrices and sitings."""
     ranges = [colour.range or LIMITED for colour in (before, after)]
     options = [f"in_range={'pc' if ranges[0] == FULL else 'tv'}", f"out_range={'pc' if ranges[1] == FULL else 'tv'}"]
     for side, form, colour in ("in", pix_fmt, before), ("out", target, after):
@@ -71,6 +73,7 @@ def conversion(pix_fmt: PixelFormat, target: PixelFormat, before: Colour, after:
 
 
 def tags(colour: Colour, target: PixelFormat) -> list[str]:
+    """Return the ffmpeg options that write these colour tags."""
     tags = {"colorspace": colour.matrix, "color_primaries": colour.primaries, "color_trc": colour.transfer}
     words = [word for key, value in tags.items() if value != UNSPECIFIED for word in (f"-{key}:v:0", str(value))]
     if colour.range:

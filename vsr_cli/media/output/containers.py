@@ -6,6 +6,8 @@ from fractions import Fraction
 
 @dataclass(frozen=True)
 class Container:
+    """A format that can be written, with what it can hold."""
+
     muxer: str
     codec: str = "libx264"
     audio: tuple[str, ...] = ("aac",)  # encoders for a stream that cannot be copied
@@ -24,6 +26,11 @@ class Container:
     holds_profile: bool = False
     fills_gaps: bool = False  # a held picture must be stored again and again
     shortest: Fraction | None = None  # seconds; browsers show a shorter frame for a tenth of a second
+
+    @property
+    def holds_chapters(self) -> bool:
+        """Return whether ffmpeg can write chapters in this format."""
+        return self.muxer in ("mp4", "mov", "matroska", "webm", "nut", "ogg", "asf")
 
 
 _MOV = Container("mov", subtitles=("mov_text",), holds_rotation=True, holds_duration=True)
@@ -93,5 +100,5 @@ SEQUENCES = {
 }
 _STREAMS = "264", "265", "dv", "h264", "h265", "hevc", "ivf", "m1v", "m2v", "mjpeg", "mpv"
 _RECORDINGS = "dat", "dvr-ms", "m2p", "m2t", "mod", "mpe", "mxf", "tod", "vob", "vro", "wtv"
-READ_ONLY = *_STREAMS, *_RECORDINGS, "3g2", "3gp", "asf", "divx", "f4v", "ogm", "qt", "rm", "rmvb"
+READ_ONLY = *_STREAMS, *_RECORDINGS, "3g2", "3gp", "asf", "divx", "f4v", "iso", "ogm", "qt", "rm", "rmvb"
 """Other extensions that a search of a folder takes for video."""

@@ -36,7 +36,7 @@ _PALETTE = "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=
 
 @dataclass(frozen=True)
 class Encoding:
-    """Frames of `pix_fmt` and `shape` go in. The argument lists are ffmpeg's."""
+    """How frames of `pix_fmt` and `shape` become a video stream. The lists of arguments are ffmpeg's."""
 
     program: str | None
     container: Container
@@ -58,23 +58,27 @@ class Encoding:
     format_chosen: bool  # by the user
     marks_gamut: bool
     loses_aspect: bool
+    flattens: bool  # the frames are transparent, and the output cannot be
 
     def usable_rate(self, rate: Fraction) -> Fraction:
-        """The nearest frame rate that the codec can state."""
+        """Return the nearest frame rate that the codec can state."""
         if self.codec in ("mpeg1video", "mpeg2video"):
             extensions = (
                 {Fraction(n, d) for n in range(1, 5) for d in range(1, 33)} if self.codec == "mpeg2video" else {1}
             )
-            rates = [Fraction(own) * extension for own in _MPEG_RATES for extension in extensions]
-            return min(rates, key=lambda own: (own < rate * Fraction(9999, 10_000), abs(own - rate)))
+            rates = [Fraction(base) * extension for base in _MPEG_RATES for extension in extensions]
+            return min(rates, key=lambda allowed: (allowed < rate * Fraction(9999, 10_000), abs(allowed - rate)))
         return 1 / (1 / rate).limit_denominator(65_535) if self.codec == "mpeg4" else rate
 
 
 def can_state_aspect(container: Container, codec: str, pixel: Fraction, shape: Shape) -> bool:
-    """MPEG-2 has only square pixels and three shapes of picture."""
+    """Return whether a format can state that pixel aspect.
+
+    MPEG-2 has only square pixels and three shapes of picture.
+    """
     if codec in ("mpeg1video", "mpeg2video"):
         shapes = *_MPEG_SHAPES, shape[1] / shape[0]
-        return any(abs(float(pixel) * shape[1] / shape[0] / own - 1) < 0.025 for own in shapes)
+        return any(abs(float(pixel) * shape[1] / shape[0] / allowed - 1) < 0.025 for allowed in shapes)
     return container.holds_aspect or abs(pixel - 1) < 0.01
 
 
@@ -90,9 +94,17 @@ def _default_format(
 def plan_encoding(
     source: Source, pix_fmt: PixelFormat, shapes: tuple[Shape, Shape], container: Container, settings: Settings
 ) -> Encoding:
-    """`pix_fmt` is that of the restored frames; `shapes` are theirs before and after enlarging."""
+    """Choose the encoder, the pixel format and the filters, and refuse any that cannot work.
+
+    `pix_fmt` is that of the restored frames, and `shapes` are their sizes before and after enlarging.
+    """
     shape, program = shapes[1], source.location.program
     encoder = Encoder.find(program, settings.codec or container.codec)
+    if encoder.formats and not any(map(describe_format, encoder.formats)):
+        raise UsageError(
+            f"{encoder.name} takes only frames that are already on the graphics card, so sr cannot use it; "
+            "use an NVENC, QSV, AMF or VideoToolbox encoder, or pipe -o - to your own ffmpeg"
+        )
     if container.codec == "wrapped_avframe" and encoder.name != container.codec:
         raise UsageError("Y4M is raw video and takes no --codec")
     if container.codecs and encoder.codec not in container.codecs:
@@ -131,6 +143,7 @@ def plan_encoding(
             colour_plan.setparams(after),
         ]
     pixel = _pixel_aspect(source, *shapes, settings.square_pixels or bool(settings.fit))
+    pixel = Fraction(1) if settings.square_pixels and settings.size else pixel
     loses_aspect = bool(pixel and not can_state_aspect(container, encoder.codec, pixel, shape))
     if pixel:
         pixel = 1 / pixel if sideways else pixel
@@ -162,13 +175,15 @@ def plan_encoding(
         before_input=tuple(_display(source) if tagged else ()),
         encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
         tags=tuple(tags),
-        aspect=pixel and pixel * Fraction(*padded[:: 1 if sideways else -1]),
+        # ffmpeg rounds this to a ratio of small numbers, which would leave square pixels not quite square.
+        aspect=pixel * Fraction(*padded[:: 1 if sideways else -1]) if pixel and pixel != 1 else None,
         hdr=tuple(hdr),
         encoder=encoder.name,
         written_as=name,
         format_chosen=bool(settings.pixel_format),
         marks_gamut=marks_gamut,
         loses_aspect=loses_aspect,
+        flattens=pix_fmt.alpha and not target.alpha,
     )
 
 
@@ -183,7 +198,10 @@ def _x264_defaults(shape: Shape, sideways: bool, settings: Settings) -> dict[str
 
 
 def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> Fraction | None:
-    """What keeps the picture's displayed shape. A change within rounding of the size is none."""
+    """Return the pixel aspect that keeps the picture's displayed shape.
+
+    A change within rounding of the size is ignored.
+    """
     stretch = Fraction(after[0] * before[1], after[1] * before[0])
     aspect = (source.aspect or 1) * stretch
     if square and abs(aspect - 1) <= Fraction(2, before[1]) + Fraction(2, after[1]):
@@ -194,7 +212,9 @@ def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> 
 
 
 def _display(source: Source) -> list[str]:
-    """ffmpeg's display matrix is a rotation, followed by a mirroring of the x axis."""
+    """Return the options that write the source's display matrix, which to ffmpeg is a rotation and then a mirroring of
+    x.
+    """
     if source.orientation is None:
         return []
     a, b, c, d = source.orientation

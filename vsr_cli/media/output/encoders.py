@@ -27,11 +27,22 @@ _QUALITY = {
     "libwebp_anim": {"lossless": "1"},
     "ffv1": {"level": "3"},
 } | {name: {"q": "2"} for name in ("mpeg1video", "mpeg2video", "mpeg4", "libxvid", "mjpeg", "wmv2")}
-_RATE_CONTROL = {"crf", "b", "q", "qscale", "qp", "cq", "global_quality"}
+# Hardware encoders, by the ends of their names: the options that hold a steady quality, and then any others.
+_HARDWARE = {
+    "_nvenc": (("cq",), "20", {"rc": "vbr", "b": "0"}),
+    "_qsv": (("global_quality",), "20", {}),
+    "_amf": (("qp_i", "qp_p"), "20", {"rc": "cqp"}),
+    "_videotoolbox": (("q",), "70", {}),
+    "_mf": (("quality",), "80", {"rate_control": "quality"}),
+}
+_LOWER_IS_BETTER = "_nvenc", "_qsv", "_amf"
+_RATE_CONTROL = {"crf", "b", "q", "qscale", "qp", "cq", "global_quality", "rc", "qp_i", "qp_p", "quality"}
 
 
 @dataclass(frozen=True)
 class Encoder:
+    """One of ffmpeg's video encoders, with the pixel formats and the options that it lists."""
+
     name: str
     formats: tuple[str, ...]  # none listed means any
     own_options: frozenset[str]
@@ -39,8 +50,11 @@ class Encoder:
 
     @classmethod
     def find(cls, program: str | None, codec: str) -> "Encoder":
+        """Look an encoder up by its name or a usual alias, and ask ffmpeg what it accepts."""
         name = _ALIASES.get(codec.lower(), codec.lower())
         known = re.findall(r"^ V\S{5} (\w\S*)", ffmpeg.ask(program, "-encoders"), re.MULTILINE)
+        if codec.lower() == "av1" and name not in known:  # the ffmpeg that comes with sr on Windows lacks SVT-AV1
+            name = "libaom-av1"
         if name not in known:
             hint = suggest(name, [*known, *_ALIASES])
             raise UsageError(
@@ -57,12 +71,22 @@ class Encoder:
         )
 
     @property
+    def is_hardware(self) -> bool:
+        """Return whether the encoder runs on a graphics card, which may refuse a pixel format that it lists."""
+        return self.name.endswith(tuple(_HARDWARE))
+
+    @property
     def joinable(self) -> bool:
-        """Whether its packets can pass through NUT, as joining segments without re-encoding requires."""
+        """Return whether the encoder's packets can pass through NUT, which joining segments without re-encoding
+        requires.
+        """
         with av.open(io.BytesIO(), "w", "nut") as muxer:
             return self.codec in muxer.supported_codecs
 
     def arguments(self, program: str | None, settings: Settings, defaults: dict[str, str]) -> list[str]:
+        """Return ffmpeg's arguments for this encoder: a high quality, overridden by `defaults` and then by the user's
+        options.
+        """
         crf, options = settings.crf, {k: v for k, v in (defaults | settings.encoder_options).items() if k != "pix_fmt"}
         for key in options.keys() - self.own_options - {"q", "qscale", "tag"}:
             # Only a codec's options pass: another of ffmpeg's could add an input, an output or a filter.
@@ -72,9 +96,13 @@ class Encoder:
                 hint = suggest(key, sorted(allowed))
                 raise UsageError(f"{self.name} has no option {key!r}" + (f"; {hint}" if len(hint) < 60 else ""))
         chosen = dict(_QUALITY.get(self.name, {}))
-        if _RATE_CONTROL & options.keys():
-            chosen = {key: value for key, value in chosen.items() if key not in _RATE_CONTROL}
-        if crf is not None:
+        knobs, level, others = next((each for end, each in _HARDWARE.items() if self.name.endswith(end)), ((), "", {}))
+        is_amf_av1 = self.name == "av1_amf"  # its quantisers run to 255
+        level = f"{crf:g}" if crf is not None and self.name.endswith(_LOWER_IS_BETTER) else level
+        chosen |= others | dict.fromkeys(knobs, str(round(4 * float(level))) if is_amf_av1 else level)
+        if _RATE_CONTROL & options.keys() - (set() if knobs else {"quality"}):
+            chosen = {key: value for key, value in chosen.items() if key not in {*_RATE_CONTROL, *others}}
+        if crf is not None and not self.name.endswith(_LOWER_IS_BETTER):
             knob = next((key for key in ("crf", "cq") if key in self.own_options), None)
             if knob is None:
                 raise UsageError(f"{self.name} has no --crf; set its quality with --encoder-option")
@@ -83,7 +111,10 @@ class Encoder:
         return ["-c:v:0", self.name, *words]
 
     def nearest_format(self, pix_fmt: PixelFormat, allowed: tuple[str, ...] = ()) -> str:
-        """The pixel format that loses least of `pix_fmt`. RGB that must be YUV takes 4:2:0, which all players read."""
+        """Return the pixel format that loses least of `pix_fmt`.
+
+        RGB that must be YUV takes 4:2:0, which all players read.
+        """
         formats = allowed or self.formats or (pix_fmt.planar,)
         steps = (2, 2) if pix_fmt.family != "yuv" else pix_fmt.subsampling
 

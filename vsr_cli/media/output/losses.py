@@ -13,7 +13,7 @@ from vsr_cli.media.pixel_format import describe_format
 
 @dataclass(frozen=True)
 class Circumstances:
-    """What is not known from the source's headers."""
+    """What bears on the losses, but is not known from the source's headers."""
 
     captions: bool = False
     from_pipe: bool = False  # or to one: either way, nothing can be patched or read twice
@@ -21,24 +21,25 @@ class Circumstances:
 
 
 def caption_route(output: Output) -> str | None:
-    """Where closed captions can go: in the video, or in subtitles."""
+    """Return where closed captions can go, which is "video" or "subtitles", or None if they cannot be kept."""
     if output.encoding.codec in IN_BAND and not output.encoding.encode_at_join:
         return "video"
     return "subtitles" if output.encoding.container.subtitles[:1] in [("mov_text",), ("srt",), ("webvtt",)] else None
 
 
 def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
+    """Yield a warning for each property of the video stream that the output cannot keep."""
     source, encoding, container = output.source, output.encoding, output.encoding.container
     name, given, target = encoding.encoder, encoding.pix_fmt, describe_format(encoding.written_as)
     assert target
     if given.alpha and not target.alpha:
-        yield f"{name} holds no transparency, so it is dropped; ffv1 and prores keep it"
+        yield f"{name} holds no transparency, so it is laid over white; ffv1 and prores keep it"
     if target.depth < max(given.depth, source.depth) and not encoding.format_chosen:
         yield f"{name} holds {target.depth} bits of the source's {source.depth}; ffv1 keeps up to 16"
     if source.colour.is_wide and not encoding.marks_gamut:
         yield "this format cannot be marked as HDR or wide-gamut, so it will look dull; MKV and MP4 can"
     if source.profile and (to_pipe or not container.holds_profile) and not profiles.is_srgb(source.profile):
-        yield "its colour profile is dropped, so its colours will shift; WebP and PNG files keep it"
+        yield "its colour profile is dropped, so its colours will shift; animated WebP and PNG files keep it"
     if source.hdr and not encoding.hdr:
         yield "this ffmpeg cannot write HDR mastering data, so it is dropped; the bundled one can"
     if source.needs_dolby_vision:
@@ -57,9 +58,14 @@ def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
 
 
 def _of_stream(stream: OtherStream, codec: str | None, output: Output, to_pipe: bool) -> Iterator[str]:
+    """Yield warnings for another stream, given the codec that it is written with, or None if it is dropped."""
     name = f"{stream.kind} stream {stream.index} ({stream.codec})"
     if codec is None:
-        yield f"{name} does not fit this format; it is dropped"
+        yield f"{name} does not fit this format; it is dropped" + "; --video-track chooses it" * (
+            stream.kind == "video"
+        )
+    elif stream.kind == "video":
+        yield f"{name} is a further picture, and is copied at its old size; --video-track chooses which is worked on"
     elif stream.channels or stream.uneven_rate:
         yield f"{name} changes its channels or rate on the way; it is converted to {codec}"
     elif stream.hidden_start and codec != "copy":
@@ -71,21 +77,24 @@ def _of_stream(stream: OtherStream, codec: str | None, output: Output, to_pipe: 
 
 
 def losses(output: Output, known: Circumstances) -> list[str]:
-    """`output` has the mappings that the preflight found."""
+    """List warnings of all that the output cannot keep. `output` must have the mappings that the preflight found."""
     source, container = output.source, output.encoding.container
     found, streams = list(losses_of_pictures(output, known.to_pipe)), [s for s in source.others if s.kind != "derived"]
     if container.video_only:
         lost = {"audio": "the sound is", "subtitle": "the subtitles are", "cover": "the cover is"}
+        lost |= {"video": "a further video track is", "data": "a data track is", "attachment": "the attachments are"}
         found += [
             f"this format holds only video, so {lost[k]} dropped" for k in lost if any(s.kind == k for s in streams)
         ]
     else:
         codecs = {mapping.stream: mapping.codec for mapping in output.mappings}
-        found += [line for own in streams for line in _of_stream(own, codecs.get(own), output, known.to_pipe)]
+        found += [line for stream in streams for line in _of_stream(stream, codecs.get(stream), output, known.to_pipe)]
         if source.created and container.muxer in ("mpegts", "vob"):
             found.append("the date of its recording is dropped; MP4, MKV and AVI keep it")
+    if source.chapters and (not container.holds_chapters or known.from_pipe):
+        found.append("its chapters are dropped; they are kept from a file to MP4 or MKV")
     if source.programmes > 1:
-        found.append(f"holds {source.programmes} programmes; only the one with the largest picture is kept")
+        found.append(f"holds {source.programmes} programmes; only one is kept, and --video-track chooses which")
     if known.captions and (known.from_pipe or known.to_pipe):
         found.append("its closed captions are dropped; they are kept from file to file")
     elif known.captions and not caption_route(output):

@@ -20,14 +20,14 @@ Last = tuple[int, int, int]  # the last frame's start, end and number
 
 @dataclass(frozen=True)
 class Timing:
-    """The output's clock."""
+    """The output's clock, and where it lies on the source's."""
 
     time_base: Fraction
     rate: Fraction
     origin: Fraction  # the source's time at which it reads zero
     cut_start: bool = False
     duration: Fraction | None = None  # if the end is cut
-    spliced: bool = True  # the source's clock jumps, or may
+    retimed: bool = False  # sr itself puts the other streams on this clock, since ffmpeg would have to guess
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class StreamMapping:
     stream: OtherStream
     codec: str = "copy"
     file: Path | None = None  # that stands in for it
+    muxer: str | None = None  # that file's, if its packets are on the output's clock already
 
 
 def _seconds(time: Fraction | int) -> str:
@@ -53,7 +54,10 @@ def _encode(encoding: Encoding, timing: Timing, threads: int) -> list[str]:
 
 
 def segment_command(encoding: Encoding, timing: Timing, threads: int, target: str) -> list[str]:
-    """Formats that cannot be joined by copying are kept lossless until the join."""
+    """Return ffmpeg's arguments for one segment.
+
+    A format that cannot be joined by copying is kept lossless until the join.
+    """
     if encoding.encode_at_join:
         codec = [
             "-c:v",
@@ -76,46 +80,59 @@ class Output:
     subtitles: Path | None = None  # closed captions in an SCC file, to become a stream
     crop: Crop | None = None
     audio_codec: str | None = None  # as the user asked
+    chapters: Path | None = None  # a disc's, as ffmpeg's metadata
 
     @property
     def mapped(self) -> list[StreamMapping]:
-        return [own for own in self.mappings if own.codec != ATTACH]
+        """Return the mappings that become streams, and not attached files."""
+        return [mapping for mapping in self.mappings if mapping.codec != ATTACH]
 
 
 def output_command(
     output: Output, target: list[str], threads: int, first: int = 0, last: Last | None = None
 ) -> list[str]:
-    """Video comes from standard input, starting at `first`. With `last` it is the joined segments, not raw frames."""
+    """Return ffmpeg's arguments for the output file. Its video comes from standard input, and starts at `first`.
+
+    If `last` is given, that video is the joined segments. Otherwise it is raw frames.
+    """
     source, encoding, timing, container = output.source, output.encoding, output.timing, output.encoding.container
-    piped = source.location.url.startswith("pipe:")
+    piped = source.location.is_pipe
     # ffmpeg moves each input to start at zero; these offsets move them back.
     offset = "-itsoffset", _seconds(0 if piped else first * timing.time_base)
     command = [*encoding.hdr, *encoding.before_input, *["-copyts"] * piped, *offset, *nut.INPUT]
-    second = not piped and not container.video_only and source.location.format is None
-    if second:
+    reads_source = (
+        not piped and not container.video_only and source.location.format is None and not source.location.extents
+    )
+    if reads_source:
         # Where the picture runs on, a gap in the sound is no jump of the clock.
-        command += [] if timing.spliced else ["-dts_delta_threshold", "1000000"]
+        command += ["-dts_delta_threshold", "1000000"]
         command += [*_offset_options(source, timing, output.mappings), *source.location.arguments()]
-    inputs = count(1 + second)
-    sounds = {own: next(inputs) for own in output.mappings if own.file and own.codec != ATTACH}
-    for own in sounds:
-        command += [*_offset_options(source, timing, ()), "-f", "nut", "-i", ffmpeg.url(own.file or "")]
+    inputs = count(1 + reads_source)
+    sounds = {mapping: next(inputs) for mapping in output.mappings if mapping.file and mapping.codec != ATTACH}
+    for mapping in sounds:
+        # With that option, ffmpeg does not move an input to start at zero.
+        placing = ["-seek_timestamp", "1"] if mapping.muxer else _offset_options(source, timing, ())
+        command += [*placing, "-f", mapping.muxer or "nut", "-i", ffmpeg.url(mapping.file or "")]
+    chapters = ["-map_chapters", str(next(inputs))] if output.chapters else []
+    command += ["-f", "ffmetadata", "-i", ffmpeg.url(output.chapters)] if output.chapters else []
     if output.subtitles:
         command += ["-f", "scc", "-i", ffmpeg.url(output.subtitles)]
     command += [
         "-map",
         "0:v:0",
         *_stream_options(output, piped, sounds),
-        *(_metadata_options(output) if second else []),
+        *(_metadata_options(output) if reads_source else []),
+        *chapters,
+        *_found_metadata(output, reads_source),
     ]
     if output.subtitles:
         command += ["-map", f"{next(inputs)}:s", f"-c:{len(output.mapped) + 1}", container.subtitles[0]]
-    for number, own in enumerate(
+    for number, mapping in enumerate(
         (m for m in output.mappings if m.codec == ATTACH), 1 + len(output.mapped) + bool(output.subtitles)
     ):
-        kind = {"mjpeg": "jpeg"}.get(own.stream.codec, own.stream.codec)
-        name = f"cover{f'-{own.stream.index}' * ('-attach' in command)}.{kind.replace('jpeg', 'jpg')}"
-        command += ["-attach", ffmpeg.url(own.file or ""), f"-metadata:s:{number}", f"mimetype=image/{kind}"]
+        kind = {"mjpeg": "jpeg"}.get(mapping.stream.codec, mapping.stream.codec)
+        name = f"cover{f'-{mapping.stream.index}' * ('-attach' in command)}.{kind.replace('jpeg', 'jpg')}"
+        command += ["-attach", ffmpeg.url(mapping.file or ""), f"-metadata:s:{number}", f"mimetype=image/{kind}"]
         command += [f"-metadata:s:{number}", f"filename={name}"]
     if last is not None and not encoding.encode_at_join:
         command += ["-c:v:0", "copy", *encoding.tags, *_last_duration(first, last, timing, container)]
@@ -123,13 +140,14 @@ def output_command(
             command += ["-aspect:v:0", f"{encoding.aspect.numerator}:{encoding.aspect.denominator}"]
     else:
         command += _encode(encoding, timing, threads)
-    if timing.duration is not None and second:
+    if timing.duration is not None and (reads_source or sounds):
         command += ["-t", _seconds(timing.duration)]
     command += ["-max_muxing_queue_size", "100000", *_muxer_options(output, last, target[-1] == "pipe:1")]
     return [*command, "-f", container.muxer, *target]
 
 
 def _stream_options(output: Output, piped: bool, stand_ins: dict[StreamMapping, int]) -> list[str]:
+    """Return the options that map and convert each of the other streams."""
     options, (height, width) = [], output.source.shape
     for number, mapping in enumerate(output.mapped, 1):
         stream, copied = mapping.stream, mapping.codec == "copy"
@@ -139,6 +157,8 @@ def _stream_options(output: Output, piped: bool, stand_ins: dict[StreamMapping, 
             # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
             options += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
             options += [f"-ac:{number}", str(stream.channels)] if stream.channels else []
+            # An encoder would close up the gap at a splice.
+            options += [f"-filter:{number}", "aresample=async=1:min_hard_comp=0.02"] * output.timing.retimed
         elif not copied and stream.lacks_canvas:
             options += [f"-s:{number}", f"{width}x{height}"]
         elif output.timing.cut_start and stream.kind != "cover":
@@ -147,8 +167,12 @@ def _stream_options(output: Output, piped: bool, stand_ins: dict[StreamMapping, 
 
 
 def _metadata_options(output: Output) -> list[str]:
+    """Return the options that copy the source's tags and chapters, without the tags that no longer hold."""
     source, options = output.source, ["-map_metadata", "1", "-map_chapters", "1"]
-    streams = [(source.stream, source.title), *((own.stream.index, own.stream.title) for own in output.mapped)]
+    streams = [
+        (source.stream, source.title),
+        *((mapping.stream.index, mapping.stream.title) for mapping in output.mapped),
+    ]
     for number, (index, title) in enumerate(streams):
         options += [f"-map_metadata:s:{number}", f"1:s:{index}"]
         options += [f"-metadata:s:{number}", f"title={title}"] if title else []
@@ -164,13 +188,28 @@ def _metadata_options(output: Output) -> list[str]:
         options += ["-metadata", f"timecode={moved}", "-metadata:s:v:0", f"timecode={moved}"] * (
             moved != source.timecode
         )
-    if source.created and output.encoding.container.muxer == "avi":  # whose muxer has a date, and no time of creation
-        options += ["-metadata", f"date={source.created}"]
     return [*options, "-disposition:v:0", source.disposition]
 
 
+def _found_metadata(output: Output, reads_source: bool) -> list[str]:
+    """Return options for what ffmpeg cannot copy, since it does not see it or does not read the source."""
+    source, options = output.source, []
+    if source.created and not output.encoding.container.video_only:
+        # AVI has a date, and no time of creation.
+        options += ["-metadata", f"date={source.created}"] * (output.encoding.container.muxer == "avi")
+        options += ["-metadata", f"creation_time={source.created}"] * (source.created_in_stream or not reads_source)
+    for number, mapping in enumerate(output.mapped, 1):
+        if mapping.muxer or source.container == "mpeg":
+            options += [f"-disposition:{number}", mapping.stream.disposition]
+            options += [f"-metadata:s:{number}", f"language={mapping.stream.language}"] * bool(mapping.stream.language)
+    return options
+
+
 def _last_duration(first: int, last: Last, timing: Timing, container: Container) -> list[str]:
-    """NUT has no durations, and only the last frame's cannot be told from the next."""
+    """Return the options that set the last frame's duration.
+
+    NUT has none, and the others follow from the next frame's time.
+    """
     start, length = (_seconds(ticks * timing.time_base) for ticks in (last[0] - Fraction(1, 2), last[1] - last[0]))
     dts, duration = "DTS", rf"if(gt(PTS*TB\,{start})\,round({length}/TB)\,DURATION)"
     if container.muxer in ("mp4", "mov"):
@@ -205,9 +244,9 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
 
 
 def _offset_options(source: Source, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:
-    """Options that put the source's streams on the output's clock."""
+    """Return the options that put the source's streams on the output's clock."""
     zero = source.start
-    starts = [p.stream.start for p in mappings if p.stream.start is not None]
+    starts = [p.stream.start for p in mappings if p.stream.start is not None and not p.file]
     if source.discontinuous and starts:  # here ffmpeg counts from the earliest stream in use
         zero = max(min(starts), zero)
     if timing.cut_start:

@@ -23,7 +23,10 @@ _UNDECODED = {"codec_whitelist": "none"}  # opening a file would otherwise decod
 
 
 class _Sink:
-    """PyAV writes through Python: on Windows its libraries use another C runtime, which lacks our descriptors."""
+    """A file object through which PyAV writes to a pipe.
+
+    It cannot be given the descriptor, because on Windows its libraries use another C runtime than Python does.
+    """
 
     def __init__(self, pipe: IO[bytes]) -> None:
         self._pipe, self._broken = pipe, False
@@ -41,6 +44,7 @@ class _Sink:
 
 @contextlib.contextmanager
 def writing(pipe: IO[bytes]) -> Iterator[OutputContainer]:
+    """Yield a NUT muxer that writes to a pipe, and close it afterwards."""
     container = open_nut(_Sink(pipe))
     try:
         yield container
@@ -53,7 +57,7 @@ def writing(pipe: IO[bytes]) -> Iterator[OutputContainer]:
 
 @cache
 def raw_codec(pix_fmt: str) -> str:
-    """rawvideo, or FFV1 for a pixel format that NUT has no tag for and would read back as another."""
+    """Return "rawvideo", or "ffv1" for a pixel format that NUT has no tag for and would read back as another."""
     file = io.BytesIO()
     with open_nut(file) as container:
         stream: Any = container.add_stream("rawvideo", 25)
@@ -65,7 +69,7 @@ def raw_codec(pix_fmt: str) -> str:
 
 
 class FrameWriter:
-    """Sends raw frames."""
+    """Writes uncompressed frames, with their timestamps, to a NUT muxer."""
 
     def __init__(self, container: OutputContainer, encoding: Encoding, time_base: Fraction, rate: Fraction) -> None:
         self._container, self._encoding, self._time_base = container, encoding, time_base
@@ -81,7 +85,7 @@ class FrameWriter:
 
 
 def count_packets(path: Path, form: str | None = None) -> int:
-    """The video packets in a file; -1 if it cannot be read."""
+    """Count the video packets in a file, or return -1 if it cannot be read."""
     try:
         with open_input(ffmpeg.url(path), form) as container:
             return sum(packet.size > 0 for packet in container.demux(video=0))
@@ -90,7 +94,7 @@ def count_packets(path: Path, form: str | None = None) -> int:
 
 
 def parameters(path: Path) -> tuple[object, ...]:
-    """What segments must share to be joined by copying."""
+    """Return the stream parameters that segments must share to be joined by copying."""
     with open_input(ffmpeg.url(path), "nut") as segment:
         decoder = segment.streams.video[0].codec_context
         return decoder.name, decoder.width, decoder.height, decoder.pix_fmt, decoder.extradata

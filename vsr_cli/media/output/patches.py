@@ -14,19 +14,19 @@ def _box(name: bytes, content: bytes) -> bytes:
 
 
 def spherical_boxes(stereo: str | None, projection: tuple[int, ...] | None) -> bytes:
-    """Of Google's Spherical Video V2, for the layouts that it can describe."""
+    """Return the MP4 boxes of Google's Spherical Video V2, for the layouts that it can describe."""
     boxes = _box(b"st3d", bytes([0, 0, 0, 0, _STEREO[stereo]])) if stereo in _STEREO else b""
     if projection and projection[0] <= 2:
         kind, yaw, pitch, roll, left, top, right, bottom, padding = projection
         cube, sphere = struct.pack(">8xI", padding), struct.pack(">4x4I", top, bottom, left, right)
-        own = _box(b"cbmp", cube) if kind == 1 else _box(b"equi", sphere)
+        mapping = _box(b"cbmp", cube) if kind == 1 else _box(b"equi", sphere)
         pose = _box(b"prhd", struct.pack(">4x3i", yaw, pitch, roll))
-        boxes += _box(b"sv3d", _box(b"svhd", b"\0\0\0\0sr\0") + _box(b"proj", pose + own))
+        boxes += _box(b"sv3d", _box(b"svhd", b"\0\0\0\0sr\0") + _box(b"proj", pose + mapping))
     return boxes
 
 
 def add_to_sample_entry(path: Path, boxes: bytes) -> None:
-    """In an MP4 whose index comes last, so that no offset moves, and whose first track is the video."""
+    """Add boxes to the sample entry of an MP4's first track. Its index must come last, so that no offset moves."""
     with path.open("r+b") as file:
         start = 0
         while (head := file.read(16))[4:8] != b"moov":
@@ -46,7 +46,7 @@ def add_to_sample_entry(path: Path, boxes: bytes) -> None:
 
 
 def _delays(data: bytes | bytearray) -> Iterator[int]:
-    """Where each frame of an animated WebP has its duration."""
+    """Yield the offset of each frame's duration in an animated WebP."""
     at = 12
     while at + 8 <= len(data):
         if data[at : at + 4] == b"ANMF":
@@ -56,7 +56,7 @@ def _delays(data: bytes | bytearray) -> Iterator[int]:
 
 
 def set_webp_duration(path: Path, milliseconds: int) -> None:
-    """Make the last frame last until then; the encoder only guesses."""
+    """Lengthen or shorten an animated WebP's last frame to give that total duration, since the encoder only guesses."""
     data = bytearray(path.read_bytes())
     if places := list(_delays(data)):
         left = milliseconds - sum(int.from_bytes(data[at : at + 3], "little") for at in places[:-1])
@@ -65,7 +65,7 @@ def set_webp_duration(path: Path, milliseconds: int) -> None:
 
 
 def add_profile(path: Path, profile: bytes) -> None:
-    """To a WebP or a PNG."""
+    """Add a colour profile to a WebP or a PNG."""
     data = bytearray(path.read_bytes())
     if data[12:16] == b"VP8X":
         data[20] |= 0x20

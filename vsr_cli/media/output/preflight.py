@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -12,28 +13,32 @@ from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.media.input.probe import OtherStream, Source
-from vsr_cli.media.output import nut
+from vsr_cli.media.output import nut, stand_ins
 from vsr_cli.media.output.bitmap_subtitles import BITMAPS, MOVABLE
 from vsr_cli.media.output.encode_plan import Encoding
 from vsr_cli.media.output.mux import ATTACH, Output, StreamMapping, output_command
 from vsr_cli.media.output.pipe_remux import PipeRemux
+from vsr_cli.media.output.retimed import GAPLESS
 from vsr_cli.media.output.side_files import write_cover, write_even_sound
 from vsr_cli.media.pyav import open_input
 
 
 def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> list[StreamMapping]:
-    """The streams that the output will carry. Any files that stand in for them are written beside `scratch`.
+    """Try the output on a blank frame, and return the mappings of the streams that it can carry.
+
+    Any files that stand in for those streams are written beside `scratch`.
 
     Raises FfmpegError if the video itself cannot be written.
     """
     source, encoding, timing, container = output.source, output.encoding, output.timing, output.encoding.container
 
     def attempt(mappings: list[StreamMapping]) -> None:
+        """Write one blank frame with those streams, and raise an FfmpegError if that fails."""
         target = ["-t", "1", *["-update", "1"] * (container.muxer == "image2"), ffmpeg.url(scratch)]
-        command = output_command(replace(output, mappings=mappings), target, 1)
-        if (
-            mappings and not remux and source.location.url in command
-        ):  # or ffmpeg would read to the end in search of a subtitle
+        tried = [replace(each, **trial_files.get(each.stream, {})) for each in mappings]
+        command = output_command(replace(output, mappings=tried), target, 1)
+        if mappings and not remux and source.location.url in command:
+            # Without a limit, ffmpeg would read to the end in search of a subtitle.
             at = command.index(source.location.url) - 1
             command[at:at] = ["-t", "1"]
         try:
@@ -69,7 +74,10 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         return path
 
     def choices(stream: OtherStream) -> list[StreamMapping]:
+        """List the ways in which a stream might be carried, best first."""
         if remux and not remux.can_carry(stream):
+            return []
+        if timing.retimed and not remux and stream.kind not in ("audio", "subtitle", "cover", "attachment"):
             return []
         codecs = {"audio": container.audio, "subtitle": container.subtitles}.get(stream.kind, ())
         if stream.kind == "cover" and container.muxer != "mp4":  # other muxers make a video track of it, or nothing
@@ -81,6 +89,8 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
             return [StreamMapping(stream, output.audio_codec, file)]
         copyable = stream.codec in container.only if container.only else not (stream.channels or file)
         copyable &= not stream.codec.startswith(container.unplayable)
+        if timing.retimed and stream.kind == "audio":  # AVI has no times, so only an encoder can keep its gaps
+            copyable &= stream.codec not in stand_ins.DECODED and (container.muxer != "avi" or stream.codec in GAPLESS)
         copyable &= not stream.hidden_start or container.muxer in ("mp4", "mov")  # only they have edit lists
         # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
         redrawn = stream.lacks_canvas or bool(output.crop and stream.codec in set(BITMAPS) - set(MOVABLE))
@@ -91,6 +101,10 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
     if container.video_only:
         attempt_video()
         return []
+    trial_files: dict[OtherStream, dict[str, Any]] = {}
+    if source.location.extents:
+        trials = stand_ins.write(replace(output, mappings=[*map(StreamMapping, streams)]), scratch, as_trial=True)
+        trial_files = {each.stream: {"file": each.file, "muxer": each.muxer} for each in trials if each.file}
     mappings = [option for stream in streams for option in choices(stream)[:1]]
     try:
         attempt(mappings)
@@ -98,7 +112,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         attempt_video()
         mappings = [found for stream in streams if (found := next(filter(works, choices(stream)), None))]
         attempt(mappings)
-    lost = [own for own in streams if own.kind == "audio" and own not in {mapping.stream for mapping in mappings}]
+    lost = {stream for stream in streams if stream.kind == "audio"} - {mapping.stream for mapping in mappings}
     if lost and output.audio_codec and not remux:
         raise UsageError(
             f"{source.name}: its sound cannot be written to this format with --audio-codec {output.audio_codec}"
@@ -107,7 +121,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
 
 
 def _plays(path: Path, encoding: Encoding) -> bool:
-    """Some muxers take a codec that they have no name for, and write what no player can find."""
+    """Return whether a file's video can be found again. Some muxers take a codec that they have no name for."""
     if encoding.container.video_only or encoding.container.codecs or encoding.encoder == encoding.container.codec:
         return True
     try:

@@ -14,21 +14,22 @@ _RATE = 48_000
 
 
 def write_cover(source: Source, stream: OtherStream, path: Path) -> None:
+    """Write a stream's cover picture to a file."""
     with open_container(source.location) as container:
         path.write_bytes(bytes(next(container.demux(container.streams[stream.index]))))
 
 
 def write_even_sound(source: Source, stream: OtherStream, path: Path) -> None:
-    """DV's sound at one rate, in NUT. Its demuxer states the first frame's rate for all of it."""
+    """Write DV's sound to a NUT file at one rate. Its demuxer states the first frame's rate for all of it."""
     with open_container(source.location) as container, av.open(f"file:{path.absolute()}", "w", "nut") as out:
-        own, last, count = out.add_stream("pcm_s16le", _RATE, layout="stereo"), None, 0
+        track, last, count = out.add_stream("pcm_s16le", _RATE, layout="stereo"), None, 0
         resampler: Any = None
 
         def write(frame: av.AudioFrame | None) -> None:
             nonlocal count
             for even in resampler.resample(frame) if resampler else ():
                 even.pts, even.time_base, count = count, Fraction(1, _RATE), count + even.samples
-                out.mux(own.encode(even))
+                out.mux(track.encode(even))
 
         for packet in container.demux(container.streams[stream.index]):
             if not (rate := dv_rate(packet.size, source.rate)):
@@ -41,4 +42,4 @@ def write_even_sound(source: Source, stream: OtherStream, path: Path) -> None:
             frame.sample_rate = rate
             write(frame)
         write(None)
-        out.mux(own.encode(None))
+        out.mux(track.encode(None))

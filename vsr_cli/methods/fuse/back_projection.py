@@ -14,7 +14,10 @@ _OUTLIER = 16.0  # grey levels, as a root mean square over a patch
 
 
 class BackProjection(Multiframe[WindowParameters]):
-    """Least squares on luma, with the estimate as its prior. The networks never learnt the user's own blur."""
+    """Solves for luma by least squares, with the fused frame as its prior.
+
+    This is needed because the networks never learnt the blur that the user has given.
+    """
 
     parameters = WindowParameters
     passes = 5

@@ -1,4 +1,4 @@
-"""The third stage at its best: a pass in each direction, perhaps with refined flow and a geometric self-ensemble."""
+"""Fuse luma with a pass in each direction, perhaps with refined flow and a geometric self-ensemble."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import cv2
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.methods.fuse import traversal
-from vsr_cli.methods.fuse.measure import Measured
+from vsr_cli.methods.fuse.measure import AnalysedFrame
 from vsr_cli.methods.fuse.traversal import Neighbour, Step
 from vsr_cli.networks.recurrence import Fused, Recurrence, merge
 from vsr_cli.networks.runtime import Network
@@ -22,13 +22,18 @@ _CHUNK_PIXELS = 7_500_000  # of the frames whose backward pass is held at once
 
 
 def _turned(values: Array) -> Array:
-    """Upside down, which is its own inverse and keeps a field's rows as rows. A network's errors differ on it."""
+    """Turn a plane or a flow upside down, which gives a network a view on which it makes different errors.
+
+    The turn is its own inverse, and keeps a field's rows as rows.
+    """
     return floats(values[::-1, ::-1] if values.ndim == 2 else -values[::-1, ::-1])
 
 
 def _turned_steps(steps: Iterator[Step]) -> Iterator[Step]:
-    def link(own: Neighbour | None, frame: Measured) -> Neighbour | None:
-        return own and Neighbour(frame, _turned(own.flow))
+    """Yield the same steps with every frame and flow turned upside down."""
+
+    def link(neighbour: Neighbour | None, frame: AnalysedFrame) -> Neighbour | None:
+        return neighbour and Neighbour(frame, _turned(neighbour.flow))
 
     before = current = None
     for step in steps:
@@ -56,10 +61,10 @@ def _with_refined_flow(steps: Iterator[Step], network: Network) -> Iterator[Step
         )
         return (back + invert(ahead)) / 2, (ahead + invert(back)) / 2
 
-    recurrence, (own, first_pass) = Recurrence(network), fork(steps)
+    recurrence, (originals, first_pass) = Recurrence(network), fork(steps)
     links = ordered_map(link, pairwise((v, recurrence.step(*v.inputs()).double) for v in first_pass))
     back = None
-    for step in own:
+    for step in originals:
         if step.behind and back is not None:
             step = replace(step, behind=Neighbour(step.behind.frame, back))
         if step.ahead:
@@ -69,14 +74,14 @@ def _with_refined_flow(steps: Iterator[Step], network: Network) -> Iterator[Step
 
 
 class Bidirectional:
-    """A recurrent network runs in each direction, and a larger one without state merges their results.
+    """Runs a recurrent network in each direction, and merges the two results with a larger network that has no state.
 
     With `ensemble`, each pass is made both ways up. Otherwise only the backward one is upside down, which gains nearly
     as much. The result is `share` of the larger network's, and for the rest the mean of the passes.
     """
 
     def __init__(
-        self, first: Network, merging: Network, shape: Shape, ensemble: bool, refine: bool, share: float = 1
+        self, first: Network, merging: Network | None, shape: Shape, ensemble: bool, refine: bool, share: float = 1
     ) -> None:
         self._first, self._merging, self._share, self._lean = first, merging, share, math.prod(shape) > _LEAN
         self._ensemble, self._refine = ensemble and not self._lean, refine and not self._lean
@@ -84,21 +89,21 @@ class Bidirectional:
         self.look_ahead, self.warm_up = LOOK_AHEAD, 0
         backward = 1 + (2 if self._lean else LOOK_AHEAD) / self._chunk
         passes = (1 + self._ensemble) * (1 + backward) + self._refine
-        self.cost = round(passes * first.descriptor.cost) + merging.descriptor.cost
+        self.cost = round(passes * first.descriptor.cost) + (merging.descriptor.cost if merging else 0)
 
-    def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Array, Array]]:
-        """Each wanted step, with its results forwards and backwards."""
+    def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused, Array]]:
+        """Yield each wanted step with the results of the forward and the backward pass."""
 
-        def one(recurrence: Recurrence, step: Step) -> Array:
-            return recurrence.step(*step.inputs()).double
+        def one(recurrence: Recurrence, step: Step) -> Fused:
+            return recurrence.step(*step.inputs())
 
         forwards, begun = Recurrence(self._first), False
         for chunk, after in traversal.chunks(steps, self._chunk, 2 if self._lean else LOOK_AHEAD):
             skipped = next((i for i, step in enumerate(chunk) if step.wanted), len(chunk))
             later, backwards = (chunk[skipped:] + after if skipped < len(chunk) else []), Recurrence(self._first)
             seen, restored = (later, floats) if self._ensemble else ([*_turned_steps(iter(later))], _turned)
-            results = (one(backwards, step.reversed()) for step in reversed(seen))
-            futures = [restored(own) for own in islice(results, len(after), None)]
+            results = (one(backwards, step.reversed()).double for step in reversed(seen))
+            futures = [restored(result) for result in islice(results, len(after), None)]
             for step in chunk:
                 if begun and not step.wanted:
                     return
@@ -113,10 +118,20 @@ class Bidirectional:
         else:
             plain, others = fork(steps)
             views = zip(self._passes(plain), prefetch(self._passes(_turned_steps(others)), 1), strict=True)
-            results = ((a[0], _averaged(a[1], b[1]), _averaged(a[2], b[2])) for a, b in views)
+            results = (
+                (
+                    step,
+                    replace(past, double=_averaged(past.double, turned_past.double)),
+                    _averaged(future, turned_future),
+                )
+                for (step, past, future), (_, turned_past, turned_future) in views
+            )
         for step, past, future in results:
-            fused = merge(self._merging, step.frame.prepared(), past, future)
+            if self._merging is None:
+                yield step, replace(past, double=cv2.addWeighted(past.double, 0.5, future, 0.5, 0))
+                continue
+            fused = merge(self._merging, step.frame.prepared(), past.double, future)
             if self._share < 1:
-                double = cv2.addWeighted(fused.double, self._share, past + future, (1 - self._share) / 2, 0)
+                double = cv2.addWeighted(fused.double, self._share, past.double + future, (1 - self._share) / 2, 0)
                 fused = replace(fused, double=double)
             yield step, fused

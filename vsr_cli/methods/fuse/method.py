@@ -17,7 +17,10 @@ from vsr_cli.networks.pace import slowness
 
 
 def _tune(degradation: Degradation) -> Tune:
-    """Whoever gives a blur or a burst, or keeps the size, is after the truth, unless they name a tune too."""
+    """Choose the tune.
+
+    Whoever gives a blur or a burst, or keeps the size, wants the truth, unless they name a tune too.
+    """
     if (chosen := degradation.options.tune) not in (None, "auto"):
         return chosen  # type: ignore[return-value]
     exact = degradation.blur is not None or degradation.burst or degradation.grids[0].scale == (1, 1)
@@ -25,6 +28,7 @@ def _tune(degradation: Degradation) -> Tune:
 
 
 def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> Recipe:
+    """Choose the recipe for the kind of work: a burst, a known camera, denoising, a video or a picture."""
     grid = degradation.grids[0]
     known = degradation.blur is not None or not grid.area
     if degradation.burst:
@@ -36,7 +40,7 @@ def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> R
         return VideoDenoising(settings, degradation)
     if not degradation.still:  # a soft lens leaves faint detail that halving would lose, and psnr counts that
         video = Video(settings, degradation, tune)
-        return video if tune == "psnr" else HalfSize(video)
+        return video if tune == "psnr" or not settings.shortcuts else HalfSize(video)
     # Burst measures a picture once for all its tiles.
     single = (Picture if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
     return PictureDenoising(single, degradation) if denoises else single
@@ -55,8 +59,8 @@ class Fuse(Method[FuseParameters]):
         self._recipe = _recipe(settings, degradation, tune)
         self._shipped = self._recipe.cost * (not degradation.model or self.options.anchor)
         if model := degradation.model:
-            own = Unanchored(model, degradation)
-            self._recipe = Anchored(own, self._recipe) if self.options.anchor else own
+            unanchored = Unanchored(model, degradation)
+            self._recipe = Anchored(unanchored, self._recipe, settings.shortcuts) if self.options.anchor else unanchored
 
     @property
     def weights(self) -> tuple[str, ...]:

@@ -19,4 +19,12 @@ class FuseParameters(Parameters, frozen=True):
     ] = "auto"
     quick: Annotated[bool, about("Find motion roughly, and use only the past, not the next frame.")] = False
     halos: Annotated[bool, about("Measure the halos of a camera's own sharpening, and remove them.")] = False
+    shortcuts: Annotated[
+        bool, about("Reuse the result where the source is exactly unchanged, and halve a source that was blown up.")
+    ] = True
     run_up: Annotated[int, within(0, 60, "The most frames fused before a scene's or a segment's first.")] = 8
+
+    @property
+    def size(self) -> Literal["small", "medium", "large"]:
+        """Return the size of the networks for video."""
+        return "medium" if self.network == "auto" else self.network

@@ -1,4 +1,4 @@
-"""The third stage, in its plain form: a single pass of a recurrent network, forwards."""
+"""Fuse luma with a single forward pass of a recurrent network."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,12 +20,14 @@ Luma_co = TypeVar("Luma_co", covariant=True)
 
 
 class Fusion(Protocol[Luma_co]):
+    """Any way of running a network through a scene's steps."""
+
     look_ahead: int  # frames
     warm_up: int  # frames that it first runs through backwards, where it has too little past
     cost: int  # multiply-adds for each input pixel
 
     def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Luma_co]]:
-        """Each wanted step, and its result."""
+        """Yield each wanted step with its result."""
 
 
 class _Pass(ABC, Generic[Luma_co]):
@@ -37,11 +39,11 @@ class _Pass(ABC, Generic[Luma_co]):
 
     @abstractmethod
     def _inputs(self, step: Step) -> tuple[Any, ...]:
-        """What needs no earlier result, and so can be made ahead on another core."""
+        """Prepare the inputs that need no earlier result, and so can be made ahead on another core."""
 
     @abstractmethod
     def _recurrence(self) -> Callable[..., Luma_co]:
-        """A new one. It takes a step's inputs, and the region that has changed."""
+        """Start a new recurrence, which is called with a step's inputs and the region that has changed."""
 
     def __call__(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Luma_co]]:
         restore, order = self._recurrence(), traversal.until_last_wanted(traversal.warmed_up(steps, self.warm_up))
@@ -53,6 +55,8 @@ class _Pass(ABC, Generic[Luma_co]):
 
 
 class Forward(_Pass[Fused]):
+    """The pass that enlarges luma to twice its size."""
+
     def _inputs(self, step: Step) -> tuple[Any, ...]:
         return step.inputs(not self._quick)
 
@@ -61,15 +65,15 @@ class Forward(_Pass[Fused]):
 
 
 class Denoising(_Pass[Array]):
-    """It gives luma at its own size."""
+    """The pass that denoises luma at its own size."""
 
     pixels = 4
 
     def _inputs(self, step: Step) -> tuple[Any, ...]:
         frame, ahead, half = step.frame, None if self._quick else step.ahead, subpixel.cell_shape(self._shape)
         hints = Hints(compression=frame.condition.compression, noise=frame.noise)
-        own = Cells.of(frame.luma, hints, (ahead.frame.luma, ahead.flow_at(half)) if ahead else None)
-        return own, step.behind.flow_at(half) if step.behind else None
+        cells = Cells.of(frame.luma, hints, (ahead.frame.luma, ahead.flow_at(half)) if ahead else None)
+        return cells, step.behind.flow_at(half) if step.behind else None
 
     def _recurrence(self) -> Callable[..., Array]:
         return Denoiser(self._network).step

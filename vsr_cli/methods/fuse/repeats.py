@@ -4,35 +4,42 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.stillness import Changes, held
+from vsr_cli.estimate.stillness import changed_cells, keep_unchanged
 from vsr_cli.methods.base import Frame, Planes
 
 _LONGEST = 48  # frames that wait behind one, which bounds the delay on a pipe
 
 
 @dataclass
-class Run:
-    """A frame, and those after it that repeat it."""
+class RepeatGroup:
+    """A frame, and those after it that are exactly the same. One result serves them all."""
 
     frame: Frame
-    wanted: int  # how many of them are
-    moving: Array | None = None  # for each cell, from 0 to 1: how far it has changed since the run before
+    wanted: int
+    """How many of the group's frames are wanted."""
+    changed: Array | None = None
+    """For each cell, whether it differs from the group before. None means that all of them do."""
 
 
-def runs(scene: Iterator[Frame]) -> Iterator[Run]:
-    changes, run, length = Changes(), None, 0
+def repeat_groups(scene: Iterator[Frame], shortcuts: bool = True) -> Iterator[RepeatGroup]:
+    """Gather a scene's frames into groups. Without `shortcuts`, each is a group of its own and has changed all over."""
+    group, length = None, 0
     for frame in scene:
-        moving = changes(frame.planes)
-        if run and length < _LONGEST and not moving.any():
-            run.wanted, length = run.wanted + frame.wanted, length + 1
+        changed = changed_cells(frame.planes, group.frame.planes) if group and shortcuts else None
+        if group and changed is not None and length < _LONGEST and not changed.any():
+            group.wanted += frame.wanted
+            length += 1
             continue
-        if run:
-            yield run
-        run, length = Run(frame, int(frame.wanted), None if moving.min() == 1 else moving), 1
-    if run:
-        yield run
+        if group:
+            yield group
+        group, length = RepeatGroup(frame, int(frame.wanted), None if changed is None or changed.all() else changed), 1
+    if group:
+        yield group
 
 
-def steadied(new: Planes, old: Planes, moving: Array | None) -> Planes:
-    """The old result where nothing has changed. Even the same pixels would come out a little different each time."""
-    return [held(*pair, moving) for pair in zip(new, old, strict=False)] or new
+def steadied(new: Planes, old: Planes, changed: Array | None) -> Planes:
+    """Return the new result, with the old one wherever the source has not changed.
+
+    The same pixels would otherwise come out a little different each time, and a still background would shimmer.
+    """
+    return [keep_unchanged(*pair, changed) for pair in zip(new, old, strict=False)] or new

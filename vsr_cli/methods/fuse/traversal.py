@@ -1,4 +1,4 @@
-"""The second stage: the flow between frames, and the orders in which a recurrent network steps through them."""
+"""Find the flow between frames, and put them in the order in which a recurrent network steps through them."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ from itertools import chain, islice, pairwise
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.estimate.motion import chain as compose
-from vsr_cli.estimate.motion import invert, match_pyramids, pyramid, resize_flow
-from vsr_cli.estimate.stillness import bounds
-from vsr_cli.methods.fuse.measure import Measured
+from vsr_cli.estimate.motion import invert, resize_flow
+from vsr_cli.estimate.stillness import changed_region
+from vsr_cli.methods.fuse.measure import AnalysedFrame
 from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.operators.tiles import Region
 from vsr_cli.parallel import ordered_map
@@ -20,7 +20,7 @@ from vsr_cli.parallel import ordered_map
 class Neighbour:
     """Another frame, and the flow to it."""
 
-    frame: Measured
+    frame: AnalysedFrame
     known: Array
     inverse: bool = False  # what is known is the flow from it
 
@@ -29,14 +29,16 @@ class Neighbour:
         return invert(self.known) if self.inverse else self.known
 
     def flow_at(self, shape: Shape) -> Array:
-        """On a chroma plane's grid."""
+        """Return the flow on another grid, such as a chroma plane's."""
         known = resize_flow(self.known, shape)
         return invert(known) if self.inverse else known
 
 
 @dataclass(frozen=True)
 class Step:
-    frame: Measured
+    """One step of a recurrent network: a frame, with the frames before and after it in the order of the pass."""
+
+    frame: AnalysedFrame
     behind: Neighbour | None
     ahead: Neighbour | None
     wanted: bool
@@ -46,40 +48,37 @@ class Step:
         return Step(self.frame, self.ahead, self.behind, False)
 
     def inputs(self, use_next: bool = True) -> tuple[Prepared, Array | None, Array | None]:
-        """What a recurrence takes."""
-        own, ahead = self.frame.prepared(), self.ahead if use_next else None
-        return (
-            own,
-            self.behind.flow if self.behind else None,
-            own.aligned(ahead.frame.luma, ahead.flow) if ahead else None,
-        )
+        """Return the arguments of `Recurrence.step`: the frame, the flow backwards, and the next frame, aligned."""
+        prepared = self.frame.prepared()
+        flow_behind = self.behind.flow if self.behind else None
+        if not (use_next and self.ahead):
+            return prepared, flow_behind, None
+        return prepared, flow_behind, prepared.aligned(self.ahead.frame.luma, self.ahead.flow)
 
 
-def _step(frame: Measured, behind: Neighbour | None, ahead: Neighbour | None) -> Step:
-    changed = bounds(frame.run.moving) if behind and behind.frame.run.wanted else None
-    return Step(frame, behind, ahead, bool(frame.run.wanted), changed)
+def _step(frame: AnalysedFrame, behind: Neighbour | None, ahead: Neighbour | None) -> Step:
+    changed = changed_region(frame.group.changed) if behind and behind.frame.group.wanted else None
+    return Step(frame, behind, ahead, bool(frame.group.wanted), changed)
 
 
-def in_order(scene: Iterator[Measured], quick: bool = False) -> Iterator[Step]:
-    """Each frame with its two neighbours. One flow serves a pair of frames both ways."""
+def in_order(scene: Iterator[AnalysedFrame], quick: bool = False) -> Iterator[Step]:
+    """Yield a step for each frame, with its two neighbours. One flow serves a pair of frames in both directions."""
 
-    def link(pair: tuple[tuple[Measured, list[Array]], ...]) -> tuple[Measured, Array]:
-        (_, earlier), (frame, later) = pair
-        return frame, match_pyramids(later, earlier, quick)
-
-    def searchable(frame: Measured) -> tuple[Measured, list[Array]]:
-        return frame, pyramid(frame.run.frame.planes[0])  # the inverse filter would mislead the search
+    def link(pair: tuple[AnalysedFrame, AnalysedFrame]) -> tuple[AnalysedFrame, Array]:
+        earlier, later = pair
+        return later, later.group.frame.flow_to(earlier.group.frame, quick)
 
     current, behind = next(scene, None), None
     if current is None:
         return
-    for following, back in ordered_map(link, pairwise(map(searchable, chain([current], scene)))):
+    for following, back in ordered_map(link, pairwise(chain([current], scene))):
         yield _step(current, behind, Neighbour(following, back, inverse=True))
         current, behind = following, Neighbour(current, back)
     yield _step(current, behind, None)
 
 
 def until_last_wanted(steps: Iterator[Step]) -> Iterator[Step]:
+    """Yield the steps up to the last wanted one, since those after it only serve as context."""
     begun = False
     for step in steps:
         if begun and not step.wanted:
@@ -89,7 +88,10 @@ def until_last_wanted(steps: Iterator[Step]) -> Iterator[Step]:
 
 
 def warmed_up(steps: Iterator[Step], warm_up: int) -> Iterator[Step]:
-    """Where a scene opens with too little past, first run backwards to its start: its first frame is then no softer."""
+    """Yield the steps, first running backwards to a scene's start if it has too little past.
+
+    The scene's first frame is then no softer than the others.
+    """
     head = deque(islice(steps, warm_up + 1))
     lacking = warm_up - next((i for i, step in enumerate(head) if step.wanted), warm_up)
     if lacking and len(head) > 1:
@@ -101,7 +103,7 @@ def warmed_up(steps: Iterator[Step], warm_up: int) -> Iterator[Step]:
 
 
 def chunks(steps: Iterator[Step], length: int, look_ahead: int) -> Iterator[tuple[list[Step], list[Step]]]:
-    """Runs of `length` steps, each with those that follow it."""
+    """Yield runs of `length` steps, each with the `look_ahead` steps that follow it."""
     held = list(islice(steps, length + look_ahead))
     while held:
         yield held[:length], held[length:]
@@ -109,14 +111,14 @@ def chunks(steps: Iterator[Step], length: int, look_ahead: int) -> Iterator[tupl
         held += islice(steps, length)
 
 
-def towards_first(shots: list[Measured]) -> Iterator[Step]:
-    """A burst as a clip that passes through its first shot midway, with half the others on each side."""
+def towards_first(shots: list[AnalysedFrame]) -> Iterator[Step]:
+    """Order a burst as a clip that passes through its first shot midway, with half of the others on each side."""
     order = [*reversed(shots[1::2]), shots[0], *shots[2::2]]
 
     def link(start: int, end: int) -> Neighbour | None:
         if not 0 <= end < len(order):
             return None
-        legs = [motion[way] for way, i in enumerate((start, end)) if (motion := order[i].run.frame.motion)]
+        legs = [motion[way] for way, i in enumerate((start, end)) if (motion := order[i].group.frame.motion)]
         return Neighbour(order[end], reduce(compose, legs))
 
-    return (Step(shot, link(i, i - 1), link(i, i + 1), bool(shot.run.wanted)) for i, shot in enumerate(order))
+    return (Step(shot, link(i, i - 1), link(i, i + 1), bool(shot.group.wanted)) for i, shot in enumerate(order))

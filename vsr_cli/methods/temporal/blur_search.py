@@ -25,7 +25,10 @@ _FAINTEST = 1.0  # the least `edge_score` that says anything of the blur
 
 
 def edge_score(luma: Array, sigma: float = 0.0) -> float:
-    """Slope in the direction that has least of it: edges that all run one way show nothing of the blur along them."""
+    """Return the slope in the direction that has the least of it.
+
+    Edges that all run one way show nothing of the blur along them, so they score low.
+    """
     smooth = cv2.GaussianBlur(luma, (0, 0), 1.2)
     slopes = np.stack([cv2.Sobel(smooth, -1, *order, ksize=1, scale=0.5).ravel() for order in ((1, 0), (0, 1))])
     slopes -= slopes.mean(1, keepdims=True)
@@ -33,7 +36,7 @@ def edge_score(luma: Array, sigma: float = 0.0) -> float:
 
 
 class _Interpolate(Multiframe[WindowParameters]):
-    """Non-uniform interpolation: the picture, still blurred, that passes through every aligned frame's pixels."""
+    """Finds the still blurred picture that passes through every aligned frame's pixels (non-uniform interpolation)."""
 
     passes = 12
 
@@ -51,7 +54,7 @@ class _Interpolate(Multiframe[WindowParameters]):
 def _best_regions(
     runs: Sequence[tuple[Sequence[Array], int]], degradation: Degradation, size: int
 ) -> list[tuple[int, Region]]:
-    """The regions with the best edges, not overlapping within a frame, and spread over the frames."""
+    """Choose the regions with the best edges, spread over the frames and not overlapping within one."""
     grid = degradation.grids[0]
     candidates: list[list[Any]] = []  # score, run, region
     sides = [
@@ -76,7 +79,7 @@ def _best_regions(
 
 
 def find_blur(runs: Sequence[tuple[Sequence[Array], int]], degradation: Degradation, size: int) -> Array | None:
-    """From runs of luma frames, each with the index of its middle one. None if there are too few edges."""
+    """Estimate the blur from runs of luma frames, each with the index of its middle one. None means too few edges."""
     pictures = []
     for run, region in _best_regions(runs, degradation, size):
         (frames, middle), grid = runs[run], degradation.grids[0].crop(region)[0]

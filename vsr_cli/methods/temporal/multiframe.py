@@ -60,7 +60,7 @@ class Observations:
         return interpolation(self.grid)(self.reference)
 
     def patch_means(self, values: Array, side: int) -> Iterator[Array]:
-        """For each frame in turn, the mean of `values` over the patch round each of its pixels."""
+        """Yield, for each frame in turn, the mean of `values` over the patch round each of its pixels."""
         at = 0
         for taken in self.taken:
             if count := int(taken.sum()):
@@ -82,16 +82,18 @@ P = TypeVar("P", bound=WindowParameters)
 
 
 class Multiframe(Method[P]):
+    """The base of the methods that solve for each frame from a window of frames. A subclass solves one tile."""
+
     margin = 8  # input pixels beyond a tile that can affect it, blur apart
 
     @abstractmethod
     def solve(self, data: Observations) -> Array:
-        """The tile at the output's size; stacked on its map, for a method that has one."""
+        """Return the tile at the output's size. A method that has a map returns the tile stacked on it."""
 
     @property
     @abstractmethod
     def passes(self) -> int:
-        """About how often a solve applies the operator and its adjoint."""
+        """Return about how many times a solve applies the operator and its adjoint."""
 
     @property
     def context(self) -> tuple[int, int]:
@@ -103,7 +105,7 @@ class Multiframe(Method[P]):
         return 0.1 * frames + self.passes * (0.008 * frames * zoom + 0.008 * zoom**2)
 
     def restores(self, plane: int) -> bool:
-        """Other planes are interpolated."""
+        """Return whether that plane is solved for. The others are interpolated."""
         return True
 
     def frames_worked(self, before: int, wanted: int, after: int) -> float:
@@ -113,11 +115,11 @@ class Multiframe(Method[P]):
         return lens(self.grids[0].zoom)
 
     def guide(self, luma: Array) -> Array:
-        """The picture that motion is measured on."""
+        """Return the picture on which motion is measured."""
         return luma
 
     def weigh(self, middle: Frame, other: Neighbour) -> Array:
-        """How much each of a neighbour's luma pixels counts."""
+        """Return how much each of a neighbour's luma pixels counts."""
         frame, reference = self.guide(other.frame.planes[0]), self.guide(middle.planes[0])
         return confidence(frame, reference, other.flow, other.back, self.noise[0].sigma)
 
@@ -125,7 +127,10 @@ class Multiframe(Method[P]):
         return windows.sliding(scene, self.settings.radius, self.guide)
 
     def restore(self, scene: Iterator[Frame], estimates: Iterator[Planes] | None = None) -> Iterator[Planes]:
-        """`estimates` are another method's results for the same scene. They stand in place of interpolation."""
+        """Yield the result for each wanted frame.
+
+        `estimates` are another method's results for the same scene, which are then used in place of interpolation.
+        """
         found = iter([windows.burst(list(scene))]) if self.degradation.burst else self.windows(scene)
         pieces = [(plane, tile) for plane, grid in enumerate(self.grids) for tile in self._tiles(grid)]
         # One stream of tiles runs across frames, so that no core waits for a frame's last tile.
@@ -156,6 +161,7 @@ class Multiframe(Method[P]):
         return tiles(grid, max(round(_TILE / grid.zoom), 10 * margin), margin)
 
     def _views(self, window: Window) -> list[tuple[Array, Array, list[View]]]:
+        """Return, for each plane, the middle frame's values, the weights of its rows, and its neighbours."""
         middle, others = window
 
         def look(other: Neighbour) -> list[View]:
@@ -175,6 +181,7 @@ class Multiframe(Method[P]):
         ]
 
     def _observations(self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile) -> Observations:
+        """Gather the pixels of every frame that fall on a tile, with the operator that predicts them."""
         grid, reference = tile.grid, floats(whole[tile.source])
         y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
         parts = [
@@ -194,6 +201,7 @@ class Multiframe(Method[P]):
 
 
 def _row_weights(plane: Array, parity: int | None) -> Array:
+    """Return a weight for each row, which is low for the rows that the deinterlacer made up."""
     weights = np.ones((len(plane), 1), np.float32)
     if parity is not None:
         weights[1 - parity :: 2] = _INTERPOLATED
@@ -201,7 +209,7 @@ def _row_weights(plane: Array, parity: int | None) -> Array:
 
 
 def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:
-    """The neighbour's pixels that the flow takes into the tile: where they land, values, weights, and which."""
+    """Return the neighbour's pixels that the flow takes into the tile: their y, x, values and weights, and a mask."""
     back, region = view.back[tile.source][::4, ::4], []
     for axis, span in enumerate(tile.source):
         moves = back[..., 1 - axis]

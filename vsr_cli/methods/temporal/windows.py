@@ -23,7 +23,7 @@ Guide = Callable[[Array], Array]
 
 
 def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = True) -> Iterator[Window]:
-    """A window for each wanted frame. Motion is found on `guide(luma)`, once for each pair of frames.
+    """Yield a window for each wanted frame. Motion is found on `guide(luma)`, once for each pair of frames.
 
     Flows between neighbours are chained; with `direct` the chain is then corrected against the frames at its ends.
     """
@@ -34,7 +34,9 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
     def flow(start: int, end: int) -> Array:
         if (start, end) not in flows:
             via = end - 1 if end > start else end + 1
-            if via == start:
+            if via == start and guides[start] is frames[start].planes[0]:
+                flows[start, end] = frames[start].flow_to(frames[end])
+            elif via == start:
                 flows[start, end] = estimate_flow(guides[start], guides[end])
             else:
                 chained = chain(flow(start, via), flow(via, end))
@@ -63,5 +65,5 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
 
 
 def burst(shots: list[Frame]) -> Window:
-    """One window round the first shot."""
+    """Return the one window of a burst, whose middle frame is the first shot."""
     return shots[0], [Neighbour(shot, 0, *shot.motion) for shot in shots[1:] if shot.motion]

@@ -66,7 +66,7 @@ class _Emitter:
 
 
 class _Vnni(_Emitter):
-    """A register is sixteen pixels of one channel."""
+    """Emits AVX-512 VNNI code, in which a register holds sixteen pixels of one channel."""
 
     lanes, pixels = 16, PIXELS
     starts = range(0, pixels, lanes)
@@ -104,7 +104,9 @@ class _Vnni(_Emitter):
 
 
 class _Avx2(_Emitter):
-    """A register is the eight channels of one pixel, so that neighbouring taps share what they load."""
+    """Emits AVX2 code, in which a register holds the eight channels of one pixel, so that neighbouring taps share
+    loads.
+    """
 
     lanes, pixels = CHANNELS, 8
 
@@ -166,7 +168,10 @@ def begin(emitter: Any) -> Any:
 
 
 def _accumulator(taps: int) -> dict[str, Any]:
-    """Add each pixel's four unsigned bytes, times each channel's four signed ones, for taps side by side."""
+    """Define the primitive that adds each pixel's four unsigned bytes times each channel's four signed weights.
+
+    It does so for `taps` taps that lie side by side.
+    """
 
     def define(emitter: Any) -> Any:
         def build(context: Any, builder: Any, *rest: Any) -> Any:

@@ -27,6 +27,7 @@ finish: Any = Primitive("finish", "int8.intrinsics")
 def _convolve(
     layer: Array, source: Array, step: Array, weights: Array, biases: Array, scales: Array, rows: Array
 ) -> None:
+    """Compute one row of a convolution layer."""
     reach, planes, pitch, side = layer[REACH], source[PLANES], source[PITCH], 2 * layer[REACH] + 1
     for x in range(0, layer[WIDTH], block_pixels()):
         at = np.int64(layer[WEIGHTS])
@@ -46,7 +47,10 @@ def _convolve(
 
 @inline
 def _add(skip: Array, signed: bool, branch: Array, out: Array) -> None:
-    """An unsigned byte is worth 127/255 of a signed one, and rounding that is exactly a shift."""
+    """Add a branch to its skip connection.
+
+    An unsigned byte is worth 127/255 of a signed one, which rounds to a shift.
+    """
     shift, zero = np.uint8(0 if signed else 1), np.int16(128 if signed else 0)
     for i in range(len(out)):
         out[i] = min(max(np.int16(np.uint8(skip[i] >> shift) + branch[i] - zero), np.int16(0)), np.int16(255))
@@ -64,7 +68,7 @@ def run_rows(
     row_bytes: Bytes1,
     out: Ints3,
 ) -> None:
-    """A step is a layer, its row's number, and where in `rows` that row and those it is made from lie.
+    """Run a network's schedule. Each step names a layer, a row, and where in `rows` that row and its sources lie.
 
     `row_bytes` is `rows` again. The weights of three taps side by side are small enough to be summed in 16 bits.
     """
@@ -85,8 +89,8 @@ def run_rows(
                 for x in range(width):
                     put(row, x, pick(given, x))
             elif kind == HALVE:  # each 2x2 cell becomes one pixel of four times the channels
-                corner, own = divmod(plane, source[PLANES])
-                fine = rows[step[3 + corner // 2] + own * source[PITCH] + corner % 2 :]
+                corner, source_plane = divmod(plane, source[PLANES])
+                fine = rows[step[3 + corner // 2] + source_plane * source[PITCH] + corner % 2 :]
                 for x in range(width):
                     put(row, x, pick(fine, 2 * x))
             elif kind == DOUBLE:  # the reverse; or with no more channels than the result, each pixel is repeated

@@ -17,7 +17,7 @@ def value_of(word: int, byte: int, scale: float) -> float:
 
 @inline
 def logistic(word: int, byte: int, scale: float) -> float:
-    """The logistic function, to within 0.0001, by Lambert's continued fraction for tanh."""
+    """Return the logistic function of a coded value, to within 0.0001, by Lambert's continued fraction for tanh."""
     x = min(max(f32(0.5) * value_of(word, byte, scale), f32(-4.97)), f32(4.97))
     s = x * x
     above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
@@ -41,13 +41,16 @@ def _pack_row(planes: Array, y: int, gain: float, words: Array) -> None:
 def pack_luma(
     luma: Floats2, near: Floats2, wide: Floats2, rows: Floats1, noise: float, gains: Floats1, out: Ints2
 ) -> None:
-    """The first word. `gains` are the codes to a grey level of detail and of faint detail, and to a unit."""
+    """Pack a fusion network's first input word.
+
+    `gains` are the codes per level of detail, of faint detail, and per unit.
+    """
     detail, faint, unit = gains[0], gains[1], gains[2]
     for y in range(len(out)):
-        own, first, second, to = luma[y], near[y], wide[y], out[y]
+        pixels, first, second, to = luma[y], near[y], wide[y], out[y]
         hints = _code(rows[y], unit) << 16 | _code(f32(noise), unit) << 24
         for x in range(len(to)):
-            to[x] = _code(own[x] - first[x], detail) | _code(own[x] - second[x], faint) << 8 | hints
+            to[x] = _code(pixels[x] - first[x], detail) | _code(pixels[x] - second[x], faint) << 8 | hints
 
 
 @kernel
@@ -61,7 +64,7 @@ def pack_rest(
     gain: float,
     out: Ints3,
 ) -> None:
-    """The other four words. `gain` is the codes to a unit."""
+    """Pack a fusion network's other four input words. `gain` is the number of codes to a unit."""
     g = f32(gain)
     for y in range(out.shape[1]):
         soft, coded = softness[min(y, len(softness) - 1)], compression[min(y, len(compression) - 1)]
@@ -88,7 +91,9 @@ def unpack_luma(
     memory: Ints2,
     out: Floats3,
 ) -> None:
-    """`out` gets four planes of detail, their mean, and the correction; `memory` is coded as `pack_rest` takes it.
+    """Unpack a fusion network's outputs into four planes of detail, their mean, the correction, and the memory.
+
+    `memory` is coded as `pack_rest` takes it.
 
     `scales` are the output channels' own. `gates` is scratch of three rows.
     """
@@ -103,7 +108,7 @@ def unpack_luma(
         for x in range(len(mean)):
             correction[x], kept[x] = value_of(third[x], 0, s8), ZEROS
         for k in range(4):
-            detail, own, other = out[k, y], scales[4 + k], scales[k]
+            detail, detail_scale, memory_scale = out[k, y], scales[4 + k], scales[k]
             before, after, added = (
                 past[k, min(y, past.shape[1] - 1)],
                 ahead[k, min(y, ahead.shape[1] - 1)],
@@ -113,16 +118,16 @@ def unpack_luma(
                 detail[x] = from_past[x] * before[x] + from_ahead[x] * after[x]
             for x in range(len(mean)):
                 correction[x] += f32(0.25) * detail[x]
-                detail[x] += value_of(details[x], k, own) + from_boost[x] * added[x]
+                detail[x] += value_of(details[x], k, detail_scale) + from_boost[x] * added[x]
             for x in range(len(mean)):
-                kept[x] ^= i32(_code(min(max(value_of(memories[x], k, other), f32(-1)), f32(1)), g) << 8 * k)
+                kept[x] ^= i32(_code(min(max(value_of(memories[x], k, memory_scale), f32(-1)), f32(1)), g) << 8 * k)
         for x in range(len(mean)):
             mean[x] = f32(0.25) * (out[0, y, x] + out[1, y, x] + out[2, y, x] + out[3, y, x])
 
 
 @kernel
 def quantise(planes: Floats3, scale: float, out: Ints3) -> None:
-    """For any network: four planes to a word. Spare bytes, whose weights are zero, repeat the last plane."""
+    """Pack any network's inputs, four planes to a word. Spare bytes, whose weights are zero, repeat the last plane."""
     for word in range(len(out)):
         for y in range(out.shape[1]):
             _pack_row(planes[4 * word : 4 * word + 4], y, f32(1 / scale), out[word, y])
@@ -130,6 +135,7 @@ def quantise(planes: Floats3, scale: float, out: Ints3) -> None:
 
 @kernel
 def dequantise(codes: Ints3, scales: Floats1, out: Floats3) -> None:
+    """Unpack any network's outputs into float planes."""
     for plane in range(len(out)):
         for y in range(out.shape[1]):
             words, to, scale, byte = codes[plane // 4, y], out[plane, y], scales[plane], plane % 4

@@ -1,1 +1,4 @@
-"""The floating-point kernels."""
+"""The floating-point kernels.
+
+Each module serves the operator, solver or denoiser of a similar name, which allocates for it.
+"""

@@ -10,7 +10,7 @@ _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (f32(math.cos(k * math.pi / 16) / 2) for k i
 
 @inline
 def _odd(a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Between the odd coefficients and the differences of mirrored samples; the matrix is symmetric."""
+    """Convert between the odd coefficients and the differences of mirrored samples. The matrix is symmetric."""
     return (
         a * _C1 + b * _C3 + c * _C5 + d * _C7,
         a * _C3 - b * _C7 - c * _C1 - d * _C5,

@@ -36,9 +36,9 @@ def _mix(weights: Array, at: int, rows: Any) -> Any:
 
 @inline
 def _transform(rows: Any, wavelet: Array, inverse: bool, work: Array, to: int) -> None:
-    """work[to] = M · rows · Mᵀ. `wavelet` holds M and Mᵀ, then the same for its inverse; if it is empty, M is the DCT.
+    """Store M · rows · Mᵀ at work[to], using the start of `work` as scratch.
 
-    The start of `work` is scratch.
+    `wavelet` holds M and Mᵀ, and then the same for its inverse. If it is empty, M is the DCT.
     """
     if len(wavelet) == 0:
         rows = inverse_dct(rows) if inverse else dct(rows)
@@ -55,7 +55,10 @@ def _transform(rows: Any, wavelet: Array, inverse: bool, work: Array, to: int) -
 
 @inline
 def _haar(work: Array, at: int, size: int, span: int) -> None:
-    """One level, in place, across the blocks that are `span` apart. It is its own inverse."""
+    """Apply one level of the Haar transform in place, across the blocks that are `span` apart.
+
+    It is its own inverse.
+    """
     block = 0
     while block < size:
         first = at + block * AREA
@@ -68,6 +71,7 @@ def _haar(work: Array, at: int, size: int, span: int) -> None:
 
 @inline
 def _spectrum(stack: Array, group: Array, size: int, wavelet: Array, work: Array, at: int) -> None:
+    """Store the 3-D transform of a group of blocks at work[at]."""
     for k in range(size):
         for row in range(8):
             fetch(stack, group[k] + row * stack.shape[2] + _AHEAD)

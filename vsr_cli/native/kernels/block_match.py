@@ -13,6 +13,7 @@ SIDE = 8
 
 @inline
 def _distance(stack: Array, at: int, width: int, block: Any) -> float:
+    """Return the sum of the squared differences between a block and the one at that place."""
     a, b = load(stack, at) - block[0], load(stack, at + width) - block[1]
     even, odd = a * a, b * b
     a, b = load(stack, at + 2 * width) - block[2], load(stack, at + 3 * width) - block[3]
@@ -25,7 +26,7 @@ def _distance(stack: Array, at: int, width: int, block: Any) -> float:
 
 @inline
 def ranked(cost: float, place: int) -> int:
-    """One integer that sorts by cost and holds the place, so that choosing needs no branch."""
+    """Pack a cost and a place into one integer that sorts by cost, so that choosing the best needs no branch."""
     return (int(min(cost, f32(1e8)) * f32(16)) << 32) | place
 
 
@@ -36,7 +37,7 @@ def place_of(key: int) -> int:
 
 @inline
 def insert(keys: Array, first: int, key: int) -> None:
-    """Into the sorted run from `first` on, whose worst entry drops out."""
+    """Insert a key into the sorted run that starts at `first`, whose worst entry drops out."""
     last = len(keys) - 1
     while last > first and keys[last - 1] > key:
         keys[last] = keys[last - 1]
@@ -116,7 +117,7 @@ def match(
 
 @kernel
 def row_extents(groups: Ints3, height: int, width: int, extents: Ints2) -> None:
-    """For each row of groups, the first and last row of the picture at which any of their blocks starts."""
+    """Find, for each row of groups, the first and the last row of the picture at which any of their blocks starts."""
     for i in range(len(groups)):
         first, last = np.uint32(height * width), np.uint32(0)
         for j in range(groups.shape[1]):

@@ -13,8 +13,10 @@ LEAST_WEIGHT = 1e-3
 def steer(
     codes: Ints3, scales: Floats1, planes: Floats3, others: Floats3, steps: Floats3, gates: Floats2, out: Floats3
 ) -> None:
-    """`out` gets both planes blended with `others`, each pixel's weight, what passes across and down, and the share
-    that is smoothed. `gates` is scratch of seven rows.
+    """Turn the network's gates into the six planes that the smoothing needs.
+
+    `out` gets both chroma planes blended with `others`, each pixel's weight, what passes across, what passes down, and
+    the share that is smoothed. `gates` is scratch of seven rows.
     """
     for y in range(out.shape[1]):
         for gate in range(len(gates)):
@@ -23,10 +25,10 @@ def steer(
             for x in range(len(to)):
                 to[x] = logistic(words[x], at % 4, scale)
         for plane in range(2):
-            own, before, after, to = planes[plane, y], others[plane, y], others[2 + plane, y], out[plane, y]
+            current, before, after, to = planes[plane, y], others[plane, y], others[2 + plane, y], out[plane, y]
             first, second = gates[0], gates[1]
             for x in range(len(to)):
-                to[x] = own[x] + f32(0.5) * (first[x] * first[x] * before[x] + second[x] * second[x] * after[x])
+                to[x] = current[x] + f32(0.5) * (first[x] * first[x] * before[x] + second[x] * second[x] * after[x])
             opened, edges, step, to = gates[3 + plane], gates[5], steps[plane, y], out[3 + plane, y]
             for x in range(len(to)):
                 to[x] = f32(MOST_PASSED) * opened[x] / (f32(1) + f32(0.25) * edges[x] * step[x])
@@ -42,13 +44,13 @@ def spread_down(plane: Floats2, passed: Floats2, carried: Floats1, out: Floats2)
     `passed` is for the step from a pixel to the one above it. `carried` is a row of zeros.
     """
     for y in range(len(plane)):
-        own, share, above, to = plane[y], passed[y], out[y - 1] if y else carried, out[y]
+        row, share, above, to = plane[y], passed[y], out[y - 1] if y else carried, out[y]
         for x in range(len(to)):
-            to[x] = own[x] + share[x] * above[x]
+            to[x] = row[x] + share[x] * above[x]
     for y in range(len(plane) - 1, 0, -1):
-        own, share, to = plane[y], passed[y], out[y - 1]
+        row, share, to = plane[y], passed[y], out[y - 1]
         for x in range(len(to)):
-            carried[x] = share[x] * (own[x] + carried[x])
+            carried[x] = share[x] * (row[x] + carried[x])
         for x in range(len(to)):
             to[x] += carried[x]
 
@@ -66,7 +68,7 @@ def draw_cells(
     rows: Floats2,
     out: Floats3,
 ) -> None:
-    """Each pixel's four cells: the pixel, its eight differences from those round it, Lanczos's detail and luma's.
+    """Draw each chroma pixel's four cells from the pixel, its eight neighbours, Lanczos's detail and luma's detail.
 
     `padded` is `planes` after smoothing. `base` holds Lanczos's four cells of one plane after the other's, and the
     result goes from those by `gains`. `rows` is scratch: one for each output before the gates, and two more.
@@ -87,9 +89,9 @@ def draw_cells(
                 for tap in range(4):  # with the one opposite
                     down, across = divmod(tap, 3)
                     first, second = padded[plane, y + down, across:], padded[plane, y + 2 - down, 2 - across :]
-                    own, other = rows[8 * cell + tap], rows[8 * cell + 7 - tap]
+                    first_weight, second_weight = rows[8 * cell + tap], rows[8 * cell + 7 - tap]
                     for x in range(len(to)):
-                        to[x] += own[x] * (first[x] - middle[x]) + other[x] * (second[x] - middle[x])
+                        to[x] += first_weight[x] * (first[x] - middle[x]) + second_weight[x] * (second[x] - middle[x])
                 for x in range(len(to)):
                     to[x] = plain[x] + free[x] * to[x]
                 if cell % 2:

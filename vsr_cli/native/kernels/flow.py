@@ -13,7 +13,7 @@ TENT = np.array([1, 3, 5, 7, 7, 5, 3, 1], np.float32)
 
 @inline
 def _locate(picture: Array, y: float, x: float) -> tuple[int, float, float]:
-    """The flat index and sub-pixel fractions of a patch's corner, held inside the margin."""
+    """Return the flat index and the sub-pixel fractions of a patch's corner, which is held inside the margin."""
     y = min(max(f32(y), f32(1)), f32(picture.shape[0] - PATCH - 3))
     x = min(max(f32(x), f32(1)), f32(picture.shape[1] - PATCH - 3))
     row, column = int(y), int(x)
@@ -44,7 +44,7 @@ def _warp_patch(picture: Array, y: float, x: float, patch: Array) -> None:
 
 @inline
 def _mismatch(first: Array, at: int, second: Array, y: float, x: float) -> float:
-    """The squared difference of two patches, less their difference in brightness."""
+    """Return the squared difference of two patches, after taking out their difference in brightness."""
     i, fy, fx = _locate(second, y, x)
     width = first.shape[1]
     sums = squares = splat(0)
@@ -154,6 +154,7 @@ def match_patches(
 
 @kernel
 def average(sums: Floats3, flow: Floats3) -> None:
+    """Divide the weighted sums of motion by their weights, to give a dense flow."""
     for y in range(flow.shape[0]):
         weights, across, down, to = sums[0, y], sums[1, y], sums[2, y], flow[y]
         for x in range(flow.shape[1]):

@@ -6,6 +6,7 @@ from vsr_cli.native.toolchain.language import f32, kernel
 
 @kernel
 def differences(plane: Floats2, shifts: Ints2, out: Floats3) -> None:
+    """Store plane(p + shift) − plane(p) for each shift."""
     for k in range(len(shifts)):
         down, right = shifts[k, 0], shifts[k, 1]
         for y in range(plane.shape[0] - down):
@@ -16,6 +17,7 @@ def differences(plane: Floats2, shifts: Ints2, out: Floats3) -> None:
 
 @kernel
 def convergence(field: Floats3, shifts: Ints2, out: Floats2) -> None:
+    """Add the adjoint of `differences`, which is minus the divergence, to `out`."""
     for k in range(len(shifts)):
         down, right = shifts[k, 0], shifts[k, 1]
         for y in range(out.shape[0] - down):
@@ -28,7 +30,7 @@ def convergence(field: Floats3, shifts: Ints2, out: Floats2) -> None:
 
 @kernel
 def add_diffusion(plane: Floats2, weights: Floats3, shifts: Ints2, out: Floats2) -> None:
-    """out += ∇ᵀ(weights · ∇plane), a row at a time and without the stack of differences."""
+    """Add ∇ᵀ(weights · ∇plane) to `out`, a row at a time and without storing the differences."""
     for y in range(plane.shape[0]):
         for k in range(len(shifts)):
             down, left, right = shifts[k, 0], max(-shifts[k, 1], 0), max(shifts[k, 1], 0)

@@ -11,7 +11,7 @@ SIDE = 6
 def find_alike(
     picture: Floats3, corners: Ints2, other: Floats3, zoom: float, reach: int, lanes: Floats1, keys: Keys, found: Ints2
 ) -> None:
-    """For each corner in `picture`, the flat places in `other` (the same, at `zoom`) of the patches most like it.
+    """Find, for each corner in `picture`, the flat places of the likest patches in `other`, the same picture at `zoom`.
 
     Both are padded by two columns, so that a row of a patch can be read as a whole vector; `lanes` masks the rest.
     """

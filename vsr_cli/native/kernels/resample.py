@@ -6,6 +6,7 @@ from vsr_cli.native.toolchain.language import f32, kernel
 
 @kernel
 def mix_rows(source: Floats2, rows: Ints2, weights: Floats2, transpose: bool, out: Floats2) -> None:
+    """Add the product of a banded matrix, or of its transpose, and `source` to `out`."""
     for i in range(rows.shape[0]):
         for tap in range(rows.shape[1]):
             weight = weights[i, tap]
@@ -17,7 +18,10 @@ def mix_rows(source: Floats2, rows: Ints2, weights: Floats2, transpose: bool, ou
 
 @kernel
 def blend(new: Floats2, old: Floats2, shares: Floats2, out: Floats2) -> None:
-    """`shares` is the share of `new`. It has fewer rows than the planes, and is interpolated between them."""
+    """Blend two planes.
+
+    `shares` is the share of `new`; it has fewer rows than they do, and is interpolated between them.
+    """
     for y in range(len(out)):
         place = min(max((y + 0.5) * len(shares) / len(out) - 0.5, 0), len(shares) - 1)
         above, below, down = shares[int(place)], shares[min(int(place) + 1, len(shares) - 1)], f32(place % 1)

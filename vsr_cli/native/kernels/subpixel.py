@@ -6,12 +6,12 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.native.toolchain.declarations import LANES, Floats1, Floats2, Floats3, Ints1, Ints2, Primitive
-from vsr_cli.native.toolchain.language import f32, i32, inline, kernel, load, pick, put, store
+from vsr_cli.native.toolchain.language import f32, i32, inline, kernel, pick, put
 
 MARGIN = 4
 PHASES = 64  # sub-pixel positions; finer than the flow is accurate
-_STILL = 0.06  # pixels from a whole-pixel motion
-_FADE_EACH, _FADE_BOTH = 0.06, 0.05  # for each axis that is still, and more if both are
+STILL = 0.06  # pixels from a whole-pixel motion
+FADE_EACH, FADE_BOTH = 0.06, 0.05  # for each axis that is still, and more if both are
 ROWS = 7  # six Lanczos taps, and one more for the cell's second pixel
 
 four_cells: Any = Primitive("four_cells", "kernels.subpixel_intrinsics")
@@ -19,7 +19,7 @@ four_cells: Any = Primitive("four_cells", "kernels.subpixel_intrinsics")
 
 @inline
 def _locate(flow: Array, y: int, zoom: int, width: int, taps: Array) -> None:
-    """For each cell of a row: the flat index of its first tap, or -1 outside the picture, and its two table rows."""
+    """Find, for each cell of a row, the flat index of its first tap (-1 outside the picture) and its two table rows."""
     first, bottom, right = f32(MARGIN - 2.25 if zoom == 1 else MARGIN - 2), flow.shape[0] - 0.5, flow.shape[1] - 0.5
     moves, starts, downs, acrosses = flow[y], taps[0], taps[1], taps[2]
     for x in range(flow.shape[1]):
@@ -33,9 +33,10 @@ def _locate(flow: Array, y: int, zoom: int, width: int, taps: Array) -> None:
 
 @inline
 def _kept(across: float, down: float) -> float:
-    a = max(f32(1) - abs(across - np.rint(across)) * f32(1 / _STILL), f32(0))
-    b = max(f32(1) - abs(down - np.rint(down)) * f32(1 / _STILL), f32(0))
-    return f32(1) - f32(_FADE_EACH) * (a + b) - f32(_FADE_BOTH) * a * b
+    """Return the gain for that motion, which is a little under 1 where it is a whole number of pixels."""
+    a = max(f32(1) - abs(across - np.rint(across)) * f32(1 / STILL), f32(0))
+    b = max(f32(1) - abs(down - np.rint(down)) * f32(1 / STILL), f32(0))
+    return f32(1) - f32(FADE_EACH) * (a + b) - f32(FADE_BOTH) * a * b
 
 
 @kernel
@@ -52,9 +53,10 @@ def gather(
     work: Floats2,
     out: Floats3,
 ) -> None:
-    """`spread` is `table` with each tap in every lane. `taps` and `work` are scratch of three rows.
+    """Do the work of `operators.subpixel.align`.
 
-    `taps` starts blank, with room for a whole number of fours; `work` is twice as wide.
+    `spread` is `table` with each tap in every lane. `taps` and `work` are scratch of three rows. `taps` starts blank,
+    with room for a whole number of fours, and `work` is twice as wide.
     """
     count, starts, factors = flow.shape[1], taps[0], work[2]
     for y in range(flow.shape[0]):
@@ -67,31 +69,15 @@ def gather(
             factors[x] = f32(gain) * kept if starts[x] >= 0 else f32(0)
         for half in range(2):
             row, left, right = work[half], out[2 * half, y], out[2 * half + 1, y]
-            own_left, own_right = base[2 * half, y], base[2 * half + 1, y]
+            base_left, base_right = base[2 * half, y], base[2 * half + 1, y]
             for x in range(count):
-                first, second = pick(row, 2 * x) - own_left[x], pick(row, 2 * x + 1) - own_right[x]
+                first, second = pick(row, 2 * x) - base_left[x], pick(row, 2 * x + 1) - base_right[x]
                 left[x], right[x] = first * factors[x], second * factors[x]
 
 
 @kernel
-def scatter(cells: Floats3, flow: Floats3, zoom: int, table: Floats1, taps: Ints2, plane: Floats2) -> None:
-    width = plane.shape[1]
-    for y in range(flow.shape[0]):
-        _locate(flow, y, zoom, width, taps)
-        for x in range(flow.shape[1]):
-            at, ty, tx = taps[0, x], taps[1, x], taps[2, x]
-            if at < 0:
-                continue
-            left, right = load(table, tx), load(table, tx + LANES)
-            upper = left * cells[0, y, x] + right * cells[1, y, x]
-            lower = left * cells[2, y, x] + right * cells[3, y, x]
-            for row in range(ROWS):
-                i = at + row * width
-                store(plane, i, load(plane, i) + upper * table[ty + row] + lower * table[ty + LANES + row])
-
-
-@kernel
 def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
+    """Copy the nearest pixels to where `flow` points, and 0 where it points outside."""
     height, width = flow.shape[0], flow.shape[1]
     for y in range(height):
         moves = flow[y]
@@ -108,7 +94,7 @@ def carry(planes: Floats3, flow: Floats3, places: Ints1, out: Floats3) -> None:
 
 @kernel
 def upsample(plane: Floats2, weights: Floats2, line: Floats1, out: Floats3) -> None:
-    """`weights` has seven taps for each half of a cell. `line` is scratch, six longer than a row."""
+    """Enlarge a plane into cells. `weights` has seven taps for each half of a cell; `line` is six longer than a row."""
     height, width = plane.shape
     for y in range(height):
         for half in range(2):
@@ -136,7 +122,10 @@ def _seven(row: Array) -> Any:
 
 @kernel
 def pixel_shuffle(base: Floats3, detail: Floats3, offsets: Floats2, gains: Floats2, out: Floats2) -> None:
-    """A single row of `offsets` or `gains` serves every row."""
+    """Interleave the cells of base + gain · (detail − offset).
+
+    A single row of `offsets` or `gains` serves every row.
+    """
     for y in range(base.shape[1]):
         offset, gain = offsets[min(y, len(offsets) - 1)], gains[min(y, len(gains) - 1)]
         for half in range(2):

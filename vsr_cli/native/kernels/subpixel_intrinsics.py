@@ -44,9 +44,12 @@ def four_cells(_: Any, plane: Any, taps: Any, table: Any, spread: Any, out: Any,
             return shuffle(builder, half, half, [*range(LANES)] * 2)
 
         def paired(a: Any, b: Any, gap: int) -> Any:
-            """Adds lanes that are `gap` apart: `a`'s sums take the lower place of each pair, and `b`'s the higher."""
-            own = [lane + _WIDE.count * bool(lane & gap) for lane in range(_WIDE.count)]
-            return builder.fadd(shuffle(builder, a, b, own), shuffle(builder, a, b, [lane ^ gap for lane in own]))
+            """Add the lanes that are `gap` apart.
+
+            `a`'s sums take the lower place of each pair, and `b`'s the higher.
+            """
+            lanes = [lane + _WIDE.count * bool(lane & gap) for lane in range(_WIDE.count)]
+            return builder.fadd(shuffle(builder, a, b, lanes), shuffle(builder, a, b, [lane ^ gap for lane in lanes]))
 
         def cell(index: int) -> Any:
             at, down, across = (load(taps, _INT, args[5], index, *[count] * row) for row in range(3))

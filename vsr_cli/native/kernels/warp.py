@@ -15,7 +15,7 @@ _RUN, _SKIP = 256, 5
 
 @kernel
 def locate(places: Floats2, height: int, width: int, stride: int, taps: Ints2) -> None:
-    """For each place: the flat index of its first tap, and its vertical and horizontal phase."""
+    """Find, for each place, the flat index of its first tap and its vertical and horizontal phase."""
     for i in range(places.shape[1]):
         y = int((min(max(places[0, i], np.float32(-1)), np.float32(height)) + 1) * PHASES + 0.5)
         x = int((min(max(places[1, i], np.float32(-1)), np.float32(width)) + 1) * PHASES + 0.5)
@@ -39,6 +39,7 @@ def _spread(plane: Array, at: int, rows: int, down: Array, phase: int, line: Any
 
 @kernel
 def gather(plane: Floats2, taps: Ints2, down: Floats2, across: Floats2, out: Floats1) -> None:
+    """Read the plane at each place that `locate` found."""
     rows, columns = down.shape[1], across.shape[1]
     if rows == _USUAL_ROWS and columns == LANES:
         for i in range(len(out)):
@@ -54,6 +55,7 @@ def gather(plane: Floats2, taps: Ints2, down: Floats2, across: Floats2, out: Flo
 
 @kernel
 def scatter(values: Floats1, taps: Ints2, down: Floats2, across: Floats2, plane: Floats2) -> None:
+    """Add the adjoint of `gather` to `plane`."""
     rows, columns = down.shape[1], across.shape[1]
     usual = rows == _USUAL_ROWS and columns == LANES
     # Neighbours write overlapping vectors, which stalls the processor; so take every few in turn from a short run.
@@ -73,7 +75,9 @@ def scatter(values: Floats1, taps: Ints2, down: Floats2, across: Floats2, plane:
 
 @kernel
 def gather_pairs(pairs: Floats3, flow: Floats3, down: Floats2, across: Floats3, out: Floats3) -> None:
-    """Two interleaved planes where `flow` points, by four taps each way. Their border is two pixels, then three.
+    """Read two interleaved planes where `flow` points, by four taps each way.
+
+    Their border is two pixels, then three.
 
     `across` has each phase's taps in the lanes of the first plane, and then in those of the second.
     """

@@ -22,7 +22,7 @@ _OPTIONS = _PUBLIC_OPTIONS | {
 
 @cache
 def jitted(function: Callable[..., Any], processor: str, standalone: bool = True) -> Any:
-    """The function under `numba.njit`, its helpers and primitives resolved. A standalone one needs no Numba to run."""
+    """Wrap a function in `numba.njit`, resolving its helpers and primitives. A standalone one needs no Numba to run."""
     from numba import njit
 
     names = dict(function.__globals__)
@@ -37,7 +37,7 @@ def jitted(function: Callable[..., Any], processor: str, standalone: bool = True
 
 
 def compile_kernel(function: Callable[..., None], kinds: list[Any], processor: str) -> bytes:
-    """An object file whose `ENTRY` takes the kernel's arguments as one block of 64-bit words."""
+    """Compile a kernel to an object file, whose `ENTRY` takes the kernel's arguments as one block of 64-bit words."""
     from numba import njit, types
 
     from vsr_cli.native.toolchain.intrinsics import unpacker

@@ -12,7 +12,7 @@ ENTRY = "sr_entry"  # the symbol that every object file exports
 
 @dataclass(frozen=True)
 class Block:
-    """An argument that is a C-contiguous array."""
+    """The type of an argument that is a C-contiguous array."""
 
     dtype: str
     dimensions: int
@@ -38,7 +38,7 @@ class Helper:
 
 @dataclass(frozen=True)
 class Primitive:
-    """An intrinsic, by name: its module imports Numba, so only the compiler loads it."""
+    """Refers to an intrinsic by name. Its module imports Numba, so only the compiler loads it."""
 
     name: str
     module: str = "toolchain.intrinsics"

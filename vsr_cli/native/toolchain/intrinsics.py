@@ -36,7 +36,7 @@ def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
 
 
 def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    """The arguments as vectors, scalars being repeated in every lane."""
+    """Return the arguments as vectors, repeating a scalar in every lane."""
     vectors = []
     for kind, value in zip(kinds, values, strict=True):
         if kind != _VEC:
@@ -48,6 +48,8 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
 
 
 def _arithmetic(function: Any, instruction: str) -> None:
+    """Teach Numba an arithmetic operator for vectors, and for a vector with a scalar."""
+
     @infer_global(function)
     class Typing(AbstractTemplate):
         def generic(self, args: Any, _: Any) -> Any:
@@ -80,7 +82,7 @@ def _is_floats(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector at a flat index."""
+    """Load the vector at a flat index."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=4, typ=_VECTOR)
@@ -90,6 +92,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store a vector at a flat index."""
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=4)
 
@@ -98,7 +102,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """The same value in every lane."""
+    """Return a vector with the same value in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _vectors(context, builder, signature.args, args)[0]
@@ -108,7 +112,7 @@ def splat(_: Any, value: Any) -> Any:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of a vector's lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, width = args[0], LANES
@@ -123,7 +127,7 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def transposed(_: Any, rows: Any) -> Any:
-    """The columns of eight vectors."""
+    """Transpose a block of eight vectors."""
     rounds = {  # by how far apart the two vectors are: the lanes that each then takes of the pair
         1: ([0, 8, 2, 10, 4, 12, 6, 14], [1, 9, 3, 11, 5, 13, 7, 15]),
         2: ([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]),
@@ -152,7 +156,7 @@ magnitude, root = _lanewise("fabs"), _lanewise("sqrt")
 
 @intrinsic
 def exceeds(_: Any, vector: Any, limit: Any) -> Any:
-    """1 in the lanes where `vector` is above `limit`, and 0 in the others."""
+    """Return 1 in the lanes where `vector` is above `limit`, and 0 in the others."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.uitofp(builder.fcmp_ordered(">", *_vectors(context, builder, signature.args, args)), _VECTOR)
@@ -162,7 +166,7 @@ def exceeds(_: Any, vector: Any, limit: Any) -> Any:
 
 @intrinsic
 def pick(_: Any, array: Any, index: Any) -> Any:
-    """One element, by flat index. Python's rule for negative indices would keep a strided loop from vectorising."""
+    """Read one element by flat index. Python's rule for negative indices would keep a strided loop from vectorising."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_element(context, builder, signature, args))
@@ -196,7 +200,10 @@ def fetch(_: Any, array: Any, index: Any) -> Any:
 
 
 def unpacker(kinds: list[Any]) -> Any:
-    """From a block of words to a kernel's arguments. An array is its address, then its shape."""
+    """Define the primitive that turns a block of words into a kernel's arguments.
+
+    An array is its address, then its shape.
+    """
     scalars = {int: types.int64, bool: types.boolean, float: types.float64}
     result = types.Tuple([scalars.get(k) or types.Array(getattr(types, k.dtype), k.dimensions, "C") for k in kinds])
 

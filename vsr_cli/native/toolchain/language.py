@@ -18,17 +18,20 @@ i32: Any = np.int32
 
 
 def kernel(function: Callable[..., None]) -> Kernel:
-    """A function that Python calls. Its annotations are its signature, and it runs without the GIL."""
+    """Mark a function as a kernel, which Python calls.
+
+    Its annotations are its signature, and it runs without the GIL.
+    """
     return Kernel(function)
 
 
 def int8_kernel(function: Callable[..., None]) -> Kernel:
-    """One that may be called only if `targets.int8_host()` names a processor."""
+    """Mark a function as a kernel that may be called only if `targets.int8_host()` names a processor."""
     return Kernel(function, int8=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call."""
+    """Mark a function as a helper, which only kernels call."""
     return Helper(function)
 
 
@@ -47,7 +50,7 @@ exceeds: Any = Primitive("exceeds")
 
 @inline
 def rows_of(array: Any, at: int, stride: int) -> Any:
-    """An 8x8 block, held in registers."""
+    """Load an 8x8 block into registers."""
     a, b, c, d = at, at + stride, at + 2 * stride, at + 3 * stride
     e, f, g, h = a + 4 * stride, b + 4 * stride, c + 4 * stride, d + 4 * stride
     upper = load(array, a), load(array, b), load(array, c), load(array, d)

@@ -24,14 +24,14 @@ from vsr_cli.native.toolchain.targets import AVX2, VNNI, host, int8_host, machin
 from vsr_cli.parallel import after_fork
 
 BUILT = Path(__file__).parents[1] / "built"
-"""Filled when the package is built. What it lacks is compiled on first use, into the user's cache."""
+"""The folder that is filled when the package is built. A kernel that it lacks is compiled into the user's cache."""
 _SHARED = "toolchain.language", "toolchain.intrinsics", "toolchain.compiler"  # the modules that shape every kernel
 _CODES = {int: "q", bool: "q", float: "d"}
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # Numba's convention
 
 
 class _Linking:
-    """What all kernels share: LLVM links one at a time, and a failure is worth one warning."""
+    """The state that all kernels share, since LLVM links one at a time and a failure is worth only one warning."""
 
     lock, failed = threading.Lock(), False
 
@@ -44,7 +44,7 @@ def user_cache() -> Path:
 
 
 def read_code(path: Path) -> bytes | None:
-    """None if it is missing or damaged: the linker would abort the process."""
+    """Read an object file, or return None if it is missing or damaged. A damaged one would make the linker abort."""
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
@@ -53,6 +53,7 @@ def read_code(path: Path) -> bytes | None:
 
 
 def write_code(path: Path, code: bytes) -> None:
+    """Write an object file atomically, behind a hash of its content."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(f".{secrets.token_hex(4)}")
     try:
@@ -63,6 +64,8 @@ def write_code(path: Path, code: bytes) -> None:
 
 
 class Kernel:
+    """A compiled function, which is linked when it is first called and checks the types of its arrays."""
+
     def __init__(self, function: Callable[..., None], int8: bool = False) -> None:
         self.function, self._int8 = function, int8
         notes = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
@@ -74,7 +77,9 @@ class Kernel:
         return processor in (VNNI, AVX2) if self._int8 else processor != VNNI
 
     def file_name(self, processor: str) -> str:
-        """Changes with the source of the kernel and of anything that is compiled into it."""
+        """Return the object file's name, which changes with the source of the kernel and of all that is compiled into
+        it.
+        """
         named = self.function.__globals__.values()
         helpers = (getattr(value, "function", None) for value in named)
         modules = {function.__module__.partition("native.")[2] for function in helpers if inspect.isfunction(function)}
@@ -96,6 +101,7 @@ class Kernel:
         return code
 
     def _linked(self, processor: str) -> Callable[..., None]:
+        """Link the kernel's object file, and return a function that calls it."""
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(host()))
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._code(processor)))
         self._engine.finalize_object()
@@ -114,6 +120,7 @@ class Kernel:
         return run
 
     def _prepared(self) -> Callable[..., None]:
+        """Return the linked kernel, or, if linking fails, the same kernel compiled by Numba in the usual way."""
         processor = (self._int8 and int8_host()) or host()
         try:
             return self._linked(processor)

@@ -29,7 +29,7 @@ def _features() -> frozenset[str]:
 
 @cache
 def host() -> str:
-    """The kind of processor that code is chosen for. SR_PROCESSOR can name a lesser one."""
+    """Return the kind of processor that code is chosen for. SR_PROCESSOR can name a lesser one."""
     usable = [*(level for level, needs in X86_LEVELS.items() if _features().issuperset(needs)), "generic"]
     wanted = os.environ.get("SR_PROCESSOR") or usable[0]
     if wanted not in usable:
@@ -38,7 +38,7 @@ def host() -> str:
 
 
 def int8_host() -> str | None:
-    """The same, for kernels that multiply bytes; None if there is no such code for this processor."""
+    """Return the kind of processor for the kernels that multiply bytes, or None if this one has no such code."""
     if host() not in X86_LEVELS:
         return None
     return VNNI if host() == AVX512 and "avx512vnni" in _features() else AVX2
@@ -46,7 +46,10 @@ def int8_host() -> str | None:
 
 @cache
 def toolchain() -> str:
-    """All that machine code depends on besides its source. A system's version, as in macOS's triple, does not count."""
+    """Describe all that machine code depends on besides its source.
+
+    The system's version, as in macOS's triple, is left out.
+    """
     triple = re.sub(r"(darwin|macosx?|bsd|msvc)[\d.]+", r"\1", llvm.get_process_triple())
     return f"{triple} numba {metadata.version('numba')} llvmlite {metadata.version('llvmlite')}"
 
@@ -56,6 +59,7 @@ def features_of(processor: str) -> str:
 
 
 def machine(processor: str) -> Any:
+    """Create LLVM's description of a processor."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())

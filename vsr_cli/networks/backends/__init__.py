@@ -1,4 +1,4 @@
-"""What does a network's arithmetic."""
+"""The engines that do a network's arithmetic: our own int8 kernels, ONNX Runtime, ncnn and PyTorch."""
 
 from typing import Protocol
 
@@ -7,4 +7,4 @@ from vsr_cli.arrays import Array
 
 class Backend(Protocol):
     def __call__(self, planes: Array) -> Array:
-        """From (channels, height, width) to the same. The sides are multiples of what the descriptor asks."""
+        """Run the network on an array of (channels, height, width), whose sides are multiples of what it needs."""

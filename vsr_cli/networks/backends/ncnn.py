@@ -1,4 +1,4 @@
-"""ncnn, on the CPU or on a Vulkan device."""
+"""Run a model with ncnn, on the CPU or on a Vulkan device."""
 
 import atexit
 import os
@@ -15,7 +15,7 @@ from vsr_cli.parallel import threads
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """It lists every device's features on standard error."""
+    """Discard standard error for a while, since ncnn lists every device's features there."""
     kept = os.dup(2)
     try:
         with open(os.devnull, "wb") as nowhere:

@@ -1,39 +1,60 @@
-"""ONNX Runtime."""
+"""Run a model with ONNX Runtime."""
 
 import os
+import threading
+from contextlib import nullcontext
 from typing import Any
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.errors import SrError
 from vsr_cli.parallel import threads
 
 _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 
 
-def session(model: bytes) -> Any:
+CPU = "CPUExecutionProvider"
+
+
+def runtime() -> Any:
+    """Import ONNX Runtime, with its telemetry off."""
     # Otherwise, as it loads, ONNX Runtime stores a device identity and starts an uploader of usage events.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()  # for Windows' event tracing, which ignores the variable
-    options = onnxruntime.SessionOptions()
+    return onnxruntime
+
+
+def session(model: bytes, provider: str = CPU) -> Any:
+    """Load a graph on that provider. ONNX Runtime would go back to the CPU in silence, so that is made an error."""
+    options = runtime().SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = threads(), 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
+    options.enable_mem_pattern = provider != "DmlExecutionProvider"  # which forbids it
     # Older releases give the nodes of this fusion one name, and then refuse their own graph.
-    return onnxruntime.InferenceSession(
-        model, options, ["CPUExecutionProvider"], disabled_optimizers=["GatherSliceToSplitFusion"]
+    loaded = runtime().InferenceSession(
+        model, options, [provider], disabled_optimizers=["GatherSliceToSplitFusion"], enable_fallback=False
     )
+    loaded.disable_fallback()
+    if loaded.get_providers()[0] != provider:
+        raise SrError(f"{provider} is installed, but cannot start; install the device's driver and its libraries")
+    return loaded
 
 
 class Onnx:
-    def __init__(self, model: bytes) -> None:
-        self.session = session(model)
+    """Runs a graph with one input and one output, on a batch or on one picture's planes."""
+
+    def __init__(self, model: bytes, provider: str = CPU) -> None:
+        self.session = session(model, provider)
+        self._turn = nullcontext() if provider == CPU else threading.Lock()  # DirectML takes one call at a time
         self._input = self.session.get_inputs()[0].name
 
     def batch(self, values: Array) -> Array:
-        return np.asarray(self.session.run(None, {self._input: np.ascontiguousarray(values)})[0])
+        with self._turn:
+            return np.asarray(self.session.run(None, {self._input: np.ascontiguousarray(values)})[0])
 
     def __call__(self, planes: Array) -> Array:
         return np.asarray(self.batch(planes[None])[0])
@@ -52,10 +73,10 @@ class OnnxInt8(Onnx):
 
 
 class OnnxPicture(Onnx):
-    """Anyone's graph from a picture to a picture: in 16 or 32 bits, with its channels first or last."""
+    """Runs a user's graph from a picture to a picture, in 16 or 32 bits, with its channels first or last."""
 
-    def __init__(self, model: bytes) -> None:
-        super().__init__(model)
+    def __init__(self, model: bytes, provider: str = CPU) -> None:
+        super().__init__(model, provider)
         given, *others = self.session.get_inputs()
         if others or len(given.shape) != 4 or given.type not in _TYPES:
             raise ValueError("does not take one picture in floating point")

@@ -1,9 +1,12 @@
-"""PyTorch, through spandrel, which knows an architecture by its tensors."""
+"""Run a PyTorch model through spandrel, which recognises an architecture by its tensors."""
 
+import contextlib
 import importlib
 import pickle
+import re
 import sys
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 from unittest.mock import Mock
@@ -11,12 +14,19 @@ from unittest.mock import Mock
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.errors import SrError
 from vsr_cli.networks.outside.extras import imported
 from vsr_cli.parallel import threads
 
+_SAFE_FROM = 2, 10  # before that, a crafted file could corrupt memory even with weights_only (GHSA-63cw-57p8-fm3p)
+
 
 def _spandrel(name: str) -> Any:
-    """It imports torchvision for two architectures that enlarge nothing, and that fails beside some builds of torch."""
+    """Import spandrel, with a placeholder for torchvision if that cannot be imported.
+
+    spandrel needs torchvision only for two architectures that enlarge nothing, and it fails beside some builds of
+    torch.
+    """
     stand_ins = {}
     try:
         importlib.import_module("torchvision")
@@ -30,10 +40,35 @@ def _spandrel(name: str) -> Any:
             del sys.modules[module]
 
 
+def _refuse_torchscript(path: Path) -> None:
+    """Raise a ValueError if the file is a TorchScript archive, which holds code as well as tensors."""
+    with contextlib.suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(path) as archive:
+        if any(name.endswith("/constants.pkl") for name in archive.namelist()):
+            raise ValueError(
+                "is TorchScript, which holds code, so it is not run; export it to ONNX, or save its state_dict"
+            )
+
+
+def torch_devices(name: str) -> list[str]:
+    """Return the devices that PyTorch can use here. `name` is the model that needs it."""
+    torch = imported("torch", "torch", name)
+    return ["cpu", *["cuda"] * torch.cuda.is_available(), *["mps"] * torch.backends.mps.is_available()]
+
+
 class Torch:
-    def __init__(self, path: Path) -> None:
+    """Runs a model that spandrel recognises, on the CPU, on CUDA or on Apple's MPS."""
+
+    def __init__(self, path: Path, device: str) -> None:
         with warnings.catch_warnings(action="ignore"):
             self._torch, spandrel = imported("torch", "torch", str(path)), _spandrel(str(path))
+            if device not in torch_devices(str(path)):
+                need = (
+                    "a build of PyTorch with CUDA, and NVIDIA's driver"
+                    if device == "cuda"
+                    else "a Mac with Apple silicon"
+                )
+                raise SrError(f"--device {device}: PyTorch finds no such device; it needs {need}")
+            self._device = device
             self._torch.set_num_threads(threads())
             try:
                 self._model = spandrel.ModelLoader().load_from_state_dict(
@@ -43,10 +78,17 @@ class Torch:
                 raise ValueError("has an architecture that spandrel does not know") from error
         if not isinstance(self._model, spandrel.ImageModelDescriptor):
             raise ValueError("does not take one picture and give one")
-        self._model.eval().model.float()
+        self._model.eval().to(device).model.float()
         self.channels: int = self._model.input_channels
 
     def _tensors(self, path: Path) -> Any:
+        """Load a file's tensors, in a way that cannot run any code in it."""
+        if path.suffix.lower() != ".safetensors":
+            _refuse_torchscript(path)
+            if tuple(map(int, re.findall(r"\d+", self._torch.__version__)[:2])) < _SAFE_FROM:
+                raise ValueError(
+                    "is a pickle, which PyTorch loads safely only from 2.10 on; upgrade it, or use .safetensors"
+                )
         try:
             if path.suffix.lower() == ".safetensors":
                 return imported("safetensors.torch", "torch", str(path)).load(path.read_bytes())
@@ -59,4 +101,4 @@ class Torch:
 
     def __call__(self, planes: Array) -> Array:
         with self._torch.inference_mode(), warnings.catch_warnings(action="ignore"):
-            return np.asarray(self._model(self._torch.from_numpy(planes)[None])[0].numpy())
+            return np.asarray(self._model(self._torch.from_numpy(planes)[None].to(self._device))[0].cpu().numpy())

@@ -7,7 +7,7 @@ from vsr_cli.errors import SrError
 
 
 def imported(module: str, extra: str, name: str) -> Any:
-    """`name` is the model that needs it."""
+    """Import an optional module, or say which extra installs it. `name` is the model that needs it."""
     try:
         return import_module(module)
     except ImportError as error:

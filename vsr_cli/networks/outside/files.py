@@ -14,13 +14,14 @@ LARGEST = 2_000_000_000  # bytes; the largest upscalers have a tenth of this, an
 
 
 def with_weights(path: Path) -> list[Path]:
-    """ncnn keeps its numbers in a second file."""
+    """List all of a model's files. ncnn keeps its weights in a second one."""
     if path.suffix.lower() != ".param":
         return [path]
     return [path, path.with_suffix(".BIN" if path.suffix.isupper() else ".bin")]
 
 
 def _fetched(name: str) -> Path:
+    """Download a model from Hugging Face, or find it in the hub's cache."""
     parts = name.removeprefix(HUB).split("/")
     if len(parts) < 3 or {"", ".", ".."} & set(parts):
         raise UsageError(f"{name}: a model on Hugging Face is named hf:OWNER/REPO/FILE")
@@ -43,7 +44,10 @@ def _fetched(name: str) -> Path:
 
 
 def locate(name: str) -> Path:
-    """Links are kept: in the hub's cache, only the link has the file's suffix and its partner beside it."""
+    """Return the path of a model, downloading it if it is named on Hugging Face.
+
+    Links are not resolved, because in the hub's cache only the link has the file's suffix and its partner beside it.
+    """
     if Path(name).suffix.lower() == ".bin" and not name.startswith(HUB) and Path(name).with_suffix(".param").is_file():
         name = str(Path(name).with_suffix(".param"))
     if Path(name).suffix.lower() not in FORMATS:
@@ -52,7 +56,7 @@ def locate(name: str) -> Path:
 
 
 def digest(path: Path) -> str:
-    """Of all its files. It refuses those that are plainly no model."""
+    """Hash all of a model's files, and refuse any that plainly is not a model."""
     total = hashlib.sha256()
     for file in with_weights(path):
         try:

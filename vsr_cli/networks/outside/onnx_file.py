@@ -27,6 +27,7 @@ def _varint(data: memoryview, at: int) -> tuple[int, int]:
 
 
 def _messages(data: memoryview) -> Iterator[tuple[int, memoryview]]:
+    """Yield the number and content of each length-delimited field of a protobuf message."""
     at = 0
     while at < len(data):
         key, at = _varint(data, at)
@@ -42,6 +43,7 @@ def _messages(data: memoryview) -> Iterator[tuple[int, memoryview]]:
 
 
 def check(content: bytes) -> None:
+    """Raise a ValueError unless the content is one whole ONNX model that refers to no other file."""
     waiting = [("model", memoryview(content))]
     if content[4:8] == b"ORTM":  # ONNX Runtime would take it for its own format, which is not searched here
         raise ValueError("is in ONNX Runtime's own format, not ONNX")
@@ -49,6 +51,9 @@ def check(content: bytes) -> None:
         kind, data = waiting.pop()
         for number, inner in _messages(data):
             if kind == "tensor" and number == _EXTERNAL_DATA:
-                raise ValueError("keeps its weights in other files, which sr does not read; save it as one file")
+                raise ValueError(
+                    "keeps its weights in other files (ONNX external data), which sr does not read; "
+                    "make one file of them with onnx.save(onnx.load(OLD), NEW)"
+                )
             if number in _FIELDS[kind]:
                 waiting.append((_FIELDS[kind][number], inner))

@@ -4,6 +4,7 @@ This runs as a process of its own, since a damaged file can crash a back end. Th
 """
 
 import math
+import os
 import sys
 import time
 from pathlib import Path
@@ -21,7 +22,13 @@ from vsr_cli.networks.descriptor import Descriptor
 from vsr_cli.networks.outside.backend import open_backend
 from vsr_cli.networks.runtime import FEATHER
 
-_SIDES, _MULTIPLES = (64, 128, 256, 512), (1, 2, 4, 8, 16, 32)
+_FIRST_SIDE = 64
+_SIDES = _FIRST_SIDE, 128, 256, 512
+_MULTIPLES = 1, 2, 4, 8, 16, 32
+_OTHER_SIDES = 96, 120, 168, 144  # for windows of three, five, seven or nine, and their doubles
+_USUAL_LEVELS = 0.0, 1.0
+_LEVELS = _USUAL_LEVELS, (0.0, 255.0), (-1.0, 1.0)
+_LARGEST_MULTIPLE = 64
 _INVISIBLE = 0.3 / 255
 _FARTHEST = 32  # pixels; a model that sees further still has its tiles' edges hidden by the feathering
 _TIMED = 0.25  # seconds, about, of the tile that is timed
@@ -30,7 +37,8 @@ _TIMED = 0.25  # seconds, about, of the tile that is timed
 class Trial(msgspec.Struct):
     descriptor: Descriptor | None = None
     seconds: float = 0  # for a megapixel of input
-    error: str | None = None
+    levels: tuple[float, float] = _USUAL_LEVELS
+    error: bytes = b""  # a file's name need not be text
 
 
 def _picture(channels: int, shape: Shape) -> Array:
@@ -39,7 +47,7 @@ def _picture(channels: int, shape: Shape) -> Array:
 
 
 def _scale(backend: Backend, channels: int, shape: Shape) -> int | None:
-    """None if it fails on a picture of that shape, or gives one of another."""
+    """Return the model's scale on a picture of that shape, or None if it fails or gives something else."""
     try:
         result = backend(_picture(channels, shape))
     except Exception:  # each back end has errors of its own
@@ -52,61 +60,83 @@ def _scale(backend: Backend, channels: int, shape: Shape) -> int | None:
     return int(scale)
 
 
-def _reach(backend: Backend, own: Descriptor, shape: Shape) -> int:
-    """How far the result changes, beside a part of the picture that is replaced."""
-    first, edge = _picture(own.inputs, shape), shape[1] // 4
+def _reach(backend: Backend, descriptor: Descriptor, shape: Shape) -> int:
+    """Measure how many pixels away from a change in the picture the result still changes."""
+    first, edge = _picture(descriptor.inputs, shape), shape[1] // 4
     second = np.concatenate([np.zeros_like(first[..., :edge]), first[..., edge:]], 2)
     changed = np.abs(backend(first) - backend(second)).max((0, 1)) > _INVISIBLE
-    return min(max(int(np.flatnonzero(changed).max(initial=0)) // own.scale + 1 - edge, 0), _FARTHEST)
+    return min(max(int(np.flatnonzero(changed).max(initial=0)) // descriptor.scale + 1 - edge, 0), _FARTHEST)
 
 
 def describe(backend: Backend, name: str) -> Descriptor:
+    """Find a model's channels, scale, allowed sizes and reach by running it on test pictures."""
     size, known = getattr(backend, "size", None), getattr(backend, "channels", None)
     tried = (
-        (c, shape) for shape in ([size] if size else [(n, n) for n in _SIDES]) for c in ([known] if known else [3, 1])
+        (c, shape)
+        for shape in ([size] if size else [(n, n) for n in _SIDES + _OTHER_SIDES])
+        for c in ([known] if known else [3, 1])
     )
-    channels, shape, scale = next(((*own, s) for own in tried if (s := _scale(backend, *own))), (0, (0, 0), 0))
+    channels, shape, scale = next(
+        ((*attempt, s) for attempt in tried if (s := _scale(backend, *attempt))), (0, (0, 0), 0)
+    )
     if channels not in (1, 3):
         raise ValueError("does not turn a picture into a picture of the same or a larger size")
 
     def takes(height: int, width: int) -> bool:
         return not size and _scale(backend, channels, (height, width)) == scale
 
-    own = Descriptor(name, channels, channels, scale, feathered=True)
-    if multiple := next((m for m in _MULTIPLES if takes(shape[0] + m, shape[1] + 3 * m)), None):
-        least = next(n for n in (*_MULTIPLES, shape[0]) if n >= multiple and takes(n, n))
+    descriptor = Descriptor(name, channels, channels, scale, feathered=True)
+    divisors = (m for m in range(1, _LARGEST_MULTIPLE + 1) if shape[0] % m == 0)
+    if multiple := next((m for m in divisors if takes(shape[0] + m, shape[1] + 3 * m)), None):
+        sides = (multiple * count for count in _MULTIPLES)
+        least = next((side for side in sides if side < shape[0] and takes(side, side)), shape[0])
         step = math.lcm(multiple, 4)
-        margin = -(-(_reach(backend, own, shape) + FEATHER) // step) * step
-        return replace(own, multiple=multiple, least=least, margin=margin)
+        margin = -(-(_reach(backend, descriptor, shape) + FEATHER) // step) * step
+        return replace(descriptor, multiple=multiple, least=least, margin=margin)
     if min(shape) < 4 * FEATHER:
         raise ValueError(f"takes only pictures of {shape[1]}x{shape[0]}, which is too small for a tile")
-    return replace(own, size=shape, margin=min(_reach(backend, own, shape) + FEATHER, min(shape) // 4) // 2 * 2)
+    return replace(
+        descriptor, size=shape, margin=min(_reach(backend, descriptor, shape) + FEATHER, min(shape) // 4) // 2 * 2
+    )
 
 
-def _seconds(backend: Backend, own: Descriptor) -> float:
+def _levels(backend: Backend, descriptor: Descriptor) -> tuple[float, float]:
+    """Return the usual range in which a model's results match a dark and a light picture, or else 0 to 1."""
+    side = max(descriptor.least, _FIRST_SIDE + -_FIRST_SIDE % descriptor.multiple)
+    picture, means = _picture(descriptor.inputs, descriptor.size or (side, side)), np.array([0.25, 0.75])
+    results = np.array([backend(floats((picture - 0.5) / 2 + mean)).mean() for mean in means])
+    fitting = (ends for ends in _LEVELS if np.abs((results - ends[0]) / (ends[1] - ends[0]) - means).max() < 0.15)
+    return next(fitting, _USUAL_LEVELS)
+
+
+def _seconds(backend: Backend, descriptor: Descriptor) -> float:
+    """Time the model, and return the seconds that it takes for a megapixel of input."""
+
     def timed(shape: Shape) -> float:
-        picture, began = _picture(own.inputs, shape), time.perf_counter()
+        picture, began = _picture(descriptor.inputs, shape), time.perf_counter()
         backend(picture)
         return (time.perf_counter() - began) * 1e6 / math.prod(shape)
 
-    if own.size:
-        return min(timed(own.size), timed(own.size))
-    side = max(own.least, _SIDES[0])
+    if descriptor.size:
+        return min(timed(descriptor.size), timed(descriptor.size))
+    side = max(descriptor.least, _FIRST_SIDE + -_FIRST_SIDE % descriptor.multiple)
     side *= int(np.clip(math.sqrt(1e6 * _TIMED / timed((side, side))) / side, 1, 5))
     return min(timed((side, side)), timed((side, side)))
 
 
 def try_model(path: Path, device: str) -> Trial:
+    """Load and describe a model. Any failure is returned as a message."""
     try:
         backend = open_backend(path, device)
-        own = describe(backend, path.name)
-        return Trial(own, _seconds(backend, own))
+        descriptor = describe(backend, os.fsencode(path.name).decode(errors="replace"))
+        return Trial(descriptor, _seconds(backend, descriptor), _levels(backend, descriptor))
     except SrError as error:
-        return Trial(error=str(error))
+        message = str(error)
     except ValueError as error:
-        return Trial(error=f"{path}: {reason(error)}")
+        message = f"{path}: {reason(error)}"
     except Exception as error:
-        return Trial(error=f"{path}: cannot be loaded: {reason(error).splitlines()[0].rpartition(' : ')[2][:200]}")
+        message = f"{path}: cannot be loaded: {reason(error).splitlines()[0].rpartition(' : ')[2][:200]}"
+    return Trial(error=os.fsencode(message))
 
 
 if __name__ == "__main__":

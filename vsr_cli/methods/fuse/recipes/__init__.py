@@ -1,4 +1,8 @@
-"""Each kind of work, as a short recipe over the stages: measure, align, network, resample."""
+"""A recipe for each kind of work that `fuse` does.
+
+`stages` has the steps that every recipe for video shares. `video`, `burst`, `known_camera`, `denoising` and `picture`
+are the recipes. `half_size` and `outside` wrap one of them, for blown-up sources and for a user's model.
+"""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -7,6 +11,8 @@ from vsr_cli.methods.base import Frame, Planes
 
 
 class Recipe(Protocol):
+    """What `fuse` needs of a recipe. Its members mean the same as those of `Method`."""
+
     @property
     def weights(self) -> tuple[str, ...]: ...
 

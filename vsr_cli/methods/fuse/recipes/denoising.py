@@ -1,4 +1,4 @@
-"""Denoising by a network. On grain, `best` and pictures average it with BM3D, since their errors differ."""
+"""Denoise with a network. On grain, `best` and pictures average its result with BM3D's, since their errors differ."""
 
 import math
 from collections.abc import Iterator
@@ -34,15 +34,17 @@ _AROUND_NETWORK = 0.2  # core-seconds for a megapixel
 
 
 def _rms(result: Array, given: Array, step: Step) -> float:
-    """Of their difference, where the frame has changed."""
+    """Return the root-mean-square difference of two planes, over the region in which the frame has changed."""
     region = scaled(step.changed, *np.divide(given.shape, step.frame.luma.shape)) if step.changed else np.s_[:, :]
     return float(cv2.norm(result[region], given[region]) / given[region].size ** 0.5)
 
 
 class _Frames(Stages[Array]):
+    """Denoises a video with the networks alone, leaving a source that is already clean as it is."""
+
     def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
         super().__init__(settings, degradation)
-        row = TABLE["medium" if settings.network == "auto" else settings.network, "denoise"]
+        row = TABLE[settings.size, "denoise"]
         chroma = row.chroma if self.coloured else None
         self.weights = tuple(filter(None, (row.first, chroma)))
         self.colour = Colour(Resampler(degradation, None), network(chroma, True) if chroma else None)
@@ -51,7 +53,7 @@ class _Frames(Stages[Array]):
         self.cost = (self.fusion.cost + self.colour.cost) * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK
 
     def resampled(self, step: Step, fused: Array) -> Planes:
-        given = step.frame.run.frame.planes
+        given = step.frame.group.frame.planes
         planes = [fused, *self.colour(step, fused)]
         removed = max(_rms(*pair, step) for pair in zip(planes, given, strict=True))
         share = max(
@@ -64,6 +66,8 @@ class _Frames(Stages[Array]):
 
 
 class VideoDenoising:
+    """The recipe for denoising video, which blends the network's result with V-BM3D's where that is better."""
+
     def __init__(self, settings: FuseParameters, degradation: Degradation) -> None:
         self.degradation, self._size = degradation, settings.network
         self._network = _Frames(settings, degradation)
@@ -77,14 +81,19 @@ class VideoDenoising:
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         if self._size not in _WITH_BM3D:
             return self._network.restore(scene)
-        head, own = list(islice(scene, _HEAD)), self.degradation
-        if head and not own.noise_given:
+        head, degradation = list(islice(scene, _HEAD)), self.degradation
+        if head and not degradation.noise_given:
             pairs = [[frame.planes for frame in head[at : at + 2]] for at in range(0, len(head), 2)]
-            own = replace(own, noise=tuple(measure_channel(pairs, plane, plane > 0) for plane in range(len(own.grids))))
-        scene, partner = chain(head, scene), Bm3d(Bm3dParameters(), own)
-        share = float(np.interp(own.noise[0].sigma, _GRAIN, (0, 1)))
+            degradation = replace(
+                degradation,
+                noise=tuple(measure_channel(pairs, plane, plane > 0) for plane in range(len(degradation.grids))),
+            )
+        scene, partner = chain(head, scene), Bm3d(Bm3dParameters(), degradation)
+        share = float(np.interp(degradation.noise[0].sigma, _GRAIN, (0, 1)))
         # V-BM3D is better than the small network on grain that no codec has smeared.
-        share *= 1 - (own.condition.compressed if own.condition else 0) if self._size == "small" else 0.5
+        share *= (
+            1 - (degradation.condition.compressed if degradation.condition else 0) if self._size == "small" else 0.5
+        )
         if share in (0, 1):
             return (partner if share else self._network).restore(scene)
         first, second = fork(scene)
@@ -92,6 +101,8 @@ class VideoDenoising:
 
 
 class PictureDenoising:
+    """The recipe for denoising one picture, which blends the network's result with BM3D's."""
+
     context = 0, 0
 
     def __init__(self, network: Picture | Video, degradation: Degradation) -> None:
@@ -101,7 +112,8 @@ class PictureDenoising:
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         frames, noise, usual = list(scene), self.degradation.noise, self.degradation.condition
         compressed, grain = usual.compressed if usual else 0, float(np.interp(noise[0].sigma, _GRAIN, (0, 1)))
-        blotchy, strongest = any(own.bands for own in noise), max(own.sigma for own in noise)
+        blotchy = any(plane.bands for plane in noise)
+        strongest = max(plane.sigma for plane in noise)
         # A photograph's blotches are wider than the network can see, and only BM3D is told of them.
         share = 1 if noise[0].bands else grain / 2
         amount = max(
@@ -111,8 +123,8 @@ class PictureDenoising:
             self.degradation.options.strength > 1,
         )
         parts = [
-            next(own.restore(iter(frames)))
-            for own, used in ((self._network, share < 1), (self._partner, share > 0))
+            next(denoiser.restore(iter(frames)))
+            for denoiser, used in ((self._network, share < 1), (self._partner, share > 0))
             if used
         ]
         yield mixed(frames[0].planes, mixed(parts[0], parts[-1], share), amount)

@@ -1,10 +1,12 @@
-"""Enlarging video: each frame's luma is fused with its neighbours', given its chroma and resampled."""
+"""Enlarge video: each frame's luma is fused with its neighbours', given its chroma, perhaps finished, and resampled."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from vsr_cli.arrays import Array
+from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.softness import SOFT
 from vsr_cli.methods.base import Degradation, Planes
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
@@ -14,54 +16,88 @@ from vsr_cli.methods.fuse.passes import Forward
 from vsr_cli.methods.fuse.recipes.stages import Stages
 from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened, unshifted
 from vsr_cli.methods.fuse.traversal import Step
-from vsr_cli.methods.fuse.weights import TABLE, Tune
+from vsr_cli.methods.fuse.weights import Tune, Weights, weights_for
+from vsr_cli.networks.devices import CPU
 from vsr_cli.networks.pace import SECONDS_PER_COST
-from vsr_cli.networks.picture import doubled
+from vsr_cli.networks.picture import upscale_2x
 from vsr_cli.networks.recurrence import Fused
-from vsr_cli.networks.runtime import network
+from vsr_cli.networks.runtime import Network, network_on
+from vsr_cli.operators.resample import interpolation
 
 _AROUND_NETWORK = 0.3  # core-seconds for a megapixel: motion, warps and the rest
 
 
 class Video(Stages[Fused]):
-    def __init__(self, settings: FuseParameters, degradation: Degradation, tune: Tune) -> None:
+    """The recipe for a tune's networks, or for those of `row` if it is given."""
+
+    def __init__(
+        self, settings: FuseParameters, degradation: Degradation, tune: Tune, row: Weights | None = None
+    ) -> None:
         super().__init__(settings, degradation)
-        self.tune = tune
-        row, grid = TABLE["medium" if settings.network == "auto" else settings.network, tune], degradation.grids[0]
-        names = row.first, row.merge, row.chroma if self.coloured else None, row.double if grid.zoom > 2 else None
-        int8 = self.int8, self.int8, True, self.int8  # chroma's filters read bytes
-        first, merging, chroma, doubling = (network(n, own) if n else None for n, own in zip(names, int8, strict=True))
+        grid = degradation.grids[0]
+        self.tune, self.row = tune, row or weights_for(settings.size, tune, grid.zoom)
+        self.weights: tuple[str, ...] = ()
+        first, merging = self._load(self.row.first), self._load(self.row.merge, is_wide=True)
+        chroma = self._load(self.row.chroma if self.coloured else None, in_bytes=True)  # its filters read bytes
+        self.resampler = Resampler(degradation, self._load(self.row.double if grid.zoom > 2 else None))
+        self.finishing = self._load(self.row.finish, is_wide=True)
+        self.colour = Colour(self.resampler, chroma, self.row.views)
         assert first
-        self.weights, self.resampler = tuple(filter(None, names)), Resampler(degradation, doubling)
-        self.colour = Colour(self.resampler, chroma, row.views)
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)
-        if merging:
-            refine = row.thorough and not degradation.burst
-            self.fusion = Bidirectional(first, merging, grid.coarse, row.thorough, refine, row.share)
+        if merging or self.row.both_ways:
+            refine = self.row.thorough and not degradation.burst
+            self.fusion = Bidirectional(first, merging, grid.coarse, self.row.thorough, refine, self.row.share)
+
+    def _load(self, name: str | None, in_bytes: bool = False, is_wide: bool = False) -> Network | None:
+        """Load a network, if one is named, and note it among the recipe's weights."""
+        if name is None:
+            return None
+        self.weights += (name,)
+        return network_on(name, self.wide_device if is_wide else CPU, self.int8 or in_bytes)
 
     @property
     def cost(self) -> float:
-        doubling = self.resampler.doubling
-        work = self.fusion.cost + self.colour.cost + (doubling.descriptor.cost if doubling else 0)
-        return work * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK * (1 + (self.fusion.warm_up == 0) * 2)
+        later = sum(each.descriptor.cost for each in (self.resampler.doubling, self.finishing) if each)
+        work = self.fusion.cost + self.colour.cost + later
+        return work * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK * (3 if self.fusion.warm_up == 0 else 1)
 
-    def resampled(self, step: Step, fused: Fused) -> Planes:
-        given, found, zoom = step.frame.run.frame.planes, step.frame.condition, self.degradation.grids[0].zoom
+    def estimate(self, step: Step, fused: Fused) -> Planes:
+        """Return every plane at twice the size of the source's luma, which is what a finishing network reads."""
+        return [fused.double, *self.colour.on_grid_of(step, fused.double)]
+
+    def _finished(self, finishing: Network, step: Step, fused: Fused) -> Planes:
+        """Return the output's planes, with the look of the finishing network."""
+        source = step.frame.group.frame.planes[0]
+        luma, *chroma = self.resampler.finished(finishing, source, self.estimate(step, fused), step.changed)
+        if kept := np.float32(step.frame.condition.kept):
+            luma = luma + kept * (interpolation(self.degradation.grids[0])(fused.clean) - luma)
+        return [luma, *(chroma if self.coloured else self.resampler.interpolated(step.frame.group.frame.planes))]
+
+    def _as_fused(self, step: Step, fused: Fused) -> Planes:
+        """Return the output's planes, with the look of the recurrent network itself."""
+        found = step.frame.condition
         if self.tune == "film":
             fused = replace(fused, double=held_back(fused, found.softness))
-        if self.tune != "psnr":
             fused = replace(fused, double=unshifted(fused, found.softness))
         if found.kept:  # the networks see softness for themselves, and undo some of it whatever they are told
-            fused = replace(fused, double=fused.double + np.float32(found.kept) * (doubled(fused.clean) - fused.double))
-        luma = self.resampler.luma(fused)
-        if self.degradation.grids[0].scale == (1, 1):
-            # Going to 2x and back costs a little, so it counts only as far as there is something to restore.
-            share = max(
-                np.interp(found.softness.mean, (SOFT / 2, 1.5 * SOFT), (0, 1)), found.compressed * (self.tune != "psnr")
+            fused = replace(
+                fused, double=fused.double + np.float32(found.kept) * (upscale_2x(fused.clean) - fused.double)
             )
-            luma = fused.clean + np.float32(share) * (luma - fused.clean)
-        planes = [oversharpened(luma, found.softness, zoom, self.options.sharpen), *self.colour(step, fused.double)]
-        return (
-            self.resampler.with_grain(planes, given, fused.given, fused.clean) if self.options.strength < 1 else planes
-        )
+        return [self.resampler.luma(fused), *self.colour(step, fused.double)]
+
+    def _at_own_size(self, luma: Array, clean: Array, found: Condition) -> Array:
+        """Going to 2x and back costs a little, so take the result only as far as there was something to restore."""
+        for_softness = float(np.interp(found.softness.mean, (SOFT / 2, 1.5 * SOFT), (0, 1)))
+        share = for_softness if self.tune == "psnr" else max(for_softness, found.compressed)
+        return clean + np.float32(share) * (luma - clean)
+
+    def resampled(self, step: Step, fused: Fused) -> Planes:
+        given, found, grid = step.frame.group.frame.planes, step.frame.condition, self.degradation.grids[0]
+        luma, *chroma = self._finished(self.finishing, step, fused) if self.finishing else self._as_fused(step, fused)
+        if grid.scale == (1, 1):
+            luma = self._at_own_size(luma, fused.clean, found)
+        planes = [oversharpened(luma, found.softness, grid.zoom, self.options.sharpen), *chroma]
+        if self.options.strength < 1:
+            return self.resampler.with_grain(planes, given, fused.given, fused.clean)
+        return planes

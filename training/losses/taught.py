@@ -1,0 +1,158 @@
+"""The loss that gives a network its look: distance from the truth, blended with a teacher's fine detail.
+
+The truth alone gives a blurred picture, since the network cannot know just where each edge lies. The teacher's edges
+are steep, and follow from the source, so the network can learn them; but the teacher is further from the truth than
+Lanczos is. Each crop therefore takes only about as much of the teacher as its gain over Lanczos can pay for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn import functional
+
+from training.batches.unroll import Restored
+from training.filters import gaussian, upscale_2x
+from training.losses.features import feature_distance
+from training.losses.fidelity import errors, root
+from training.tensors import stack
+
+_LUMA_DETAIL, _CHROMA_DETAIL = 1.0, 2.0  # σ in source pixels; anything wider comes from the truth alone
+_COARSEST_CELL = 4  # source pixels to each pixel of a network's coarsest level
+_FEATURE_STRIDE = 8  # pixels to each of the coarsest features that are compared
+_COMPARED_CROPS = {2: 4, 4: 2}  # how many crops of a batch have their features compared, at each scale
+_PATTERN = 0.12  # the weight of a pattern of dots, beside that of the features
+_AT_1X = 0.1  # the weight of a recurrent network's error at the source's size, beside that at 2x
+_AT_2X, _CHROMA = 0.5, 0.7  # weights, beside that of luma at 4x
+_FLAT, _STEEP = 1.5, 6.0  # slopes, in grey levels a pixel at 4x, between which a place comes to count as an edge
+
+
+def _detail(values: Tensor, sigma: float) -> Tensor:
+    return values - gaussian(values, sigma)
+
+
+def _mean_square(values: Tensor) -> Tensor:
+    return values.square().mean((1, 2, 3), keepdim=True)
+
+
+def _slopes(values: Tensor) -> tuple[Tensor, Tensor]:
+    corner = values[..., :-1, :-1]
+    return values[..., 1:, :-1] - corner, values[..., :-1, 1:] - corner
+
+
+def _distance(result: Tensor, target: Tensor) -> Tensor:
+    """Return the mean absolute error of the values and of both slopes. The slopes keep lines from being ragged."""
+    error = result - target
+    down, across = _slopes(error)
+    return error.abs().mean() + down.abs().mean() + across.abs().mean()
+
+
+def _lacking_steepness(result: Tensor, target: Tensor, zoom: int) -> Tensor:
+    """Return how much less steep the result is than the target, across the target's edges.
+
+    Only slope in the edge's own direction counts, so dots and saw-teeth earn nothing.
+    """
+    (down, across), (true_down, true_across) = _slopes(result), _slopes(target)
+    steepness = torch.hypot(true_down, true_across) + 1e-3
+    weight = ((steepness * zoom / 4 - _FLAT) / (_STEEP - _FLAT)).clamp(0, 1)
+    return (weight * (steepness - (down * true_down + across * true_across) / steepness).relu()).mean()
+
+
+def _overshoot(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
+    """Return how far the result passes the lightest or the darkest of the truth within about a source pixel."""
+    extremes = functional.max_pool2d(torch.cat([truth, -truth], 1), zoom)
+    lightest, darkest = functional.interpolate(functional.max_pool2d(extremes, 3, 1, 1), scale_factor=zoom).split(1, 1)
+    return ((result - lightest).relu() + (-darkest - result).relu()).mean()
+
+
+def _grid_pattern(error: Tensor, zoom: int) -> Tensor:
+    """Return how much the mean error varies with a pixel's place in the network's coarsest cell."""
+    period = _COARSEST_CELL * zoom
+    means = error.unflatten(2, (-1, period)).unflatten(4, (-1, period)).mean((0, 1, 2, 4))
+    return (means.var() + 0.002).sqrt()
+
+
+def _perceptual(result: Tensor, wanted: Sequence[Tensor], rng: Generator) -> Tensor:
+    """Return the mean distance between the features of a batch of luma and those of each wanted one.
+
+    The crops are shifted at random. If the strides of the feature network always met the same pixels, dots would pay.
+    They are mirrored at random too. That network is not symmetric, so it could reward moving the picture to one side.
+    """
+    (top, left), side = rng.integers(_FEATURE_STRIDE, size=2), result.shape[-1] - _FEATURE_STRIDE
+    mirrored = [axis for axis in (2, 3) if rng.random() < 0.5]
+    crops = (luma[..., top : top + side, left : left + side].flip(mirrored) for luma in (result, *wanted))
+    return feature_distance(*(torch.cat([crop, 0 * crop, 0 * crop], 1) for crop in crops))
+
+
+@dataclass(frozen=True)
+class Taught:
+    """A tune's loss, for its recurrent networks and its finishing networks alike.
+
+    Attributes
+    ----------
+    teacher
+        The largest share of the fine detail that comes from the teacher, from 0 to 1.
+    steepness
+        What an edge that is too soft costs beyond its plain error, at 2x and at 4x.
+    overshoot
+        What it costs to be lighter or darker than all of the truth nearby.
+    features
+        The weight of the distance between ResNet-18's features. Half is measured from the truth, which keeps texture
+        from turning to wax, and half from the blend with the teacher.
+    spent
+        The least and the most by which the teacher may raise a crop's squared error, as shares of it.
+    """
+
+    teacher: float
+    steepness: tuple[float, float]
+    overshoot: float = 0
+    features: float = 0
+    spent: tuple[float, float] = 0.2, 0.35
+
+    def _share(self, source: Tensor, estimate: Tensor, truth: Tensor, taught: Tensor) -> Tensor:
+        """Return how much of the teacher's detail each crop can afford. All but the source are luma at 2x."""
+        error, (least, most) = _mean_square(estimate - truth) + 0.5, self.spent
+        gain = _mean_square(upscale_2x(source) - truth) - error
+        cost = _mean_square(_detail(taught - estimate, 2 * _LUMA_DETAIL)) + 1e-3
+        return (gain.clamp(least * error, most * error) / cost).sqrt().clamp(max=self.teacher)
+
+    def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int) -> Tensor:
+        """Return the terms that compare luma pixel by pixel."""
+        steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
+        total = _distance(result, target) + steepness * _lacking_steepness(result, target, zoom)
+        return total + self.overshoot * _overshoot(result, truth, zoom)
+
+    def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, rng: Generator) -> Tensor | float:
+        """Return the distance between features, and the cost of the dots that would otherwise pass for texture."""
+        if not self.features:
+            return 0
+        few = slice(_COMPARED_CROPS[zoom])
+        distance = _perceptual(result[few], (target[few], truth[few]), rng)
+        return self.features * (distance + _PATTERN * _grid_pattern(result - target, zoom))
+
+    def of_finished(self, at_2x: Tensor, at_4x: Tensor, batch: dict[str, Tensor], rng: Generator) -> Tensor:
+        """Return the loss of a finishing network's results: three planes at 2x, and luma at 4x."""
+        share = self._share(*(batch[name][:, :1] for name in ("source", "estimate", "truth_2x", "taught_2x")))
+        truth, taught = batch["truth_2x"][:, 1:], batch["taught_2x"][:, 1:]
+        total = _CHROMA * _distance(at_2x[:, 1:], truth + share * _detail(taught - truth, 2 * _CHROMA_DETAIL))
+        for weight, zoom, result in (_AT_2X, 2, at_2x[:, :1]), (1, 4, at_4x):
+            truth, taught = batch[f"truth_{zoom}x"][:, :1], batch[f"taught_{zoom}x"][:, :1]
+            compared = result, truth + share * _detail(taught - truth, zoom * _LUMA_DETAIL), truth, zoom
+            total = total + weight * (self._of_edges(*compared) + self._of_texture(*compared, rng))
+        return total
+
+    def __call__(self, frames: list[Restored]) -> Tensor:
+        """Return the loss of a recurrent network's results for a few frames in a row."""
+        parts = []
+        for made in frames:
+            source = stack([sample.frame.given for sample in made.samples], made.luma)[:, None]
+            estimate, truth, taught = (made.stacked(name)[:, None] for name in ("estimate", "truth", "taught"))
+            share = self._share(source, estimate, truth, taught)
+            compared = made.luma[:, None], truth + share * _detail(taught - truth, 2 * _LUMA_DETAIL), truth, 2
+            parts.append(self._of_edges(*compared) + _AT_1X * root(errors(made)[1]))
+        # The features cost as much as the network does, so only the last frame gets them.
+        rng = np.random.default_rng(int(made.samples[0].truth.sum()))
+        return torch.stack(parts).mean() + self._of_texture(*compared, rng)

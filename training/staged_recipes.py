@@ -1,0 +1,227 @@
+"""The stages that the older networks were trained in, each on top of the last, until they too have short recipes."""
+
+from dataclasses import replace
+from functools import partial
+
+from training.batches.chroma import Chroma
+from training.batches.deinterlacing import Deinterlacing
+from training.batches.denoising import Denoising
+from training.batches.doubling import Doubling
+from training.batches.measuring import Measuring
+from training.batches.merging import Merging, as_average
+from training.batches.pictures import Pictures
+from training.batches.recurrent import Recurrent
+from training.data import clips, fields, measurements, passes, stills
+from training.data.chains import Mix
+from training.data.codecs import Quality
+from training.data.scenes import CleanScenes
+from training.data.sets import DataSet, Derived
+from training.data.teachers import LIVE
+from training.losses.fidelity import Fidelity
+from training.losses.look import Look
+from training.models.trunk import Size
+from training.stages import Recipe
+from vsr_cli.networks import chroma, denoising, doubling, picture
+from vsr_cli.networks import fields as field_planes
+from vsr_cli.networks.features import INPUTS, OUTPUTS
+
+_ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
+_COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
+_POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
+_NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
+_GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
+_BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
+_DEFOCUSED = replace(
+    _BROAD, soft=0.24, blur=(0.5, 1.7), soft_uncompressed=0.2, copied=0.1, quality=Quality(21.5, (2, 11))
+)
+_CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
+_VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
+_MEASURED = Mix(0.22, 0.2, 0.2, 0.05, Quality(23.5, (2, 16)), sharpened=0.18, overlaid=0.2)
+_CONFUSING = replace(_MEASURED, soft=0.36, copied=0.14, tape=0.55, soft_uncompressed=0.35)
+_FIELDS = {"fields": "fields-1", "fields-small": "fields-small-1"}
+_METER = _FIELDS | {"meter": "meter-2"}
+
+
+def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
+    make = partial(clips.video, mix=mix, own_look=True, measures=True, camera_chroma=camera_chroma)
+    return DataSet(make, examples, length=8, needs=_FIELDS | {"meter": meter})
+
+
+def _taught(mix: Mix, examples: int) -> DataSet:
+    make = partial(clips.video, mix=mix, own_look=False, measures=True)
+    return DataSet(make, examples, length=9, scenes=CleanScenes, teacher=LIVE, needs=_METER)
+
+
+def _quadrupled(mix: Mix, examples: int, first: str) -> DataSet:
+    make, needs = partial(passes.quadruple, mix=mix), _METER | {passes.FIRST: first}
+    return DataSet(make, examples, length=4, needs=needs)
+
+
+def _passes(base: str, examples: int, first: str) -> Derived:
+    return Derived(base, passes.both_ways, examples, {passes.FIRST: first})
+
+
+def _guides(base: str, examples: int, first: str) -> Derived:
+    return Derived(base, passes.guide, examples, {passes.FIRST: first})
+
+
+SETS: dict[str, DataSet | Derived] = {
+    "fields": DataSet(fields.fields, 10_000, 256, 12, 1, set_aside=False),
+    "pictures": DataSet(stills.pictures, 32_000, 384, 1, needs=_METER, set_aside=False),
+    "measurements": DataSet(partial(measurements.measurements, mix=_MEASURED), 9000, 320, 4, needs=_FIELDS),
+    "confusing": DataSet(partial(measurements.measurements, mix=_CONFUSING), 3000, 256, 2, needs=_FIELDS),
+    "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=_FIELDS),
+    "mixed-2": _common(1300, 0.6, "meter-1"),
+    "mixed-3": _common(2600, 0.5, "meter-2"),
+    "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
+    "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
+    "mixed-6": _common(3000, 0.5, "meter-2", _DEFOCUSED),
+    "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
+    "grainy-2": _common(2200, 0.5, "meter-2", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
+    "cameras": DataSet(
+        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
+    ),
+    "poor-3": _taught(_POOR, 1000),
+    "poor-4": _taught(_VARIED, 1400),
+    "poor-5": _taught(_VARIED, 2000),
+    "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
+    "mixed-4x-2": _quadrupled(replace(_BROAD, uncompressed=0.4, quiet=0.8, interlaced=0.02), 1600, "medium-10"),
+    "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
+    "mixed-passes-2": _passes("mixed-4", 2400, "medium-7"),
+    "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
+    "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
+    "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
+    "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
+}
+
+SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
+MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
+_LARGE = replace(MEDIUM, neck=32, levels=((48, 3), (64, 2)))
+_MERGING = replace(_LARGE, fine=48, neck=48, fine_blocks=2)
+_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
+SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
+_DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
+_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 40, 40, ((64, 2), (64, 1)), 1)
+_SMALL_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 24, 24, ((32, 1), (32, 1)))
+_FIELD = Size(field_planes.INPUTS, field_planes.OUTPUTS, 32, 32, ((48, 1),), 1, shuffles=False)
+_SMALL_FIELD = replace(_FIELD, fine=16, neck=16, levels=((16, 1),), fine_blocks=0)
+_PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), 48, 64, ((64, 3),), 2, shuffles=False)
+
+_TRUTH = Fidelity()
+_FILM = Look(teacher=7.0, edges=1.1, clutter=1.8, features=40, coarse_pattern=5)
+_CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
+_CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
+_BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
+_CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
+_FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
+_GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
+_QUICK = partial(Recurrent, no_next=0.85, batch=6)
+
+RECIPES = {
+    "fields-1": Recipe(_FIELD, "fields", Deinterlacing(), 12_000, 0.01),
+    "fields-small-1": Recipe(_SMALL_FIELD, "fields", Deinterlacing(), 4000, 0.012),
+    "meter-1": Recipe(None, "measurements", Measuring(), 12_000, 0.005),
+    "meter-2": Recipe(None, "confusing", Measuring(), 2500, 0.0015, "meter-1", 1),
+    "denoise-1": Recipe(_DENOISE, "grainy", Denoising(), 2000, 0.008),
+    "denoise-2": Recipe(_DENOISE, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
+    "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
+    "denoise-4": Recipe(_DENOISE, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
+    "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
+    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
+    # For the least error.
+    "small-1": Recipe(SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
+    "small-2": Recipe(SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
+    "small-3": Recipe(SMALL, "mixed-2", _QUICK(_TRUTH), 2000, 0.004, "small-2", 2),
+    "small-4": Recipe(SMALL, "mixed-3", _QUICK(_TRUTH, favoured=2), 3500, 0.006, "small-3", 3),
+    "small-5": Recipe(SMALL, "mixed-4", _QUICK(_TRUTH, favoured=1.5), 4000, 0.005, "small-3", 4),
+    "small-6": Recipe(SMALL, "mixed-4", _QUICK(_TRUTH, favoured=1.5, grainy=3.5), 2000, 0.002, "small-5", 5),
+    "medium-1": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
+    "medium-2": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
+    "medium-3": Recipe(MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
+    "medium-4": Recipe(MEDIUM, "mixed-3", Recurrent(_TRUTH), 12_000, 0.004, "medium-3", 3),
+    "medium-5": Recipe(MEDIUM, "mixed-3", Recurrent(_TRUTH, 48, 6, favoured=2.5), 5500, 0.002, "medium-4", 4),
+    "medium-6": Recipe(MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
+    "medium-7": Recipe(MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=2, grainy=3), 1750, 0.0007, "medium-6", 6),
+    "medium-8": Recipe(
+        _LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
+    ),
+    "medium-9": Recipe(
+        _LARGE,
+        "mixed-5",
+        Recurrent(_TRUTH, 48, 6, favoured=1.2, grainy=1.8, error=0.5, interlaced=1.5),
+        24_000,
+        0.003,
+        "medium-8",
+        8,
+    ),
+    "medium-10": Recipe(
+        _LARGE,
+        "mixed-5",
+        Recurrent(_TRUTH, 48, 8, grainy=1.5, error=0.5, interlaced=2, blurred=4),
+        2500,
+        0.0008,
+        "medium-9",
+        9,
+    ),
+    "medium-11": Recipe(
+        _LARGE,
+        "mixed-6",
+        Recurrent(_TRUTH, 48, 8, grainy=1.7, error=0.5, interlaced=2, blurred=1.5),
+        5000,
+        0.0012,
+        "medium-10",
+        10,
+    ),
+    "large-1": Recipe(MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
+    "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
+    "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
+    "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
+    "large-5": Recipe(
+        _MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
+    ),
+    "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
+    "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
+    "chroma-small-1": Recipe(SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
+    "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
+    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
+    "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
+    "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
+    # For live footage.
+    "small-film-1": Recipe(SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
+    "small-film-2": Recipe(SMALL, "poor-4", _QUICK(replace(_GENTLE_FILM, bound=3.0)), 750, 0.004, "small-film-1", 1),
+    "medium-film-1": Recipe(MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
+    "medium-film-2": Recipe(MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
+    "medium-film-3": Recipe(
+        MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
+    ),
+    "medium-film-4": Recipe(MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
+    "medium-film-5": Recipe(
+        MEDIUM, "poor-4", Recurrent(_CRISP_FILM, 48, 6, error=0.4), 2500, 0.0025, "medium-film-4", 4
+    ),
+    "medium-film-6": Recipe(
+        MEDIUM, "poor-5", Recurrent(_CRISP_FILM, 48, 6, favoured=1.3, error=0.4), 15_000, 0.003, "medium-film-5", 5
+    ),
+    "medium-film-7": Recipe(
+        MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, favoured=1.3, error=0.4), 1500, 0.001, "medium-film-6", 6
+    ),
+    "medium-film-8": Recipe(
+        MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, error=0.4, blurred=3), 2000, 0.001, "medium-film-7", 7
+    ),
+}
+
+SHIPPED = {
+    "fields": "fields-1",
+    "fields-small": "fields-small-1",
+    "meter": "meter-2",
+    "denoise": "denoise-5",
+    "denoise-small": "denoise-small-1",
+    "small-psnr": "small-6",
+    "small-film": "small-film-2",
+    "medium-psnr": "medium-11",
+    "medium-film": "medium-film-8",
+    "large-psnr": "large-5",
+    "chroma-psnr": "chroma-2",
+    "chroma-small": "chroma-small-1",
+    "double-psnr": "double-2",
+    "picture-psnr": "picture-2",
+}

@@ -1,0 +1,49 @@
+"""See through repeated frames, so that a stage meets each of a film's pictures once."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from vsr_cli.estimate.repeats import is_redrawn
+from vsr_cli.pipeline.frame import Frame, Measurement
+
+
+def repeats(frame: Frame, previous: Frame) -> bool:
+    """Return whether a frame shows the picture before it again, give or take a codec's redrawing."""
+    return frame.measure("repeats", lambda: is_redrawn(frame.planes[0], previous.planes[0]))
+
+
+def pictures(frames: Iterator[Frame], longest: int) -> Iterator[list[Frame]]:
+    """Yield the frames of each picture. More than `longest` alike are a still scene, and each counts for itself."""
+    held: list[Frame] = []
+    previous, is_still = None, False
+    for frame in frames:
+        if previous is None or not repeats(frame, previous):
+            yield from [held] if held else []
+            held, is_still = [], False
+        held.append(previous := frame)
+        if is_still or len(held) > longest:
+            yield from ([alone] for alone in held)
+            held, is_still = [], True
+    yield from [held] if held else []
+
+
+def once_for_each_picture(
+    frames: Iterator[Frame], change: Callable[[Iterator[Frame]], Iterator[Frame]], longest: int, keep: Measurement
+) -> Iterator[Frame]:
+    """Pass the first frame of each picture through `change`, and make the same change to its repeats."""
+    if longest == 1:
+        yield from change(frames)
+        return
+    waiting: deque[list[Frame]] = deque()
+
+    def firsts() -> Iterator[Frame]:
+        for group in pictures(frames, longest):
+            waiting.append(group)
+            yield group[0].marked(any(frame.wanted for frame in group))
+
+    for result in change(firsts()):
+        first, *others = waiting.popleft()
+        yield result.marked(first.wanted)
+        for frame in others:
+            triples = zip(frame.planes, first.planes, result.planes, strict=True)
+            yield frame.with_planes([after + (plane - before) for plane, before, after in triples], keep)

@@ -1,0 +1,167 @@
+"""The stage that smooths the camera's path, and notes on each frame how it must be moved to lie on the smooth one."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.parallel import ordered_map
+from vsr_cli.pipeline.frame import Frame, Measurement
+from vsr_cli.pipeline.windows import scenes, sliding
+from vsr_cli.stages.pictures import pictures
+from vsr_cli.stages.setup import JobStage
+from vsr_cli.stages.steady.motion import camera_step
+
+SHAKE_REACH, _WEAVE_REACH = 15, 7  # pictures on each side over which the path is smoothed
+_LARGEST_WEAVE = 0.02  # of the frame's height
+_NO_WEAVE, _PLAIN_WEAVE = 0.04, 0.1  # pixels of unsteadiness between which weave comes to be repaired
+_FILLED = 0.06  # of the frame's size: how far past the zoom's margin a frame may move, to be filled from its neighbours
+LARGEST_ZOOM = 1.1
+_GATE_STEP = 4  # luma pixels to one of the gate's mask
+
+
+@dataclass(frozen=True)
+class Correction:
+    """How to move a frame. The matrices take x and y in the source's luma pixels."""
+
+    to_frame: Array
+    """From a point of the steady picture to its place in this frame."""
+    step: Array | None
+    """From the frame before to this one, or None if a scene starts here."""
+    shape: Shape
+    gate: Array | None = None
+    """For weave: a small map that falls from 1 to 0 at the picture's edge, which is to stay where it is."""
+
+
+def correction_of(frame: Frame) -> Correction:
+    """Return what `CameraPath` noted on a frame."""
+
+    def missing() -> Correction:
+        raise LookupError("the frame has not been through CameraPath")
+
+    return frame.measure("correction", missing, Measurement.CAMERA)
+
+
+def _centre(shape: Shape) -> Array:
+    return np.array([[1, 0, (shape[1] - 1) / 2], [0, 1, (shape[0] - 1) / 2], [0, 0, 1]])
+
+
+def path_of(steps: Sequence[Array], position: int, shape: Shape) -> Array:
+    """Return where the middle of one frame lies in each of the others, and their turn and size against it.
+
+    The turn and the logarithm of the size are multiplied by the frame's radius, so that all four are in pixels.
+    """
+    matrices = [np.eye(3)]
+    for step in steps:
+        matrices.append(step @ matrices[-1])
+    centre, radius = _centre(shape), np.hypot(*shape) / 2
+    moves = np.linalg.inv(centre) @ np.array(matrices) @ np.linalg.inv(matrices[position]) @ centre
+    turn = np.log(moves[:, 0, 0] + 1j * moves[:, 1, 0]) * radius
+    return np.stack([moves[:, 0, 2], moves[:, 1, 2], turn.imag, turn.real], 1)
+
+
+def smoothed(path: Array, position: int, reach: int) -> Array:
+    """Return the value at that position of a straight line through the path, so that a steady pan is left as it is."""
+    times = np.arange(len(path)) - position
+    if len(path) < 3:
+        return np.zeros(path.shape[1])
+    weights = np.cos(np.pi / 2 * times / (reach + 1))  # the fit squares them
+    return np.asarray(np.polyfit(times, path, 1, w=weights)[1])
+
+
+def unsteadiness(path: Array) -> float:
+    """Return the σ, in pixels, of a path's shifts from frame to frame that no smooth motion explains."""
+    return float(np.median(np.hypot(*np.diff(path[:, :2], 2, axis=0).T))) / 2.9 if len(path) > 2 else 0.0
+
+
+def zoom_for(shake: float) -> float:
+    """Return the zoom that hides the border when the picture moves by that share of its size."""
+    return round(min(1 / (1 - 2 * min(shake, 0.25)), LARGEST_ZOOM), 2)
+
+
+def _gate(frames: Sequence[Frame], black: float) -> Array:
+    """Return the map that holds the frame's edge still, and any black surround of the picture with it."""
+
+    def lit(frame: Frame) -> Array:
+        size = [max(side // _GATE_STEP, 1) for side in frame.planes[0].shape[::-1]]
+        return (cv2.resize(frame.planes[0], size, interpolation=cv2.INTER_AREA) > black + 10).view(np.uint8)
+
+    inside: Array = np.max([frame.measure("lit", partial(lit, frame)) for frame in frames], 0)
+    if inside.mean() > 0.35:
+        cv2.fillConvexPoly(inside, cv2.convexHull(cv2.findNonZero(inside)), 1)
+    else:  # a title or a night scene, whose black is no surround
+        inside[:] = 1
+    distance = cv2.distanceTransform(np.pad(inside, 1), cv2.DIST_L2, 3)[1:-1, 1:-1]
+    return floats(np.clip((distance - 1) / max(len(inside) / 30, 2), 0, 1))
+
+
+class CameraPath(JobStage):
+    """Changes no pixels. It comes before the method so that only small frames are held while it looks ahead."""
+
+    cost = 0.02
+
+    @property
+    def is_needed(self) -> bool:
+        return self.setup.settings.stabilise or "weave" in self.setup.repairs
+
+    @property
+    def description(self) -> str:
+        return "track the camera"
+
+    @property
+    def _reach(self) -> int:
+        return SHAKE_REACH if self.setup.settings.stabilise else _WEAVE_REACH
+
+    @property
+    def context(self) -> tuple[int, int]:
+        longest = self.setup.damage.longest_repeat
+        frames = self._reach if longest == 1 else (self._reach + 2) * longest
+        return frames, frames
+
+    def _move(self, path: Array, position: int, shape: Shape) -> Array:
+        """Return how far the smooth path lies from this frame, held within what can be hidden."""
+        settings, move = self.setup.settings, smoothed(path, position, self._reach)
+        if settings.stabilise:
+            margin = (1 - 1 / zoom_for(self.setup.damage.shake)) / 2 + _FILLED
+            limits = margin * np.array([shape[1], shape[0], min(shape), min(shape) / 2])
+        else:
+            move *= np.interp(unsteadiness(path) * settings.repair_strength, (_NO_WEAVE, _PLAIN_WEAVE), (0, 1))
+            limits = _LARGEST_WEAVE * settings.repair_strength * shape[0] * np.array([1, 1, 1, 1e-6])
+        return np.asarray(move / (1 + (move / limits) ** 6) ** (1 / 6))
+
+    def _corrections(self, scene: Iterator[Frame]) -> Iterator[Frame]:
+        groups = pictures(scene, self.setup.damage.longest_repeat)
+        waiting: deque[list[Frame]] = deque()
+
+        def tracked(pair: tuple[list[Frame] | None, list[Frame] | None]) -> tuple[list[Frame], Array | None]:
+            earlier, later = pair
+            assert later
+            return later, camera_step(earlier[0], later[0]) if earlier else None
+
+        def steps() -> Iterator[Array | None]:  # only these are kept of the frames that have gone by
+            for group, step in ordered_map(tracked, pairwise(chain([None], groups))):
+                waiting.append(group)
+                yield step
+
+        for window, position in sliding(steps(), self._reach, self._reach):
+            group = waiting.popleft()
+            shape = shape_of(group[0].planes[0])
+            path = path_of([step for step in window[1:] if step is not None], position, shape)
+            right, down, turn, size = self._move(path, position, shape)
+            factor, centre = np.exp(complex(size, turn) / (np.hypot(*shape) / 2)), _centre(shape)
+            to_steady = np.array([[factor.real, -factor.imag, right], [factor.imag, factor.real, down], [0, 0, 1]])
+            to_frame = centre @ np.linalg.inv(to_steady) @ np.linalg.inv(centre)
+            near = [group[0], *(later[0] for later in list(waiting)[:3])]
+            gate = None if self.setup.settings.stabilise else _gate(near, self.setup.black)
+            for index, frame in enumerate(group):
+                correction = Correction(to_frame, np.eye(3) if index else window[position], shape, gate)
+                frame.measure("correction", lambda found=correction: found, Measurement.CAMERA)  # type: ignore[misc]
+                yield frame
+
+    def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        return chain.from_iterable(map(self._corrections, scenes(frames)))

@@ -1,0 +1,120 @@
+"""The stage that moves each restored frame onto the smooth path."""
+
+from collections.abc import Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.operators.warp import follow, pixel_grid
+from vsr_cli.parallel import ordered_map
+from vsr_cli.pipeline.frame import Frame, Measurement
+from vsr_cli.pipeline.windows import sliding
+from vsr_cli.stages.setup import JobStage
+from vsr_cli.stages.steady.path import Correction, correction_of, zoom_for
+
+_FILL_REACH = 2  # frames on each side from which an uncovered border is filled
+_STILL = 0.02  # pixels; a frame that would move less is left as it is
+
+
+def _on_grid(matrix: Array, source: Shape, plane: Shape) -> Array:
+    """Return the same movement for a plane of another size."""
+    down, across = plane[0] / source[0], plane[1] / source[1]
+    to_plane = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+    return np.asarray(to_plane @ matrix @ np.linalg.inv(to_plane))
+
+
+def _corners(shape: Shape) -> Array:
+    return np.array([[0, shape[1] - 1] * 2, [0, 0, shape[0] - 1, shape[0] - 1], [1] * 4], float)
+
+
+def _read(plane: Array, matrix: Array, size: Shape) -> Array:
+    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(plane, matrix[:2], size[::-1], flags=flags, borderMode=cv2.BORDER_REFLECT)
+
+
+def _uncovered_strips(matrix: Array, shape: Shape) -> Iterator[tuple[slice, slice]]:
+    """Yield a strip along each side of the result that reads from outside the frame."""
+    x, y, _ = matrix @ _corners(shape)
+    (height, width), spare = shape, 1.2  # the zoom and a turn make a strip a little wider than what it lacks
+    lacking = -x.min(), x.max() - width + 1, -y.min(), y.max() - height + 1
+    left, right, top, bottom = (int(np.ceil(spare * each)) + 1 if each > 0.5 else 0 for each in lacking)
+    strips = np.s_[:, :left], np.s_[:, max(width - right, 0) :], np.s_[:top, :], np.s_[max(height - bottom, 0) :, :]
+    yield from (strip for strip, side in zip(strips, (left, right, top, bottom), strict=True) if side)
+
+
+def _steadied(planes: Sequence[Array], matrices: Sequence[Array]) -> Array:
+    """Read the first plane through its matrix. Where that leaves it, take the next plane that has the place."""
+    shape = shape_of(planes[0])
+    result = _read(planes[0], matrices[0], shape)
+    for rows, columns in _uncovered_strips(matrices[0], shape):
+        strip = result[rows, columns]
+        corner = np.array([[1, 0, columns.start or 0], [0, 1, rows.start or 0], [0, 0, 1]])
+        missing = np.ones(strip.shape, bool)
+        for index, (plane, matrix) in enumerate(zip(planes, matrices, strict=True)):
+            places = cv2.transform(pixel_grid(*shape)[rows, columns], matrix[:2])
+            inside = cv2.inRange(places, (-0.5, -0.5), (shape[1] - 0.5, shape[0] - 0.5)) > 0  # type: ignore[call-overload]
+            if index and (missing & inside).any():
+                np.copyto(strip, _read(plane, matrix @ corner, shape_of(strip)), where=missing & inside)
+            missing &= ~inside
+    return result
+
+
+def _within_gate(plane: Array, correction: Correction) -> Array:
+    """Move the picture, by less and less towards its edge, so that the edge stays and no border is uncovered."""
+    assert correction.gate is not None
+    matrix = _on_grid(correction.to_frame, correction.shape, shape_of(plane)) - np.eye(3)
+    height, width = correction.gate.shape
+    to_plane = np.diag([plane.shape[1] / width, plane.shape[0] / height, 1]) @ [[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]]
+    coarse = cv2.transform(pixel_grid(height, width), (matrix @ to_plane)[:2]) * correction.gate[..., None]
+    return follow(plane, cv2.resize(floats(coarse), plane.shape[::-1]), cv2.INTER_CUBIC)
+
+
+class Steady(JobStage):
+    """For shake, zooms in a little and fills what is still uncovered from the neighbouring frames."""
+
+    cost = 0.015
+
+    @property
+    def is_needed(self) -> bool:
+        return self.setup.settings.stabilise or "weave" in self.setup.repairs
+
+    @property
+    def _zoom(self) -> float:
+        return zoom_for(self.setup.damage.shake) if self.setup.settings.stabilise else 1
+
+    @property
+    def description(self) -> str:
+        return f"stabilise, at a zoom of {self._zoom:g}" if self.setup.settings.stabilise else "repair weave"
+
+    @property
+    def context(self) -> tuple[int, int]:
+        return (_FILL_REACH, _FILL_REACH) if self.setup.settings.stabilise else (0, 0)
+
+    def _one(self, place: tuple[list[Frame], int]) -> Frame:
+        window, position = place
+        frame, corrections = window[position], [correction_of(each) for each in window]
+        correction, (height, width) = corrections[position], corrections[position].shape
+        zoom = np.vstack([cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), 0, 1 / self._zoom), [0, 0, 1]])
+        matrices = {position: correction.to_frame @ zoom}
+        if not frame.wanted or np.abs((matrices[position] - np.eye(3)) @ _corners(correction.shape)).max() < _STILL:
+            return frame.with_planes(frame.planes, Measurement.CUT)
+        if correction.gate is not None:
+            return frame.with_planes([_within_gate(plane, correction) for plane in frame.planes], Measurement.CUT)
+        for distance in range(1, _FILL_REACH + 1):
+            before, after = position - distance, position + distance
+            if before >= 0 and before + 1 in matrices and (step := corrections[before + 1].step) is not None:
+                matrices[before] = np.linalg.inv(step) @ matrices[before + 1]
+            if after < len(window) and after - 1 in matrices and (step := corrections[after].step) is not None:
+                matrices[after] = step @ matrices[after - 1]
+        planes = [
+            _steadied(
+                [window[other].planes[index] for other in matrices],
+                [_on_grid(matrix, correction.shape, shape_of(plane)) for matrix in matrices.values()],
+            )
+            for index, plane in enumerate(frame.planes)
+        ]
+        return frame.with_planes(planes, Measurement.CUT)
+
+    def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        return ordered_map(self._one, sliding(frames, *self.context))
