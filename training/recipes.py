@@ -27,14 +27,28 @@ from training.data.scenes import CleanScenes
 from training.data.sets import DataSet, Derived
 from training.data.stills import pictures
 from training.data.teachers import DRAWN, LIVE
+from training.losses.fidelity import Fidelity
 from training.losses.taught import Taught
 from training.models.trunk import Size
-from training.staged_recipes import MEDIUM, SMALL, SMALL_CHROMA
+from training.staged_recipes import LARGE, MEDIUM, SMALL, SMALL_CHROMA
 from training.stages import Recipe
 from vsr_cli.networks import chroma, dirt, picture
 from vsr_cli.networks.finishing import INPUTS, OUTPUTS
 
 # The damage. Each share is of all the examples; `Mix` explains them. Halos are never removed unasked, so none is added.
+PSNR_DAMAGE = Mix(
+    uncompressed=0.27,
+    soft=0.2,
+    copied=0.1,
+    interlaced=0.14,
+    quality=Quality(crf=22, quantisers=(2, 11)),
+    sharpened=0,
+    overlaid=0.08,
+    noisy=0.3,
+    blur=(0.4, 1.7),
+    soft_uncompressed=0.18,
+    quiet=0.4,
+)
 FILM_DAMAGE = Mix(
     uncompressed=0.1,
     soft=0.13,
@@ -69,11 +83,11 @@ _taught_clip = partial(_clip, taught_every=1)
 _clips = partial(DataSet, length=6, needs=_MEASURING)
 _examples = partial(DataSet, side=256, length=6, needs=_ESTIMATORS)
 SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
+    "psnr-clips": _clips(partial(_clip, mix=PSNR_DAMAGE, own_look=True), 4200, length=8),
     "film": _examples(partial(finishing, mix=FILM_DAMAGE, soft_truth=0.1), 6000, scenes=CleanScenes, teacher=LIVE),
     "animation": _examples(partial(finishing, mix=ANIMATION_DAMAGE, soft_truth=0.45), 3600, scenes=Cels, teacher=DRAWN),
-    "film-clips": _clips(
-        partial(_taught_clip, mix=FILM_DAMAGE, soft_truth=0.2), 2000, scenes=CleanScenes, teacher=LIVE
-    ),
+    # No truth is softened here: a recurrent network would learn from that to leave soft footage soft.
+    "film-clips": _clips(partial(_taught_clip, mix=FILM_DAMAGE), 2000, scenes=CleanScenes, teacher=LIVE),
     "film-estimates": Derived("film-clips", passes.estimate, 2000, _LEAST_ERROR),
     "film-colours": _clips(partial(_clip, mix=FILM_DAMAGE, camera_chroma=0.25), 3600, length=4, scenes=CleanScenes),
     "film-guides": Derived("film-colours", passes.guide, 3600, _LEAST_ERROR),
@@ -96,7 +110,7 @@ SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
 # The losses. A second stage asks more of the look than a first, which would learn slowly under it.
 FILM_LOSS = Taught(teacher=0.9, steepness=(0.5, 2))
 FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
-FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(7, 2), features=400)
+FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(9, 2), features=1400, spent=(0.08, 0.25))
 ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
 FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)
 ANIMATION_LOOK = replace(FUSED_ANIMATION_LOSS, steepness=(10, 1.5), features=400)
@@ -129,9 +143,12 @@ RECIPES = staged_recipes.RECIPES | {
     "chroma-animation": Recipe(WIDE_CHROMA, "animation-guides", Chroma(clean=0.15), steps=18_000, rate=0.008),
     "chroma-small-animation": Recipe(SMALL_CHROMA, "animation-guides", Chroma(clean=0.15), steps=4000, rate=0.012),
     # These are not shipped yet. `checkpoints/` has the runs that have begun.
+    "medium-psnr-long": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
+    # So small a network gives up on grain unless it meets plenty.
+    "small-psnr-long": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
     "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "medium-film-look": Recipe(
-        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 40_000, 0.003, parent="medium-film-first", seed=1
+        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 24_000, 0.003, parent="medium-film-first", seed=1
     ),
     "picture": Recipe(PICTURE, "stills", Pictures(), steps=24_000, rate=0.007),
     "picture-long": Recipe(PICTURE, "stills", Pictures(), steps=100_000, rate=0.003, parent="picture", seed=1),

@@ -96,8 +96,8 @@ SETS: dict[str, DataSet | Derived] = {
 
 SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
-_LARGE = replace(MEDIUM, neck=32, levels=((48, 3), (64, 2)))
-_MERGING = replace(_LARGE, fine=48, neck=48, fine_blocks=2)
+LARGE = replace(MEDIUM, neck=32, levels=((48, 3), (64, 2)))
+_MERGING = replace(LARGE, fine=48, neck=48, fine_blocks=2)
 _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
 SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
@@ -143,10 +143,10 @@ RECIPES = {
     "medium-6": Recipe(MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.5), 13_000, 0.003, "medium-5", 5),
     "medium-7": Recipe(MEDIUM, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=2, grainy=3), 1750, 0.0007, "medium-6", 6),
     "medium-8": Recipe(
-        _LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
+        LARGE, "mixed-4", Recurrent(_TRUTH, 48, 6, favoured=1.4, grainy=2, interlaced=2), 11_000, 0.003, "medium-7", 7
     ),
     "medium-9": Recipe(
-        _LARGE,
+        LARGE,
         "mixed-5",
         Recurrent(_TRUTH, 48, 6, favoured=1.2, grainy=1.8, error=0.5, interlaced=1.5),
         24_000,
@@ -155,7 +155,7 @@ RECIPES = {
         8,
     ),
     "medium-10": Recipe(
-        _LARGE,
+        LARGE,
         "mixed-5",
         Recurrent(_TRUTH, 48, 8, grainy=1.5, error=0.5, interlaced=2, blurred=4),
         2500,
@@ -164,7 +164,7 @@ RECIPES = {
         9,
     ),
     "medium-11": Recipe(
-        _LARGE,
+        LARGE,
         "mixed-6",
         Recurrent(_TRUTH, 48, 8, grainy=1.7, error=0.5, interlaced=2, blurred=1.5),
         5000,
@@ -173,8 +173,8 @@ RECIPES = {
         10,
     ),
     "large-1": Recipe(MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
-    "large-2": Recipe(_LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
-    "large-3": Recipe(_LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
+    "large-2": Recipe(LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
+    "large-3": Recipe(LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
     "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
     "large-5": Recipe(
         _MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
