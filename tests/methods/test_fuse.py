@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import cv2
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import vsr_cli
 from tests import running
 from tests.clips import ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
@@ -36,6 +38,16 @@ def test_a_soft_spot_stays_where_it_is(tune, sigma):
     result = restore([spot] * 4, "fuse", scale=4, tune=tune)[2]
     most = 0.16 if tune == "animation" else 0.1  # output pixels; that network moves the narrowest spot by 0.15
     np.testing.assert_allclose(ndimage.center_of_mass(np.maximum(result - 50, 0)), (143.5, 159.5), atol=most)
+
+
+def test_a_picture_in_floating_point_uses_all_the_contrast_of_black_on_white():
+    rng, page = np.random.default_rng(0), np.full((768, 768), 250, np.uint8)
+    for _ in range(40):
+        cv2.line(page, *rng.integers(768, size=(2, 2)).tolist(), 5, int(rng.integers(8, 20)))
+    truth, low = (cv2.resize(page, (side, side), interpolation=cv2.INTER_AREA) for side in (192, 96))
+    plain = cv2.resize(low, truth.shape, interpolation=cv2.INTER_LANCZOS4)
+    # With the network's inputs clipped to the range of the 8-bit arithmetic, the gain is only 5.6 dB.
+    assert cv2.PSNR(vsr_cli.enlarge(low, 2, tune="psnr"), truth) > cv2.PSNR(plain, truth) + 6.2
 
 
 def test_best_still_beats_default_when_it_must_save_memory(monkeypatch):

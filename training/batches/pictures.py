@@ -14,7 +14,7 @@ from training.filters import local_mean, upscale_2x
 from training.losses.features import TO_RGB
 from training.safeguards import activity_mask, limited
 from training.tensors import on_device
-from vsr_cli.networks.features import RANGE, UNIT
+from vsr_cli.networks.features import UNIT
 from vsr_cli.networks.picture import CHANNELS, NEAR, WIDE, ZOOMS
 
 _ZOOM_OF = {"low": 1, "clean": 1, "double": 2, "fine": 4}
@@ -27,7 +27,7 @@ def restore(network: nn.Module, planes: Tensor, hints: Tensor) -> list[Tensor]:
     near = local_mean(planes, NEAR)
     pixels = torch.stack([(planes - near) / UNIT, near / 255 - 0.5], 2).flatten(1, 2)
     constants = hints[..., None, None].expand(-1, -1, *planes.shape[2:])
-    outputs = network(torch.cat([pixels, constants], 1).clamp(-RANGE, RANGE))
+    outputs = network(torch.cat([pixels, constants], 1))
     gains, doubled = UNIT * activity_mask(planes - local_mean(planes, WIDE)), upscale_2x(planes)
     results = []
     for base, changes, zoom in zip(

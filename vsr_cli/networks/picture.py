@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import RANGE, UNIT, local_mean
+from vsr_cli.networks.features import UNIT, local_mean
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import activity_mask, wide_mean
 from vsr_cli.operators import subpixel
@@ -32,7 +32,10 @@ class PictureHints:
 
 
 def picture_features(planes: Sequence[Array], hints: PictureHints) -> Array:
-    """Stack the planes that the network reads. A grey picture is given neutral chroma."""
+    """Stack the planes that the network reads. A grey picture is given neutral chroma.
+
+    They are not clipped to the range of the 8-bit arithmetic: in floating point, the boldest edges gain from the rest.
+    """
     planes = [*planes, *[np.full_like(planes[0], 128)] * (3 - len(planes))]
     features = np.empty((INPUTS, *planes[0].shape), np.float32)
     for plane, detail, level in zip(planes, features[0::2], features[1::2], strict=False):
@@ -40,7 +43,7 @@ def picture_features(planes: Sequence[Array], hints: PictureHints) -> Array:
         cv2.addWeighted(plane, 1 / UNIT, mean, -1 / UNIT, 0, detail)
         cv2.addWeighted(mean, 1 / 255, mean, 0, -0.5, level)
     features[2 * len(planes) :] = hints.as_inputs()[:, None, None]
-    return np.clip(features, -RANGE, RANGE, out=features)
+    return features
 
 
 def upscale_2x(plane: Array) -> Array:
