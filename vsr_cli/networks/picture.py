@@ -34,7 +34,7 @@ class PictureHints:
 def picture_features(planes: Sequence[Array], hints: PictureHints) -> Array:
     """Stack the planes that the network reads. A grey picture is given neutral chroma.
 
-    They are not clipped to the range of the 8-bit arithmetic: in floating point, the boldest edges gain from the rest.
+    They are not clipped to the range of the 8-bit arithmetic, since that would blunt bold edges in floating point too.
     """
     planes = [*planes, *[np.full_like(planes[0], 128)] * (3 - len(planes))]
     features = np.empty((INPUTS, *planes[0].shape), np.float32)
