@@ -87,8 +87,8 @@ SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
     "film": _examples(partial(finishing, mix=FILM_DAMAGE, soft_truth=0.1), 6000, scenes=CleanScenes, teacher=LIVE),
     "animation": _examples(partial(finishing, mix=ANIMATION_DAMAGE, soft_truth=0.45), 3600, scenes=Cels, teacher=DRAWN),
     # No truth is softened here: a recurrent network would learn from that to leave soft footage soft.
-    "film-clips": _clips(partial(_taught_clip, mix=FILM_DAMAGE), 2000, scenes=CleanScenes, teacher=LIVE),
-    "film-estimates": Derived("film-clips", passes.estimate, 2000, _LEAST_ERROR),
+    "film-clips": _clips(partial(_taught_clip, mix=FILM_DAMAGE), 1600, scenes=CleanScenes, teacher=LIVE),
+    "film-estimates": Derived("film-clips", passes.estimate, 1600, _LEAST_ERROR),
     "film-colours": _clips(partial(_clip, mix=FILM_DAMAGE, camera_chroma=0.25), 3600, length=4, scenes=CleanScenes),
     "film-guides": Derived("film-colours", passes.guide, 3600, _LEAST_ERROR),
     "animation-clips": _clips(
@@ -110,7 +110,7 @@ SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
 # The losses. A second stage asks more of the look than a first, which would learn slowly under it.
 FILM_LOSS = Taught(teacher=0.9, steepness=(0.5, 2))
 FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
-FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(9, 2), features=1400, spent=(0.08, 0.25))
+FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(14, 2), features=1800, spent=(0.08, 0.25), sharp=(0.1, 0.28))
 ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
 FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)
 ANIMATION_LOOK = replace(FUSED_ANIMATION_LOSS, steepness=(10, 1.5), features=400)
@@ -142,18 +142,18 @@ RECIPES = staged_recipes.RECIPES | {
     ),
     "chroma-animation": Recipe(WIDE_CHROMA, "animation-guides", Chroma(clean=0.15), steps=18_000, rate=0.008),
     "chroma-small-animation": Recipe(SMALL_CHROMA, "animation-guides", Chroma(clean=0.15), steps=4000, rate=0.012),
+    # So small a network gives up on grain unless it meets plenty.
+    "small-psnr": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
     # These are not shipped yet. `checkpoints/` has the runs that have begun.
     "medium-psnr-long": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
-    # So small a network gives up on grain unless it meets plenty.
-    "small-psnr-long": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
     "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "medium-film-look": Recipe(
-        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 24_000, 0.003, parent="medium-film-first", seed=1
+        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 22_000, 0.003, parent="medium-film-first", seed=1
     ),
     "picture": Recipe(PICTURE, "stills", Pictures(), steps=24_000, rate=0.007),
     "picture-long": Recipe(PICTURE, "stills", Pictures(), steps=100_000, rate=0.003, parent="picture", seed=1),
 }
 _FILM = "chroma-film", "finish-film", "finish-film-wide"
 _ANIMATION = (f"{kind}-animation" for kind in ("small", "medium", "chroma", "chroma-small", "finish"))
-SHIPPED = staged_recipes.SHIPPED | {name: name for name in (*_FILM, *_ANIMATION, "dirt", "drawn")}
+SHIPPED = staged_recipes.SHIPPED | {name: name for name in (*_FILM, *_ANIMATION, "small-psnr", "dirt", "drawn")}
 """For each shipped network, the recipe that it is the result of."""

@@ -29,6 +29,7 @@ class Sample:
     clean: Array  # less the luma as it was given, in units
     taught: Array | None  # the teacher's picture at 2x, for the frames that have one
     estimate: Array | None  # the picture with the least error at 2x, if the set has it
+    softness: float  # the σ that the network is told of
 
 
 def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], float]:
@@ -83,7 +84,8 @@ class Stream(Track):
         taught = self.here("taught", 2, every) if every and self.time % every == 0 else None
         truth, clean = (self.here("truth", 2), self.here("true_chroma")), (self.here("clean") - frame.given) / UNIT
         estimate = self.here("estimate", 2) if "estimate" in self.clip else None
-        return Sample(frame, stacked(frame.features, others), flow, *truth, clean, taught, estimate)
+        softness = sum(self.sigmas) / 2
+        return Sample(frame, stacked(frame.features, others), flow, *truth, clean, taught, estimate, softness)
 
     def advance(self) -> Sample:
         """Return the sample for the current frame, and move on to the next."""

@@ -51,14 +51,14 @@ def _distance(result: Tensor, target: Tensor) -> Tensor:
 
 
 def _lacking_steepness(result: Tensor, target: Tensor, zoom: int) -> Tensor:
-    """Return how much less steep the result is than the target, across the target's edges.
+    """Return how much less steep each crop of the result is than the target, across the target's edges.
 
     Only slope in the edge's own direction counts, so dots and saw-teeth earn nothing.
     """
     (down, across), (true_down, true_across) = _slopes(result), _slopes(target)
     steepness = torch.hypot(true_down, true_across) + 1e-3
     weight = ((steepness * zoom / 4 - _FLAT) / (_STEEP - _FLAT)).clamp(0, 1)
-    return (weight * (steepness - (down * true_down + across * true_across) / steepness).relu()).mean()
+    return (weight * (steepness - (down * true_down + across * true_across) / steepness).relu()).mean((1, 2, 3))
 
 
 def _overshoot(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
@@ -104,6 +104,10 @@ class Taught:
         from turning to wax, and half from the blend with the teacher.
     spent
         The least and the most by which the teacher may raise a crop's squared error, as shares of it.
+    sharp
+        The source's softness, as σ, up to which a soft edge costs nothing extra, and from which it costs in full. The
+        edges of a sharp source are nearly right already, and steeper ones would be further from the truth than
+        Lanczos's. Only a recurrent network is told the softness.
     """
 
     teacher: float
@@ -111,6 +115,7 @@ class Taught:
     overshoot: float = 0
     features: float = 0
     spent: tuple[float, float] = 0.2, 0.35
+    sharp: tuple[float, float] | None = None
 
     def _share(self, source: Tensor, estimate: Tensor, truth: Tensor, taught: Tensor) -> Tensor:
         """Return how much of the teacher's detail each crop can afford. All but the source are luma at 2x."""
@@ -119,10 +124,10 @@ class Taught:
         cost = _mean_square(_detail(taught - estimate, 2 * _LUMA_DETAIL)) + 1e-3
         return (gain.clamp(least * error, most * error) / cost).sqrt().clamp(max=self.teacher)
 
-    def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int) -> Tensor:
-        """Return the terms that compare luma pixel by pixel."""
+    def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, soft: Tensor | float = 1) -> Tensor:
+        """Return the terms that compare luma pixel by pixel. `soft` scales each crop's cost for soft edges."""
         steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
-        total = _distance(result, target) + steepness * _lacking_steepness(result, target, zoom)
+        total = _distance(result, target) + steepness * (soft * _lacking_steepness(result, target, zoom)).mean()
         return total + self.overshoot * _overshoot(result, truth, zoom)
 
     def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, rng: Generator) -> Tensor | float:
@@ -152,7 +157,9 @@ class Taught:
             estimate, truth, taught = (made.stacked(name)[:, None] for name in ("estimate", "truth", "taught"))
             share = self._share(source, estimate, truth, taught)
             compared = made.luma[:, None], truth + share * _detail(taught - truth, 2 * _LUMA_DETAIL), truth, 2
-            parts.append(self._of_edges(*compared) + _AT_1X * root(errors(made)[1]))
+            softness = [sample.softness for sample in made.samples]
+            soft = stack([np.interp(softness, self.sharp, (0, 1))], made.luma)[0] if self.sharp else 1
+            parts.append(self._of_edges(*compared, soft) + _AT_1X * root(errors(made)[1]))
         # The features cost as much as the network does, so only the last frame gets them.
         rng = np.random.default_rng(int(made.samples[0].truth.sum()))
         return torch.stack(parts).mean() + self._of_texture(*compared, rng)
