@@ -103,7 +103,7 @@ def kernel_table(data: Data) -> None:
     before, planes, words = parallel.threads(), np.zeros((20, 360, 640), np.float32), np.zeros((5, 360, 640), np.int32)
     parallel.set_threads(1)
     measure.heading("Milliseconds a 360p frame, on one core", "ONNX Runtime, float", "ONNX Runtime, int8", "`sr`, int8")
-    for name in "small-film", "medium-film":
+    for name in "small-psnr", "medium-film":
         with mock.patch.object(runtime, "int8_host", lambda: None):
             theirs = runtime.load(name, True)
         runs = (runtime.load(name, False), planes), (theirs, words), (runtime.load(name, True), words)

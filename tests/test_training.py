@@ -170,7 +170,7 @@ def test_a_stopped_build_carries_on_to_the_same_weights(builder, monkeypatch):
     whole, parts = builder, replace(builder, work=Path("parts"))
     for each in whole, parts:
         each.adopt(descriptor.WEIGHTS)
-        each.checkpoint("small-1").with_suffix(".done").unlink(missing_ok=True)
+        each.checkpoint("small-psnr").with_suffix(".done").unlink(missing_ok=True)
     saving = Path.replace
 
     def save_then_stop(path, target):
@@ -179,9 +179,9 @@ def test_a_stopped_build_carries_on_to_the_same_weights(builder, monkeypatch):
 
     with monkeypatch.context() as stopping, pytest.raises(InterruptedError):
         stopping.setattr(Path, "replace", save_then_stop)
-        parts.trained("small-1")
-    assert parts.checkpoint("small-1").exists()
-    torch.testing.assert_close(*(each.trained("small-1")[0].state_dict() for each in (whole, parts)), rtol=0, atol=0)
+        parts.trained("small-psnr")
+    assert parts.checkpoint("small-psnr").exists()
+    torch.testing.assert_close(*(each.trained("small-psnr")[0].state_dict() for each in (whole, parts)), rtol=0, atol=0)
 
 
 def test_the_picture_network_is_trained_through_the_steps_that_sr_runs(builder):
@@ -272,7 +272,7 @@ def test_footage_that_is_not_on_the_list_is_noticed():
 
 def test_streams_stay_aligned(builder):
     builder.adopt(descriptor.WEIGHTS)
-    clips, errors = builder.clips("mixed-1", "train"), []
+    clips, errors = builder.clips("psnr-clips", "train"), []
     for seed in range(24):  # any flips, and either direction
         stream = Stream(clips, seed % 4, 40, np.random.default_rng(seed))
         first, second = stream.advance(), stream.advance()

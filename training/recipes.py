@@ -30,9 +30,9 @@ from training.data.teachers import DRAWN, LIVE
 from training.losses.fidelity import Fidelity
 from training.losses.taught import Taught
 from training.models.trunk import Size
-from training.staged_recipes import LARGE, MEDIUM, SMALL, SMALL_CHROMA
+from training.staged_recipes import LARGE, MEDIUM
 from training.stages import Recipe
-from vsr_cli.networks import chroma, dirt, picture
+from vsr_cli.networks import chroma, dirt, features, picture
 from vsr_cli.networks.finishing import INPUTS, OUTPUTS
 
 # The damage. Each share is of all the examples; `Mix` explains them. Halos are never removed unasked, so none is added.
@@ -110,7 +110,9 @@ SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
 # The losses. A second stage asks more of the look than a first, which would learn slowly under it.
 FILM_LOSS = Taught(teacher=0.9, steepness=(0.5, 2))
 FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
-FILM_LOOK = replace(FUSED_FILM_LOSS, steepness=(14, 2), features=1800, spent=(0.08, 0.25), sharp=(0.1, 0.28))
+FILM_LOOK = replace(
+    FUSED_FILM_LOSS, steepness=(48, 2), edge=(7, 15), features=700, spent=(0.08, 0.4), sharp=(0.17, 0.5)
+)
 ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
 FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)
 ANIMATION_LOOK = replace(FUSED_ANIMATION_LOSS, steepness=(10, 1.5), features=400)
@@ -120,6 +122,8 @@ BEST_FILM_LOSS = Taught(teacher=1, steepness=(2.5, 10), overshoot=2, features=26
 USUAL = Size(INPUTS, OUTPUTS, fine=32, neck=48, levels=((64, 2), (96, 2)))
 WIDE = Size(INPUTS, OUTPUTS, fine=48, neck=64, levels=((80, 3), (128, 2)), fine_blocks=1)
 PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), fine=32, neck=48, levels=((64, 2), (64, 1)), fine_blocks=1)
+SMALL = Size(features.INPUTS, features.OUTPUTS, fine=16, neck=16, levels=((16, 1),))
+SMALL_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, fine=16, neck=16, levels=((16, 1),))
 WIDE_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, fine=32, neck=48, levels=((48, 2), (64, 1)))
 DIRT = Size(dirt.INPUTS, dirt.OUTPUTS, fine=24, neck=32, levels=((32, 2), (48, 1)))
 
@@ -130,6 +134,7 @@ RECIPES = staged_recipes.RECIPES | {
     "finish-film-wide": Recipe(WIDE, "film", Finishing(BEST_FILM_LOSS), 23_000, 0.003, parent="finish-film", seed=1),
     "finish-animation": Recipe(USUAL, "animation", Finishing(ANIMATION_LOSS), steps=16_000, rate=0.007),
     "chroma-film": Recipe(WIDE_CHROMA, "film-guides", Chroma(clean=0.12, saturated=0.25), steps=42_000, rate=0.007),
+    "chroma-small": Recipe(SMALL_CHROMA, "film-guides", Chroma(clean=0.2), steps=4000, rate=0.012),
     "dirt": Recipe(DIRT, "dirty-film", Cleaning(), steps=10_000, rate=0.01),
     "drawn": Recipe(None, "live-or-drawn", Recognising(), steps=12_000, rate=0.003),
     "medium-animation-first": Recipe(MEDIUM, "animation-estimates", _fusing(FUSED_ANIMATION_LOSS), 16_000, 0.008),
@@ -148,12 +153,12 @@ RECIPES = staged_recipes.RECIPES | {
     "medium-psnr-long": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
     "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "medium-film-look": Recipe(
-        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 22_000, 0.003, parent="medium-film-first", seed=1
+        MEDIUM, "film-estimates", _fusing(FILM_LOOK), 11_000, 0.003, parent="medium-film-first", seed=1
     ),
     "picture": Recipe(PICTURE, "stills", Pictures(), steps=24_000, rate=0.007),
     "picture-long": Recipe(PICTURE, "stills", Pictures(), steps=100_000, rate=0.003, parent="picture", seed=1),
 }
-_FILM = "chroma-film", "finish-film", "finish-film-wide"
+_FILM = "chroma-film", "chroma-small", "finish-film", "finish-film-wide"
 _ANIMATION = (f"{kind}-animation" for kind in ("small", "medium", "chroma", "chroma-small", "finish"))
 SHIPPED = staged_recipes.SHIPPED | {name: name for name in (*_FILM, *_ANIMATION, "small-psnr", "dirt", "drawn")}
 """For each shipped network, the recipe that it is the result of."""

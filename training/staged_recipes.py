@@ -91,15 +91,12 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-passes-3": _passes("mixed-4", 1300, "medium-8"),
     "mixed-passes-4": _passes("mixed-5", 4200, "medium-10"),
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
-    "poor-guides": _guides("poor-3", 1000, "medium-film-1"),
 }
 
-SMALL = Size(INPUTS, OUTPUTS, 16, 16, ((16, 1),))
 MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
 LARGE = replace(MEDIUM, neck=32, levels=((48, 3), (64, 2)))
 _MERGING = replace(LARGE, fine=48, neck=48, fine_blocks=2)
 _CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
-SMALL_CHROMA = replace(_CHROMA, fine=16, neck=16, levels=((16, 1),))
 _DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
 _DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 40, 40, ((64, 2), (64, 1)), 1)
 _SMALL_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 24, 24, ((32, 1), (32, 1)))
@@ -114,8 +111,6 @@ _CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), 
 _BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
 _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
 _FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
-_GENTLE_FILM = replace(_CLEANER_FILM, teacher=1.8, edges=0.5, clutter=1.5, features=12)
-_QUICK = partial(Recurrent, no_next=0.85, batch=6)
 
 RECIPES = {
     "fields-1": Recipe(_FIELD, "fields", Deinterlacing(), 12_000, 0.01),
@@ -129,10 +124,6 @@ RECIPES = {
     "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
     "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
     # For the least error.
-    "small-1": Recipe(SMALL, "mixed-1", _QUICK(_TRUTH), 6000, 0.012),
-    "small-2": Recipe(SMALL, "mixed-1", _QUICK(_TRUTH), 1250, 0.003, "small-1", 1),
-    "small-3": Recipe(SMALL, "mixed-2", _QUICK(_TRUTH), 2000, 0.004, "small-2", 2),
-    "small-4": Recipe(SMALL, "mixed-3", _QUICK(_TRUTH, favoured=2), 3500, 0.006, "small-3", 3),
     "medium-1": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
     "medium-2": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
     "medium-3": Recipe(MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
@@ -179,14 +170,11 @@ RECIPES = {
     ),
     "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
     "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
-    "chroma-small-1": Recipe(SMALL_CHROMA, "poor-guides", Chroma(0.2), 2500, 0.012),
     "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
     "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
     "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
     "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
     # For live footage.
-    "small-film-1": Recipe(SMALL, "poor-3", _QUICK(_GENTLE_FILM), 1000, 0.006, "small-4"),
-    "small-film-2": Recipe(SMALL, "poor-4", _QUICK(replace(_GENTLE_FILM, bound=3.0)), 750, 0.004, "small-film-1", 1),
     "medium-film-1": Recipe(MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
     "medium-film-3": Recipe(
@@ -213,12 +201,10 @@ SHIPPED = {
     "meter": "meter-2",
     "denoise": "denoise-5",
     "denoise-small": "denoise-small-1",
-    "small-film": "small-film-2",
     "medium-psnr": "medium-11",
     "medium-film": "medium-film-8",
     "large-psnr": "large-5",
     "chroma-psnr": "chroma-2",
-    "chroma-small": "chroma-small-1",
     "double-psnr": "double-2",
     "picture-psnr": "picture-2",
 }

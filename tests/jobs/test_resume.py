@@ -223,7 +223,7 @@ def test_segments_of_other_weights_are_made_again(sr, monkeypatch):
 
     assert [stop_before_joining(), stop_before_joining()] == [(0, False), (4, False)]
     hashes = plan.weight_hashes
-    monkeypatch.setattr(plan, "weight_hashes", lambda job: hashes(job) | {"small-film": "retrained"})
+    monkeypatch.setattr(plan, "weight_hashes", lambda job: hashes(job) | {"small-psnr": "retrained"})
     assert [stop_before_joining(), stop_before_joining()] == [(0, True), (4, False)]
 
 

@@ -14,7 +14,7 @@ from vsr_cli.methods.fuse.weights import FINISHED, TABLE
 from vsr_cli.networks import descriptor, runtime
 from vsr_cli.networks.backends import int8
 
-SHAPES = "small-film", "medium-film", "chroma-film", "chroma-small", "double-psnr", "picture-psnr", "fields", "denoise"
+SHAPES = "small-psnr", "medium-film", "chroma-film", "chroma-small", "double-psnr", "picture-psnr", "fields", "denoise"
 SHAPES += "finish-film", "dirt"
 
 

@@ -109,13 +109,13 @@ def test_a_preset_names_its_model_beside_itself_and_the_report_names_it_too(sr):
     Path("mine/own.yaml").write_text("model: model.onnx\nextends: fast\n")
     ffmpeg(*bars(0.2), "in.mp4")
     assert (
-        "Weights: model.onnx, small-film"
+        "Weights: model.onnx, small-psnr"
         in sr("video", "in.mp4", "-o", "out.mp4", "-p", "mine/own.yaml", "--dry-run").out
     )
     sr("video", "in.mp4", "-o", "out.mp4", "-p", "mine/own.yaml", "--report", "report.json")
     assert json.loads(Path("report.json").read_text())["files"][0]["weights"] == [
         "model.onnx",
-        "small-film",
+        "small-psnr",
         "chroma-small",
     ]
     rows = json.loads(sr("compare", "in.mp4", "--model", "mine/model.onnx", "--tune", "psnr", "--json").out)["results"]

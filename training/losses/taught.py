@@ -27,7 +27,6 @@ _COMPARED_CROPS = {2: 4, 4: 2}  # how many crops of a batch have their features 
 _PATTERN = 0.12  # the weight of a pattern of dots, beside that of the features
 _AT_1X = 0.1  # the weight of a recurrent network's error at the source's size, beside that at 2x
 _AT_2X, _CHROMA = 0.5, 0.7  # weights, beside that of luma at 4x
-_FLAT, _STEEP = 1.5, 6.0  # slopes, in grey levels a pixel at 4x, between which a place comes to count as an edge
 
 
 def _detail(values: Tensor, sigma: float) -> Tensor:
@@ -50,14 +49,14 @@ def _distance(result: Tensor, target: Tensor) -> Tensor:
     return error.abs().mean() + down.abs().mean() + across.abs().mean()
 
 
-def _lacking_steepness(result: Tensor, target: Tensor, zoom: int) -> Tensor:
+def _lacking_steepness(result: Tensor, target: Tensor, zoom: int, edge: tuple[float, float]) -> Tensor:
     """Return how much less steep each crop of the result is than the target, across the target's edges.
 
     Only slope in the edge's own direction counts, so dots and saw-teeth earn nothing.
     """
     (down, across), (true_down, true_across) = _slopes(result), _slopes(target)
     steepness = torch.hypot(true_down, true_across) + 1e-3
-    weight = ((steepness * zoom / 4 - _FLAT) / (_STEEP - _FLAT)).clamp(0, 1)
+    weight = ((steepness * zoom / 4 - edge[0]) / (edge[1] - edge[0])).clamp(0, 1)
     return (weight * (steepness - (down * true_down + across * true_across) / steepness).relu()).mean((1, 2, 3))
 
 
@@ -97,6 +96,8 @@ class Taught:
         The largest share of the fine detail that comes from the teacher, from 0 to 1.
     steepness
         What an edge that is too soft costs beyond its plain error, at 2x and at 4x.
+    edge
+        The slopes, in grey levels a pixel at 4x, between which a place comes to count as an edge.
     overshoot
         What it costs to be lighter or darker than all of the truth nearby.
     features
@@ -112,6 +113,7 @@ class Taught:
 
     teacher: float
     steepness: tuple[float, float]
+    edge: tuple[float, float] = 1.5, 6
     overshoot: float = 0
     features: float = 0
     spent: tuple[float, float] = 0.2, 0.35
@@ -127,7 +129,8 @@ class Taught:
     def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, soft: Tensor | float = 1) -> Tensor:
         """Return the terms that compare luma pixel by pixel. `soft` scales each crop's cost for soft edges."""
         steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
-        total = _distance(result, target) + steepness * (soft * _lacking_steepness(result, target, zoom)).mean()
+        lacking = soft * _lacking_steepness(result, target, zoom, self.edge)
+        total = _distance(result, target) + steepness * lacking.mean()
         return total + self.overshoot * _overshoot(result, truth, zoom)
 
     def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, rng: Generator) -> Tensor | float:

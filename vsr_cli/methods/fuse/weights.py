@@ -21,6 +21,7 @@ class Weights:
     both_ways: bool = False  # without a merging network, the mean of a pass in each direction is taken
     finish: str | None = None  # turns the least-error estimate into the tune's look, at 2x or 4x
     share: float = 1  # of the merged picture, beside the passes' mean; alone, it overshoots on some shots
+    corrected: bool = False  # the first network overshoots and shifts, so part of its change is taken back
 
     @property
     def views(self) -> int:
@@ -36,10 +37,11 @@ _FINISHED_DRAWING = replace(ESTIMATE, chroma="chroma-animation", finish="finish-
 _DOUBLE = "double-psnr"
 TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("small", "psnr"): Weights("small-psnr", "chroma-small", _DOUBLE),
-    ("small", "film"): Weights("small-film", "chroma-small", _DOUBLE),
+    # So small a network gains too little over Lanczos to spend any of it on a look.
+    ("small", "film"): Weights("small-psnr", "chroma-small", _DOUBLE),
     ("small", "animation"): Weights("small-animation", "chroma-small-animation", _DOUBLE),
     ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE),
-    ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE),
+    ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE, corrected=True),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", _DOUBLE),
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE, "large-psnr", thorough=True, share=0.5),
     ("large", "film"): replace(ESTIMATE, both_ways=True, finish="finish-film-wide"),

@@ -77,7 +77,7 @@ class Video(Stages[Fused]):
     def _as_fused(self, step: Step, fused: Fused) -> Planes:
         """Return the output's planes, with the look of the recurrent network itself."""
         found = step.frame.condition
-        if self.tune == "film":
+        if self.row.corrected:
             fused = replace(fused, double=held_back(fused, found.softness))
             fused = replace(fused, double=unshifted(fused, found.softness))
         if found.kept:  # the networks see softness for themselves, and undo some of it whatever they are told
