@@ -111,7 +111,7 @@ SETS: dict[str, DataSet | Derived] = staged_recipes.SETS | {
 FILM_LOSS = Taught(teacher=0.9, steepness=(0.5, 2))
 FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
 FILM_LOOK = replace(
-    FUSED_FILM_LOSS, steepness=(48, 2), edge=(7, 15), features=700, spent=(0.08, 0.4), sharp=(0.17, 0.5)
+    FUSED_FILM_LOSS, steepness=(48, 2), edge=(7, 15), clutter=28, features=700, spent=(0.08, 0.4), sharp=(0.17, 0.5)
 )
 ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
 FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)

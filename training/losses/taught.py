@@ -49,6 +49,11 @@ def _distance(result: Tensor, target: Tensor) -> Tensor:
     return error.abs().mean() + down.abs().mean() + across.abs().mean()
 
 
+def _edge_weight(steepness: Tensor, zoom: int, edge: tuple[float, float]) -> Tensor:
+    """Return how far each place counts as an edge, from 0 to 1."""
+    return ((steepness * zoom / 4 - edge[0]) / (edge[1] - edge[0])).clamp(0, 1)
+
+
 def _lacking_steepness(result: Tensor, target: Tensor, zoom: int, edge: tuple[float, float]) -> Tensor:
     """Return how much less steep each crop of the result is than the target, across the target's edges.
 
@@ -56,8 +61,14 @@ def _lacking_steepness(result: Tensor, target: Tensor, zoom: int, edge: tuple[fl
     """
     (down, across), (true_down, true_across) = _slopes(result), _slopes(target)
     steepness = torch.hypot(true_down, true_across) + 1e-3
-    weight = ((steepness * zoom / 4 - edge[0]) / (edge[1] - edge[0])).clamp(0, 1)
+    weight = _edge_weight(steepness, zoom, edge)
     return (weight * (steepness - (down * true_down + across * true_across) / steepness).relu()).mean((1, 2, 3))
+
+
+def _added_slope(result: Tensor, truth: Tensor, zoom: int, edge: tuple[float, float]) -> Tensor:
+    """Return how much steeper each crop of the result is than the truth, away from the truth's edges."""
+    own, true = ((down.square() + across.square() + 0.04).sqrt() for down, across in map(_slopes, (result, truth)))
+    return ((1 - _edge_weight(true, zoom, edge)) * (own - true).relu()).mean((1, 2, 3))
 
 
 def _overshoot(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
@@ -98,6 +109,9 @@ class Taught:
         What an edge that is too soft costs beyond its plain error, at 2x and at 4x.
     edge
         The slopes, in grey levels a pixel at 4x, between which a place comes to count as an edge.
+    clutter
+        What it costs to be steeper than the truth away from its edges. Without it, a high cost for soft edges etches
+        grain into worms.
     overshoot
         What it costs to be lighter or darker than all of the truth nearby.
     features
@@ -114,6 +128,7 @@ class Taught:
     teacher: float
     steepness: tuple[float, float]
     edge: tuple[float, float] = 1.5, 6
+    clutter: float = 0
     overshoot: float = 0
     features: float = 0
     spent: tuple[float, float] = 0.2, 0.35
@@ -127,10 +142,12 @@ class Taught:
         return (gain.clamp(least * error, most * error) / cost).sqrt().clamp(max=self.teacher)
 
     def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, soft: Tensor | float = 1) -> Tensor:
-        """Return the terms that compare luma pixel by pixel. `soft` scales each crop's cost for soft edges."""
+        """Return the terms that compare luma pixel by pixel. `soft` scales each crop's costs for slopes."""
         steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
         lacking = soft * _lacking_steepness(result, target, zoom, self.edge)
         total = _distance(result, target) + steepness * lacking.mean()
+        if self.clutter:
+            total = total + self.clutter * (soft * _added_slope(result, truth, zoom, self.edge)).mean()
         return total + self.overshoot * _overshoot(result, truth, zoom)
 
     def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, rng: Generator) -> Tensor | float:
