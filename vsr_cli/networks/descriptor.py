@@ -29,7 +29,7 @@ class Descriptor(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Stage(msgspec.Struct):
-    """One stretch of training. `training/recipes.py` has the rest, under its name."""
+    """One stretch of training. `training/recipes/` has the rest, under its name."""
 
     recipe: str
     data: str

@@ -4,14 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from training.batches.chroma import Chroma
-from training.batches.deinterlacing import Deinterlacing
 from training.batches.denoising import Denoising
 from training.batches.doubling import Doubling
-from training.batches.measuring import Measuring
 from training.batches.merging import Merging, as_average
-from training.batches.pictures import Pictures
 from training.batches.recurrent import Recurrent
-from training.data import clips, fields, measurements, passes, stills
+from training.data import clips, passes
 from training.data.chains import Mix
 from training.data.codecs import Quality
 from training.data.scenes import CleanScenes
@@ -19,11 +16,9 @@ from training.data.sets import DataSet, Derived
 from training.data.teachers import LIVE
 from training.losses.fidelity import Fidelity
 from training.losses.look import Look
-from training.models.trunk import Size
+from training.recipes.data import DEINTERLACING, MEASURING
+from training.recipes.networks import CHROMA, DENOISING, DOUBLING, LARGE, MEDIUM, MERGING, SMALL_DENOISING
 from training.stages import Recipe
-from vsr_cli.networks import chroma, denoising, doubling, picture
-from vsr_cli.networks import fields as field_planes
-from vsr_cli.networks.features import INPUTS, OUTPUTS
 
 _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
@@ -36,24 +31,20 @@ _DEFOCUSED = replace(
 )
 _CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 _VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
-_MEASURED = Mix(0.22, 0.2, 0.2, 0.05, Quality(23.5, (2, 16)), sharpened=0.18, overlaid=0.2)
-_CONFUSING = replace(_MEASURED, soft=0.36, copied=0.14, tape=0.55, soft_uncompressed=0.35)
-_FIELDS = {"fields": "fields-1", "fields-small": "fields-small-1"}
-_METER = _FIELDS | {"meter": "meter-2"}
 
 
 def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
     make = partial(clips.video, mix=mix, own_look=True, measures=True, camera_chroma=camera_chroma)
-    return DataSet(make, examples, length=8, needs=_FIELDS | {"meter": meter})
+    return DataSet(make, examples, length=8, needs=DEINTERLACING | {"meter": meter})
 
 
 def _taught(mix: Mix, examples: int) -> DataSet:
     make = partial(clips.video, mix=mix, own_look=False, measures=True)
-    return DataSet(make, examples, length=9, scenes=CleanScenes, teacher=LIVE, needs=_METER)
+    return DataSet(make, examples, length=9, scenes=CleanScenes, teacher=LIVE, needs=MEASURING)
 
 
 def _quadrupled(mix: Mix, examples: int, first: str) -> DataSet:
-    make, needs = partial(passes.quadruple, mix=mix), _METER | {passes.FIRST: first}
+    make, needs = partial(passes.quadruple, mix=mix), MEASURING | {passes.FIRST: first}
     return DataSet(make, examples, length=4, needs=needs)
 
 
@@ -66,20 +57,16 @@ def _guides(base: str, examples: int, first: str) -> Derived:
 
 
 SETS: dict[str, DataSet | Derived] = {
-    "fields": DataSet(fields.fields, 10_000, 256, 12, 1, set_aside=False),
-    "pictures": DataSet(stills.pictures, 32_000, 384, 1, needs=_METER, set_aside=False),
-    "measurements": DataSet(partial(measurements.measurements, mix=_MEASURED), 9000, 320, 4, needs=_FIELDS),
-    "confusing": DataSet(partial(measurements.measurements, mix=_CONFUSING), 3000, 256, 2, needs=_FIELDS),
-    "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=_FIELDS),
-    "mixed-2": _common(1300, 0.6, "meter-1"),
-    "mixed-3": _common(2600, 0.5, "meter-2"),
-    "mixed-4": _common(3000, 0.5, "meter-2", _NOISY),
-    "mixed-5": _common(4200, 0.5, "meter-2", _BROAD),
-    "mixed-6": _common(3000, 0.5, "meter-2", _DEFOCUSED),
-    "grainy": _common(2200, 0.5, "meter-2", _GRAINY),
-    "grainy-2": _common(2200, 0.5, "meter-2", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
+    "mixed-1": DataSet(partial(clips.video, mix=_ORDINARY, own_look=True), 3000, needs=DEINTERLACING),
+    "mixed-2": _common(1300, 0.6, "meter-first"),
+    "mixed-3": _common(2600, 0.5, "meter"),
+    "mixed-4": _common(3000, 0.5, "meter", _NOISY),
+    "mixed-5": _common(4200, 0.5, "meter", _BROAD),
+    "mixed-6": _common(3000, 0.5, "meter", _DEFOCUSED),
+    "grainy": _common(2200, 0.5, "meter", _GRAINY),
+    "grainy-2": _common(2200, 0.5, "meter", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
     "cameras": DataSet(
-        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=_METER
+        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=MEASURING
     ),
     "poor-3": _taught(_POOR, 1000),
     "poor-4": _taught(_VARIED, 1400),
@@ -93,16 +80,6 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-guides": _guides("mixed-3", 1200, "medium-3"),
 }
 
-MEDIUM = Size(INPUTS, OUTPUTS, 32, 24, ((40, 2), (64, 1)))
-LARGE = replace(MEDIUM, neck=32, levels=((48, 3), (64, 2)))
-_MERGING = replace(LARGE, fine=48, neck=48, fine_blocks=2)
-_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, 24, 32, ((32, 1), (48, 1)))
-_DOUBLE = Size(doubling.INPUTS, doubling.OUTPUTS, 24, 32, ((32, 1),))
-_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 40, 40, ((64, 2), (64, 1)), 1)
-_SMALL_DENOISE = Size(denoising.INPUTS, denoising.OUTPUTS, 24, 24, ((32, 1), (32, 1)))
-_FIELD = Size(field_planes.INPUTS, field_planes.OUTPUTS, 32, 32, ((48, 1),), 1, shuffles=False)
-_SMALL_FIELD = replace(_FIELD, fine=16, neck=16, levels=((16, 1),), fine_blocks=0)
-_PICTURE = Size(picture.INPUTS, sum(picture.CHANNELS), 48, 64, ((64, 3),), 2, shuffles=False)
 
 _TRUTH = Fidelity()
 _FILM = Look(teacher=7.0, edges=1.1, clutter=1.8, features=40, coarse_pattern=5)
@@ -113,16 +90,12 @@ _CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=
 _FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
 
 RECIPES = {
-    "fields-1": Recipe(_FIELD, "fields", Deinterlacing(), 12_000, 0.01),
-    "fields-small-1": Recipe(_SMALL_FIELD, "fields", Deinterlacing(), 4000, 0.012),
-    "meter-1": Recipe(None, "measurements", Measuring(), 12_000, 0.005),
-    "meter-2": Recipe(None, "confusing", Measuring(), 2500, 0.0015, "meter-1", 1),
-    "denoise-1": Recipe(_DENOISE, "grainy", Denoising(), 2000, 0.008),
-    "denoise-2": Recipe(_DENOISE, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
-    "denoise-3": Recipe(_DENOISE, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
-    "denoise-4": Recipe(_DENOISE, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
-    "denoise-5": Recipe(_DENOISE, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
-    "denoise-small-1": Recipe(_SMALL_DENOISE, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
+    "denoise-1": Recipe(DENOISING, "grainy", Denoising(), 2000, 0.008),
+    "denoise-2": Recipe(DENOISING, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
+    "denoise-3": Recipe(DENOISING, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
+    "denoise-4": Recipe(DENOISING, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
+    "denoise-5": Recipe(DENOISING, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
+    "denoise-small-1": Recipe(SMALL_DENOISING, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
     # For the least error.
     "medium-1": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
     "medium-2": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
@@ -164,16 +137,14 @@ RECIPES = {
     "large-1": Recipe(MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
-    "large-4": Recipe(_MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
+    "large-4": Recipe(MERGING, "mixed-passes-4", Merging(_TRUTH, 40, 12), 10_000, 0.004, "large-3", 3),
     "large-5": Recipe(
-        _MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
+        MERGING, "mixed-passes-4", Merging(_TRUTH, 48, 12, blurred=5, pristine=2), 2000, 0.0012, "large-4", 4
     ),
-    "chroma-1": Recipe(_CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
-    "chroma-2": Recipe(_CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
-    "double-1": Recipe(_DOUBLE, "mixed-4x", Doubling(), 3000, 0.01),
-    "double-2": Recipe(_DOUBLE, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
-    "picture-1": Recipe(_PICTURE, "pictures", Pictures(), 24_000, 0.006),
-    "picture-2": Recipe(_PICTURE, "pictures", Pictures(), 10_000, 0.003, "picture-1"),
+    "chroma-1": Recipe(CHROMA, "mixed-guides", Chroma(), 6000, 0.008),
+    "chroma-2": Recipe(CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
+    "double-1": Recipe(DOUBLING, "mixed-4x", Doubling(), 3000, 0.01),
+    "double-2": Recipe(DOUBLING, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
     # For live footage.
     "medium-film-1": Recipe(MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
     "medium-film-2": Recipe(MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
@@ -196,9 +167,6 @@ RECIPES = {
 }
 
 SHIPPED = {
-    "fields": "fields-1",
-    "fields-small": "fields-small-1",
-    "meter": "meter-2",
     "denoise": "denoise-5",
     "denoise-small": "denoise-small-1",
     "medium-psnr": "medium-11",
@@ -206,5 +174,4 @@ SHIPPED = {
     "large-psnr": "large-5",
     "chroma-psnr": "chroma-2",
     "double-psnr": "double-2",
-    "picture-psnr": "picture-2",
 }
