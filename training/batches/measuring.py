@@ -16,8 +16,11 @@ BATCH, PATCHES = 28, 7
 _ALONE = 0.25  # the weight of each patch's own error, which teaches far sooner than the pooled one
 
 
-def _bag(clips: Clips, index: int, rng: Generator, count: int) -> tuple[Array, Array]:
-    """Cut patches from an example, on the codec's grid as they will be in use, and return them with its labels."""
+def _bag(clips: Clips, index: int, rng: Generator, count: int, negatives: bool) -> tuple[Array, Array]:
+    """Cut patches from an example, on the codec's grid as they will be in use, and return them with its labels.
+
+    With `negatives`, light and dark change places in half of the examples.
+    """
     frames, labels = clips["frames"][index], clips["labels"][index].astype(np.float32)
     frame = frames[rng.integers(len(frames)), :: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
     if rng.random() < 0.5:
@@ -25,14 +28,15 @@ def _bag(clips: Clips, index: int, rng: Generator, count: int) -> tuple[Array, A
     corners = 16 * rng.integers((len(frame) - SIDE) // 16 + 1, size=(count, 2))
     labels[:2], labels[2] = np.minimum(labels[:2], 2), np.log1p(labels[2])
     patches = floats([frame[y : y + SIDE, x : x + SIDE] for y, x in corners])
-    return normalised(patches * rng.choice([-1, 1])), labels
+    return normalised(patches * rng.choice([-1, 1]) if negatives else patches), labels
 
 
 def readings(
-    network: Meter, clips: Clips, chosen: list[int], rng: Generator, count: int
+    network: Meter, clips: Clips, chosen: list[int], rng: Generator, count: int, negatives: bool = True
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Run the network on the chosen examples. Return each example's pooled reading, each patch's, and the labels."""
-    bags, labels = (stack(p, network) for p in zip(*(_bag(clips, i, rng, count) for i in chosen), strict=True))
+    examples = (_bag(clips, index, rng, count, negatives) for index in chosen)
+    bags, labels = (stack(parts, network) for parts in zip(*examples, strict=True))
     found = network(bags.flatten(0, 1)).unflatten(0, bags.shape[:2])
     alone, weights = found[..., :MEASURES], found[..., MEASURES:].softmax(1)[..., WEIGHT_OF]
     return (alone * weights).sum(1), alone, labels

@@ -94,6 +94,7 @@ _FIRST_STAGES = {
 }
 # These are meant to replace networks in `staged`. `checkpoints/` has the runs that have begun.
 _NOT_SHIPPED = {
+    "drawn-new": Recipe(None, "live-or-drawn", Recognising(), steps=12_000, rate=0.003),
     "medium-psnr-long": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
     "large-psnr-new": Recipe(
         MERGING, "psnr-passes", Merging(Fidelity(), batch=12), 14_000, 0.004, "medium-psnr-long", 1, start=as_average
