@@ -71,7 +71,7 @@ def moving_clip(motion):
     low = np.float32([noisy(cv2.warpAffine(np.float32(scene), shift, (48, 48)), 4) for shift in shifts])
     low[:, :20], low[::2, 30:40, 30:40] = 16, 250
     flow, doubled = np.tile(np.float32(motion), (5, 48, 48, 1)), low.repeat(2, 1).repeat(2, 2)
-    clip = {"low": low, "clean": low, "truth": doubled, "true_chroma": 0 * flow, "ahead": flow, "back": -flow}
+    clip = {"low": low, "clean": low, "truth": doubled, "ahead": flow, "back": -flow}
     return {name: values[None] for name, values in clip.items()} | {"labels": np.float32([[4, 0.5, 0.5, 0, 0]])}
 
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from training.batches.odds import Odds
 from training.batches.recurrent import Loss, scores
 from training.batches.unroll import Restored, restore
-from training.data.clips import TAUGHT
+from training.data.passes import STRIDE
 from training.data.sets import Clips
 from training.data.streams import Sample, Stream
 from training.models.trunk import Trunk
@@ -31,9 +31,9 @@ def as_average(network: Trunk) -> None:
 
 def _sample(clips: Clips, index: int, side: int, rng: Generator | None = None) -> Sample:
     stream = Stream(clips, index, side, rng)
-    stream.time = TAUGHT * (int(rng.integers(clips["forward"].shape[1])) if rng else 1)
+    stream.time = STRIDE * (int(rng.integers(clips["forward"].shape[1])) if rng else 1)
     names = ("forward", "backward")[:: stream.step]
-    passes = [stream.here(name, 2, TAUGHT) for name in names]
+    passes = [stream.here(name, 2, STRIDE) for name in names]
     frame = stream.prepared()
     others = between(frame.features, passes[0], passes[not (rng and rng.random() < _ONE_PASS)])
     return stream.sample(frame, others, np.zeros(0))

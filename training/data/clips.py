@@ -16,7 +16,6 @@ from vsr_cli.estimate.condition import Condition, read
 from vsr_cli.estimate.motion import estimate_flow, invert
 
 GREY = 0.07  # the share of clips without colour
-TAUGHT = 3  # one frame in so many, since the teacher is slow
 
 
 def each_blurred(clip: Array, sigma: float) -> Array:
@@ -88,12 +87,10 @@ def video(
     teacher: Teacher | None = None,
     scale: int = 2,
     soft_truth: float = 0,
-    taught_every: int = TAUGHT,
 ) -> Iterator[Example]:
     """Yield one example of video. A camera's halos are never to be removed unasked, so only the truth may have any.
 
-    `soft_truth` is the share of examples whose truth is itself a little soft, as most real video is. The teacher is
-    shown one frame in `taught_every`.
+    `soft_truth` is the share of examples whose truth is itself a little soft, as most real video is.
     """
     drawn = perhaps_softened(rng, scenes.draw(rng), soft_truth)
     if camera_chroma and rng.random() < camera_chroma:
@@ -105,7 +102,7 @@ def video(
         # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
         made["measured"] = found * floats([not blurred, not blurred, 1])
     if teacher:
-        shown = zip(made["low"][::taught_every], made["chroma"][::taught_every], strict=True)
+        shown = zip(made["low"], made["chroma"], strict=True)
         large = [teacher(luma, chroma) for luma, chroma in shown]
         made["taught"] = resized([floats(large)], made["truth"].shape[1:], BICUBIC)[0].astype(np.float16)
     yield made

@@ -8,7 +8,6 @@ from numpy.random import Generator
 
 from training.data import clips
 from training.data.chains import Mix, degrade
-from training.data.clips import TAUGHT
 from training.data.degradations import BOX, Example, as_planes, resized
 from training.data.scenes import Scenes, log_uniform
 from vsr_cli.arrays import Array, floats
@@ -18,6 +17,7 @@ from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import undo_gaussian
 
 FIRST = "first"  # the name under which a set's `needs` give the recurrent network
+STRIDE = 3  # the passes are stored for one frame in so many, since neighbouring frames teach the same
 
 
 def _prepared(clip: Example) -> list[Prepared]:
@@ -40,10 +40,10 @@ def _run(clip: Example, frames: list[Prepared], step: int) -> list[Fused]:
 
 
 def both_ways(clip: Example) -> Example:
-    """Return the results of a forward and a backward pass, for the frames that a teacher would be shown."""
+    """Return the results of a forward and a backward pass, for every few frames."""
     frames, ways = _prepared(clip), {"forward": 1, "backward": -1}
     return {
-        name: np.array([fused.double for fused in _run(clip, frames, step)[::TAUGHT]], np.float16)
+        name: np.array([fused.double for fused in _run(clip, frames, step)[::STRIDE]], np.float16)
         for name, step in ways.items()
     }
 

@@ -25,9 +25,8 @@ class Sample:
     inputs: Array  # without the past and the memory, through which gradients flow
     flow: Array  # to the stream's previous crop
     truth: Array  # at 2x
-    true_chroma: Array  # for the perceptual loss, which takes whole pictures
     clean: Array  # less the luma as it was given, in units
-    taught: Array | None  # the teacher's picture at 2x, for the frames that have one
+    taught: Array | None  # the teacher's picture at 2x, if the set has it
     estimate: Array | None  # the picture with the least error at 2x, if the set has it
     softness: float  # the σ that the network is told of
 
@@ -80,12 +79,10 @@ class Stream(Track):
 
     def sample(self, frame: Prepared, others: Neighbours, flow: Array) -> Sample:
         """Gather the inputs and the targets for the frame that the stream is at."""
-        every = -(-self.length // len(self.clip["taught"])) if "taught" in self.clip else 0
-        taught = self.here("taught", 2, every) if every and self.time % every == 0 else None
-        truth, clean = (self.here("truth", 2), self.here("true_chroma")), (self.here("clean") - frame.given) / UNIT
-        estimate = self.here("estimate", 2) if "estimate" in self.clip else None
+        truth, clean = self.here("truth", 2), (self.here("clean") - frame.given) / UNIT
+        taught, estimate = (self.here(name, 2) if name in self.clip else None for name in ("taught", "estimate"))
         softness = sum(self.sigmas) / 2
-        return Sample(frame, stacked(frame.features, others), flow, *truth, clean, taught, estimate, softness)
+        return Sample(frame, stacked(frame.features, others), flow, truth, clean, taught, estimate, softness)
 
     def advance(self) -> Sample:
         """Return the sample for the current frame, and move on to the next."""

@@ -1,5 +1,5 @@
 """What training minimises.
 
-`fidelity` is the error from the truth. `taught` gives the finishing networks their look, and `look`, with `features`,
-gave it to the recurrent ones.
+`fidelity` is the error from the truth. `taught` gives a network the look of `film` or `animation`, with the perceptual
+distance in `features`.
 """

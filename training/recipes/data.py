@@ -87,7 +87,6 @@ _NEW = {passes.FIRST: "medium-psnr-long"}
 
 _clip = partial(video, own_look=False, measures=True)
 _psnr_clip = partial(_clip, mix=PSNR_DAMAGE, own_look=True)
-_taught_clip = partial(_clip, taught_every=1)
 _clips = partial(DataSet, length=6, needs=MEASURING)
 _examples = partial(DataSet, side=256, length=6, needs=_ESTIMATORS)
 SETS: dict[str, DataSet | Derived] = {
@@ -104,15 +103,13 @@ SETS: dict[str, DataSet | Derived] = {
     # For live footage.
     "film": _examples(partial(finishing, mix=FILM_DAMAGE, soft_truth=0.1), 6000, scenes=CleanScenes, teacher=LIVE),
     # No truth is softened here: a recurrent network would learn from that to leave soft footage soft.
-    "film-clips": _clips(partial(_taught_clip, mix=FILM_DAMAGE), 1600, scenes=CleanScenes, teacher=LIVE),
+    "film-clips": _clips(partial(_clip, mix=FILM_DAMAGE), 1600, scenes=CleanScenes, teacher=LIVE),
     "film-estimates": Derived("film-clips", passes.estimate, 1600, _LEAST_ERROR),
     "film-colours": _clips(partial(_clip, mix=FILM_DAMAGE, camera_chroma=0.25), 3600, length=4, scenes=CleanScenes),
     "film-guides": Derived("film-colours", passes.guide, 3600, _LEAST_ERROR),
     # For animation.
     "animation": _examples(partial(finishing, mix=ANIMATION_DAMAGE, soft_truth=0.45), 3600, scenes=Cels, teacher=DRAWN),
-    "animation-clips": _clips(
-        partial(_taught_clip, mix=ANIMATION_DAMAGE, soft_truth=0.3), 2000, scenes=Cels, teacher=DRAWN
-    ),
+    "animation-clips": _clips(partial(_clip, mix=ANIMATION_DAMAGE, soft_truth=0.3), 2000, scenes=Cels, teacher=DRAWN),
     "animation-estimates": Derived("animation-clips", passes.estimate, 2000, _LEAST_ERROR),
     # Real animation has been through video, whose chroma is softer than a drawing's and must not be made up.
     "animation-colours": _clips(

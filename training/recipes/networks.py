@@ -63,6 +63,9 @@ SHIPPED = {
     "small-psnr": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
     "picture-psnr": Recipe(PICTURE, "pictures", Pictures(), steps=10_000, rate=0.003, parent="picture-psnr-first"),
     # For live footage.
+    "medium-film": Recipe(
+        MEDIUM, "film-estimates", _fusing(FILM_LOOK, favoured=0.5), 11_000, 0.003, parent="medium-film-first", seed=1
+    ),
     "chroma-film": Recipe(WIDE_CHROMA, "film-guides", Chroma(clean=0.12, saturated=0.25), steps=42_000, rate=0.007),
     "chroma-small": Recipe(SMALL_CHROMA, "film-guides", Chroma(clean=0.2), steps=4000, rate=0.012),
     "finish-film": Recipe(USUAL, "film", Finishing(FILM_LOSS), steps=20_000, rate=0.007),
@@ -88,6 +91,7 @@ SHIPPED = {
 
 _FIRST_STAGES = {
     "picture-psnr-first": Recipe(PICTURE, "pictures", Pictures(), steps=24_000, rate=0.006),
+    "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "small-animation-first": Recipe(SMALL, "animation-estimates", _quick(FUSED_ANIMATION_LOSS), 3500, 0.012),
     "medium-animation-first": Recipe(MEDIUM, "animation-estimates", _fusing(FUSED_ANIMATION_LOSS), 16_000, 0.008),
     "meter-first": Recipe(None, "measurements", Measuring(), steps=12_000, rate=0.005),
@@ -103,9 +107,5 @@ _NOT_SHIPPED = {
     "double-psnr-new": Recipe(DOUBLING, "psnr-4x", Doubling(), steps=16_000, rate=0.008),
     "denoise-new": Recipe(DENOISING, "noisy-clips", Denoising(64, 5, grid=8, compressed=1.5), 32_000, 0.006),
     "denoise-small-new": Recipe(SMALL_DENOISING, "noisy-clips", Denoising(56, 5, 0.85, 8, compressed=3), 6000, 0.01),
-    "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
-    "medium-film-look": Recipe(
-        MEDIUM, "film-estimates", _fusing(FILM_LOOK, favoured=0.5), 11_000, 0.003, parent="medium-film-first", seed=1
-    ),
 }
 RECIPES = SHIPPED | _FIRST_STAGES | _NOT_SHIPPED

@@ -11,18 +11,14 @@ from training.batches.recurrent import Recurrent
 from training.data import clips, passes
 from training.data.chains import Mix
 from training.data.codecs import Quality
-from training.data.scenes import CleanScenes
 from training.data.sets import DataSet, Derived
-from training.data.teachers import LIVE
 from training.losses.fidelity import Fidelity
-from training.losses.look import Look
 from training.recipes.data import DEINTERLACING, MEASURING
 from training.recipes.networks import CHROMA, DENOISING, DOUBLING, LARGE, MEDIUM, MERGING, SMALL_DENOISING
 from training.stages import Recipe
 
 _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
-_POOR = Mix(uncompressed=0.08, soft=0.12, copied=0.32, interlaced=0.04, quality=Quality(26, (3, 18), 1.8), noisy=0.17)
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
 _GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
 _BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
@@ -30,17 +26,11 @@ _DEFOCUSED = replace(
     _BROAD, soft=0.24, blur=(0.5, 1.7), soft_uncompressed=0.2, copied=0.1, quality=Quality(21.5, (2, 11))
 )
 _CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
-_VARIED = replace(_POOR, soft=0.14, copied=0.27, quality=Quality(25, (3, 18), 1.6), scalers=(0.1, 0.55, 0.29, 0.06))
 
 
 def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
     make = partial(clips.video, mix=mix, own_look=True, measures=True, camera_chroma=camera_chroma)
     return DataSet(make, examples, length=8, needs=DEINTERLACING | {"meter": meter})
-
-
-def _taught(mix: Mix, examples: int) -> DataSet:
-    make = partial(clips.video, mix=mix, own_look=False, measures=True)
-    return DataSet(make, examples, length=9, scenes=CleanScenes, teacher=LIVE, needs=MEASURING)
 
 
 def _quadrupled(mix: Mix, examples: int, first: str) -> DataSet:
@@ -68,9 +58,6 @@ SETS: dict[str, DataSet | Derived] = {
     "cameras": DataSet(
         partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=MEASURING
     ),
-    "poor-3": _taught(_POOR, 1000),
-    "poor-4": _taught(_VARIED, 1400),
-    "poor-5": _taught(_VARIED, 2000),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
     "mixed-4x-2": _quadrupled(replace(_BROAD, uncompressed=0.4, quiet=0.8, interlaced=0.02), 1600, "medium-10"),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
@@ -82,12 +69,6 @@ SETS: dict[str, DataSet | Derived] = {
 
 
 _TRUTH = Fidelity()
-_FILM = Look(teacher=7.0, edges=1.1, clutter=1.8, features=40, coarse_pattern=5)
-_CLEANER_FILM = replace(_FILM, teacher=6.0, edges=1.6, clutter=3.2, features=36, steep=(14, 30), flat=(5, 10))
-_CALMER_FILM = replace(_CLEANER_FILM, clutter=4.0, features=32, steep=(18, 34), flat=(7, 13), too_steep=0.6)
-_BOUNDED_FILM = replace(_CALMER_FILM, edges=2.0, clutter=4.4, features=44, bound=3.0)
-_CRISP_FILM = replace(_BOUNDED_FILM, teacher=5.0, edges=2.5, features=58, bound=4.0)
-_FIRM_FILM = replace(_CRISP_FILM, teacher=4.5, edges=1.7, contrast=4.4, clutter=4.8, features=46)
 
 RECIPES = {
     "denoise-1": Recipe(DENOISING, "grainy", Denoising(), 2000, 0.008),
@@ -145,32 +126,12 @@ RECIPES = {
     "chroma-2": Recipe(CHROMA, "mixed-guides", Chroma(0.25), 3000, 0.005, "chroma-1", 1),
     "double-1": Recipe(DOUBLING, "mixed-4x", Doubling(), 3000, 0.01),
     "double-2": Recipe(DOUBLING, "mixed-4x-2", Doubling(), 6000, 0.005, "double-1", 1),
-    # For live footage.
-    "medium-film-1": Recipe(MEDIUM, "poor-3", Recurrent(_FILM, 48, 6), 3750, 0.0035, "medium-4"),
-    "medium-film-2": Recipe(MEDIUM, "poor-3", Recurrent(_CLEANER_FILM, 48, 6), 1750, 0.0025, "medium-film-1", 1),
-    "medium-film-3": Recipe(
-        MEDIUM, "poor-3", Recurrent(_CALMER_FILM, 48, 6, favoured=2), 750, 0.0012, "medium-film-2", 2
-    ),
-    "medium-film-4": Recipe(MEDIUM, "poor-4", Recurrent(_BOUNDED_FILM, 48, 6), 3000, 0.003, "medium-film-3", 3),
-    "medium-film-5": Recipe(
-        MEDIUM, "poor-4", Recurrent(_CRISP_FILM, 48, 6, error=0.4), 2500, 0.0025, "medium-film-4", 4
-    ),
-    "medium-film-6": Recipe(
-        MEDIUM, "poor-5", Recurrent(_CRISP_FILM, 48, 6, favoured=1.3, error=0.4), 15_000, 0.003, "medium-film-5", 5
-    ),
-    "medium-film-7": Recipe(
-        MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, favoured=1.3, error=0.4), 1500, 0.001, "medium-film-6", 6
-    ),
-    "medium-film-8": Recipe(
-        MEDIUM, "poor-5", Recurrent(_FIRM_FILM, 48, 8, error=0.4, blurred=3), 2000, 0.001, "medium-film-7", 7
-    ),
 }
 
 SHIPPED = {
     "denoise": "denoise-5",
     "denoise-small": "denoise-small-1",
     "medium-psnr": "medium-11",
-    "medium-film": "medium-film-8",
     "large-psnr": "large-5",
     "chroma-psnr": "chroma-2",
     "double-psnr": "double-2",

@@ -11,48 +11,17 @@ from vsr_cli.estimate.softness import SOFT, Softness
 from vsr_cli.methods.base import Degradation, Planes
 from vsr_cli.networks.doubling import guided_chroma, quadrupled
 from vsr_cli.networks.finishing import finish
-from vsr_cli.networks.picture import upscale_2x
 from vsr_cli.networks.recurrence import Fused
 from vsr_cli.networks.runtime import Network
 from vsr_cli.operators.deconvolve import undo_gaussian
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import Resample, interpolation
 from vsr_cli.operators.tiles import Region
-from vsr_cli.solvers.conjugate_gradients import dot
-
-# By the source's softness: the share of film's change that is kept, and the σ that smooths it, in pixels at 2x.
-_KEPT, _SMOOTHED = ((0.16, 0.255), (0.74, 1)), ((0.5, 0.8), (0, 0.48))
-_BLURRED = 0.7, 1.0  # σ over which slopes come to be so long that a slight lean in the change moves them
-_MOVED_BACK = 0.6  # the share of the fitted shift; the fit follows the steepest parts, which move most
 
 
 def mixed(first: Planes, second: Planes, share: float) -> Planes:
     """Blend two frames, taking that share of the second."""
     return [cv2.addWeighted(a, 1 - share, b, share, 0) for a, b in zip(first, second, strict=True)]
-
-
-def held_back(fused: Fused, softness: Softness) -> Array:
-    """Return the film network's luma at 2x, with part of its change taken back.
-
-    All of the change would overshoot on a sharp source, and would invent the finest detail of a soft one.
-    """
-    kept, sigma = (float(np.interp(softness.mean, *knots)) for knots in (_KEPT, _SMOOTHED))
-    if kept == 1 and not sigma:
-        return fused.double
-    plain = upscale_2x(fused.given)
-    if sigma:
-        return np.asarray(plain + cv2.GaussianBlur(fused.double - plain, (3, 3), sigma))
-    return cv2.addWeighted(fused.double, kept, plain, 1 - kept, 0)
-
-
-def unshifted(fused: Fused, softness: Softness) -> Array:
-    """Return the luma at 2x, moved back as far as the network's change amounts to a shift of the whole frame."""
-    if not (share := float(np.interp(softness.mean, _BLURRED, (0, _MOVED_BACK)))):
-        return fused.double
-    change = cv2.resize(fused.double, fused.given.shape[::-1], interpolation=cv2.INTER_AREA) - fused.given
-    slopes = (cv2.Sobel(fused.given, -1, *order, ksize=1, scale=0.5) for order in ((0, 1), (1, 0)))
-    down, across = (share * dot(change, slope) / (dot(slope, slope) + 1) for slope in slopes)
-    return cv2.sepFilter2D(fused.double, -1, floats([across, 1, -across]), floats([down, 1, -down]))
 
 
 def oversharpened(result: Array, softness: Softness, zoom: float, sharpen: float) -> Array:

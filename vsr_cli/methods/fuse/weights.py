@@ -21,7 +21,6 @@ class Weights:
     both_ways: bool = False  # without a merging network, the mean of a pass in each direction is taken
     finish: str | None = None  # turns the least-error estimate into the tune's look, at 2x or 4x
     share: float = 1  # of the merged picture, beside the passes' mean; alone, it overshoots on some shots
-    corrected: bool = False  # the first network overshoots and shifts, so part of its change is taken back
 
     @property
     def views(self) -> int:
@@ -41,7 +40,7 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("small", "film"): Weights("small-psnr", "chroma-small", _DOUBLE),
     ("small", "animation"): Weights("small-animation", "chroma-small-animation", _DOUBLE),
     ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE),
-    ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE, corrected=True),
+    ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", _DOUBLE),
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE, "large-psnr", thorough=True, share=0.5),
     ("large", "film"): replace(ESTIMATE, both_ways=True, finish="finish-film-wide"),

@@ -14,7 +14,7 @@ from vsr_cli.methods.fuse.colour import Colour
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Forward
 from vsr_cli.methods.fuse.recipes.stages import Stages
-from vsr_cli.methods.fuse.resample import Resampler, held_back, oversharpened, unshifted
+from vsr_cli.methods.fuse.resample import Resampler, oversharpened
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import Tune, Weights, weights_for
 from vsr_cli.networks.devices import CPU
@@ -77,9 +77,6 @@ class Video(Stages[Fused]):
     def _as_fused(self, step: Step, fused: Fused) -> Planes:
         """Return the output's planes, with the look of the recurrent network itself."""
         found = step.frame.condition
-        if self.row.corrected:
-            fused = replace(fused, double=held_back(fused, found.softness))
-            fused = replace(fused, double=unshifted(fused, found.softness))
         if found.kept:  # the networks see softness for themselves, and undo some of it whatever they are told
             fused = replace(
                 fused, double=fused.double + np.float32(found.kept) * (upscale_2x(fused.clean) - fused.double)
