@@ -95,6 +95,22 @@ class Cels(CleanScenes):
         return np.clip(frames, 0, 255, out=frames)
 
 
+class _Live(Scenes):
+    """Draws live scenes, some of them as smooth and bold as plastic, so that only outlines tell a drawing from them."""
+
+    synthetic = 0
+    glossy = 0.4  # the share that is smoothed
+
+    def draw(self, rng: Generator) -> Array:
+        frames = super().draw(rng)
+        if rng.random() >= self.glossy:
+            return frames
+        side, mean = int(rng.choice([3, 5])), frames[..., 0].mean()
+        frames = np.stack([cv2.bilateralFilter(cv2.medianBlur(floats(frame), side), 7, 25, 3) for frame in frames])
+        frames[..., 0] = mean + rng.uniform(1, 2) * (frames[..., 0] - mean)
+        return floats(np.clip(frames, 0, 255))
+
+
 class LiveOrDrawn(Cels):
     """Draws cels that always have a figure, and has live scenes beside them."""
 
@@ -102,5 +118,4 @@ class LiveOrDrawn(Cels):
 
     def __init__(self, files: Sequence[Path], sources: Sources, side: int, length: int, channels: int) -> None:
         super().__init__(files, sources, side, length, channels)
-        self.live = Scenes([path for path in files if not is_painted(path)], sources, side, length, channels)
-        self.live.synthetic = 0
+        self.live = _Live([path for path in files if not is_painted(path)], sources, side, length, channels)

@@ -81,9 +81,8 @@ CONFUSING_DAMAGE = replace(MEASURED_DAMAGE, soft=0.36, copied=0.14, tape=0.55, s
 # The networks that run while a set is made, each with its recipe. They are built first.
 DEINTERLACING = {name: name for name in ("fields", "fields-small")}
 MEASURING = DEINTERLACING | {"meter": "meter"}
-_ESTIMATORS = MEASURING | {name: name for name in ("picture-psnr", "chroma-film")} | {"medium-psnr": "medium-11"}
-_LEAST_ERROR = {passes.FIRST: _ESTIMATORS["medium-psnr"]}
-_NEW = {passes.FIRST: "medium-psnr-long"}
+_ESTIMATORS = MEASURING | {name: name for name in ("medium-psnr", "picture-psnr", "chroma-film")}
+_LEAST_ERROR = {passes.FIRST: "medium-psnr"}
 
 _clip = partial(video, own_look=False, measures=True)
 _psnr_clip = partial(_clip, mix=PSNR_DAMAGE, own_look=True)
@@ -94,10 +93,10 @@ SETS: dict[str, DataSet | Derived] = {
     "psnr-clips": _clips(_psnr_clip, 4200, length=8),
     # A pass grows sharper over many frames. A merging network that had seen only short ones would overshoot.
     "psnr-shots": _clips(_psnr_clip, 1500, length=16),
-    "psnr-passes": Derived("psnr-shots", passes.both_ways, 1500, _NEW),
+    "psnr-passes": Derived("psnr-shots", passes.both_ways, 1500, _LEAST_ERROR),
     "psnr-colours": _clips(partial(_psnr_clip, camera_chroma=0.5), 3000, length=4),
-    "psnr-guides": Derived("psnr-colours", passes.guide, 3000, _NEW),
-    "psnr-4x": _clips(partial(passes.quadruple, mix=PSNR_DAMAGE), 2400, length=4, needs=MEASURING | _NEW),
+    "psnr-guides": Derived("psnr-colours", passes.guide, 3000, _LEAST_ERROR),
+    "psnr-4x": _clips(partial(passes.quadruple, mix=PSNR_DAMAGE), 2400, length=4, needs=MEASURING | _LEAST_ERROR),
     "pictures": DataSet(pictures, 32_000, side=384, length=1, needs=MEASURING, set_aside=False),
     "noisy-clips": _clips(partial(_psnr_clip, mix=CAMERA_DAMAGE), 4000, length=8),
     # For live footage.

@@ -61,6 +61,7 @@ _quick = partial(_fusing, crop=40, no_next=0.85)  # `fast` does not wait for the
 SHIPPED = {
     # For the least error. So small a network gives up on grain unless it meets plenty.
     "small-psnr": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
+    "medium-psnr": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
     "picture-psnr": Recipe(PICTURE, "pictures", Pictures(), steps=10_000, rate=0.003, parent="picture-psnr-first"),
     # For live footage.
     "medium-film": Recipe(
@@ -98,10 +99,8 @@ _FIRST_STAGES = {
 }
 # These are meant to replace networks in `staged`. `checkpoints/` has the runs that have begun.
 _NOT_SHIPPED = {
-    "drawn-new": Recipe(None, "live-or-drawn", Recognising(), steps=12_000, rate=0.003),
-    "medium-psnr-long": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
     "large-psnr-new": Recipe(
-        MERGING, "psnr-passes", Merging(Fidelity(), batch=12), 14_000, 0.004, "medium-psnr-long", 1, start=as_average
+        MERGING, "psnr-passes", Merging(Fidelity(), batch=12), 14_000, 0.004, "medium-psnr", 1, start=as_average
     ),
     "chroma-psnr-new": Recipe(CHROMA, "psnr-guides", Chroma(clean=0.25), steps=14_000, rate=0.008),
     "double-psnr-new": Recipe(DOUBLING, "psnr-4x", Doubling(), steps=16_000, rate=0.008),

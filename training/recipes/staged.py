@@ -22,9 +22,6 @@ _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 1
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
 _GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
 _BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
-_DEFOCUSED = replace(
-    _BROAD, soft=0.24, blur=(0.5, 1.7), soft_uncompressed=0.2, copied=0.1, quality=Quality(21.5, (2, 11))
-)
 _CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 
 
@@ -52,7 +49,6 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-3": _common(2600, 0.5, "meter"),
     "mixed-4": _common(3000, 0.5, "meter", _NOISY),
     "mixed-5": _common(4200, 0.5, "meter", _BROAD),
-    "mixed-6": _common(3000, 0.5, "meter", _DEFOCUSED),
     "grainy": _common(2200, 0.5, "meter", _GRAINY),
     "grainy-2": _common(2200, 0.5, "meter", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
     "cameras": DataSet(
@@ -77,7 +73,7 @@ RECIPES = {
     "denoise-4": Recipe(DENOISING, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
     "denoise-5": Recipe(DENOISING, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
     "denoise-small-1": Recipe(SMALL_DENOISING, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
-    # For the least error.
+    # The recurrent network that `large-psnr` began as, and that made the data for the networks below it.
     "medium-1": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
     "medium-2": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
     "medium-3": Recipe(MEDIUM, "mixed-2", Recurrent(_TRUTH, 48, 6), 3750, 0.0016, "medium-2", 2),
@@ -106,15 +102,6 @@ RECIPES = {
         "medium-9",
         9,
     ),
-    "medium-11": Recipe(
-        LARGE,
-        "mixed-6",
-        Recurrent(_TRUTH, 48, 8, grainy=1.7, error=0.5, interlaced=2, blurred=1.5),
-        5000,
-        0.0012,
-        "medium-10",
-        10,
-    ),
     "large-1": Recipe(MEDIUM, "mixed-passes", Merging(_TRUTH), 4000, 0.004, "medium-5", start=as_average),
     "large-2": Recipe(LARGE, "mixed-passes-2", Merging(_TRUTH), 5500, 0.004, "large-1", 1),
     "large-3": Recipe(LARGE, "mixed-passes-3", Merging(_TRUTH, 48, 10), 1500, 0.001, "large-2", 2),
@@ -131,7 +118,6 @@ RECIPES = {
 SHIPPED = {
     "denoise": "denoise-5",
     "denoise-small": "denoise-small-1",
-    "medium-psnr": "medium-11",
     "large-psnr": "large-5",
     "chroma-psnr": "chroma-2",
     "double-psnr": "double-2",
