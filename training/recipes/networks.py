@@ -81,6 +81,9 @@ SHIPPED = {
     "chroma-animation": Recipe(WIDE_CHROMA, "animation-guides", Chroma(clean=0.15), steps=18_000, rate=0.008),
     "chroma-small-animation": Recipe(SMALL_CHROMA, "animation-guides", Chroma(clean=0.15), steps=4000, rate=0.012),
     "finish-animation": Recipe(USUAL, "animation", Finishing(ANIMATION_LOSS), steps=16_000, rate=0.007),
+    # For denoising at the same size.
+    "denoise": Recipe(DENOISING, "noisy-clips", Denoising(64, 5, grid=8, compressed=1.5), 32_000, 0.006),
+    "denoise-small": Recipe(SMALL_DENOISING, "noisy-clips", Denoising(56, 5, 0.85, 8, compressed=3), 6000, 0.01),
     # For what is done before any of those.
     "fields": Recipe(FIELDS, "fields", Deinterlacing(), steps=12_000, rate=0.01),
     "fields-small": Recipe(SMALL_FIELDS, "fields", Deinterlacing(), steps=4000, rate=0.012),
@@ -99,12 +102,11 @@ _FIRST_STAGES = {
 }
 # These are meant to replace networks in `staged`. `checkpoints/` has the runs that have begun.
 _NOT_SHIPPED = {
+    "picture-psnr-new": Recipe(PICTURE, "pictures", Pictures(), steps=40_000, rate=0.006),
     "large-psnr-new": Recipe(
         MERGING, "psnr-passes", Merging(Fidelity(), batch=12), 14_000, 0.004, "medium-psnr", 1, start=as_average
     ),
     "chroma-psnr-new": Recipe(CHROMA, "psnr-guides", Chroma(clean=0.25), steps=14_000, rate=0.008),
     "double-psnr-new": Recipe(DOUBLING, "psnr-4x", Doubling(), steps=16_000, rate=0.008),
-    "denoise-new": Recipe(DENOISING, "noisy-clips", Denoising(64, 5, grid=8, compressed=1.5), 32_000, 0.006),
-    "denoise-small-new": Recipe(SMALL_DENOISING, "noisy-clips", Denoising(56, 5, 0.85, 8, compressed=3), 6000, 0.01),
 }
 RECIPES = SHIPPED | _FIRST_STAGES | _NOT_SHIPPED

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 from training.batches.chroma import Chroma
-from training.batches.denoising import Denoising
 from training.batches.doubling import Doubling
 from training.batches.merging import Merging, as_average
 from training.batches.recurrent import Recurrent
@@ -14,15 +13,13 @@ from training.data.codecs import Quality
 from training.data.sets import DataSet, Derived
 from training.losses.fidelity import Fidelity
 from training.recipes.data import DEINTERLACING, MEASURING
-from training.recipes.networks import CHROMA, DENOISING, DOUBLING, LARGE, MEDIUM, MERGING, SMALL_DENOISING
+from training.recipes.networks import CHROMA, DOUBLING, LARGE, MEDIUM, MERGING
 from training.stages import Recipe
 
 _ORDINARY = Mix(uncompressed=0.23, soft=0.15, copied=0.17, interlaced=0.07, quality=Quality(23.5, (2, 16)))
 _COMMON = replace(_ORDINARY, soft=0.19, copied=0.13, quality=Quality(22.5, (2, 11)), overlaid=0.08, noisy=0.3)
 _NOISY = replace(_COMMON, uncompressed=0.28, quiet=0.38, noisy=0.36, copied=0.12, soft=0.18)
-_GRAINY = Mix(0.58, 0, 0.04, 0, Quality(26, (3, 14), 1.5), overlaid=0.06, noisy=0.42, quiet=0.06)
 _BROAD = replace(_NOISY, uncompressed=0.26, quiet=0.48, noisy=0.3, interlaced=0.12, soft=0.17)
-_CAMERAS = replace(_GRAINY, uncompressed=0.3, quality=Quality(24, (4, 13), 2), noisy=0.44, grain=(3, 11))
 
 
 def _common(examples: int, camera_chroma: float, meter: str, mix: Mix = _COMMON) -> DataSet:
@@ -49,11 +46,6 @@ SETS: dict[str, DataSet | Derived] = {
     "mixed-3": _common(2600, 0.5, "meter"),
     "mixed-4": _common(3000, 0.5, "meter", _NOISY),
     "mixed-5": _common(4200, 0.5, "meter", _BROAD),
-    "grainy": _common(2200, 0.5, "meter", _GRAINY),
-    "grainy-2": _common(2200, 0.5, "meter", replace(_CAMERAS, uncompressed=0.5, noisy=0.55)),
-    "cameras": DataSet(
-        partial(clips.video, mix=_CAMERAS, own_look=True, measures=True, scale=1), 1900, 128, needs=MEASURING
-    ),
     "mixed-4x": _quadrupled(_ORDINARY, 600, "medium-4"),
     "mixed-4x-2": _quadrupled(replace(_BROAD, uncompressed=0.4, quiet=0.8, interlaced=0.02), 1600, "medium-10"),
     "mixed-passes": _passes("mixed-3", 1200, "medium-5"),
@@ -67,12 +59,6 @@ SETS: dict[str, DataSet | Derived] = {
 _TRUTH = Fidelity()
 
 RECIPES = {
-    "denoise-1": Recipe(DENOISING, "grainy", Denoising(), 2000, 0.008),
-    "denoise-2": Recipe(DENOISING, "grainy", Denoising(grid=8, compressed=2.2), 13_000, 0.005, "denoise-1", 1),
-    "denoise-3": Recipe(DENOISING, "cameras", Denoising(72, 4, grid=8), 6500, 0.002, "denoise-2", 2),
-    "denoise-4": Recipe(DENOISING, "grainy", Denoising(72, 5, grid=8, compressed=1.5), 750, 0.0004, "denoise-3", 3),
-    "denoise-5": Recipe(DENOISING, "grainy-2", Denoising(72, 5, grid=8, compressed=1.5), 7000, 0.0018, "denoise-4", 4),
-    "denoise-small-1": Recipe(SMALL_DENOISING, "cameras", Denoising(56, 5, 0.85, 8, compressed=3), 3000, 0.01),
     # The recurrent network that `large-psnr` began as, and that made the data for the networks below it.
     "medium-1": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH), 16_000, 0.008),
     "medium-2": Recipe(MEDIUM, "mixed-1", Recurrent(_TRUTH, 48, 6), 2500, 0.002, "medium-1", 1),
@@ -116,8 +102,6 @@ RECIPES = {
 }
 
 SHIPPED = {
-    "denoise": "denoise-5",
-    "denoise-small": "denoise-small-1",
     "large-psnr": "large-5",
     "chroma-psnr": "chroma-2",
     "double-psnr": "double-2",
