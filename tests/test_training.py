@@ -97,10 +97,11 @@ def builder(scratch, monkeypatch):
     runtime.unload()
 
 
-def test_every_shipped_weight_came_from_its_recipe():
+def test_every_shipped_weight_came_from_its_recipe_in_at_most_two_stages():
     entries = descriptor.manifest(descriptor.WEIGHTS)
-    assert {name: each.stages[-1].recipe for name, each in entries.items()} == SHIPPED
+    assert {name: each.stages[-1].recipe for name, each in entries.items()} == {name: name for name in SHIPPED}
     for each in entries.values():
+        assert len(each.stages) <= 2
         parents = [None, *(stage.recipe for stage in each.stages)]
         for stage, parent in zip(each.stages, parents, strict=False):
             recipe = RECIPES[stage.recipe]
@@ -134,7 +135,7 @@ def test_one_command_builds_every_weight_from_nothing_and_sr_runs_them(builder, 
     result = np.array([*vsr_cli.enlarge_video(low, 4, preset="best", tune="animation")])
     assert np.abs(shrink(np.float32(result), 4) - low).mean() < 6
     planes = np.random.default_rng(0).normal(0, 0.4, (INPUTS, 20, 28)).astype(np.float32)
-    wanted = builder.trained(SHIPPED["medium-film"])[0](torch.from_numpy(planes[None]))[0].detach().numpy()
+    wanted = builder.trained("medium-film")[0](torch.from_numpy(planes[None]))[0].detach().numpy()
     np.testing.assert_allclose(runtime.network("medium-film")(planes), wanted, atol=1e-4)
     assert_every_kind_of_step_keeps_to_its_device(builder)  # here, since making all the data takes a minute
 
@@ -189,7 +190,7 @@ def test_the_picture_network_is_trained_through_the_steps_that_sr_runs(builder):
     planes, hints = np.float32([picture(64, 80, seed) for seed in range(3)]), PictureHints((3, 1, 2), 0.7, 0.4)
     planes[:, :24] = 16
     with torch.no_grad():
-        network = builder.trained(SHIPPED["picture-psnr"])[0]
+        network = builder.trained("picture-psnr")[0]
         trained = pictures.restore(network, torch.from_numpy(planes)[None], torch.from_numpy(hints.as_inputs())[None])
     run = restore_planes(runtime.network("picture-psnr"), list(planes), hints, 4, 1)
     for index, sizes in enumerate(run):
@@ -203,7 +204,7 @@ def test_fusion_is_trained_through_the_steps_that_sr_runs(builder, motion):
     clips = moving_clip(motion)
     stream, recurrence, last = Stream(clips, 0, 48), Recurrence(runtime.network("medium-psnr")), None
     with torch.no_grad():
-        for made in unroll(builder.trained(SHIPPED["medium-psnr"])[0], [stream], 4):
+        for made in unroll(builder.trained("medium-psnr")[0], [stream], 4):
             (sample,) = made.samples
             fused = recurrence.step(sample.frame, last and sample.flow, sample.inputs[AHEAD])
             assert np.abs(fused.double - made.luma[0].numpy()).mean() < 0.02
@@ -213,7 +214,7 @@ def test_fusion_is_trained_through_the_steps_that_sr_runs(builder, motion):
 
 def test_denoising_is_trained_through_the_steps_that_sr_runs(builder):
     builder.adopt(descriptor.WEIGHTS)
-    network, denoiser = builder.trained(SHIPPED["denoise"])[0], Denoiser(runtime.network("denoise"))
+    network, denoiser = builder.trained("denoise")[0], Denoiser(runtime.network("denoise"))
     state, flow = (torch.zeros(1, 48, 48), torch.zeros(1, 4, 24, 24)), np.full((24, 24, 2), 0.65, np.float32)
     for time, luma in enumerate(moving_clip((-1.3, -1.3))["low"][0]):
         frame = Cells.of(luma, Hints(), None)

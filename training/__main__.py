@@ -27,9 +27,7 @@ def _compare_with_list(sources: Sources) -> None:
 
 
 @click.command()
-@click.argument(
-    "names", metavar="NAME...", nargs=-1, required=True, type=click.Choice(["all", *SHIPPED, *RECIPES, *SETS])
-)
+@click.argument("names", metavar="NAME...", nargs=-1, required=True, type=click.Choice(["all", *RECIPES, *SETS]))
 @click.option("--footage", type=FOLDER, help="Pictures and clips to learn from. Needed to make any data.")
 @click.option("--fonts", type=FOLDER, help="TrueType fonts, for drawn text.")
 @click.option("--clip-art", type=FOLDER, help="SVG drawings, for the weights for animation.")
@@ -78,13 +76,12 @@ def main(
     if to_pack:
         needed: dict[str, Path] = {}
         for name in wanted:
-            stage = SHIPPED.get(name, name)
-            needed |= builder.data_for(stage) if stage in RECIPES else {name: builder.data(name)}
+            needed |= builder.data_for(name) if name in RECIPES else {name: builder.data(name)}
         click.echo(f"{to_pack}: holds up to {pack.pack(needed, to_pack, pack_size * 10**6)} examples of each set")
         return
     for name in wanted:
         if name in SHIPPED:
-            builder.export(SHIPPED[name], name, folder)
+            builder.export(name, name, folder)
         elif name in RECIPES:
             builder.trained(name)
         else:

@@ -108,8 +108,6 @@ class Builder:
             network = recipe.network()
             if parent:
                 (network.grow_from if isinstance(network, Trunk) else network.load_state_dict)(parent.state_dict())
-            if recipe.start:
-                recipe.start(network)
             network.to(self.device)
             path.parent.mkdir(parents=True, exist_ok=True)
             if not path.exists() and (CHECKPOINTS / path.name).exists():

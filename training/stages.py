@@ -1,6 +1,6 @@
 """What a stage of training consists of."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -31,7 +31,6 @@ class Recipe:
     rate: float
     parent: str | None = None  # the stage whose weights it starts from; without one they are random
     seed: int = 0
-    start: Callable[[Any], None] | None = None  # changes the weights before the first step
 
     def network(self) -> Trunk | Meter:
         return Trunk(self.size) if self.size else Meter()

@@ -12,7 +12,12 @@ from tests.scenes import pan, psnr
 from vsr_cli.networks import devices, runtime
 from vsr_cli.networks.backends import onnx
 
-CHOICES = {"model": ("--model", "model.onnx"), "best": ("--preset", "best"), "best at 4x": ("-p", "best", "-s", 4)}
+CHOICES = {
+    "model": ("--model", "model.onnx"),
+    "best": ("--preset", "best"),
+    "best at 4x": ("-p", "best", "-s", 4),
+    "least error": ("-p", "best", "--tune", "psnr"),
+}
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ import numpy as np
 from training.data.sets import Clips
 from vsr_cli.arrays import Array, floats
 
-_SOFT, _BLURRED = 0.55, 0.75  # σ in pixels
+_SOFT = 0.55  # σ in pixels
 _GRAINY = 3  # σ in levels
 
 
@@ -27,16 +27,11 @@ class Odds:
 
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
     grainy: float = 1.0  # and one that is noisy and uncompressed
-    pristine: float = 1.0  # and one that has neither noise nor compression
-    interlaced: float = 1.0  # a further factor on the odds of an interlaced clip
-    blurred: float = 1.0  # and on those of a very soft one
-    compressed: float = 1.0  # and on those of one that has been through a codec
+    compressed: float = 1.0  # a further factor on the odds of a clip that has been through a codec
 
     def chances(self, clips: Clips) -> Array | None:
         """Return the probability of drawing each clip, or None if they are all alike."""
-        noise, down, across, codec_error, interlaced = clips["labels"].T
-        kinds = _soft_or_noisy(clips), noise > _GRAINY, noise >= 0
-        odds = np.select(kinds, (self.favoured, self.grainy, self.pristine), 1.0)
-        odds *= np.where(interlaced, self.interlaced, 1) * np.where(codec_error > 0, self.compressed, 1)
-        odds *= np.where(np.minimum(down, across) > _BLURRED, self.blurred, 1)
+        noise, _, _, codec_error, _ = clips["labels"].T
+        odds = np.select((_soft_or_noisy(clips), noise > _GRAINY), (self.favoured, self.grainy), 1.0)
+        odds *= np.where(codec_error > 0, self.compressed, 1)
         return odds / odds.sum() if np.ptp(odds) else None

@@ -82,10 +82,8 @@ def video(
     rng: Generator,
     mix: Mix,
     own_look: bool,
-    measures: bool = False,
     camera_chroma: float = 0,
     teacher: Teacher | None = None,
-    scale: int = 2,
     soft_truth: float = 0,
 ) -> Iterator[Example]:
     """Yield one example of video. A camera's halos are never to be removed unasked, so only the truth may have any.
@@ -96,11 +94,9 @@ def video(
     if camera_chroma and rng.random() < camera_chroma:
         drawn = _with_camera_chroma(rng, drawn)
     clip, blurred = _with_deliberate_look(rng, drawn) if own_look else (drawn, False)
-    made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), scale))
-    if measures:
-        found = measured(made)
-        # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
-        made["measured"] = found * floats([not blurred, not blurred, 1])
+    made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), 2))
+    # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
+    made["measured"] = measured(made) * floats([not blurred, not blurred, 1])
     if teacher:
         shown = zip(made["low"], made["chroma"], strict=True)
         large = [teacher(luma, chroma) for luma, chroma in shown]

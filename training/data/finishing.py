@@ -13,7 +13,7 @@ from numpy.random import Generator
 from training.data import stills
 from training.data.chains import Mix, degrade
 from training.data.clips import GREY, perhaps_softened
-from training.data.degradations import BICUBIC, BOX, LANCZOS, Example, as_planes, resized, to_bytes
+from training.data.degradations import LANCZOS, Example, as_planes, resized, to_bytes
 from training.data.scenes import Scenes
 from training.data.screenshots import screenshot
 from training.data.teachers import Teacher
@@ -31,8 +31,8 @@ from vsr_cli.operators.colour import to_luma_chroma, to_rgb
 from vsr_cli.operators.grid import Grid
 
 _AT_2X = 0.35  # the share of examples whose truth has only twice the source's size
-_PICTURES = 0.16  # the share that are single pictures
-_TEXT_IN_PICTURES, _TEXT_IN_CLIPS = 0.2, 0.02  # the share of each kind that is nothing but text
+_PICTURES = 0.2  # the share that are single pictures
+_TEXT_IN_PICTURES, _TEXT_IN_CLIPS = 0.35, 0.03  # the share of each kind that is nothing but text
 _BOTH_WAYS = 0.35  # the share of clips that are fused in both directions
 
 
@@ -64,13 +64,15 @@ def _from_clip(rng: Generator, scenes: Scenes, clip: Array, scale: int, mix: Mix
     return frames[wanted].planes, estimate, [plane[wanted] for plane in made.truth]
 
 
-def _from_picture(rng: Generator, picture: Array, scale: int, grey: bool) -> tuple[Planes, Planes, Planes]:
+def _from_picture(
+    rng: Generator, picture: Array, scale: int, grey: bool, is_text: bool
+) -> tuple[Planes, Planes, Planes]:
     """Shrink a picture, perhaps add noise or compress it, and restore it. Return its source, estimate and truth."""
     rgb = np.clip(floats(to_rgb(list(np.moveaxis(picture, -1, 0)))), 0, 255)
     side = len(picture) // scale
-    (small,) = resized([rgb], (side, side), (BICUBIC, BICUBIC, BOX, LANCZOS)[rng.integers(4)])
+    (small,) = resized([rgb], (side, side), stills.random_kernel(rng, is_text))
     small = to_bytes(stills.with_noise(rng, small, grey) if rng.random() < 0.2 else small)
-    if rng.random() < 0.55:
+    if rng.random() < (0.3 if is_text else 0.55):  # most screenshots are saved without loss
         small = stills.saved_as_photograph(rng, small, poor=True)
     source = to_luma_chroma(list(floats(small)))
     noise = tuple(estimate_noise([[plane]], index > 0) for index, plane in enumerate(source))
@@ -90,20 +92,19 @@ def finishing(scenes: Scenes, rng: Generator, mix: Mix, teacher: Teacher, soft_t
     """
     side, scale = scenes.side // 4, 2 if rng.random() < _AT_2X else 4
     is_picture, grey = rng.random() < _PICTURES, rng.random() < GREY
-    if rng.random() < (_TEXT_IN_PICTURES if is_picture else _TEXT_IN_CLIPS):
-        clip = screenshot(rng, scenes, scale)
-    else:
-        clip = scenes.draw(rng)
+    is_text = rng.random() < (_TEXT_IN_PICTURES if is_picture else _TEXT_IN_CLIPS)
+    clip = screenshot(rng, scenes, scale) if is_text else scenes.draw(rng)
     start = (scenes.side - scale * side) // 2
     clip = floats(clip[: 1 if is_picture else None, start : start + scale * side, start : start + scale * side])
     clip = perhaps_softened(rng, clip, soft_truth)
     if grey:
         clip[..., 1:] = 128
     if is_picture:
-        source, estimate, truth = _from_picture(rng, clip[0], scale, grey)
+        source, estimate, truth = _from_picture(rng, clip[0], scale, grey, is_text)
     else:
         source, estimate, truth = _from_clip(rng, scenes, clip, scale, mix)
-    taught = teacher.planes(source[0], np.dstack(source[1:]) - 128)
+    # The teacher draws letters thinner and darker than they are, and the truth of text is crisp already.
+    taught = truth if is_text else teacher.planes(source[0], np.dstack(source[1:]) - 128)
     yield {
         "source": to_bytes(source[0][None]),
         "estimate": np.array(estimate, np.float16),

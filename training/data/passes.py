@@ -1,4 +1,4 @@
-"""Examples for the networks that build on another's results: merging two passes, and going on from 2x to 4x."""
+"""Examples for the networks that build on a recurrent network's result, such as those for chroma and for 4x."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,12 +12,11 @@ from training.data.degradations import BOX, Example, as_planes, resized
 from training.data.scenes import Scenes, log_uniform
 from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.features import Hints
-from vsr_cli.networks.recurrence import Fused, Prepared, Recurrence
+from vsr_cli.networks.recurrence import Prepared, Recurrence
 from vsr_cli.networks.runtime import network
 from vsr_cli.operators.deconvolve import undo_gaussian
 
 FIRST = "first"  # the name under which a set's `needs` give the recurrent network
-STRIDE = 3  # the passes are stored for one frame in so many, since neighbouring frames teach the same
 
 
 def _prepared(clip: Example) -> list[Prepared]:
@@ -30,27 +29,14 @@ def _prepared(clip: Example) -> list[Prepared]:
     return frames
 
 
-def _run(clip: Example, frames: list[Prepared], step: int) -> list[Fused]:
-    behind, ahead = (floats(clip[way][::step]) for way in ("back", "ahead")[::step])
-    recurrence, frames = Recurrence(network(FIRST, int8=True)), frames[::step]
+def _forward_pass(clip: Example) -> Array:
+    """Return every frame's luma at 2x, from one pass through the clip."""
+    recurrence, frames = Recurrence(network(FIRST, int8=True)), _prepared(clip)
+    behind, ahead = floats(clip["back"]), floats(clip["ahead"])
     nexts = [
         frame.aligned(other.features.luma, flow) for frame, other, flow in zip(frames, frames[1:], ahead, strict=False)
     ]
-    return [recurrence.step(*inputs) for inputs in zip(frames, behind, [*nexts, None], strict=True)][::step]
-
-
-def both_ways(clip: Example) -> Example:
-    """Return the results of a forward and a backward pass, for every few frames."""
-    frames, ways = _prepared(clip), {"forward": 1, "backward": -1}
-    return {
-        name: np.array([fused.double for fused in _run(clip, frames, step)[::STRIDE]], np.float16)
-        for name, step in ways.items()
-    }
-
-
-def _forward_pass(clip: Example) -> Array:
-    """Return every frame's luma at 2x, from one pass through the clip."""
-    return floats([fused.double for fused in _run(clip, _prepared(clip), 1)])
+    return floats([recurrence.step(*inputs).double for inputs in zip(frames, behind, [*nexts, None], strict=True)])
 
 
 def guide(clip: Example) -> Example:
@@ -70,4 +56,4 @@ def quadruple(scenes: Scenes, rng: Generator, mix: Mix) -> Iterator[Example]:
         drawn = clips.each_blurred(drawn, log_uniform(rng, 0.4, 1.3))
     clip = clips.example(rng, degrade(rng, scenes, as_planes(drawn), replace(mix, sharpened=0), 4))
     time = scenes.length - 2
-    yield {"double": _run(clip, _prepared(clip), 1)[time].double.astype(np.float16), "truth": clip["truth"][time]}
+    yield {"double": _forward_pass(clip)[time].astype(np.float16), "truth": clip["truth"][time]}

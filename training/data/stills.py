@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 from numpy.random import Generator
+from PIL.Image import Resampling
 
 from training.data.degradations import BICUBIC, BILINEAR, BOX, LANCZOS, Example, add_noise, lens, resized, to_bytes
 from training.data.scenes import Scenes, log_uniform
@@ -19,7 +20,14 @@ from vsr_cli.operators.colour import to_luma_chroma, to_rgb
 
 _TILES = 5  # from each damaged picture
 TILE = 48  # pixels a side of an example's input
-_KERNELS, _ODDS = (BICUBIC, LANCZOS, BOX, BILINEAR), (0.6, 0.12, 0.23, 0.05)
+_KERNELS = BICUBIC, LANCZOS, BOX, BILINEAR
+_PHOTOGRAPH_ODDS = 0.6, 0.12, 0.23, 0.05
+_SCREEN_ODDS = 0.2, 0.05, 0.7, 0.05  # a screen shades each pixel by how much of it a letter covers, as a box does
+
+
+def random_kernel(rng: Generator, is_text: bool) -> Resampling:
+    """Pick the kernel that shrinks a photograph or a screenshot."""
+    return _KERNELS[rng.choice(len(_KERNELS), p=_SCREEN_ODDS if is_text else _PHOTOGRAPH_ODDS)]
 
 
 def _camera_noise(rng: Generator, rgb: Array, grey: bool) -> Array:
@@ -58,7 +66,9 @@ def saved_as_photograph(rng: Generator, rgb: Array, poor: bool) -> Array:
     return np.moveaxis(np.asarray(cv2.imdecode(saved[1], cv2.IMREAD_COLOR)), -1, 0)[::-1]
 
 
-def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, keeps_softness: bool) -> Iterator[Example]:
+def _degraded(
+    rng: Generator, truth: Array, scale: int, kernel: Resampling, grey: bool, keeps_softness: bool
+) -> Iterator[Example]:
     """Damage an RGB picture, and yield a few tiles of it.
 
     Its noise, softness and compression are measured on the whole picture by `sr`'s own code, so that the network learns
@@ -66,7 +76,7 @@ def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, keeps_softne
     """
     side, soft, compressed = truth.shape[1] // scale, rng.random() < 0.14 and not keeps_softness, rng.random() < 0.38
     seen = lens(rng, [truth], scale * log_uniform(rng, 0.4, 1.5))[0] if soft else truth
-    (clean,) = resized([seen], (side, side), _KERNELS[rng.choice(4, p=_ODDS)])
+    (clean,) = resized([seen], (side, side), kernel)
     low = to_bytes(with_noise(rng, clean, grey) if rng.random() < (0.33 if compressed else 0.5) else clean)
     low = saved_as_photograph(rng, low, poor=rng.random() < 0.2) if compressed else low
     double = truth if scale == 2 else resized([truth], (2 * side, 2 * side), LANCZOS)[0]
@@ -88,11 +98,11 @@ def _degraded(rng: Generator, truth: Array, scale: int, grey: bool, keeps_softne
 
 def pictures(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     """Yield tiles of one picture or screenshot, damaged in three ways."""
-    is_text, grey, is_soft = rng.random(3) < (0.06, 0.1, 0.3)
+    is_text, grey, is_soft = rng.random(3) < (0.08, 0.1, 0.3)
     picture = (screenshot(rng, scenes, 2) if is_text else scenes.draw(rng))[0]
     if is_soft := is_soft and not is_text:  # softness that is part of the truth
         picture = cv2.GaussianBlur(picture, (0, 0), log_uniform(rng, 0.4, 1.8))
     planes = list(np.moveaxis(picture, -1, 0))
     truth = np.clip(floats([planes[0]] * 3 if grey else to_rgb(planes)), 0, 255)
     for scale in 2, 2, 4:
-        yield from _degraded(rng, truth, scale, grey, is_soft)
+        yield from _degraded(rng, truth, scale, random_kernel(rng, is_text), grey, is_soft)

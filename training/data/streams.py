@@ -53,7 +53,7 @@ class Stream(Track):
         self.sigmas, compression, told = (down, across), float(np.log1p(compression)), False
         if rng:
             told, (self.sigmas, compression) = rng.random() < 0.3, guessed_hints(rng, self.clip["labels"])
-        if "measured" in self.clip and (not rng or rng.random() < 0.75):
+        if not rng or rng.random() < 0.75:
             measured, true = self.clip["measured"][:2], self.clip["labels"][1:3]
             down, across = (
                 measured if error == 1 or true.mean() > _SHARP else true + error * (measured - true)
@@ -77,7 +77,7 @@ class Stream(Track):
         parity = (self.time + (self.flips[0] < 0)) % 2 if self.interlaced else None
         return Prepared.of(luma, boost, replace(self.hints, parity=parity))
 
-    def sample(self, frame: Prepared, others: Neighbours, flow: Array) -> Sample:
+    def _sample(self, frame: Prepared, others: Neighbours, flow: Array) -> Sample:
         """Gather the inputs and the targets for the frame that the stream is at."""
         truth, clean = self.here("truth", 2), (self.here("clean") - frame.given) / UNIT
         taught, estimate = (self.here(name, 2) if name in self.clip else None for name in ("taught", "estimate"))
@@ -92,6 +92,6 @@ class Stream(Track):
         lone = self.rng and self.state is None and self.rng.random() < 0.3
         if self.sees_ahead and not at_end and not lone:
             ahead = frame.aligned(self._next[0], self.flow(self.step, corner - self.corner))
-        sample = self.sample(frame, Neighbours(ahead), flow)
+        sample = self._sample(frame, Neighbours(ahead), flow)
         self.move(corner)
         return sample

@@ -44,13 +44,10 @@ class Track:
         crop = crop[:: self.flips[0], :: self.flips[1]]
         return floats(crop.swapaxes(0, 1) if self.turned else crop)
 
-    def here(self, name: str, zoom: int = 1, every: int = 1) -> Array:
-        """Return the current crop of a field of the clip, planes first.
-
-        The clip may hold it for only one frame in `every`.
-        """
+    def here(self, name: str, zoom: int = 1) -> Array:
+        """Return the current crop of a field of the clip, planes first."""
         (top, left), side = self.corner * zoom, self.side * zoom
-        crop = self.viewed(self.clip[name][self.time // every, top : top + side, left : left + side])
+        crop = self.viewed(self.clip[name][self.time, top : top + side, left : left + side])
         return floats(np.moveaxis(crop, -1, 0)) if "chroma" in name else crop
 
     def flow(self, step: int, offset: Array) -> Array:

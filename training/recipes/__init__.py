@@ -1,13 +1,10 @@
 """The recipes: what each network is trained on, with which loss, and for how long.
 
-`data` has the damage and the sets, and `networks` has the losses, the sizes and the runs. A recipe there has at most
-two stages from random weights, and a shipped network is just its result. To do better, change the recipe and train
-again. `staged` lists the many stages of the networks that no such recipe has matched yet.
+`data` has the damage and the sets, and `networks` has the losses, the sizes and the runs. Each shipped network is the
+result of at most two stages from random weights. To do better, change its recipe and train again.
 """
 
-from training.recipes import data, networks, staged
+from training.recipes.data import SETS
+from training.recipes.networks import RECIPES, SHIPPED
 
-SETS = data.SETS | staged.SETS
-RECIPES = networks.RECIPES | staged.RECIPES
-SHIPPED = {name: name for name in networks.SHIPPED} | staged.SHIPPED
-"""For each shipped network, the recipe that it is the result of."""
+__all__ = ["RECIPES", "SETS", "SHIPPED"]

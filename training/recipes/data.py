@@ -84,16 +84,13 @@ MEASURING = DEINTERLACING | {"meter": "meter"}
 _ESTIMATORS = MEASURING | {name: name for name in ("medium-psnr", "picture-psnr", "chroma-film")}
 _LEAST_ERROR = {passes.FIRST: "medium-psnr"}
 
-_clip = partial(video, own_look=False, measures=True)
+_clip = partial(video, own_look=False)
 _psnr_clip = partial(_clip, mix=PSNR_DAMAGE, own_look=True)
 _clips = partial(DataSet, length=6, needs=MEASURING)
 _examples = partial(DataSet, side=256, length=6, needs=_ESTIMATORS)
 SETS: dict[str, DataSet | Derived] = {
     # For the least error.
     "psnr-clips": _clips(_psnr_clip, 4200, length=8),
-    # A pass grows sharper over many frames. A merging network that had seen only short ones would overshoot.
-    "psnr-shots": _clips(_psnr_clip, 1500, length=16),
-    "psnr-passes": Derived("psnr-shots", passes.both_ways, 1500, _LEAST_ERROR),
     "psnr-colours": _clips(partial(_psnr_clip, camera_chroma=0.5), 3000, length=4),
     "psnr-guides": Derived("psnr-colours", passes.guide, 3000, _LEAST_ERROR),
     "psnr-4x": _clips(partial(passes.quadruple, mix=PSNR_DAMAGE), 2400, length=4, needs=MEASURING | _LEAST_ERROR),

@@ -10,7 +10,6 @@ from training.batches.dirt import Cleaning
 from training.batches.doubling import Doubling
 from training.batches.finishing import Finishing
 from training.batches.measuring import Measuring
-from training.batches.merging import Merging, as_average
 from training.batches.pictures import Pictures
 from training.batches.recognising import Recognising
 from training.batches.recurrent import Recurrent
@@ -42,7 +41,6 @@ BEST_FILM_LOSS = Taught(teacher=1, steepness=(2.5, 10), overshoot=2, features=26
 SMALL = Size(features.INPUTS, features.OUTPUTS, fine=16, neck=16, levels=((16, 1),))
 MEDIUM = replace(SMALL, fine=32, neck=24, levels=((40, 2), (64, 1)))
 LARGE = replace(SMALL, fine=32, neck=32, levels=((48, 3), (64, 2)))
-MERGING = replace(LARGE, fine=48, neck=48, fine_blocks=2)
 USUAL = Size(finishing.INPUTS, finishing.OUTPUTS, fine=32, neck=48, levels=((64, 2), (96, 2)))
 WIDE = replace(USUAL, fine=48, neck=64, levels=((80, 3), (128, 2)), fine_blocks=1)
 SMALL_CHROMA = Size(chroma.INPUTS, chroma.OUTPUTS, fine=16, neck=16, levels=((16, 1),))
@@ -62,7 +60,9 @@ SHIPPED = {
     # For the least error. So small a network gives up on grain unless it meets plenty.
     "small-psnr": Recipe(SMALL, "psnr-clips", _quick(Fidelity(), error=0.5, grainy=2.5), steps=24_000, rate=0.012),
     "medium-psnr": Recipe(LARGE, "psnr-clips", _fusing(Fidelity(), error=0.5), steps=56_000, rate=0.006),
-    "picture-psnr": Recipe(PICTURE, "pictures", Pictures(), steps=10_000, rate=0.003, parent="picture-psnr-first"),
+    "chroma-psnr": Recipe(CHROMA, "psnr-guides", Chroma(clean=0.25), steps=14_000, rate=0.008),
+    "double-psnr": Recipe(DOUBLING, "psnr-4x", Doubling(), steps=16_000, rate=0.008),
+    "picture-psnr": Recipe(PICTURE, "pictures", Pictures(), steps=40_000, rate=0.006),
     # For live footage.
     "medium-film": Recipe(
         MEDIUM, "film-estimates", _fusing(FILM_LOOK, favoured=0.5), 11_000, 0.003, parent="medium-film-first", seed=1
@@ -94,19 +94,9 @@ SHIPPED = {
 """The last stage of each shipped network."""
 
 _FIRST_STAGES = {
-    "picture-psnr-first": Recipe(PICTURE, "pictures", Pictures(), steps=24_000, rate=0.006),
     "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "small-animation-first": Recipe(SMALL, "animation-estimates", _quick(FUSED_ANIMATION_LOSS), 3500, 0.012),
     "medium-animation-first": Recipe(MEDIUM, "animation-estimates", _fusing(FUSED_ANIMATION_LOSS), 16_000, 0.008),
     "meter-first": Recipe(None, "measurements", Measuring(), steps=12_000, rate=0.005),
 }
-# These are meant to replace networks in `staged`. `checkpoints/` has the runs that have begun.
-_NOT_SHIPPED = {
-    "picture-psnr-new": Recipe(PICTURE, "pictures", Pictures(), steps=40_000, rate=0.006),
-    "large-psnr-new": Recipe(
-        MERGING, "psnr-passes", Merging(Fidelity(), batch=12), 14_000, 0.004, "medium-psnr", 1, start=as_average
-    ),
-    "chroma-psnr-new": Recipe(CHROMA, "psnr-guides", Chroma(clean=0.25), steps=14_000, rate=0.008),
-    "double-psnr-new": Recipe(DOUBLING, "psnr-4x", Doubling(), steps=16_000, rate=0.008),
-}
-RECIPES = SHIPPED | _FIRST_STAGES | _NOT_SHIPPED
+RECIPES = SHIPPED | _FIRST_STAGES

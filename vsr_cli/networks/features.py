@@ -103,10 +103,5 @@ def blend(inputs: Any, outputs: Any, gates: Any, boost: Any) -> tuple[Any, Any]:
     return outputs[4:8] + merged + (2 * gates[2] - 1) * boost, outputs[8] + merged.mean(0)
 
 
-def residual(base: Array, double: Array) -> Array:
-    """Return the cells of a 2x picture of this frame, minus `base`, in the network's units."""
-    return (subpixel.pixel_unshuffle(double) - base) / np.float32(UNIT)
-
-
 def high_pass(plane: Array) -> Array:
     return (plane - local_mean(plane, 5))[None] / np.float32(UNIT)

@@ -1,4 +1,4 @@
-"""Carry a fusion network's state from frame to frame, and merge two passes."""
+"""Carry a fusion network's state from frame to frame."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours, residual
+from vsr_cli.networks.features import UNIT, Features, Hints, Neighbours
 from vsr_cli.networks.fusion import Outputs, run_fusion
 from vsr_cli.networks.runtime import Network
 from vsr_cli.networks.safeguards import activity_mask, wide_mean, without_mismatches
@@ -77,13 +77,3 @@ class Recurrence:
             memory = patched(self._state[1], memory, changed)
         self._state = fused.double, memory
         return fused
-
-
-def between(frame: Features, forward: Array, backward: Array) -> Neighbours:
-    """Put the 2x results of a forward and a backward pass in the places of the past and the next frame."""
-    return Neighbours(residual(frame.base, backward), residual(frame.base, forward))
-
-
-def merge(network: Network, frame: Prepared, forward: Array, backward: Array) -> Fused:
-    """Merge the results of two passes. The network has no state, so its errors cannot compound."""
-    return Fused.of(frame, run_fusion(network, frame.features, between(frame.features, forward, backward)))

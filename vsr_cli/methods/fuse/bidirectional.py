@@ -12,7 +12,7 @@ from vsr_cli.estimate.motion import estimate_flow, invert, resize_flow
 from vsr_cli.methods.fuse import traversal
 from vsr_cli.methods.fuse.measure import AnalysedFrame
 from vsr_cli.methods.fuse.traversal import Neighbour, Step
-from vsr_cli.networks.recurrence import Fused, Recurrence, merge
+from vsr_cli.networks.recurrence import Fused, Recurrence
 from vsr_cli.networks.runtime import Network
 from vsr_cli.parallel import fork, ordered_map, prefetch
 
@@ -74,22 +74,20 @@ def _with_refined_flow(steps: Iterator[Step], network: Network) -> Iterator[Step
 
 
 class Bidirectional:
-    """Runs a recurrent network in each direction, and merges the two results with a larger network that has no state.
+    """Runs a recurrent network in each direction, and takes the mean of the two results.
 
     With `ensemble`, each pass is made both ways up. Otherwise only the backward one is upside down, which gains nearly
-    as much. The result is `share` of the larger network's, and for the rest the mean of the passes.
+    as much.
     """
 
-    def __init__(
-        self, first: Network, merging: Network | None, shape: Shape, ensemble: bool, refine: bool, share: float = 1
-    ) -> None:
-        self._first, self._merging, self._share, self._lean = first, merging, share, math.prod(shape) > _LEAN
+    def __init__(self, first: Network, shape: Shape, ensemble: bool, refine: bool) -> None:
+        self._first, self._lean = first, math.prod(shape) > _LEAN
         self._ensemble, self._refine = ensemble and not self._lean, refine and not self._lean
         self._chunk = min(max(_CHUNK_PIXELS // math.prod(shape), 3), 32)
         self.look_ahead, self.warm_up = LOOK_AHEAD, 0
         backward = 1 + (2 if self._lean else LOOK_AHEAD) / self._chunk
         passes = (1 + self._ensemble) * (1 + backward) + self._refine
-        self.cost = round(passes * first.descriptor.cost) + (merging.descriptor.cost if merging else 0)
+        self.cost = round(passes * first.descriptor.cost)
 
     def _passes(self, steps: Iterator[Step]) -> Iterator[tuple[Step, Fused, Array]]:
         """Yield each wanted step with the results of the forward and the backward pass."""
@@ -127,11 +125,4 @@ class Bidirectional:
                 for (step, past, future), (_, turned_past, turned_future) in views
             )
         for step, past, future in results:
-            if self._merging is None:
-                yield step, replace(past, double=cv2.addWeighted(past.double, 0.5, future, 0.5, 0))
-                continue
-            fused = merge(self._merging, step.frame.prepared(), past.double, future)
-            if self._share < 1:
-                double = cv2.addWeighted(fused.double, self._share, past.double + future, (1 - self._share) / 2, 0)
-                fused = replace(fused, double=double)
-            yield step, fused
+            yield step, replace(past, double=cv2.addWeighted(past.double, 0.5, future, 0.5, 0))

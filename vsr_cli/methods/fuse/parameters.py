@@ -8,7 +8,7 @@ from vsr_cli.methods.base import Parameters, about, within
 class FuseParameters(Parameters, frozen=True):
     network: Annotated[
         Literal["auto", "small", "medium", "large"],
-        about("Its size; large merges a pass in each direction, and sees a picture twice. auto is medium for video."),
+        about("Its size; large averages a pass in each direction, and sees a picture twice. auto is medium for video."),
     ] = "auto"
     chroma: Annotated[
         Literal["always", "noisy", "never"], about("never only interpolates chroma; noisy is the same as always.")

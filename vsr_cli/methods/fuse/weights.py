@@ -16,16 +16,14 @@ class Weights:
     first: str  # runs through the frames, or restores a picture
     chroma: str | None = None  # restores a video's chroma, guided by its restored luma
     double: str | None = None  # goes on from 2x to 4x, for the least error
-    merge: str | None = None  # merges a pass of the first in each direction
-    thorough: bool = False  # each pass is made both ways up, on refined motion
-    both_ways: bool = False  # without a merging network, the mean of a pass in each direction is taken
+    both_ways: bool = False  # the result is the mean of a pass in each direction
+    thorough: bool = False  # each of those passes is made both ways up, on refined motion
     finish: str | None = None  # turns the least-error estimate into the tune's look, at 2x or 4x
-    share: float = 1  # of the merged picture, beside the passes' mean; alone, it overshoots on some shots
 
     @property
     def views(self) -> int:
         """Return how many ways up the chroma network is run. Where luma has two passes, so has chroma."""
-        return 2 if self.merge or self.both_ways else 1
+        return 2 if self.both_ways else 1
 
 
 ESTIMATE = Weights("medium-psnr", "chroma-film")
@@ -42,7 +40,7 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE),
     ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", _DOUBLE),
-    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE, "large-psnr", thorough=True, share=0.5),
+    ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE, both_ways=True, thorough=True),
     ("large", "film"): replace(ESTIMATE, both_ways=True, finish="finish-film-wide"),
     ("large", "animation"): replace(_FINISHED_DRAWING, both_ways=True),
     ("small", "denoise"): Weights("denoise-small", "chroma-small"),

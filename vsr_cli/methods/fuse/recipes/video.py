@@ -37,7 +37,7 @@ class Video(Stages[Fused]):
         grid = degradation.grids[0]
         self.tune, self.row = tune, row or weights_for(settings.size, tune, grid.zoom)
         self.weights: tuple[str, ...] = ()
-        first, merging = self._load(self.row.first), self._load(self.row.merge, is_wide=True)
+        first = self._load(self.row.first, is_wide=not self.row.finish)
         chroma = self._load(self.row.chroma if self.coloured else None, in_bytes=True)  # its filters read bytes
         self.resampler = Resampler(degradation, self._load(self.row.double if grid.zoom > 2 else None))
         self.finishing = self._load(self.row.finish, is_wide=True)
@@ -45,9 +45,9 @@ class Video(Stages[Fused]):
         assert first
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)
-        if merging or self.row.both_ways:
+        if self.row.both_ways:
             refine = self.row.thorough and not degradation.burst
-            self.fusion = Bidirectional(first, merging, grid.coarse, self.row.thorough, refine, self.row.share)
+            self.fusion = Bidirectional(first, grid.coarse, self.row.thorough, refine)
 
     def _load(self, name: str | None, in_bytes: bool = False, is_wide: bool = False) -> Network | None:
         """Load a network, if one is named, and note it among the recipe's weights."""
