@@ -72,7 +72,8 @@ def moving_clip(motion):
     low[:, :20], low[::2, 30:40, 30:40] = 16, 250
     flow, doubled = np.tile(np.float32(motion), (5, 48, 48, 1)), low.repeat(2, 1).repeat(2, 2)
     clip = {"low": low, "clean": low, "truth": doubled, "ahead": flow, "back": -flow}
-    return {name: values[None] for name, values in clip.items()} | {"labels": np.float32([[4, 0.5, 0.5, 0, 0]])}
+    clip |= {"labels": np.float32([4, 0.5, 0.5, 0, 0]), "measured": np.float32([0.5, 0.5, 0])}
+    return {name: values[None] for name, values in clip.items()}
 
 
 @pytest.fixture

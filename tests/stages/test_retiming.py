@@ -35,7 +35,8 @@ def padded(film, rate, seconds=3):
     """Film whose pictures slide by three pixels, repeated to fill that rate, and then redrawn by noise and a codec."""
     write_y4m("film.y4m", *sliding(3 * np.arange(seconds * film)))
     graph = f"settb=1/90000,setpts=N/{film}/TB,fps={rate},noise=alls=3:allf=t"
-    ffmpeg("-i", "film.y4m", *beep_at(2, seconds), "-vf", graph, "-crf", 20, "in.mp4")
+    # x264's choices depend on its thread count, which would otherwise follow the machine's cores.
+    ffmpeg("-i", "film.y4m", *beep_at(2, seconds), "-vf", graph, "-crf", 20, "-threads", 3, "in.mp4")
     return "in.mp4"
 
 
