@@ -32,6 +32,7 @@ FILM_LOOK = replace(
     spent=(0.08, 0.4),
     sharp=(0.19, 0.45),
 )
+FINISHED_LOOK = replace(FILM_LOSS, steepness=(2, 7.5), overshoot=4, features=100)
 ANIMATION_LOSS = Taught(teacher=0.5, steepness=(0.375, 1.5))
 FUSED_ANIMATION_LOSS = replace(ANIMATION_LOSS, overshoot=2)
 ANIMATION_LOOK = replace(FUSED_ANIMATION_LOSS, steepness=(10, 1.5), features=400)
@@ -69,8 +70,10 @@ SHIPPED = {
     ),
     "chroma-film": Recipe(WIDE_CHROMA, "film-guides", Chroma(clean=0.12, saturated=0.25), steps=42_000, rate=0.007),
     "chroma-small": Recipe(SMALL_CHROMA, "film-guides", Chroma(clean=0.2), steps=4000, rate=0.012),
-    "finish-film": Recipe(USUAL, "film", Finishing(FILM_LOSS), steps=20_000, rate=0.007),
-    "finish-film-wide": Recipe(WIDE, "film", Finishing(BEST_FILM_LOSS), 23_000, 0.003, parent="finish-film", seed=1),
+    "finish-film": Recipe(USUAL, "film", Finishing(FINISHED_LOOK), 5000, 0.0015, parent="finish-film-first", seed=1),
+    "finish-film-wide": Recipe(
+        WIDE, "film", Finishing(BEST_FILM_LOSS), 23_000, 0.003, parent="finish-film-first", seed=1
+    ),
     # For animation.
     "small-animation": Recipe(
         SMALL, "animation-estimates", _quick(ANIMATION_LOOK), 1500, 0.004, parent="small-animation-first", seed=1
@@ -94,6 +97,7 @@ SHIPPED = {
 """The last stage of each shipped network."""
 
 _FIRST_STAGES = {
+    "finish-film-first": Recipe(USUAL, "film", Finishing(FILM_LOSS), steps=20_000, rate=0.007),
     "medium-film-first": Recipe(MEDIUM, "film-estimates", _fusing(FUSED_FILM_LOSS), 18_000, 0.008),
     "small-animation-first": Recipe(SMALL, "animation-estimates", _quick(FUSED_ANIMATION_LOSS), 3500, 0.012),
     "medium-animation-first": Recipe(MEDIUM, "animation-estimates", _fusing(FUSED_ANIMATION_LOSS), 16_000, 0.008),
