@@ -9,6 +9,7 @@ from torch import Tensor
 
 from vsr_cli.arrays import floats
 from vsr_cli.networks import picture
+from vsr_cli.operators.colour import to_rgb
 
 
 @cache
@@ -25,6 +26,12 @@ def _matrix(kind: str, length: int, size: float, device: torch.device) -> Tensor
         case _:
             matrix = np.hstack([picture.upscale_2x(column[:, None])[:, :1] for column in identity])
     return torch.from_numpy(floats(matrix)).to(device)
+
+
+@cache
+def rgb_matrix(device: torch.device) -> Tensor:
+    """Return the matrix that turns luma and chroma, with neutral at zero, into RGB."""
+    return torch.from_numpy(floats(to_rgb(list(floats(np.eye(3) + np.array([[0], [128], [128]])))))).to(device)
 
 
 def _filtered(values: Tensor, kind: str, size: float = 0) -> Tensor:

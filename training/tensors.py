@@ -1,20 +1,29 @@
-"""Move examples, which are cut and prepared as NumPy arrays, to the device that a network trains on."""
+"""Turn examples, which are cut and prepared as NumPy arrays, into tensors on the device that a network trains on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 
 import torch
 from torch import Tensor, nn
 
-from training.data.sets import Clips
 from vsr_cli.arrays import Array, floats
 
-
-def stack(arrays: Sequence[Array] | Array, beside: nn.Module | Tensor) -> Tensor:
-    """Stack arrays into one 32-bit tensor, on the same device as a network or another tensor."""
-    device = beside.device if isinstance(beside, Tensor) else next(beside.parameters()).device
-    return torch.from_numpy(floats(arrays)).to(device)
+Arrays = dict[str, Array]
+Batch = dict[str, Tensor]
 
 
-def on_device(examples: Sequence[Clips], network: nn.Module) -> dict[str, Tensor]:
-    """Stack examples field by field, into a batch on the network's device."""
-    return {name: stack([example[name] for example in examples], network) for name in examples[0]}
+def collated(examples: Sequence[Mapping[str, Array]]) -> Arrays:
+    """Stack examples field by field, in 32 bits."""
+    return {name: floats([example[name] for example in examples]) for name in examples[0]}
+
+
+def on_device(arrays: Mapping[str, Array], network: nn.Module) -> Batch:
+    """Copy a batch to the network's device, in 32 bits."""
+    device = next(network.parameters()).device
+    return {name: torch.tensor(floats(values), device=device) for name, values in arrays.items()}
+
+
+@cache
+def constant(values: tuple[float, ...], device: torch.device) -> Tensor:
+    """Return the values as a tensor, which is copied to the device only once."""
+    return torch.tensor(values, device=device)

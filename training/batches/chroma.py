@@ -1,6 +1,5 @@
 """Batches for the chroma networks, and their filters in a form that has gradients."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -15,7 +14,8 @@ from training.data.degradations import BICUBIC, BOX, LANCZOS, resized
 from training.data.sets import Clips
 from training.data.streams import guessed_hints
 from training.losses.fidelity import mean_square
-from training.tensors import stack
+from training.stages import Sampler, Step
+from training.tensors import Arrays, Batch, collated, on_device
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.native.kernels.chroma import LEAST_WEIGHT, MOST_PASSED
@@ -24,6 +24,7 @@ from vsr_cli.networks.features import RANGE
 from vsr_cli.operators.warp import follow
 
 _MISREAD = 0.25  # the share of uncompressed clips said to be compressed: a clean copy of poor footage reads so
+_FILTERED = "planes", "others", "base", "slopes", "fine", "steps"
 _FLOOR = 0.2  # squared levels; an error far below this is not worth lowering
 
 
@@ -34,12 +35,14 @@ def _spread(planes: Tensor, passed: Tensor) -> Tensor:
     return (weights @ planes.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
 
 
-def filtered(frames: Sequence[ChromaFeatures], outputs: Tensor) -> Tensor:
+def as_arrays(frame: ChromaFeatures) -> Arrays:
+    """Return a frame's inputs for the network, and what `filtered` needs of it."""
+    return {name: getattr(frame, name) for name in ("inputs", *_FILTERED)}
+
+
+def filtered(batch: Batch, outputs: Tensor) -> Tensor:
     """Do for a batch what `vsr_cli.networks.chroma.filtered` does for one frame."""
-    names = "planes", "others", "base", "slopes", "fine", "steps"
-    planes, others, base, slopes, fine, steps = (
-        stack([getattr(frame, name) for frame in frames], outputs) for name in names
-    )
+    planes, others, base, slopes, fine, steps = (batch[name] for name in _FILTERED)
     shares, trusted, opened, edges, smoothed = (2 * outputs[:, GATES]).sigmoid().split([2, 1, 2, 1, 1], 1)
     weight, passed = trusted.square() + LEAST_WEIGHT, MOST_PASSED * opened / (1 + 0.25 * edges * steps)
     base, planes = base - planes[:, :, None], planes + (shares.square()[:, :, None] * others).sum(1) / 2
@@ -89,7 +92,7 @@ def _saturated(clip: Clips, rng: Generator) -> Clips:
     return clip | {"chroma": gain * shrunk + damage, "true_chroma": gain * truth}
 
 
-def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[ChromaFeatures, Array]:
+def _sample(clip: Clips, time: int, rng: Generator | None = None) -> Arrays:
     """Return one frame's features and true chroma. With `rng`, it is mirrored and its hues are turned at random."""
     chroma, down, across, turned, hues = clip["chroma"], 1, 1, False, np.eye(2)
     others = [
@@ -115,26 +118,26 @@ def _sample(clip: Clips, time: int, rng: Generator | None = None) -> tuple[Chrom
         [None if other is None else viewed(other) for other in others],
         viewed(clip["guide"][time]),
     )
-    return ChromaFeatures.of(*given, *_hints(clip, rng)), viewed(clip["true_chroma"][time])
+    return as_arrays(ChromaFeatures.of(*given, *_hints(clip, rng))) | {"truth": viewed(clip["true_chroma"][time])}
 
 
-def _errors(network: nn.Module, samples: list[tuple[ChromaFeatures, Array]]) -> Tensor:
-    frames, truths = zip(*samples, strict=True)
-    outputs = network(stack([frame.inputs for frame in frames], network).clamp(-RANGE, RANGE))
-    return mean_square(filtered(frames, outputs) - stack(truths, network))
+def _errors(network: nn.Module, batch: Batch) -> Tensor:
+    return mean_square(filtered(batch, network(batch["inputs"].clamp(-RANGE, RANGE))) - batch["truth"])
 
 
 @dataclass(frozen=True)
 class Chroma:
+    """Draws batches of whole frames, each with its two neighbours."""
+
     clean: float = 0  # the share of samples whose chroma is replaced by one without damage
     batch: int = 4
     saturated: float = 0  # and the share whose colours are made stronger
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
         count, length = clips["guide"].shape[:2]
         coloured = np.flatnonzero(clips["true_chroma"][:count, 0, ::8, ::8].any((1, 2, 3)))
 
-        def sample(index: int, time: int) -> tuple[ChromaFeatures, Array]:
+        def sample(index: int, time: int, rng: Generator) -> Arrays:
             start = max(time - 1, 0)
             clip = {
                 name: values[start : time + 2] if values.ndim > 1 else values
@@ -144,10 +147,16 @@ class Chroma:
             clip = _saturated(clip, rng) if self.saturated and rng.random() < self.saturated else clip
             return _sample(_with_clean_chroma(clip, rng) if clean else clip, time - start, rng)
 
-        while True:
+        def draw(_: int, rng: Generator) -> Arrays:
             chosen = zip(rng.choice(coloured, self.batch), rng.integers(length, size=self.batch), strict=True)
-            yield 2 * (_errors(network, [sample(*pair) for pair in chosen]) + _FLOOR).log().mean()
+            return collated([sample(index, time, rng) for index, time in chosen])
+
+        return draw
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        return 2 * (_errors(network, batch) + _FLOOR).log().mean()
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
-        errors = _errors(network, [_sample(_clip(clips, index), 2) for index in range(len(clips["guide"]))])
+        samples = [_sample(_clip(clips, index), 2) for index in range(len(clips["guide"]))]
+        errors = _errors(network, on_device(collated(samples), network))
         return f"{float((255**2 / (errors + _FLOOR)).log10().mean() * 10):.3f} dB"

@@ -1,6 +1,5 @@
 """Batches for the network that finds dirt."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.data.sets import Clips
-from training.tensors import stack
+from training.stages import Sampler, Step
+from training.tensors import Batch, collated, on_device
 from vsr_cli.arrays import floats
 from vsr_cli.networks.dirt import SOURCES
 
@@ -18,9 +18,8 @@ _MASK_WEIGHT = 20  # of the error in saying which pixels are dirt, beside the pi
 _LOSS_KNEE = 6.0  # squared levels; above this a crop's error counts by its logarithm, so faint dirt matters too
 
 
-def _errors(network: nn.Module, batch: Clips) -> tuple[Tensor, Tensor]:
+def _errors(network: nn.Module, given: Batch) -> tuple[Tensor, Tensor]:
     """Return each example's squared error after the repair, and the cross-entropy of its mask."""
-    given = {name: stack(values, network) for name, values in batch.items()}
     is_dirt, first, last = network(given["features"]).chunk(SOURCES, 1)
     shares = torch.stack([first, torch.zeros_like(first), last], 1).softmax(1)
     fill = (shares * given["sources"].unflatten(1, (SOURCES, 4))).sum(1)
@@ -55,14 +54,15 @@ class Cleaning:
             crop |= {"features": signs * crop["features"], "sources": -crop["sources"], "truth": -crop["truth"]}
         return crop
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        """Yield the loss of one random batch after another."""
-        while True:
-            crops = [self._crop(clips, rng) for _ in range(self.batch)]
-            error, mask_error = _errors(network, {name: np.stack([crop[name] for crop in crops]) for name in clips})
-            yield _LOSS_KNEE * torch.log1p(error / _LOSS_KNEE).mean() + _MASK_WEIGHT * mask_error
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
+        return lambda _, rng: collated([self._crop(clips, rng) for _ in range(self.batch)])
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        error, mask_error = _errors(network, batch)
+        return _LOSS_KNEE * torch.log1p(error / _LOSS_KNEE).mean() + _MASK_WEIGHT * mask_error
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         """Return the dB by which the error falls, over all the validation examples."""
-        before, after = np.square(floats(clips["truth"])).mean(), float(_errors(network, clips)[0].mean())
+        batch = on_device(clips, network)
+        before, after = np.square(floats(clips["truth"])).mean(), float(_errors(network, batch)[0].mean())
         return f"{10 * np.log10(before / after):.2f} dB of dirt removed"

@@ -1,6 +1,5 @@
 """Batches for the networks that go on from a fused picture at 2x to 4x."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,45 +9,47 @@ from torch import Tensor, nn
 
 from training.data.sets import Clips
 from training.losses.fidelity import mean_square, root
-from training.tensors import stack
+from training.stages import Sampler, Step
+from training.tensors import Arrays, Batch, collated, on_device
 from vsr_cli.arrays import Array, floats
 from vsr_cli.networks.doubling import doubling_features
 from vsr_cli.networks.features import UNIT
 from vsr_cli.networks.picture import upscale_2x
 
-CROP, BATCH = 24, 10  # in input pixels
+
+def _example(double: Array, truth: Array) -> Arrays:
+    """Return the network's inputs for a picture at 2x, and what it should add to that picture's enlargement."""
+    return {"inputs": doubling_features(floats(double)), "wanted": truth - upscale_2x(floats(double))}
 
 
-def _quadrupled(network: nn.Module, doubles: list[Array]) -> Tensor:
-    outputs = network(stack([doubling_features(double) for double in doubles], network))
-    return (
-        stack([upscale_2x(double) for double in doubles], network)
-        + UNIT * torch.pixel_shuffle(torch.pixel_shuffle(outputs, 2), 2)[:, 0]
-    )
+def _errors(network: nn.Module, batch: Batch) -> Tensor:
+    return UNIT * torch.pixel_shuffle(torch.pixel_shuffle(network(batch["inputs"]), 2), 2)[:, 0] - batch["wanted"]
 
 
 @dataclass(frozen=True)
 class Doubling:
-    """Minimises the error from the truth."""
+    """Draws batches of square crops, whose side is in source pixels, and scores their error from the truth."""
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        def crop() -> dict[str, Array]:
-            index, turns, way = rng.integers(len(clips["truth"])), int(rng.integers(4)), rng.choice([-1, 1])
-            (y, x), zooms = rng.integers(clips["truth"].shape[1] // 4 - CROP + 1, size=2), {"double": 2}
-            parts = {name: (values[index], zooms.get(name, 4)) for name, values in clips.items()}
-            crops = {
-                name: values[k * y : k * (y + CROP), k * x : k * (x + CROP)] for name, (values, k) in parts.items()
-            }
-            return {name: floats(np.rot90(values, turns)[::way]) for name, values in crops.items()}
+    crop: int = 24
+    batch: int = 10
 
-        while True:
-            crops = [crop() for _ in range(BATCH)]
-            luma, truth = (
-                _quadrupled(network, [example["double"] for example in crops]),
-                stack([example["truth"] for example in crops], network),
-            )
-            yield root(luma - truth)
+    def _crop(self, clips: Clips, rng: Generator) -> Arrays:
+        """Cut a random square from a random example, turned and mirrored at random."""
+        index, turns, way = rng.integers(len(clips["truth"])), int(rng.integers(4)), rng.choice([-1, 1])
+        y, x = rng.integers(clips["truth"].shape[1] // 4 - self.crop + 1, size=2)
+        crops = (
+            clips[name][index, zoom * y : zoom * (y + self.crop), zoom * x : zoom * (x + self.crop)]
+            for name, zoom in (("double", 2), ("truth", 4))
+        )
+        return _example(*(np.rot90(crop, turns)[::way] for crop in crops))
+
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
+        return lambda _, rng: collated([self._crop(clips, rng) for _ in range(self.batch)])
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        return root(_errors(network, batch))
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
-        errors = mean_square(_quadrupled(network, list(floats(clips["double"]))) - stack(clips["truth"], network))
+        batch = on_device(collated([*map(_example, clips["double"], clips["truth"])]), network)
+        errors = mean_square(_errors(network, batch))
         return f"{float((10 * torch.log10(255**2 / (errors + 1))).mean()):.3f} dB at 4x"

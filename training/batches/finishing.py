@@ -1,6 +1,5 @@
 """Batches for the finishing networks."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +10,11 @@ from torch.nn import functional
 
 from training.data.sets import Clips
 from training.filters import local_mean, upscale_2x
+from training.losses.fidelity import mean_square
 from training.losses.taught import Taught
 from training.safeguards import activity_mask, limited
-from training.tensors import on_device
+from training.stages import Sampler, Step
+from training.tensors import Arrays, Batch, collated, constant, on_device
 from vsr_cli.networks.features import FAINT_UNIT, RANGE
 from vsr_cli.networks.finishing import DETAIL_UNITS, NEAR, PLANES_AT_2X, WIDE
 
@@ -22,7 +23,7 @@ _VALIDATED, _VALIDATED_AT_ONCE = 96, 8  # examples
 
 def finish(network: nn.Module, source: Tensor, estimate: Tensor) -> tuple[Tensor, Tensor]:
     """Do what `vsr_cli.networks.finishing.finish` does, safeguards included. Return the planes at 2x and luma at 4x."""
-    units = estimate.new_tensor(DETAIL_UNITS)[:, None, None]
+    units = constant(tuple(DETAIL_UNITS), estimate.device)[:, None, None]
     halved = functional.avg_pool2d(estimate, 2)
     cells = functional.pixel_unshuffle(estimate, 2).unflatten(1, (3, 4))
     detail = (cells - local_mean(halved, NEAR)[:, :, None]) / units[:, None]
@@ -60,24 +61,22 @@ class Finishing:
     crop: int = 52
     batch: int = 6
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        """Yield the loss of one random batch after another."""
-        while True:
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
+        def draw(_: int, rng: Generator) -> Arrays:
             chosen = rng.integers(len(clips["source"]), size=self.batch).tolist()
-            batch = on_device([_crop(clips, index, self.crop, rng) for index in chosen], network)
-            yield self.loss.of_finished(*finish(network, batch["source"], batch["estimate"]), batch, rng)
+            return collated([_crop(clips, index, self.crop, rng) for index in chosen])
+
+        return draw
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        return self.loss.of_finished(*finish(network, batch["source"], batch["estimate"]), batch, step)
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
-        """Return the loss on whole validation examples, and their luma's gain over Lanczos at 4x."""
-        examples = [{name: values[i] for name, values in clips.items()} for i in range(len(clips["source"]))]
-        losses, gains = [], []
-        for start in range(0, min(len(examples), _VALIDATED), _VALIDATED_AT_ONCE):
-            batch = on_device(examples[start : start + _VALIDATED_AT_ONCE], network)
-            at_2x, at_4x = finish(network, batch["source"], batch["estimate"])
-            losses.append(float(self.loss.of_finished(at_2x, at_4x, batch, np.random.default_rng(0))))
-            plain, finished = (
-                (luma - batch["truth_4x"]).square().mean((1, 2, 3)) + 0.5
-                for luma in (upscale_2x(upscale_2x(batch["source"])), at_4x)
-            )
+        """Return the gain in luma over Lanczos at 4x, on whole validation examples."""
+        gains = []
+        for start in range(0, min(len(clips["source"]), _VALIDATED), _VALIDATED_AT_ONCE):
+            batch = on_device({name: v[start:][:_VALIDATED_AT_ONCE] for name, v in clips.items()}, network)
+            results = upscale_2x(upscale_2x(batch["source"])), finish(network, batch["source"], batch["estimate"])[1]
+            plain, finished = (mean_square(luma - batch["truth_4x"]) + 0.5 for luma in results)
             gains += (10 * torch.log10(plain / finished)).tolist()
-        return f"loss {np.mean(losses):.4f}, {np.mean(gains):.3f} dB over Lanczos at 4x"
+        return f"{np.mean(gains):.3f} dB over Lanczos at 4x"

@@ -1,6 +1,5 @@
 """Batches for the network that restores a single picture. The whole step is PyTorch, so it runs on any device."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.data.sets import Clips
-from training.filters import local_mean, upscale_2x
-from training.losses.features import TO_RGB
+from training.filters import local_mean, rgb_matrix, upscale_2x
 from training.safeguards import activity_mask, limited
-from training.tensors import on_device
+from training.stages import Sampler, Step
+from training.tensors import Arrays, Batch, collated, on_device
 from vsr_cli.networks.features import UNIT
 from vsr_cli.networks.picture import CHANNELS, NEAR, WIDE, ZOOMS
 
@@ -38,10 +37,13 @@ def restore(network: nn.Module, planes: Tensor, hints: Tensor) -> list[Tensor]:
     return results
 
 
-def _errors(network: nn.Module, batch: dict[str, Tensor]) -> list[Tensor]:
-    """Return the mean squared errors in RGB at 1x and 2x, and in luma at 4x. Only some examples have that truth."""
+def _errors(network: nn.Module, batch: Batch) -> list[Tensor]:
+    """Return the mean squared errors in RGB at 1x and 2x, and in luma at 4x.
+
+    The error at 4x means something only where "has_fine" is set. The other examples have no truth of that size.
+    """
     at_1x, at_2x, at_4x = restore(network, batch["low"], batch["hints"])
-    to_rgb = TO_RGB.to(at_1x.device)
+    to_rgb = rgb_matrix(at_1x.device)
     errors = (
         to_rgb @ (at_1x - batch["clean"]).flatten(2),
         to_rgb @ (at_2x - batch["double"]).flatten(2),
@@ -68,18 +70,20 @@ class Pictures:
     crop: int = 40
     batch: int = 8
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
-        """Yield the loss of one random batch after another."""
-        while True:
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
+        def draw(_: int, rng: Generator) -> Arrays:
             chosen = rng.integers(len(clips["low"]), size=self.batch).tolist()
-            batch = on_device([_crop(clips, index, self.crop, rng) for index in chosen], network)
-            at_1x, at_2x, at_4x = ((error + 1).sqrt() for error in _errors(network, batch))
-            yield (_AT_1X * at_1x + at_2x + batch["has_fine"] * at_4x).mean()
+            return collated([_crop(clips, index, self.crop, rng) for index in chosen])
+
+        return draw
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        at_1x, at_2x, at_4x = ((error + 1).sqrt() for error in _errors(network, batch))
+        return (_AT_1X * at_1x + at_2x + batch["has_fine"] * at_4x).mean()
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         """Return the PSNR of whole validation examples at each size."""
-        count = min(len(clips["low"]), _VALIDATED)
-        batch = on_device([{name: values[i] for name, values in clips.items()} for i in range(count)], network)
+        batch = on_device({name: values[:_VALIDATED] for name, values in clips.items()}, network)
         at_1x, at_2x, at_4x = _errors(network, batch)
         errors = at_1x, at_2x, at_4x[batch["has_fine"] > 0]
         scores = (10 * float((255**2 / (error + 1)).log10().mean()) for error in errors)

@@ -1,6 +1,6 @@
 """Batches for the recurrent fusion networks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -8,38 +8,46 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 from training.batches.odds import Odds
-from training.batches.unroll import UNROLLED, Restored, unroll
+from training.batches.unroll import fuse, next_frames, unroll
 from training.data.sets import Clips
 from training.data.streams import Stream
-from training.data.tracks import pooled
+from training.data.tracks import UNROLLED, tracks_at
 from training.losses.fidelity import errors, mean_square
+from training.stages import Sampler, Step
+from training.tensors import Arrays, Batch, on_device
 
-Loss = Callable[[list[Restored]], Tensor]
+_VALIDATED = 48  # clips
 
 
-def scores(frames: list[Restored]) -> str:
-    squares = torch.stack([torch.stack([mean_square(error) for error in errors(made)]) for made in frames])
-    return "{:.3f} dB in luma, {:.3f} at 1x".format(*(255**2 / (squares + 0.3)).log10().mean((0, 2)) * 10)
+def _advance(stream: Stream) -> Arrays:
+    return stream.advance().arrays()
 
 
 @dataclass(frozen=True)
 class Recurrent(Odds):
-    loss: Loss
+    """Draws batches of crops that follow the motion through their clips."""
+
+    loss: Callable[[Batch, Step], Tensor]
     crop: int = 40
     batch: int = 8
     no_next: float = 0.03  # the share of streams that never see the next frame
     error: float = 1.0  # see `Stream`: a whole frame is measured better than a clip this small
 
-    def losses(self, network: nn.Module, clips: Clips, rng: Generator) -> Iterator[Tensor]:
+    def sampler(self, clips: Clips, seed: int) -> Sampler:
         chances = self.chances(clips)
 
-        def fresh() -> Stream:
+        def start(rng: Generator) -> Stream:
             index = rng.choice(len(clips["low"]), p=chances)
             return Stream(clips, int(index), self.crop, rng, self.no_next, self.error)
 
-        return (self.loss(list(unroll(network, streams, UNROLLED))) for streams in pooled(fresh, self.batch, rng))
+        return lambda step, _: next_frames(tracks_at(step, seed, self.batch, start), _advance, UNROLLED)
+
+    def batch_loss(self, network: nn.Module, batch: Batch, step: Step) -> Tensor:
+        return self.loss(unroll(network, fuse, batch, step), step)
 
     def validate(self, network: nn.Module, clips: Clips) -> str:
         count, length, side = clips["low"].shape[:3]
-        streams = [Stream(clips, i, side, no_next=self.no_next) for i in range(min(count, 48))]
-        return scores(list(unroll(network, streams, length // 2)))
+        streams = [Stream(clips, i, side, no_next=self.no_next) for i in range(min(count, _VALIDATED))]
+        made = unroll(network, fuse, on_device(next_frames(streams, _advance, length // 2), network))
+        squares = torch.stack([mean_square(error) for error in errors(made)])
+        return "{:.3f} dB in luma, {:.3f} at 1x".format(*(255**2 / (squares + 0.3)).log10().mean(1) * 10)

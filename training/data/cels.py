@@ -14,8 +14,6 @@ from training.data.scenes import TO_YUV, CleanScenes, Scenes, log_uniform, sampl
 from training.data.sources import Sources, is_painted
 from vsr_cli.arrays import Array, floats
 
-_SMALLEST_SVG, _LARGEST_SVG = 4000, 150_000  # bytes; smaller ones are signs, and larger ones traced photographs
-
 
 class Cels(CleanScenes):
     """Draws clips that look like cel animation."""
@@ -29,8 +27,7 @@ class Cels(CleanScenes):
         super().__init__(files, sources, side, length, channels)
         if not sources.clip_art:
             raise click.ClickException("the weights for animation need --clip-art, a folder of SVG drawings")
-        found = sorted(path for path in sources.clip_art.rglob("*.svg") if not path.is_symlink())
-        self._clip_art = [path for path in found if _SMALLEST_SVG < path.stat().st_size < _LARGEST_SVG]
+        self._clip_art = figures.clip_art(sources.clip_art)
         self._figure, self._seed = cache(self._make_figure), len(files)
         # Painted pages are few among the photographs, and are what backgrounds look like.
         painted = np.array([is_painted(path) for path in files if path not in self.clips])

@@ -16,6 +16,7 @@ from vsr_cli.estimate.condition import Condition, read
 from vsr_cli.estimate.motion import estimate_flow, invert
 
 GREY = 0.07  # the share of clips without colour
+_ORIGINAL_SIGMAS = 0.4, 0.8  # in the truth's pixels; any softer, and a network would learn to leave soft footage soft
 
 
 def each_blurred(clip: Array, sigma: float) -> Array:
@@ -85,16 +86,23 @@ def video(
     camera_chroma: float = 0,
     teacher: Teacher | None = None,
     soft_truth: float = 0,
+    soft_original: float = 0,
 ) -> Iterator[Example]:
     """Yield one example of video. A camera's halos are never to be removed unasked, so only the truth may have any.
 
     `soft_truth` is the share of examples whose truth is itself a little soft, as most real video is.
+    `soft_original` is the share whose truth is only just soft, and whose labels say so, as the meter would. They teach
+    that a slight softness may belong to the original, and must not be undone in full.
     """
     drawn = perhaps_softened(rng, scenes.draw(rng), soft_truth)
+    own_sigma = rng.uniform(*_ORIGINAL_SIGMAS) if soft_original and rng.random() < soft_original else 0
+    drawn = each_blurred(drawn, own_sigma) if own_sigma else drawn
     if camera_chroma and rng.random() < camera_chroma:
         drawn = _with_camera_chroma(rng, drawn)
     clip, blurred = _with_deliberate_look(rng, drawn) if own_look else (drawn, False)
     made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), 2))
+    if own_sigma:
+        made["labels"][1:3] = np.hypot(made["labels"][1:3], own_sigma / 2)
     # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.
     made["measured"] = measured(made) * floats([not blurred, not blurred, 1])
     if teacher:

@@ -9,10 +9,12 @@ import click
 import cv2
 import numpy as np
 from numpy.random import Generator
+from PIL import Image, ImageOps
 
 from training.data.scenes import log_uniform
 from vsr_cli.arrays import Array, floats
 
+_SMALLEST_SVG, _LARGEST_SVG = 4000, 150_000  # bytes; smaller ones are signs, and larger ones traced photographs
 SIDE = 960  # about twice the size at which a figure is shown
 _FRACTION = 4  # bits of a coordinate that lie below the pixel
 
@@ -86,14 +88,30 @@ def drawn(rng: Generator) -> Array:
     return cv2.GaussianBlur(canvas, (0, 0), 0.7)  # it was drawn without antialiasing
 
 
+def clip_art(folder: Path) -> list[Path]:
+    """Return a folder's SVG drawings, and those that a pack holds ready rendered."""
+    drawings = (path for path in folder.rglob("*.svg") if not path.is_symlink())
+    return sorted([*(p for p in drawings if _SMALLEST_SVG < p.stat().st_size < _LARGEST_SVG), *folder.glob("*.webp")])
+
+
+def rendered(path: Path, size: int) -> Array | None:
+    """Return a drawing as BGRA with that longer side, or None if it cannot be rendered or is nearly empty."""
+    content = path.read_bytes()
+    if path.suffix == ".svg":
+        if not (program := shutil.which("rsvg-convert")):
+            raise click.ClickException("--clip-art needs rsvg-convert, from librsvg")
+        command = [program, "-a", "-w", str(size), "-h", str(size)]
+        content = subprocess.run(command, input=content, capture_output=True).stdout
+    picture = cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_UNCHANGED) if content else None
+    if picture is None or picture.shape[2:] != (4,):
+        return None
+    resized = ImageOps.contain(Image.fromarray(picture), (size, size), Image.Resampling.BOX)
+    return None if (picture := np.asarray(resized))[..., 3].mean() < 50 or min(picture.shape[:2]) < 300 else picture
+
+
 def traced(rng: Generator, path: Path) -> Array | None:
-    """Render an SVG drawing, usually adding lines round its fills. Return None if that fails or it is nearly empty."""
-    if not (program := shutil.which("rsvg-convert")):
-        raise click.ClickException("--clip-art needs rsvg-convert, from librsvg")
-    size = str(int(SIDE * rng.uniform(0.6, 1.1)))
-    done = subprocess.run([program, "-a", "-w", size, "-h", size], input=path.read_bytes(), capture_output=True)
-    picture = None if done.returncode else cv2.imdecode(np.frombuffer(done.stdout, np.uint8), cv2.IMREAD_UNCHANGED)
-    if picture is None or picture.shape[2:] != (4,) or picture[..., 3].mean() < 50 or min(picture.shape[:2]) < 300:
+    """Render a drawing, usually adding lines round its fills. Return None if that fails or it is nearly empty."""
+    if (picture := rendered(path, int(SIDE * rng.uniform(0.6, 1.1)))) is None:
         return None
     opacity = floats(picture[..., 3:]) / 255
     figure = np.dstack([picture[..., 2::-1] * opacity, 255 * opacity])

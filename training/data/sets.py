@@ -2,22 +2,24 @@
 
 import shutil
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
 
 import numpy as np
-from numpy.random import Generator
 
 from training.data.degradations import Example
 from training.data.scenes import Scenes
 from training.data.sources import Sources
 from training.data.teachers import Teacher
+from training.loader import made_ahead
 from vsr_cli.arrays import Array
-from vsr_cli.parallel import ordered_map
+from vsr_cli.networks import descriptor, runtime
 
 Clips = dict[str, Array]
+PARTS = "valid", "train"
 VALIDATION = 40  # training examples for each one of validation
 
 
@@ -38,59 +40,73 @@ class DataSet:
 
 @dataclass(frozen=True)
 class Derived:
-    """Further fields for the first examples of another set."""
+    """Further fields for the examples of another set."""
 
     base: str
     make: Callable[[Example], Example]
-    examples: int
     needs: Mapping[str, str]
 
 
-def load(folder: Path) -> Clips:
-    return {path.stem: np.asarray(np.load(path, "r")) for path in folder.glob("*.npy")}
+def load(*folders: Path) -> Clips:
+    """Map the fields in these folders into memory."""
+    return {path.stem: np.asarray(np.load(path, "r")) for folder in folders for path in sorted(folder.glob("*.npy"))}
 
 
 def write(examples: Iterator[Example], total: int, folder: Path) -> None:
-    """Write that many examples into a new folder, as one array for each field."""
-    folder.mkdir(parents=True)
+    """Write that many examples as one array for each field. The folder appears only once it is whole."""
+    unfinished = folder.with_suffix(".part")
+    shutil.rmtree(unfinished, ignore_errors=True)
+    unfinished.mkdir(parents=True)
     arrays: Clips = {}
     for index, example in enumerate(islice(examples, total)):
         for name, values in example.items():
             if name not in arrays:
                 shape = total, *values.shape
-                arrays[name] = np.lib.format.open_memmap(folder / f"{name}.npy", "w+", values.dtype, shape)
+                arrays[name] = np.lib.format.open_memmap(unfinished / f"{name}.npy", "w+", values.dtype, shape)
             arrays[name][index] = values
-
-
-def _examples(make: Callable[[Generator], Iterator[Example]], seed: list[int]) -> Iterator[Example]:
-    """Yield examples without end. Each draw has its own seed, so the order is the same on any number of threads."""
-    draws = ordered_map(lambda number: list(make(np.random.default_rng([*seed, number]))), count())
-    return chain.from_iterable(draws)
-
-
-def synthesise(name: str, kind: DataSet, sources: Sources, folder: Path) -> None:
-    """Make a set, seeded by its name. The folder appears only once it is whole."""
-    unfinished = folder.with_suffix(".part")
-    shutil.rmtree(unfinished, ignore_errors=True)
-    files, make = sources.split(kind.set_aside), kind.make
-    if kind.teacher:
-        make = partial(make, teacher=Teacher(sources.teachers, kind.teacher))
-    for number, (part, total) in enumerate([("valid", max(kind.examples // VALIDATION, 2)), ("train", kind.examples)]):
-        scenes = kind.scenes(files[part], sources, kind.side, kind.length, kind.channels)
-        write(_examples(partial(make, scenes), [number, *name.encode()]), total, unfinished / part)
     unfinished.rename(folder)
 
 
-def derive(kind: Derived, base: Path, folder: Path) -> None:
-    """Make the further fields of a derived set from the examples of its base."""
-    unfinished = folder.with_suffix(".part")
-    shutil.rmtree(unfinished, ignore_errors=True)
-    for part in "valid", "train":
-        clips = load(base / part)
-        total = min(kind.examples, len(clips["low"]))
-        write(
-            (kind.make({name: values[i] for name, values in clips.items()}) for i in range(total)),
-            total,
-            unfinished / part,
-        )
-    unfinished.rename(folder)
+@contextmanager
+def networks_from(folder: Path) -> Iterator[None]:
+    """Make `sr`'s code load its networks from that folder for a while."""
+    shipped, descriptor.WEIGHTS = descriptor.WEIGHTS, folder
+    runtime.unload()
+    try:
+        yield
+    finally:
+        descriptor.WEIGHTS = shipped
+        runtime.unload()
+
+
+@dataclass(frozen=True)
+class Maker:
+    """Makes the examples of sets in worker processes. Each draw has its own seed, so any number of workers agree."""
+
+    sources: Sources
+    weights: Path  # holds the networks that the set needs, and no others
+    device: str  # for a teacher
+    workers: int
+
+    def _drawing(self, name: str, kind: DataSet, part: str) -> Callable[[int], list[Example]]:
+        descriptor.WEIGHTS, make = self.weights, kind.make
+        if kind.teacher:
+            make = partial(make, teacher=Teacher(self.sources.teachers, kind.teacher, self.device))
+        files = self.sources.split(kind.set_aside)[part]
+        scenes = kind.scenes(files, self.sources, kind.side, kind.length, kind.channels)
+        return lambda number: list(make(scenes, np.random.default_rng([PARTS.index(part), *name.encode(), number])))
+
+    def _deriving(self, kind: Derived, base: Path) -> Callable[[int], Example]:
+        descriptor.WEIGHTS, clips = self.weights, load(base)
+        return lambda index: kind.make({name: values[index] for name, values in clips.items()})
+
+    def synthesise(self, name: str, kind: DataSet, part: str, total: int, folder: Path) -> None:
+        """Make one part of a set, seeded by the set's name."""
+        with networks_from(self.weights):
+            draws = made_ahead(partial(self._drawing, name, kind, part), count(), self.workers)
+            write(chain.from_iterable(draws), total, folder)
+
+    def derive(self, kind: Derived, base: Path, total: int, folder: Path) -> None:
+        """Make the further fields of a derived set from the examples in its base's folder."""
+        with networks_from(self.weights):
+            write(made_ahead(partial(self._deriving, kind, base), range(total), self.workers), total, folder)

@@ -24,6 +24,7 @@ class Sources:
     fonts: Path | None = None
     clip_art: Path | None = None
     teachers: Path | None = None
+    features: Path | None = None  # without it, the feature networks are fetched from Hugging Face
 
     def split(self, set_aside: bool = True) -> dict[str, list[Path]]:
         """Divide the files between training and validation, leaving out the ones that are set aside."""
@@ -36,5 +37,14 @@ class Sources:
         usable = [path for path in files if not (set_aside and any(map(path.match, SET_ASIDE)))]
         return {"valid": [p for p in usable if p in valid], "train": [p for p in usable if p not in valid]}
 
+    def feature_file(self, name: str) -> Path:
+        """Return the weights of the feature network that has this name on Hugging Face."""
+        if self.features:
+            return self.features / f"{name}.safetensors"
+        from huggingface_hub import hf_hub_download
+
+        return Path(hf_hub_download(name, "model.safetensors"))
+
     def faces(self) -> list[Path]:
+        """Return the fonts' files."""
         return sorted(p for p in self.fonts.rglob("*.ttf") if "Math" not in p.name) if self.fonts else []

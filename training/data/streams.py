@@ -9,7 +9,7 @@ from training.data.degradations import as_measured
 from training.data.sets import Clips
 from training.data.tracks import Track
 from vsr_cli.arrays import Array, floats
-from vsr_cli.networks.features import UNIT, Hints, Neighbours, stacked
+from vsr_cli.networks.features import PAST, UNIT, Hints, Neighbours, stacked
 from vsr_cli.networks.recurrence import Prepared
 from vsr_cli.operators.deconvolve import undo_gaussian
 
@@ -22,13 +22,19 @@ class Sample:
     """One frame of a stream: what the network is given, and what it should make of it."""
 
     frame: Prepared
-    inputs: Array  # without the past and the memory, through which gradients flow
+    inputs: Array  # with zeros for the past and the memory, through which gradients flow
     flow: Array  # to the stream's previous crop
-    truth: Array  # at 2x
+    targets: Clips  # the "truth" at 2x, and the "taught" picture and the "estimate" if the set has them
     clean: Array  # less the luma as it was given, in units
-    taught: Array | None  # the teacher's picture at 2x, if the set has it
-    estimate: Array | None  # the picture with the least error at 2x, if the set has it
     softness: float  # the σ that the network is told of
+
+    def arrays(self) -> Clips:
+        """Return all that a step needs of this frame."""
+        frame, features = self.frame, self.frame.features
+        assert features.boost is not None
+        own = {"known": self.inputs[: PAST.start], "flow": self.flow, "clean": self.clean}
+        prepared = {"base": features.base, "boost": features.boost, "given": frame.given, "gain": frame.gain}
+        return own | prepared | self.targets | {"softness": np.asarray(self.softness)}
 
 
 def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], float]:
@@ -79,17 +85,16 @@ class Stream(Track):
 
     def _sample(self, frame: Prepared, others: Neighbours, flow: Array) -> Sample:
         """Gather the inputs and the targets for the frame that the stream is at."""
-        truth, clean = self.here("truth", 2), (self.here("clean") - frame.given) / UNIT
-        taught, estimate = (self.here(name, 2) if name in self.clip else None for name in ("taught", "estimate"))
-        softness = sum(self.sigmas) / 2
-        return Sample(frame, stacked(frame.features, others), flow, truth, clean, taught, estimate, softness)
+        targets: Clips = {name: self.here(name, 2) for name in ("truth", "taught", "estimate") if name in self.clip}
+        clean = (self.here("clean") - frame.given) / UNIT
+        return Sample(frame, stacked(frame.features, others), flow, targets, clean, sum(self.sigmas) / 2)
 
     def advance(self) -> Sample:
         """Return the sample for the current frame, and move on to the next."""
-        frame, flow, ahead = self.prepared(), self.flow(-self.step, -self.moved), None
+        frame, flow, ahead = self.prepared(), self.flow_to_past(), None
         corner, at_end = self.heading()
         self._next = self._luma(self.time + self.step, corner)
-        lone = self.rng and self.state is None and self.rng.random() < 0.3
+        lone = self.rng and self.is_new and self.rng.random() < 0.3
         if self.sees_ahead and not at_end and not lone:
             ahead = frame.aligned(self._next[0], self.flow(self.step, corner - self.corner))
         sample = self._sample(frame, Neighbours(ahead), flow)

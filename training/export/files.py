@@ -26,6 +26,7 @@ from vsr_cli.networks.patches import MEASURES
 
 def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[Stage]) -> None:
     """Save a stage's weights in 16 bits, so that a later stage starts from just what a shipped file would give it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     halves = {name: values.half().contiguous().cpu() for name, values in weights.items()}
     torch.save({"weights": halves, "history": msgspec.to_builtins(history)}, path.with_suffix(".part"))
     path.with_suffix(".part").replace(path)
@@ -34,6 +35,13 @@ def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[Stage]) 
 def load_stage(path: Path) -> tuple[dict[str, Tensor], list[Stage]]:
     saved = torch.load(path, weights_only=True)
     return saved["weights"], msgspec.convert(saved["history"], list[Stage])
+
+
+def digest(network: Trunk | Meter) -> str:
+    """Return a short hash of a network's weights."""
+    return hashlib.sha256(b"".join(values.numpy().tobytes() for values in network.state_dict().values())).hexdigest()[
+        :16
+    ]
 
 
 def weights_in(file: Path) -> dict[str, Tensor]:
@@ -66,8 +74,8 @@ def export(network: Trunk | Meter, history: list[Stage], exercise: Callable[[], 
         size = network.size
         descriptor = Descriptor(name, size.inputs, size.outputs, 1, network.margin, size.multiple, network.cost)
     np.savez_compressed(file, **arrays)
-    digest = hashlib.sha256(file.getvalue()).hexdigest()
-    _enter(folder, Entry(descriptor, digest, digest[:16], history), file.getvalue())
+    sha256 = hashlib.sha256(file.getvalue()).hexdigest()
+    _enter(folder, Entry(descriptor, sha256, sha256[:16], history), file.getvalue())
 
 
 def install(source: Path, old: str, new: str, folder: Path) -> None:

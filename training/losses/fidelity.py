@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
-from training.batches.unroll import Restored
+from training.stages import Step
+from training.tensors import Batch
 from vsr_cli.networks.features import UNIT
 
 
@@ -21,14 +21,17 @@ def root(error: Tensor, floor: float = 1) -> Tensor:
     return (mean_square(error) + floor).sqrt().mean()
 
 
-def errors(made: Restored) -> tuple[Tensor, Tensor]:
-    """Return a frame's errors at 2x and at 1x."""
-    return made.luma - made.stacked("truth"), (made.correction - made.stacked("clean")) * UNIT
+def errors(made: Batch) -> tuple[Tensor, Tensor]:
+    """Return a fusion network's errors at 2x and at 1x."""
+    return made["luma"] - made["truth"], (made["correction"] - made["clean"]) * UNIT
 
 
 @dataclass(frozen=True)
 class Fidelity:
+    """The loss of a fusion network that aims at the least error."""
+
     own_size: float = 0.12  # the weight of the error at 1x
 
-    def __call__(self, frames: list[Restored]) -> Tensor:
-        return torch.stack([root(luma) + self.own_size * root(clean) for luma, clean in map(errors, frames)]).mean()
+    def __call__(self, made: Batch, step: Step) -> Tensor:
+        at_2x, at_1x = errors(made)
+        return root(at_2x) + self.own_size * root(at_1x)

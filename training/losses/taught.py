@@ -5,25 +5,30 @@ are steep, and follow from the source, so the network can learn them; but the te
 Lanczos is. Each crop therefore takes only about as much of the teacher as its gain over Lanczos can pay for.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from numpy.random import Generator
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 
-from training.batches.unroll import Restored
+from training.data.sources import Sources
+from training.data.tracks import UNROLLED
 from training.filters import gaussian, upscale_2x
-from training.losses.features import feature_distance
+from training.losses.critic import Critic
+from training.losses.features import NETWORKS, RESNET
 from training.losses.fidelity import errors, root
-from training.tensors import stack
+from training.stages import Step
+from training.tensors import Batch
 
 _LUMA_DETAIL, _CHROMA_DETAIL = 1.0, 2.0  # σ in source pixels; anything wider comes from the truth alone
 _COARSEST_CELL = 4  # source pixels to each pixel of a network's coarsest level
 _FEATURE_STRIDE = 8  # pixels to each of the coarsest features that are compared
-_COMPARED_CROPS = {2: 4, 4: 2}  # how many crops of a batch have their features compared, at each scale
+_COMPARED_SHARE = {2: 2 / 3, 4: 1 / 3}  # of a batch's crops, those whose features are compared at each scale
+_LINE_SIGMA = 1.25  # source pixels, over which a line's direction is measured
+_STRAIGHT = 0.6, 0.85  # the coherence of the slopes there, over which a line comes to count as straight
 _PATTERN = 0.12  # the weight of a pattern of dots, beside that of the features
 _AT_1X = 0.1  # the weight of a recurrent network's error at the source's size, beside that at 2x
 _AT_2X, _CHROMA = 0.5, 0.7  # weights, beside that of luma at 4x
@@ -71,6 +76,29 @@ def _added_slope(result: Tensor, truth: Tensor, zoom: int, edge: tuple[float, fl
     return ((1 - _edge_weight(true, zoom, edge)) * (own - true).relu()).mean((1, 2, 3))
 
 
+def _raggedness(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
+    """Return how much more slope each crop of the result has than the truth, along the truth's straight lines."""
+
+    def centred_slopes(values: Tensor) -> tuple[Tensor, Tensor]:
+        down, across = values.diff(dim=2), values.diff(dim=3)
+        return (down[..., 1:] + down[..., :-1]) / 2, (across[..., 1:, :] + across[..., :-1, :]) / 2
+
+    (down, across), (true_down, true_across) = centred_slopes(result), centred_slopes(truth)
+    products = torch.cat([true_across.square(), true_down.square(), true_across * true_down], 1)
+    xx, yy, xy = gaussian(products, _LINE_SIGMA * zoom).split(1, 1)
+    straightness = torch.hypot(xx - yy, 2 * xy) / (xx + yy + 1)
+    weight = ((straightness - _STRAIGHT[0]) / (_STRAIGHT[1] - _STRAIGHT[0])).clamp(0, 1)
+    angle = torch.atan2(2 * xy, xx - yy) / 2
+    own, true = (y * angle.cos() - x * angle.sin() for y, x in ((down, across), (true_down, true_across)))
+    return (weight * (own.abs() - true.abs()).relu()).mean((1, 2, 3))
+
+
+def _loss_to_lanczos(result: Tensor, plain: Tensor, truth: Tensor, least_gain: float) -> Tensor:
+    """Return the mean number of dB by which the crops fall short of that gain over their plain enlargements."""
+    ratios = (_mean_square(result - truth) + 0.5) / (_mean_square(plain - truth) + 0.5)
+    return (10 * ratios.log10() + least_gain).relu().mean()
+
+
 def _overshoot(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
     """Return how far the result passes the lightest or the darkest of the truth within about a source pixel."""
     extremes = functional.max_pool2d(torch.cat([truth, -truth], 1), zoom)
@@ -85,16 +113,15 @@ def _grid_pattern(error: Tensor, zoom: int) -> Tensor:
     return (means.var() + 0.002).sqrt()
 
 
-def _perceptual(result: Tensor, wanted: Sequence[Tensor], rng: Generator) -> Tensor:
-    """Return the mean distance between the features of a batch of luma and those of each wanted one.
+def _jittered(batches: Sequence[Tensor], rng: Generator) -> list[Tensor]:
+    """Cut the same random crop from several batches of luma, for a network that is to compare them.
 
     The crops are shifted at random. If the strides of the feature network always met the same pixels, dots would pay.
     They are mirrored at random too. That network is not symmetric, so it could reward moving the picture to one side.
     """
-    (top, left), side = rng.integers(_FEATURE_STRIDE, size=2), result.shape[-1] - _FEATURE_STRIDE
+    (top, left), side = rng.integers(_FEATURE_STRIDE, size=2), batches[0].shape[-1] - _FEATURE_STRIDE
     mirrored = [axis for axis in (2, 3) if rng.random() < 0.5]
-    crops = (luma[..., top : top + side, left : left + side].flip(mirrored) for luma in (result, *wanted))
-    return feature_distance(*(torch.cat([crop, 0 * crop, 0 * crop], 1) for crop in crops))
+    return [luma[..., top : top + side, left : left + side].flip(mirrored) for luma in batches]
 
 
 @dataclass(frozen=True)
@@ -114,9 +141,16 @@ class Taught:
         grain into worms.
     overshoot
         What it costs to be lighter or darker than all of the truth nearby.
+    ragged
+        What it costs to have more slope along a straight line than the truth has. It keeps lines from waving.
+    bound
+        What each dB costs by which a crop falls short of `least_gain` over Lanczos. The other terms count grey levels,
+        and so hardly notice a clean source that is overdone.
+    adversarial
+        The weight of a critic's verdict on the fine detail.
     features
-        The weight of the distance between ResNet-18's features. Half is measured from the truth, which keeps texture
-        from turning to wax, and half from the blend with the teacher.
+        The weight of the distance between the features of `feature_network`. Half is measured from the truth, which
+        keeps texture from turning to wax, and half from the blend with the teacher.
     spent
         The least and the most by which the teacher may raise a crop's squared error, as shares of it.
     sharp
@@ -130,56 +164,83 @@ class Taught:
     edge: tuple[float, float] = 1.5, 6
     clutter: float = 0
     overshoot: float = 0
+    ragged: float = 0
+    bound: float = 0
+    least_gain: float = 0
+    adversarial: float = 0
     features: float = 0
+    feature_network: str = RESNET
     spent: tuple[float, float] = 0.2, 0.35
     sharp: tuple[float, float] | None = None
 
-    def _share(self, source: Tensor, estimate: Tensor, truth: Tensor, taught: Tensor) -> Tensor:
-        """Return how much of the teacher's detail each crop can afford. All but the source are luma at 2x."""
+    def judges(self, sources: Sources) -> nn.ModuleDict:
+        """Build the networks that this loss runs."""
+        found = nn.ModuleDict()
+        if self.features:
+            found["features"] = NETWORKS[self.feature_network](sources.feature_file(self.feature_network))
+        if self.adversarial:
+            found["critic"] = Critic()
+        return found
+
+    def _share(self, plain: Tensor, estimate: Tensor, truth: Tensor, taught: Tensor) -> Tensor:
+        """Return how much of the teacher's detail each crop can afford. All are luma at 2x."""
         error, (least, most) = _mean_square(estimate - truth) + 0.5, self.spent
-        gain = _mean_square(upscale_2x(source) - truth) - error
+        gain = _mean_square(plain - truth) - error
         cost = _mean_square(_detail(taught - estimate, 2 * _LUMA_DETAIL)) + 1e-3
         return (gain.clamp(least * error, most * error) / cost).sqrt().clamp(max=self.teacher)
 
-    def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, soft: Tensor | float = 1) -> Tensor:
+    def _of_edges(
+        self, result: Tensor, target: Tensor, truth: Tensor, plain: Tensor, zoom: int, soft: Tensor | float = 1
+    ) -> Tensor:
         """Return the terms that compare luma pixel by pixel. `soft` scales each crop's costs for slopes."""
         steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
         lacking = soft * _lacking_steepness(result, target, zoom, self.edge)
         total = _distance(result, target) + steepness * lacking.mean()
         if self.clutter:
             total = total + self.clutter * (soft * _added_slope(result, truth, zoom, self.edge)).mean()
+        if self.ragged:
+            total = total + self.ragged * (soft * _raggedness(result, truth, zoom)).mean()
+        if self.bound:
+            total = total + self.bound * _loss_to_lanczos(result, plain, truth, self.least_gain)
         return total + self.overshoot * _overshoot(result, truth, zoom)
 
-    def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, rng: Generator) -> Tensor | float:
-        """Return the distance between features, and the cost of the dots that would otherwise pass for texture."""
-        if not self.features:
+    def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, step: Step) -> Tensor | float:
+        """Return the judges' verdicts, and the cost of the dots that would otherwise pass for texture."""
+        if not step.judges:
             return 0
-        few = slice(_COMPARED_CROPS[zoom])
-        distance = _perceptual(result[few], (target[few], truth[few]), rng)
-        return self.features * (distance + _PATTERN * _grid_pattern(result - target, zoom))
-
-    def of_finished(self, at_2x: Tensor, at_4x: Tensor, batch: dict[str, Tensor], rng: Generator) -> Tensor:
-        """Return the loss of a finishing network's results: three planes at 2x, and luma at 4x."""
-        share = self._share(*(batch[name][:, :1] for name in ("source", "estimate", "truth_2x", "taught_2x")))
-        truth, taught = batch["truth_2x"][:, 1:], batch["taught_2x"][:, 1:]
-        total = _CHROMA * _distance(at_2x[:, 1:], truth + share * _detail(taught - truth, 2 * _CHROMA_DETAIL))
-        for weight, zoom, result in (_AT_2X, 2, at_2x[:, :1]), (1, 4, at_4x):
-            truth, taught = batch[f"truth_{zoom}x"][:, :1], batch[f"taught_{zoom}x"][:, :1]
-            compared = result, truth + share * _detail(taught - truth, zoom * _LUMA_DETAIL), truth, zoom
-            total = total + weight * (self._of_edges(*compared) + self._of_texture(*compared, rng))
+        crops, few = _jittered((result, target, truth), step.rng), math.ceil(_COMPARED_SHARE[zoom] * len(result))
+        total = self.features * _PATTERN * _grid_pattern(result - target, zoom)
+        if self.features:
+            total = total + self.features * step.judges["features"](*(crop[:few] for crop in crops))
+        if self.adversarial and zoom == 4:
+            verdict, own_loss = step.judges["critic"](crops[0], crops[1])
+            total = total + self.adversarial * verdict + own_loss
         return total
 
-    def __call__(self, frames: list[Restored]) -> Tensor:
+    def of_finished(self, at_2x: Tensor, at_4x: Tensor, batch: Batch, step: Step) -> Tensor:
+        """Return the loss of a finishing network's results: three planes at 2x, and luma at 4x."""
+        plain = upscale_2x(batch["source"])
+        share = self._share(plain, *(batch[name][:, :1] for name in ("estimate", "truth_2x", "taught_2x")))
+        truth, taught = batch["truth_2x"][:, 1:], batch["taught_2x"][:, 1:]
+        total = _CHROMA * _distance(at_2x[:, 1:], truth + share * _detail(taught - truth, 2 * _CHROMA_DETAIL))
+        for weight, zoom, result, enlarged in (_AT_2X, 2, at_2x[:, :1], plain), (1, 4, at_4x, upscale_2x(plain)):
+            truth, taught = batch[f"truth_{zoom}x"][:, :1], batch[f"taught_{zoom}x"][:, :1]
+            compared = result, truth + share * _detail(taught - truth, zoom * _LUMA_DETAIL), truth
+            terms = self._of_edges(*compared, enlarged, zoom) + self._of_texture(*compared, zoom, step)
+            total = total + weight * terms
+        return total
+
+    def __call__(self, made: Batch, step: Step) -> Tensor:
         """Return the loss of a recurrent network's results for a few frames in a row."""
-        parts = []
-        for made in frames:
-            source = stack([sample.frame.given for sample in made.samples], made.luma)[:, None]
-            estimate, truth, taught = (made.stacked(name)[:, None] for name in ("estimate", "truth", "taught"))
-            share = self._share(source, estimate, truth, taught)
-            compared = made.luma[:, None], truth + share * _detail(taught - truth, 2 * _LUMA_DETAIL), truth, 2
-            softness = [sample.softness for sample in made.samples]
-            soft = stack([np.interp(softness, self.sharp, (0, 1))], made.luma)[0] if self.sharp else 1
-            parts.append(self._of_edges(*compared, soft) + _AT_1X * root(errors(made)[1]))
+        luma, given, estimate, truth, taught = (
+            made[name][:, None] for name in ("luma", "given", "estimate", "truth", "taught")
+        )
+        plain = upscale_2x(given)
+        target = truth + self._share(plain, estimate, truth, taught) * _detail(taught - truth, 2 * _LUMA_DETAIL)
+        soft: Tensor | float = 1
+        if self.sharp:
+            soft = ((made["softness"] - self.sharp[0]) / (self.sharp[1] - self.sharp[0])).clamp(0, 1)
+        total = self._of_edges(luma, target, truth, plain, 2, soft) + _AT_1X * root(errors(made)[1])
         # The features cost as much as the network does, so only the last frame gets them.
-        rng = np.random.default_rng(int(made.samples[0].truth.sum()))
-        return torch.stack(parts).mean() + self._of_texture(*compared, rng)
+        last = slice(-len(luma) // UNROLLED, None)
+        return total + self._of_texture(luma[last], target[last], truth[last], 2, step)

@@ -1,12 +1,16 @@
 """The one convolutional network that every restoring model is a size of: a small U-Net."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
-HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()  # without it, bfloat16 is emulated and slower than float32
+
+def in_bfloat16(device: torch.device) -> AbstractContextManager[object]:
+    """Compute in 16 bits where that is faster. A processor without its own instructions would emulate them."""
+    is_faster = torch.cpu._is_avx512_bf16_supported() if device.type == "cpu" else device.type == "cuda"
+    return torch.autocast(device.type, torch.bfloat16) if is_faster else nullcontext()
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,7 @@ class Trunk(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
             x = x.contiguous(memory_format=torch.channels_last)
-        in_bfloat16 = HAS_BFLOAT16 if x.device.type == "cpu" else x.device.type == "cuda"
-        with torch.autocast(x.device.type, torch.bfloat16) if self.training and in_bfloat16 else nullcontext():
+        with in_bfloat16(x.device) if self.training else nullcontext():
             x = self.last(self.neck(self.fine(self.coarse(self.first(x)))))
         return x.to(torch.float32, memory_format=torch.contiguous_format) if self.training else x
 

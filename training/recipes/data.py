@@ -92,26 +92,25 @@ SETS: dict[str, DataSet | Derived] = {
     # For the least error.
     "psnr-clips": _clips(_psnr_clip, 4200, length=8),
     "psnr-colours": _clips(partial(_psnr_clip, camera_chroma=0.5), 3000, length=4),
-    "psnr-guides": Derived("psnr-colours", passes.guide, 3000, _LEAST_ERROR),
+    "psnr-guides": Derived("psnr-colours", passes.guide, _LEAST_ERROR),
     "psnr-4x": _clips(partial(passes.quadruple, mix=PSNR_DAMAGE), 2400, length=4, needs=MEASURING | _LEAST_ERROR),
     "pictures": DataSet(pictures, 32_000, side=384, length=1, needs=MEASURING, set_aside=False),
     "noisy-clips": _clips(partial(_psnr_clip, mix=CAMERA_DAMAGE), 4000, length=8),
     # For live footage.
     "film": _examples(partial(finishing, mix=FILM_DAMAGE, soft_truth=0.1), 6000, scenes=CleanScenes, teacher=LIVE),
-    # No truth is softened here: a recurrent network would learn from that to leave soft footage soft.
-    "film-clips": _clips(partial(_clip, mix=FILM_DAMAGE), 1600, scenes=CleanScenes, teacher=LIVE),
-    "film-estimates": Derived("film-clips", passes.estimate, 1600, _LEAST_ERROR),
+    "film-clips": _clips(partial(_clip, mix=FILM_DAMAGE, soft_original=0.2), 1600, scenes=CleanScenes, teacher=LIVE),
+    "film-estimates": Derived("film-clips", passes.estimate, _LEAST_ERROR),
     "film-colours": _clips(partial(_clip, mix=FILM_DAMAGE, camera_chroma=0.25), 3600, length=4, scenes=CleanScenes),
-    "film-guides": Derived("film-colours", passes.guide, 3600, _LEAST_ERROR),
+    "film-guides": Derived("film-colours", passes.guide, _LEAST_ERROR),
     # For animation.
     "animation": _examples(partial(finishing, mix=ANIMATION_DAMAGE, soft_truth=0.45), 3600, scenes=Cels, teacher=DRAWN),
     "animation-clips": _clips(partial(_clip, mix=ANIMATION_DAMAGE, soft_truth=0.3), 2000, scenes=Cels, teacher=DRAWN),
-    "animation-estimates": Derived("animation-clips", passes.estimate, 2000, _LEAST_ERROR),
+    "animation-estimates": Derived("animation-clips", passes.estimate, _LEAST_ERROR),
     # Real animation has been through video, whose chroma is softer than a drawing's and must not be made up.
     "animation-colours": _clips(
         partial(_clip, mix=ANIMATION_DAMAGE, camera_chroma=0.35, soft_truth=0.3), 2400, length=4, scenes=Cels
     ),
-    "animation-guides": Derived("animation-colours", passes.guide, 2400, {passes.FIRST: "medium-animation"}),
+    "animation-guides": Derived("animation-colours", passes.guide, {passes.FIRST: "medium-animation"}),
     # For what is done before any of those.
     "fields": DataSet(fields, 10_000, side=256, length=12, channels=1, set_aside=False),
     "measurements": DataSet(partial(measurements, mix=MEASURED_DAMAGE), 9000, side=320, length=4, needs=DEINTERLACING),

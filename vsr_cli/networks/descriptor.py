@@ -37,6 +37,7 @@ class Stage(msgspec.Struct):
     seed: int
     core_minutes: float | None
     teachers: list[str] = []
+    batch_scale: int = 1
 
 
 class Entry(msgspec.Struct):
