@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from vsr_cli.estimate.alignment import align
-from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Frame
 from vsr_cli.methods.temporal.scenes import restore_all
+from vsr_cli.planning.method_config import MethodConfig
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
 

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import vsr_cli
 from tests.clips import SR, bars, ffmpeg, plane, tone
 from tests.scenes import pan, psnr, shrink
 from vsr_cli import api
-from vsr_cli.jobs.video import plan
+from vsr_cli.planning import stored
 
 pytestmark = pytest.mark.end_to_end
 
@@ -89,14 +90,37 @@ def test_deinterlacing_is_honoured(deinterlace, first_row):
 
 def test_options_that_arrays_cannot_use_are_named():
     blank = np.zeros((16, 16), np.uint8)
-    with pytest.warns(UserWarning, match="crf"):
-        assert vsr_cli.enlarge(blank, crf=18, method="lanczos").shape == (32, 32)
+    for call in vsr_cli.enlarge, vsr_cli.denoise_video:
+        with pytest.raises(vsr_cli.UsageError, match="crf is for enlarge_file"):
+            call(blank, crf=18)
+    Path("mine.yaml").write_text("method: lanczos\ncrf: 18\n")
+    assert vsr_cli.enlarge(blank, preset="mine.yaml").shape == (32, 32)
     with pytest.raises(vsr_cli.UsageError, match="deinterlace"):
         vsr_cli.enlarge(blank, deinterlace="on")
     with pytest.raises(vsr_cli.UsageError, match="crop"):
         next(vsr_cli.enlarge_video(iter([blank]), crop="auto"))
     with pytest.raises(vsr_cli.UsageError, match="reaches outside"):
         vsr_cli.enlarge(blank, crop="16x16+2+0")
+
+
+@pytest.mark.parametrize(
+    "options", [{"overwrite": "false"}, {"overwrite": 1}, {"quality": True}, {"title": 1.0}, {"ffmpeg": 3}]
+)
+def test_a_value_of_the_wrong_type_is_refused(options):
+    ffmpeg(*bars(0.04), "in.png")
+    Path("out.png").write_text("mine")
+    with pytest.raises(vsr_cli.UsageError, match=f"{next(iter(options))} must be"):
+        vsr_cli.enlarge_file("in.png", "out.png", **options)
+    assert Path("out.png").read_text() == "mine"
+
+
+def test_arrays_and_pictures_are_stretched_to_their_aspect_and_can_be_cropped():
+    frames = np.uint8(pan(2, 48, 64))
+    assert next(vsr_cli.enlarge_video(frames, 1, method="lanczos", aspect=2)).shape == (48, 96)
+    assert vsr_cli.enlarge(frames[0], 1, method="lanczos", aspect=5 / 3).shape == (48, 80)
+    Image.fromarray(frames[0]).save("in.png")
+    vsr_cli.enlarge_file("in.png", "out.png", 1, method="lanczos", crop="32x24+9+7")
+    np.testing.assert_array_equal(Image.open("out.png"), frames[0, 7:31, 9:41])
 
 
 def test_a_file_gets_what_the_command_gives_it_and_reports_its_progress(sr):
@@ -116,7 +140,7 @@ def test_a_file_gets_what_the_command_gives_it_and_reports_its_progress(sr):
 
 def test_an_exception_from_the_progress_function_stops_a_job_that_can_be_resumed(monkeypatch):
     ffmpeg(*bars(0.8), "in.mp4")
-    monkeypatch.setattr(plan, "_LONGEST", 5)
+    monkeypatch.setattr(stored, "_LONGEST", 5)
 
     def give_up(progress):
         if progress.step == "out.mkv" and progress.done == 12:

@@ -16,9 +16,10 @@ import pytest
 
 from tests.clips import SR, decode, packets
 from tools.manpages import pages
+from vsr_cli.sinks import workspace
 
 ROOT = Path(__file__).parent.parent
-BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "cleanup", "__version__"}
+BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "cleanup", "observer", "__version__"}
 # The manual's table is what the source is held to, so that the two cannot part.
 _ROWS = re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
 MAY_IMPORT = {package: set(re.findall(r"`(\w+)`", names)) for package, names in _ROWS}
@@ -112,7 +113,6 @@ def test_no_module_imports_itself_through_others():
 def test_clean_up_functions_register_themselves_in_order(monkeypatch):
     from vsr_cli import cleanup
     from vsr_cli.cli import progress, watchdog
-    from vsr_cli.jobs import workspace
     from vsr_cli.media import ffmpeg
 
     called = []

@@ -21,7 +21,7 @@ from training.models.meter import Meter
 from training.models.trunk import Trunk
 from training.stages import Recipe
 from vsr_cli.networks import descriptor, runtime
-from vsr_cli.networks.descriptor import Stage
+from vsr_cli.networks.descriptor import TrainingStage
 
 CHECKPOINTS = Path(__file__).with_name("checkpoints")
 """Runs that were brought from elsewhere. A build carries on from there unless it has a checkpoint of its own."""
@@ -111,10 +111,10 @@ class Builder:
         if isinstance(loss, Taught):
             teachers = [str(self.base_of(recipe.data).teacher), *([loss.feature_network] if loss.features else [])]
         minutes = round(done.core_seconds / 60, 1)
-        latest = Stage(stage, recipe.data, done.steps, recipe.seed, minutes, teachers, recipe.batch_scale)
+        latest = TrainingStage(stage, recipe.data, done.steps, recipe.seed, minutes, teachers, recipe.batch_scale)
         files.save_stage(finished, network.state_dict(), [*history, latest])
 
-    def trained(self, stage: str) -> tuple[Trunk | Meter, list[Stage]]:
+    def trained(self, stage: str) -> tuple[Trunk | Meter, list[TrainingStage]]:
         """Return a stage's network, rounded to 16 bits as it is shipped, and its history. Train it first if need be."""
         if folder := self.reused.get(stage):
             entry = descriptor.manifest(folder)[stage]

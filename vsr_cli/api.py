@@ -8,26 +8,31 @@ as `tune="psnr"`, `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, Literal
+
+import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise as Noise
 from vsr_cli.jobs import in_memory
 from vsr_cli.jobs.estimate_noise import measure_channels
-from vsr_cli.jobs.method_config import MethodConfig
 from vsr_cli.jobs.one_file import Progress as Progress
 from vsr_cli.jobs.one_file import Result as Result
 from vsr_cli.jobs.one_file import run_file
 from vsr_cli.jobs.paths import is_picture
-from vsr_cli.jobs.request import Request
+from vsr_cli.planning.method_config import MethodConfig
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
+from vsr_cli.settings.request import Request
 from vsr_cli.settings.values import parse_rate, parse_time
+from vsr_cli.sources.arrays import open_arrays
 
 Command = Literal["video", "image", "denoise"]
 PathLike = str | os.PathLike[str]
 _PLAIN_FLAGS = "overwrite", "skip_existing", "salvage", "keep_dates", "strip_metadata"
+_FOR_ENCODERS = "codec", "audio_codec", "crf", "pixel_format", "encoder_options"
 _NUMBERS = {"title": range(1, 100), "angle": range(1, 10), "video_track": range(1, 1000), "quality": range(1, 101)}
 
 
@@ -178,21 +183,23 @@ def estimate_noise(*frames: Array) -> list[Noise]:
     >>> [round(channel.sigma) for channel in estimate_noise(grain)]
     [6]
     """
-    pictures = in_memory.as_pictures(frames[: in_memory.HEAD])
-    runs = in_memory.pairs_of([picture.planes() for picture in pictures])
-    return list(measure_channels(pictures[0].pix_fmt, runs).values())
+    if not (opened := open_arrays(frames, Settings(deinterlace="off"), Fraction(25), False)):
+        raise UsageError("there are no frames")
+    return list(measure_channels(opened[0].format.pix_fmt, opened[0].noise_runs(None)).values())
 
 
 def _as_text(value: object) -> object:
     if isinstance(value, dict):
         return {key: str(entry) for key, entry in value.items()}
+    if isinstance(value, float):  # a computed ratio, such as 4 / 3, has more digits than a person would type
+        return np.format_float_positional(value, 6, trim="-")
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def _request(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
     """Lay the options over the preset. Each is read as text, so that it means just what it does in a preset."""
     values = {key: _as_text(value) for key, value in (options | {"scale": scale}).items() if value is not None}
-    return Request(command, (presets.load(preset, Settings()) if preset else Settings()).overridden(values))
+    return Request(command, (presets.load(preset, Settings(), command) if preset else Settings()).overridden(values))
 
 
 def _refuse_video_options(request: Request, options: dict[str, Any]) -> None:
@@ -200,32 +207,50 @@ def _refuse_video_options(request: Request, options: dict[str, Any]) -> None:
         raise UsageError("deinterlace is for video; give the picture to enlarge_video as a list of one frame")
 
 
+def _refuse_file_options(options: dict[str, Any]) -> None:
+    """Refuse the options that say how a file is encoded. A preset's are passed over, since it may serve files."""
+    for name, value in options.items():
+        if name.replace("-", "_") in _FOR_ENCODERS and value is not None:
+            raise UsageError(f"{name} is for enlarge_file and denoise_file, since arrays are not encoded")
+
+
 def _for_picture(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
     request = _request(command, scale, preset, options)
     _refuse_video_options(request, options)
-    in_memory.warn_of_file_options(options)
+    _refuse_file_options(options)
     return request
 
 
 def _stream(
     frames: Iterable[Array], command: Command, scale: float | None, preset: str | None, options: dict[str, Any]
 ) -> Iterator[Array]:
-    rate = parse_rate(str(options.pop("fps", None) or 25))
-    config = MethodConfig.for_request(_request(command, scale, preset, options), False)
-    in_memory.warn_of_file_options(options)
-    finds_fields = options.get("deinterlace") is not None and config.settings.deinterlace == "auto"
-    return in_memory.restore_stream(frames, config, rate, finds_fields)
+    rate = parse_rate(str(_as_text(options.pop("fps", None) or 25)))
+    _refuse_file_options(options)
+    request = _request(command, scale, preset, options)
+    if options.get("deinterlace") is None and request.settings.deinterlace == "auto":
+        request = replace(request, settings=request.settings.overridden({"deinterlace": "off"}))
+    return in_memory.restore_stream(frames, MethodConfig.for_request(request, False), rate)
+
+
+def _is_whole_number_in(value: object, allowed: range) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and value in allowed
 
 
 def _for_file(command: Command, scale: float | None, preset: str | None, options: dict[str, Any]) -> Request:
     """Take the flags that are no settings out of the options, and check them as the commands do."""
     options = {name: value for name, value in options.items() if value is not None}
-    flags: dict[str, Any] = {name: bool(options.pop(name)) for name in _PLAIN_FLAGS if name in options}
+    flags: dict[str, Any] = {name: options.pop(name) for name in _PLAIN_FLAGS if name in options}
+    for name, value in flags.items():
+        if not isinstance(value, bool | np.bool_):
+            raise UsageError(f"{name} must be True or False, not {value!r}")
     parsers = {"start": parse_time, "duration": parse_time, "at": parse_time, "fps": parse_rate}
-    flags |= {name: parse(str(options.pop(name))) for name, parse in parsers.items() if name in options}
-    flags |= {name: str(options.pop(name)) for name in ("ffmpeg", "scheduler") if name in options}
+    flags |= {name: parse(str(_as_text(options.pop(name)))) for name, parse in parsers.items() if name in options}
+    for name in {"ffmpeg", "scheduler"} & options.keys():
+        if not isinstance(options[name], str | os.PathLike):
+            raise UsageError(f"{name} must be text, not {options[name]!r}")
+        flags[name] = os.fspath(options.pop(name))
     for name, allowed in _NUMBERS.items():
-        if name in options and flags.setdefault(name, options.pop(name)) not in allowed:
+        if name in options and not _is_whole_number_in(flags.setdefault(name, options.pop(name)), allowed):
             raise UsageError(f"{name} must be a whole number from {allowed[0]} to {allowed[-1]}, not {flags[name]!r}")
     if flags.get("duration") == 0:
         raise UsageError("duration must be more than 0")

@@ -28,3 +28,7 @@ def reason(error: BaseException) -> str:
     if isinstance(error, FileNotFoundError) and error.errno:  # Windows words it differently from call to call
         return os.strerror(error.errno)
     return str(getattr(error, "strerror", None) or error or type(error).__name__).rstrip(".")
+
+
+class CropOutside(SrError):
+    """A crop reaches outside the picture. That is one file's fault in a batch, and the caller's with arrays."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.clips import QUICK, bars, decode, ffmpeg, tone
-from vsr_cli.jobs import limits
+from vsr_cli.planning import limits
 
 
 @pytest.fixture(autouse=True)

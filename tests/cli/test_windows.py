@@ -9,7 +9,7 @@ from PIL import Image
 
 from tests.clips import QUICK, SR, bars, ffmpeg
 from vsr_cli.cli import windows
-from vsr_cli.jobs import windows_files, workspace
+from vsr_cli.sinks import windows_files, workspace
 
 
 @pytest.fixture(autouse=True)

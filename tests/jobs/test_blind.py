@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from tests.clips import plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
-from vsr_cli.jobs.blind import scenes as scene_blurs
-from vsr_cli.jobs.video.plan import BlurEstimate
 from vsr_cli.media.images.kernel_file import read_kernel
 from vsr_cli.operators import blur
+from vsr_cli.planning import blur_scenes as scene_blurs
+from vsr_cli.planning.blur_scenes import BlurEstimate
 
 STORED = Path(__file__).parents[1] / "stored"
 

@@ -14,7 +14,8 @@ import distributed
 import pytest
 
 from tests.clips import SR, bars, ffmpeg, tone
-from vsr_cli.jobs.video import cluster, plan
+from vsr_cli.planning import stored
+from vsr_cli.sinks import cluster
 
 JOB = "video", "in.mp4", "--preset", "fast", "--codec", "ffv1", "-o"
 
@@ -55,7 +56,7 @@ def worker(address, threads="1"):
 
 
 def test_a_worker_lost_midway_changes_nothing(sr, address, monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 4)
+    monkeypatch.setattr(stored, "_LONGEST", 4)
     sr(*JOB, "local.mkv")
     finished_at_kill = []
 
@@ -84,7 +85,7 @@ def kill_after_a_segment(victim):
 
 
 def test_losing_the_last_worker_ends_the_job_and_another_finishes_it_with_the_same_frames(sr, address, monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 8)
+    monkeypatch.setattr(stored, "_LONGEST", 8)
     monkeypatch.setattr(cluster, "_REPLACEMENT", 1)
     job = "video", "in.mp4", "-m", "lanczos", "--scale", 6, "--report", "report.json", "-o"
     with worker(address) as victim:

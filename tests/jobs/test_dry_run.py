@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from tests.clips import QUICK, SR, bars, ffmpeg, tone
-from vsr_cli.jobs.workspace import Workspace
+from vsr_cli.sinks.workspace import Workspace
 
 
 @pytest.fixture(autouse=True)

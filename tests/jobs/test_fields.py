@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from tests.clips import QUICK, SR, bars, beep_at, beep_time, decode, ffmpeg, plane, times, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.estimate.fields import FieldMatches
-from vsr_cli.jobs.video import plan
-from vsr_cli.stages.deinterlace.cadence import CODES, analyse, codes_of
+from vsr_cli.planning import stored
+from vsr_cli.sources.cadence import CODES, analyse, codes_of
 
 FILM = pan(24, 64, 96, speed=(0.6, 1.9)).round().clip(0, 255)
 OTHER = pan(24, 64, 96, seed=5, speed=(1.1, 0.9)).round().clip(0, 255)
@@ -55,7 +55,7 @@ def test_every_plane_gains_and_segments_agree(sr, monkeypatch, form):
     ffmpeg("-i", "truth.mkv", "-vf", "tinterlace=interleave_bottom", "-c:v", "ffv1", "in.mkv")
     sr("video", "in.mkv", "-o", "bwdif.mkv", *LOSSLESS)
     sr("video", "in.mkv", "-o", "whole.mkv", *LOSSLESS, *FUSION)
-    monkeypatch.setattr(plan, "_LONGEST", 4)
+    monkeypatch.setattr(stored, "_LONGEST", 4)
     sr("video", "in.mkv", "-o", "parts.mkv", *LOSSLESS, *FUSION)
     for index in range(3):
         truth = plane("truth.mkv", index)
@@ -110,7 +110,7 @@ def test_a_small_flagged_clip_is_deinterlaced(sr):
 @pytest.mark.parametrize("order, flag", [("tff", "tff"), ("bff", "bff"), ("bff", "tff"), ("tff", "prog")])
 @pytest.mark.parametrize("phase", range(5))
 def test_telecine_in_any_phase_gives_the_film_back(sr, monkeypatch, order, flag, phase):
-    monkeypatch.setattr(plan, "_LONGEST", 7)
+    monkeypatch.setattr(stored, "_LONGEST", 7)
     disc(pulled_down(FILM)[phase:], order, flag=flag)
     sr("video", "in.mkv", "-o", "out.mkv", *LOSSLESS)
     result = plane("out.mkv")

@@ -15,10 +15,10 @@ import pytest
 
 from tests.clips import SR, bars, ffmpeg, plane, tone, windows_lacks
 from vsr_cli.errors import SrError
-from vsr_cli.jobs import limits
-from vsr_cli.jobs.video import plan, run
-from vsr_cli.jobs.video.segment import Segment
-from vsr_cli.jobs.workspace import Workspace
+from vsr_cli.jobs.video import run
+from vsr_cli.planning import limits, stored
+from vsr_cli.sinks.workspace import Workspace
+from vsr_cli.sources.file import Excerpt
 
 STORED = Path(__file__).parents[1] / "stored"
 JOB = ["video", "in.mkv", "--method", "huber", "--set", "radius=1", "--set", "iterations=2", "-o"]
@@ -27,9 +27,8 @@ WORK = Path(".out.mp4.sr-work")
 DOOMED = """
 import os, pkgutil, sys
 from vsr_cli.cli.main import main
-from vsr_cli.jobs import limits
-from vsr_cli.jobs.video import plan
-plan._LONGEST = 5
+from vsr_cli.planning import stored
+stored._LONGEST = 5
 path, _, name = sys.argv.pop(1).rpartition(".")
 owner, calls = pkgutil.resolve_name("vsr_cli." + path), [int(sys.argv.pop(1))]
 original = getattr(owner, name)
@@ -45,7 +44,7 @@ main()
 
 @pytest.fixture(autouse=True)
 def clip(scratch, monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 5)
+    monkeypatch.setattr(stored, "_LONGEST", 5)
     ffmpeg(*bars(0.8, "64x48"), *tone(0.8), "-c:v", "ffv1", "-c:a", "flac", "in.mkv")
 
 
@@ -68,11 +67,11 @@ def finish(sr, *more):
 @pytest.mark.parametrize(
     "function, call, kept",
     [
-        ("jobs.video.plan.save", 1, 0),
+        ("planning.stored.encoded", 1, 0),
         ("media.output.nut.FrameWriter.write", 9, 1),
-        ("jobs.video.segment.publish", 3, 2),
+        ("sinks.segment.publish", 3, 2),
         ("media.output.nut.concatenate", 1, 4),
-        ("jobs.video.join.publish", 1, 4),
+        ("sinks.join.publish", 1, 4),
     ],
 )
 def test_a_killed_job_carries_on_to_the_same_result(sr, function, call, kept):
@@ -84,7 +83,7 @@ def test_a_killed_job_carries_on_to_the_same_result(sr, function, call, kept):
 
 
 def test_only_sound_segments_of_the_same_job_are_reused(sr):
-    die_at("jobs.video.segment.publish", 4)
+    die_at("sinks.segment.publish", 4)
     shutil.copytree(WORK, "../saved")
 
     def again():
@@ -185,10 +184,10 @@ def test_no_segment_is_kept_of_an_input_that_was_swapped(sr, monkeypatch, put_ba
     sr(*JOB, "whole.mp4")
     shutil.copy("in.mkv", "../first.mkv")
     ffmpeg("-i", "in.mkv", "-vf", "negate", "-c:v", "ffv1", "-c:a", "copy", "../other.mkv")
-    decoded = Segment.decoded
+    decoded = Excerpt.frames
 
     def swapping(segment, *arguments):
-        if segment.results.start < 10:
+        if segment.skip < 9:
             yield from decoded(segment, *arguments)
             return
         shutil.copy("../other.mkv", "in.mkv")
@@ -198,7 +197,7 @@ def test_no_segment_is_kept_of_an_input_that_was_swapped(sr, monkeypatch, put_ba
         yield from frames
 
     with monkeypatch.context() as patch:
-        patch.setattr(Segment, "decoded", swapping)
+        patch.setattr(Excerpt, "frames", swapping)
         assert "changed while it was being read" in sr(*JOB, "out.mp4", "--threads", 1, code=1).err
     shutil.copy("../first.mkv", "in.mkv")
     assert finish(sr) == 2
@@ -206,8 +205,8 @@ def test_no_segment_is_kept_of_an_input_that_was_swapped(sr, monkeypatch, put_ba
 
 
 def test_an_input_that_is_only_touched_meanwhile_costs_nothing(sr, monkeypatch):
-    decoded = Segment.decoded
-    monkeypatch.setattr(Segment, "decoded", lambda *arguments: Path("in.mkv").touch() or decoded(*arguments))
+    decoded = Excerpt.frames
+    monkeypatch.setattr(Excerpt, "frames", lambda *arguments: Path("in.mkv").touch() or decoded(*arguments))
     sr(*JOB, "out.mp4")
     assert len(plane("out.mp4")) == 20
 
@@ -222,8 +221,8 @@ def test_segments_of_other_weights_are_made_again(sr, monkeypatch):
         return json.loads(Path("../report.json").read_text())["files"][0]["resumed_segments"], "other weights" in said
 
     assert [stop_before_joining(), stop_before_joining()] == [(0, False), (4, False)]
-    hashes = plan.weight_hashes
-    monkeypatch.setattr(plan, "weight_hashes", lambda job: hashes(job) | {"small-psnr": "retrained"})
+    hashes = stored.weight_hashes
+    monkeypatch.setattr(stored, "weight_hashes", lambda plan: hashes(plan) | {"small-psnr": "retrained"})
     assert [stop_before_joining(), stop_before_joining()] == [(0, True), (4, False)]
 
 

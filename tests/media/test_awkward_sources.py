@@ -7,7 +7,7 @@ import pytest
 
 from tests.clips import QUICK, bars, beep_at, beep_time, decode, ffmpeg, plane, times, write_y4m
 from tests.scenes import pan, psnr
-from vsr_cli.jobs.video import plan
+from vsr_cli.planning import stored
 
 pytestmark = pytest.mark.end_to_end
 
@@ -22,7 +22,7 @@ def test_each_field_becomes_a_frame_in_its_place(sr, monkeypatch, order):
     sr("video", "in.mkv", "-o", "whole.mkv", *LOSSLESS)
     assert psnr(plane("whole.mkv"), MOVING) > 27 and not decode("whole.mkv")[0].interlaced_frame
     np.testing.assert_allclose(times("whole.mkv"), times("truth.y4m"), atol=0.001)
-    monkeypatch.setattr(plan, "_LONGEST", 6)
+    monkeypatch.setattr(stored, "_LONGEST", 6)
     sr("video", "in.mkv", "-o", "parts.mkv", *LOSSLESS)
     np.testing.assert_array_equal(plane("parts.mkv"), plane("whole.mkv"))
     sr("video", "in.mkv", "-o", "off.mkv", "--deinterlace", "off", *LOSSLESS)
@@ -64,7 +64,7 @@ def test_a_cut_off_file_fails_unless_salvaged(sr, name, options):
 
 
 def test_frames_after_a_hole_keep_their_times(sr, monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 20)
+    monkeypatch.setattr(stored, "_LONGEST", 20)
     ffmpeg(*bars(4), *beep_at(3.5, 4), "-g", 10, "-movflags", "+faststart", "in.mp4")
     data = bytearray(Path("in.mp4").read_bytes())
     data[len(data) // 2 : len(data) // 2 + 3000] = bytes(3000)

@@ -14,6 +14,7 @@ from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 
 from tests.clips import FFMPEG, QUICK, bars, decode, ffmpeg, plane, tone, write_y4m
 from tests.scenes import pan
+from vsr_cli.sinks import join
 
 AS_IT_IS = *QUICK, "--scale", 1, "--overwrite"
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -172,7 +173,6 @@ def test_side_files_never_multiply_or_stray(sr):
 
 
 def test_side_files_are_published_with_the_video_or_not_at_all(sr, monkeypatch):
-    from vsr_cli.jobs.video import join
 
     def fail(*_, **__):
         raise OSError(28, "No space left on device")

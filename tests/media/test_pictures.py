@@ -12,8 +12,8 @@ from PIL import Image, ImageCms, ImageOps
 
 from tests.clips import QUICK
 from tests.scenes import noisy, picture, psnr, shrink
-from vsr_cli.jobs.image import restore as stills
 from vsr_cli.media.images import read as picture_reader
+from vsr_cli.sinks import picture as stills
 
 pytestmark = pytest.mark.end_to_end
 

@@ -12,9 +12,9 @@ import pytest
 from PIL import Image
 
 from tests.clips import QUICK, banner, bars, beep_at, beep_time, decode, ffmpeg, plane, times, tone
-from vsr_cli.jobs.video import plan
 from vsr_cli.media.input import decode as decoding
 from vsr_cli.media.output import patches
+from vsr_cli.planning import stored
 
 pytestmark = pytest.mark.end_to_end
 LOSSLESS = "--scale", 1, "--codec", "ffv1", *QUICK
@@ -54,7 +54,7 @@ def test_segments_after_a_jump_or_without_times_do_not_decode_from_the_start(sr,
             yield frame
 
     monkeypatch.setattr(decoding.Reader, "_decode", counted)
-    monkeypatch.setattr(plan, "_LONGEST", 30)
+    monkeypatch.setattr(stored, "_LONGEST", 30)
     sr("video", name, "-o", "parts.mkv", *LOSSLESS)
     np.testing.assert_array_equal(plane("parts.mkv"), plane("whole.mkv"))
     assert len(decode("parts.mkv")) == 300 and count[0] < 2.7 * 300
@@ -156,7 +156,7 @@ def test_a_motion_photos_video_is_enlarged_and_not_its_still(sr, name):
 
 
 def test_segments_of_another_encoder_are_made_again(sr, monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 5)
+    monkeypatch.setattr(stored, "_LONGEST", 5)
     ffmpeg(*bars(0.6), "in.mp4")
     sr("video", "in.mp4", "-o", "whole.mp4", *QUICK)
     with monkeypatch.context() as failing:

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.clips import QUICK, bars, beep_at, beep_time, decode, ffmpeg, packets, plane, times, tone
-from vsr_cli.jobs.video import plan
 from vsr_cli.media import ffmpeg as program
+from vsr_cli.planning import stored
 
 pytestmark = pytest.mark.end_to_end
 
@@ -17,7 +17,7 @@ SUBTITLE = "1\n00:00:00,100 --> 00:00:00,300\nhello\n"
 
 @pytest.fixture
 def short_segments(monkeypatch):
-    monkeypatch.setattr(plan, "_LONGEST", 7)
+    monkeypatch.setattr(stored, "_LONGEST", 7)
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])

@@ -9,9 +9,9 @@ from tests.estimate.test_noise import blotches
 from tests.running import restore
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.denoisers import DENOISERS
-from vsr_cli.denoisers.bm3d.stage import Stage, StageFrame, run_stage
+from vsr_cli.denoisers.bm3d.stage import FilterStep, StageFrame, run_stage
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs.video import plan
+from vsr_cli.planning import stored
 from vsr_cli.solvers.plug_and_play import Schedule, admm
 
 
@@ -32,7 +32,7 @@ def test_a_stage_is_what_numpy_says():
         for place, block in zip(places, fft.idctn(seen * gains, norm="ortho"), strict=True):
             sums[place] += weight * window * block
             weights[place] += weight * window
-    stage = Stage(True, 1.0, step=4, group=2, reach=30, likeness=1e6)
+    stage = FilterStep(True, 1.0, step=4, group=2, reach=30, likeness=1e6)
     (sheet,) = run_stage(stage, [StageFrame([frame], estimate=[pilot])], [Noise.white(10)])
     np.testing.assert_allclose(sheet.estimate[0], sums / weights, atol=0.02)
 
@@ -60,7 +60,7 @@ def test_video_is_cleaned_in_every_plane_across_segments(sr, monkeypatch, layout
     ]
     write_y4m("in.y4m", *(noisy(p, 10, seed) for seed, p in enumerate(truth)), layout=layout)
     sr("denoise", "in.y4m", "-o", "whole.y4m")
-    monkeypatch.setattr(plan, "_LONGEST", 22)
+    monkeypatch.setattr(stored, "_LONGEST", 22)
     sr("denoise", "in.y4m", "-o", "parts.y4m")
     for index, true in enumerate(truth):
         assert psnr(plane("whole.y4m", index), true) > psnr(plane("in.y4m", index), true) + 5

@@ -11,10 +11,10 @@ import vsr_cli
 from tests import running
 from tests.clips import ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
-from vsr_cli.jobs.video import plan
 from vsr_cli.methods.fuse import bidirectional
 from vsr_cli.methods.fuse.back_projection import BackProjection
 from vsr_cli.operators.blur import gaussian, motion
+from vsr_cli.planning import stored
 
 restore = partial(running.restore, tune="psnr")
 NETWORKS = "small", "medium", "large"
@@ -104,7 +104,7 @@ def test_segments_join_without_a_pulse(sr, monkeypatch, preset):
     truth = pan(32, 96, 96, speed=(0.7, 1.1))
     write_y4m("in.y4m", noisy(shrink(truth, 2), 3))
     sr("video", "in.y4m", "-o", "whole.y4m", "-p", preset)
-    monkeypatch.setattr(plan, "_LONGEST", 16)
+    monkeypatch.setattr(stored, "_LONGEST", 16)
     sr("video", "in.y4m", "-o", "parts.y4m", "-p", preset)
     for whole, part, true in zip(plane("whole.y4m"), plane("parts.y4m"), truth, strict=True):
         assert psnr(part, true) > psnr(whole, true) - 0.25

@@ -22,9 +22,10 @@ import vsr_cli
 from tests.clips import SR, as_shown, bars, decode, ffmpeg, packets, plane, tone
 from tests.models import expected, save_ncnn, save_onnx
 from tests.scenes import picture, psnr
-from vsr_cli.jobs.video import plan, run
+from vsr_cli.jobs.video import run
 from vsr_cli.networks.outside import model as outside
 from vsr_cli.networks.outside import onnx_file
+from vsr_cli.planning import stored
 
 RGB = np.dstack([picture(75, 101, seed) for seed in range(3)]).round().astype(np.uint8)
 
@@ -124,7 +125,7 @@ def test_a_preset_names_its_model_beside_itself_and_the_report_names_it_too(sr):
 
 @pytest.mark.parametrize("changed", [False, True])
 def test_a_changed_model_never_resumes_into_old_segments(sr, monkeypatch, changed):
-    monkeypatch.setattr(plan, "_LONGEST", 5)
+    monkeypatch.setattr(stored, "_LONGEST", 5)
     save_onnx("model.onnx")
     ffmpeg(*bars(), "in.mp4")
     job = "video", "in.mp4", "-o", "out.mkv", "--model", "model.onnx", "--no-anchor", "--report", "report.json"

@@ -17,8 +17,8 @@ from tests import running
 from tests.clips import ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, picture, psnr, shrink
 from vsr_cli.estimate.condition import Condition, measure, read
-from vsr_cli.jobs.video import plan
 from vsr_cli.operators.deconvolve import gaussian_response, undo_gaussian
+from vsr_cli.planning import stored
 
 STORED = Path(__file__).parents[1] / "stored"
 TRUTH = pan(8, 160, 192)
@@ -80,7 +80,7 @@ def test_each_scene_has_its_own_level_in_every_segment(sr, monkeypatch):
     sharp, soft = json.loads(Path("report.json").read_text())["files"][0]["estimates"]["softness"]
     assert (sharp["frame"], soft["frame"]) == (0, 8) and sharp["across"] < 0.35 < 0.7 < soft["across"]
     assert f"from frame 8, softness {soft['across']:.2f} across" in said.err
-    monkeypatch.setattr(plan, "_LONGEST", 8)
+    monkeypatch.setattr(stored, "_LONGEST", 8)
     sr("video", "in.mp4", "-o", "parts.y4m")
     for whole, part, true in zip(plane("whole.y4m"), plane("parts.y4m"), truth, strict=True):
         assert psnr(part, true) == pytest.approx(psnr(whole, true), abs=0.25)

@@ -15,11 +15,11 @@ import vsr_cli
 from tests.clips import QUICK, plane, write_y4m
 from tests.scenes import pan, picture
 from vsr_cli.estimate import condition, cuts, motion
-from vsr_cli.jobs.video import plan
 from vsr_cli.pipeline.chain import Chain, Schedule
 from vsr_cli.pipeline.frame import Frame, FrameTime, Measurement
 from vsr_cli.pipeline.stage import Stage
 from vsr_cli.pipeline.windows import sliding
+from vsr_cli.planning import stored
 from vsr_cli.stages import registry
 
 MANUAL = Path(__file__).parents[2] / "docs/architecture.md"
@@ -101,7 +101,7 @@ def example_stage(monkeypatch):
     assert len(code.splitlines()) <= 20
     exec(code, names := {})
     monkeypatch.setattr(registry, "STAGES", [names["Trails"], *registry.STAGES])
-    monkeypatch.setattr(plan, "_LONGEST", 4)
+    monkeypatch.setattr(stored, "_LONGEST", 4)
 
 
 def test_the_manuals_stage_works_wherever_frames_go(sr, example_stage):

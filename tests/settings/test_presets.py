@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.clips import bars, decode, ffmpeg
 from vsr_cli.cli.request import settings_from
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.method_config import MethodConfig
+from vsr_cli.planning.method_config import MethodConfig
 from vsr_cli.settings import presets, values
 from vsr_cli.settings.model import Settings
 
@@ -114,3 +114,25 @@ def test_spellings():
     assert values.parse_time("1:02:03.5") == 3723.5
     assert values.parse_rate("23.976") == values.parse_rate("24000/1001") != values.parse_rate("24")
     assert values.parse_noise("2,0.5") == (2, 0.5) and values.parse_size("-1X720") == (-1, 720)
+
+
+@pytest.mark.parametrize("command, key, method", [("denoise", "stages", "bm3d"), ("blind", "radius", "hmrf")])
+def test_a_parameter_chooses_its_method_in_a_preset_and_never_as_a_flag(sr, command, key, method):
+    Path("mine.yaml").write_text(f"parameters:\n  {key}: 1\n")
+    assert presets.load("mine.yaml", Settings(), command).method == method
+    ffmpeg(*bars(0.04), "in.png")
+    assert (
+        method in sr(command, "in.png", "-o", "out.png", "--set", f"{key}=1", code=2).err.partition("add --method")[2]
+    )
+
+
+def test_a_preset_with_noisy_chroma_opens():
+    assert MethodConfig.of(load("method: fuse\nparameters:\n  chroma: Noisy\n")).parameters.chroma == "always"
+
+
+@given(
+    st.text(st.characters(categories=["L", "N", "Zs"]), max_size=40),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251", "cp932"]),
+)
+def test_no_comment_in_any_encoding_spoils_a_preset(comment, encoding):
+    assert load(f"# {comment}\nscale: 3\n".encode(encoding, "ignore")).scale == 3

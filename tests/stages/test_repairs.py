@@ -12,9 +12,10 @@ from benchmarks import damage
 from tests.clips import ffmpeg, plane, write_y4m
 from tests.scenes import psnr
 from tests.stages.running import ALONE, footage, piped, planes, sliding, through
-from vsr_cli.jobs.video import plan, segment
 from vsr_cli.networks import descriptor, runtime
+from vsr_cli.planning import stored
 from vsr_cli.settings.values import KINDS_OF_DAMAGE
+from vsr_cli.sinks import segment
 
 LEAST = {"dirt": 10, "scratches": 8, "flicker": 12, "weave": 12, "dropouts": 15, "jitter": 6, "bleed": 4, "crawl": 2}
 
@@ -134,7 +135,7 @@ def test_segments_pipes_and_resumed_jobs_give_the_same_frames(sr, monkeypatch):
     given = spoilt(footage(90, height=64, width=96), "jitter", "weave", "flicker", "dirt", "dropouts")
     whole = through(sr, given, *options)[0]
     np.testing.assert_array_equal(piped("in.y4m", *options, "--deinterlace", "off"), whole)
-    monkeypatch.setattr(plan, "_LONGEST", 30)
+    monkeypatch.setattr(stored, "_LONGEST", 30)
     publish = segment.publish
 
     def stop_at_the_second(partial, path, **flags):

@@ -15,8 +15,8 @@ import vsr_cli
 from tests.clips import beep_at, beep_time, ffmpeg, length, packets, plane, times, write_y4m
 from tests.scenes import noisy, psnr
 from tests.stages.running import ALONE, footage, piped, sliding, through
-from vsr_cli.jobs.video import plan
 from vsr_cli.pipeline.frame import FrameTime
+from vsr_cli.planning import stored
 from vsr_cli.stages.retime.pattern import film_rate
 from vsr_cli.stages.retime.timetable import at_film_rate, at_true_times
 
@@ -119,7 +119,7 @@ def test_segments_and_pipes_give_the_frames_of_the_whole(sr, monkeypatch, option
     write_y4m("in.y4m", *(p[np.arange(50) * 16 // 25] for p in footage(32, **SMALL)))
     sr("video", "in.y4m", "-o", "whole.nut", *ALONE, *options)
     assert np.abs(piped("in.y4m", *options) - plane("whole.nut")).max() <= 1
-    monkeypatch.setattr(plan, "_LONGEST", 7)
+    monkeypatch.setattr(stored, "_LONGEST", 7)
     sr("video", "in.y4m", "-o", "parts.nut", *ALONE, *options, "--report", "report.json")
     assert json.loads(Path("report.json").read_text())["files"][0]["segments"] > 5
     np.testing.assert_array_equal(plane("parts.nut"), plane("whole.nut"))

@@ -28,10 +28,13 @@ class Odds:
     favoured: float = 1.0  # how much more often a soft or noisy clip is drawn than any other
     grainy: float = 1.0  # and one that is noisy and uncompressed
     compressed: float = 1.0  # a further factor on the odds of a clip that has been through a codec
+    soft_original_up_to: float | None = None  # the most codec error with which a clip of a soft original is drawn
 
     def chances(self, clips: Clips) -> Array | None:
         """Return the probability of drawing each clip, or None if they are all alike."""
         noise, _, _, codec_error, _ = clips["labels"].T
         odds = np.select((_soft_or_noisy(clips), noise > _GRAINY), (self.favoured, self.grainy), 1.0)
         odds *= np.where(codec_error > 0, self.compressed, 1)
+        if self.soft_original_up_to is not None:
+            odds *= (clips["own_softness"] == 0) | (codec_error <= self.soft_original_up_to)
         return odds / odds.sum() if np.ptp(odds) else None

@@ -101,6 +101,8 @@ def video(
         drawn = _with_camera_chroma(rng, drawn)
     clip, blurred = _with_deliberate_look(rng, drawn) if own_look else (drawn, False)
     made = example(rng, degrade(rng, scenes, as_planes(clip), replace(mix, sharpened=0), 2))
+    if soft_original:
+        made["own_softness"] = np.asarray(own_sigma / 2, np.float32)
     if own_sigma:
         made["labels"][1:3] = np.hypot(made["labels"][1:3], own_sigma / 2)
     # A blurred truth stands for `--sharpen 0`, which tells the network of no softness.

@@ -13,7 +13,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.networks import dirt
 from vsr_cli.operators import subpixel
 from vsr_cli.pipeline.frame import Frame
-from vsr_cli.stages.repair.alignment import Neighbours
+from vsr_cli.stages.repair.alignment import AlignedPictures
 
 _CLEAN, _COMPRESSED, _AT_AN_END = 0.2, 0.45, 0.15  # shares of the examples
 _FINER = 4  # dirt is drawn at this many times the picture's size
@@ -79,7 +79,7 @@ def dirty_film(scenes: Scenes, rng: Generator) -> Iterator[Example]:
     if rng.random() < _COMPRESSED:
         (film,) = round_trip([film], *random_codec(rng, Quality(crf=20, quantisers=(2, 6))))
     window = [Frame([floats(frame.clip(0, 255).round())]) for frame in film]
-    luma, near = window[position].planes[0], Neighbours.of(window, int(position))
+    luma, near = window[position].planes[0], AlignedPictures.of(window, int(position))
     assert near
     sources = [*near.lumas, dirt.surroundings(luma)]
     planes = {

@@ -30,7 +30,7 @@ from vsr_cli.networks.features import UNIT
 from vsr_cli.networks.fields import field_features
 from vsr_cli.operators import subpixel
 from vsr_cli.pipeline.frame import Frame, FrameTime
-from vsr_cli.stages.deinterlace.cadence import Cadence
+from vsr_cli.sources.cadence import Cadence
 from vsr_cli.stages.deinterlace.fusion import neighbours
 from vsr_cli.stages.deinterlace.stage import progressive
 

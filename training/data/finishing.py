@@ -21,7 +21,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.noise import Noise, estimate_noise
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.fuse.parameters import FuseParameters
-from vsr_cli.methods.fuse.recipes.picture import Picture
+from vsr_cli.methods.fuse.recipes.picture import PictureRecipe
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.traversal import Step
 from vsr_cli.methods.fuse.weights import ESTIMATE
@@ -76,7 +76,7 @@ def _from_picture(
         small = stills.saved_as_photograph(rng, small, poor=True)
     source = to_luma_chroma(list(floats(small)))
     noise = tuple(estimate_noise([[plane]], index > 0) for index, plane in enumerate(source))
-    restorer = Picture(FuseParameters(precision="int8"), _doubling(source, noise), "psnr")
+    restorer = PictureRecipe(FuseParameters(precision="int8"), _doubling(source, noise), "psnr")
     (estimate,) = restorer.restore(iter([Frame(source)]))
     return source, estimate, to_luma_chroma(list(rgb))
 

@@ -20,11 +20,11 @@ from training.export.layers import lay_out
 from training.export.quantise import quantise
 from training.models.meter import Meter
 from training.models.trunk import Trunk
-from vsr_cli.networks.descriptor import MANIFEST, Descriptor, Entry, Stage, manifest
+from vsr_cli.networks.descriptor import MANIFEST, Descriptor, Entry, TrainingStage, manifest
 from vsr_cli.networks.patches import MEASURES
 
 
-def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[Stage]) -> None:
+def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[TrainingStage]) -> None:
     """Save a stage's weights in 16 bits, so that a later stage starts from just what a shipped file would give it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     halves = {name: values.half().contiguous().cpu() for name, values in weights.items()}
@@ -32,9 +32,9 @@ def save_stage(path: Path, weights: Mapping[str, Tensor], history: list[Stage]) 
     path.with_suffix(".part").replace(path)
 
 
-def load_stage(path: Path) -> tuple[dict[str, Tensor], list[Stage]]:
+def load_stage(path: Path) -> tuple[dict[str, Tensor], list[TrainingStage]]:
     saved = torch.load(path, weights_only=True)
-    return saved["weights"], msgspec.convert(saved["history"], list[Stage])
+    return saved["weights"], msgspec.convert(saved["history"], list[TrainingStage])
 
 
 def digest(network: Trunk | Meter) -> str:
@@ -60,7 +60,7 @@ def _enter(folder: Path, entry: Entry, content: bytes) -> None:
         (folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(dict(sorted(entries.items())))) + b"\n")
 
 
-def export(network: Trunk | Meter, history: list[Stage], exercise: Callable[[], object], folder: Path) -> None:
+def export(network: Trunk | Meter, history: list[TrainingStage], exercise: Callable[[], object], folder: Path) -> None:
     """Write a network's file under the name of its last stage.
 
     `exercise` runs it on typical inputs, for calibration.

@@ -87,16 +87,21 @@ def _raggedness(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
     products = torch.cat([true_across.square(), true_down.square(), true_across * true_down], 1)
     xx, yy, xy = gaussian(products, _LINE_SIGMA * zoom).split(1, 1)
     straightness = torch.hypot(xx - yy, 2 * xy) / (xx + yy + 1)
-    weight = ((straightness - _STRAIGHT[0]) / (_STRAIGHT[1] - _STRAIGHT[0])).clamp(0, 1)
+    weight = _ramp(straightness, _STRAIGHT)
     angle = torch.atan2(2 * xy, xx - yy) / 2
     own, true = (y * angle.cos() - x * angle.sin() for y, x in ((down, across), (true_down, true_across)))
     return (weight * (own.abs() - true.abs()).relu()).mean((1, 2, 3))
 
 
-def _loss_to_lanczos(result: Tensor, plain: Tensor, truth: Tensor, least_gain: float) -> Tensor:
-    """Return the mean number of dB by which the crops fall short of that gain over their plain enlargements."""
+def _loss_to_lanczos(result: Tensor, plain: Tensor, truth: Tensor) -> Tensor:
+    """Return the number of dB by which each crop is further from the truth than its plain enlargement is."""
     ratios = (_mean_square(result - truth) + 0.5) / (_mean_square(plain - truth) + 0.5)
-    return (10 * ratios.log10() + least_gain).relu().mean()
+    return (10 * ratios.log10()).relu().flatten()
+
+
+def _ramp(values: Tensor, span: tuple[float, float] | None) -> Tensor | float:
+    """Return how far each value has come from the span's first end to its second. Without a span, all count in full."""
+    return ((values - span[0]) / (span[1] - span[0])).clamp(0, 1) if span else 1
 
 
 def _overshoot(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
@@ -144,8 +149,11 @@ class Taught:
     ragged
         What it costs to have more slope along a straight line than the truth has. It keeps lines from waving.
     bound
-        What each dB costs by which a crop falls short of `least_gain` over Lanczos. The other terms count grey levels,
+        What each dB costs by which a crop is further from the truth than Lanczos is. The other terms count grey levels,
         and so hardly notice a clean source that is overdone.
+    clean
+        The source's measured compression from which that costs nothing, and up to which it costs in full. Only a
+        recurrent network is told of it.
     adversarial
         The weight of a critic's verdict on the fine detail.
     features
@@ -166,7 +174,7 @@ class Taught:
     overshoot: float = 0
     ragged: float = 0
     bound: float = 0
-    least_gain: float = 0
+    clean: tuple[float, float] | None = None
     adversarial: float = 0
     features: float = 0
     feature_network: str = RESNET
@@ -189,9 +197,7 @@ class Taught:
         cost = _mean_square(_detail(taught - estimate, 2 * _LUMA_DETAIL)) + 1e-3
         return (gain.clamp(least * error, most * error) / cost).sqrt().clamp(max=self.teacher)
 
-    def _of_edges(
-        self, result: Tensor, target: Tensor, truth: Tensor, plain: Tensor, zoom: int, soft: Tensor | float = 1
-    ) -> Tensor:
+    def _of_edges(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, soft: Tensor | float = 1) -> Tensor:
         """Return the terms that compare luma pixel by pixel. `soft` scales each crop's costs for slopes."""
         steepness = dict(zip((2, 4), self.steepness, strict=True))[zoom]
         lacking = soft * _lacking_steepness(result, target, zoom, self.edge)
@@ -200,8 +206,6 @@ class Taught:
             total = total + self.clutter * (soft * _added_slope(result, truth, zoom, self.edge)).mean()
         if self.ragged:
             total = total + self.ragged * (soft * _raggedness(result, truth, zoom)).mean()
-        if self.bound:
-            total = total + self.bound * _loss_to_lanczos(result, plain, truth, self.least_gain)
         return total + self.overshoot * _overshoot(result, truth, zoom)
 
     def _of_texture(self, result: Tensor, target: Tensor, truth: Tensor, zoom: int, step: Step) -> Tensor | float:
@@ -226,8 +230,8 @@ class Taught:
         for weight, zoom, result, enlarged in (_AT_2X, 2, at_2x[:, :1], plain), (1, 4, at_4x, upscale_2x(plain)):
             truth, taught = batch[f"truth_{zoom}x"][:, :1], batch[f"taught_{zoom}x"][:, :1]
             compared = result, truth + share * _detail(taught - truth, zoom * _LUMA_DETAIL), truth
-            terms = self._of_edges(*compared, enlarged, zoom) + self._of_texture(*compared, zoom, step)
-            total = total + weight * terms
+            terms = self._of_edges(*compared, zoom) + self._of_texture(*compared, zoom, step)
+            total = total + weight * (terms + self.bound * _loss_to_lanczos(result, enlarged, truth).mean())
         return total
 
     def __call__(self, made: Batch, step: Step) -> Tensor:
@@ -237,10 +241,9 @@ class Taught:
         )
         plain = upscale_2x(given)
         target = truth + self._share(plain, estimate, truth, taught) * _detail(taught - truth, 2 * _LUMA_DETAIL)
-        soft: Tensor | float = 1
-        if self.sharp:
-            soft = ((made["softness"] - self.sharp[0]) / (self.sharp[1] - self.sharp[0])).clamp(0, 1)
-        total = self._of_edges(luma, target, truth, plain, 2, soft) + _AT_1X * root(errors(made)[1])
+        soft, clean = _ramp(made["softness"], self.sharp), _ramp(made["compression"], self.clean)
+        total = self._of_edges(luma, target, truth, 2, soft) + _AT_1X * root(errors(made)[1])
+        total = total + self.bound * (clean * _loss_to_lanczos(luma, plain, truth)).mean()
         # The features cost as much as the network does, so only the last frame gets them.
         last = slice(-len(luma) // UNROLLED, None)
         return total + self._of_texture(luma[last], target[last], truth[last], 2, step)

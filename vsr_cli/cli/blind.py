@@ -3,8 +3,10 @@
 from typing import Any
 
 import click
+import cloup
 
 from vsr_cli.cli import options
+from vsr_cli.cli.options import FILES, METHOD, PICTURES, SIZE, VIDEO
 
 EXAMPLES = """\b
 Examples:
@@ -14,19 +16,21 @@ Examples:
 """
 
 
-@click.command("blind", epilog=EXAMPLES)
+@cloup.command("blind", epilog=EXAMPLES)
 @options.inputs
-@click.option("-o", "--output", type=options.ANY_PATH, help="A file, or a folder for several inputs.")
-@options.group(options.size, options.method, options.tune, options.sharpen, options.sampling)
-@options.valued("--save-blur", "FILE", "Write the kernel as .npy or .png, for --blur.", type=options.ANY_PATH)
-@options.flag("--estimate-only", "Stop once the blur is found. Unless it is saved, print its size.")
-@options.valued(
-    "--kernel-size",
-    "N",
-    "The widest blur looked for, in output pixels.  [default: 19, or 8 times the scale]",
-    type=click.IntRange(3, 61),
+@options.shared(
+    "optional_output",
+    "save_blur",
+    "estimate_only",
+    "kernel_size",
+    "sharpen",
+    "sampling",
+    *SIZE,
+    *METHOD,
+    *VIDEO,
+    *PICTURES,
+    *FILES,
 )
-@options.group(options.video, options.pictures, options.files)
 def command(**flags: Any) -> int:
     """Find the blur in video or a picture, then undo it.
 

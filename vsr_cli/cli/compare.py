@@ -7,8 +7,10 @@ from pathlib import PurePath
 from typing import Any
 
 import click
+import cloup
 
 from vsr_cli.cli import options
+from vsr_cli.cli.options import READING, SIZE
 from vsr_cli.cli.tables import print_table
 from vsr_cli.errors import UsageError
 
@@ -27,35 +29,44 @@ Examples:
 """
 
 
-@click.command("compare", epilog=EXAMPLES)
-@click.argument("name", metavar="INPUT", type=options.ANY_PATH)
-@click.option(
-    "-o", "--output", type=options.ANY_PATH, help="A web page (.html), a picture of crops, or a split-screen video."
+@cloup.command("compare", epilog=EXAMPLES)
+@cloup.argument("name", metavar="INPUT", type=options.ANY_PATH)
+@cloup.option_group(
+    "What to try",
+    options.valued(
+        "-p --preset presets",
+        "NAME|FILE",
+        "Try a preset.  [default: fast, default and best]",
+        multiple=True,
+        shell_complete=options.complete_preset,
+    ),
+    options.valued("--tune tunes", "NAME", "Try a tune, with each preset or else the default.", multiple=True),
+    options.valued("--repair repairs", "KINDS", f"Try repairs, beside none: {options.REPAIR}", multiple=True),
+    options.valued("--strength strengths", "X", "Try a strength of smoothing.", multiple=True),
+    options.valued("--sharpen sharpenings", "X", "Try undoing a share of the softness.", multiple=True),
+    options.valued(
+        "-m --method methods", "NAME", "Try a method.", multiple=True, shell_complete=options.complete_method
+    ),
+    options.valued("--model models", "FILE", options.MODEL, multiple=True, type=options.ANY_PATH),
 )
-@options.valued(
-    "-p --preset presets",
-    "NAME|FILE",
-    "A preset to try.  [default: fast, default and best]",
-    multiple=True,
-    shell_complete=options.complete_preset,
+@cloup.option_group(
+    "What to show",
+    options.valued(
+        "-o --output",
+        "PATH",
+        "Write a web page (.html), a picture of crops, or a split-screen video.",
+        type=options.ANY_PATH,
+    ),
+    options.valued("--at", "TIME", "Take the sample here.  [default: the middle]"),
+    options.valued(
+        "--frames", "N", "Take this many frames.  [default: 8, or 50 for a video]", type=click.IntRange(1, 1000)
+    ),
+    options.valued("--crop", "WxH+X+Y", "Show this part of the input.  [default: the most detailed]"),
+    options.valued("--reference", "FILE", "Print luma PSNR and SSIM against this true result.", type=options.ANY_PATH),
+    options.flag("--self-test", "Shrink the input, restore it with each candidate, and rank them."),
+    options.flag("--json as_json", "Print JSON instead of a table."),
 )
-@options.valued(
-    "-m --method methods", "NAME", "A method to try.", multiple=True, shell_complete=options.complete_method
-)
-@options.valued("--tune tunes", "NAME", "A tune to try, with each preset or else the default.", multiple=True)
-@options.valued("--repair repairs", "KINDS", f"Repairs to try, beside none: {options.REPAIR}", multiple=True)
-@options.valued("--strength strengths", "X", "A strength of smoothing to try.", multiple=True)
-@options.valued("--sharpen sharpenings", "X", "A share of the softness to try undoing.", multiple=True)
-@options.group(options.repair_strength, options.stabilise)
-@options.valued("--model models", "FILE", options.MODEL, multiple=True, type=options.ANY_PATH)
-@options.group(options.model_use, options.size)
-@options.valued("--at", "TIME", "Where to take the sample.  [default: the middle]")
-@options.valued("--frames", "N", "Its length.  [default: 8, or 50 for a video]", type=click.IntRange(1, 1000))
-@options.valued("--crop", "WxH+X+Y", "The part of the input to show.  [default: the most detailed]")
-@options.valued("--reference", "FILE", "The true result: print luma PSNR and SSIM against it.", type=options.ANY_PATH)
-@options.flag("--self-test", "Shrink the input, restore it with each candidate, and rank them.")
-@options.flag("--json as_json", "Print JSON instead of a table.")
-@options.group(options.reading, options.overwrite, options.threads)
+@options.shared(*SIZE, *READING, "repair_strength", "stabilise", "anchor", "device", "overwrite", "threads")
 def command(name: str, as_json: bool, **flags: Any) -> None:
     """Try presets, tunes, repairs, methods and models on a short sample, beside Lanczos.
 
@@ -90,7 +101,10 @@ def command(name: str, as_json: bool, **flags: Any) -> None:
         click.echo(json.dumps({"path": name, "results": rows}))
         return
     scored = rows[0]["psnr"] is not None
-    print_table(["Candidate", "fps", "Whole input", *["PSNR", "SSIM"] * scored], [_cells(row, scored) for row in rows])
+    print_table(
+        ["Candidate", "fps", "Whole input", *(["PSNR", "SSIM"] if scored else [])],
+        [_cells(row, scored) for row in rows],
+    )
 
 
 def _candidates(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -127,7 +141,7 @@ def _candidates(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
 def _words(values: dict[str, Any]) -> list[str]:
     """Return the command-line words that give a candidate's settings."""
     given = {key: value for key, value in values.items() if value is not None and (key, value) != ("preset", "default")}
-    unanchored = ["--no-anchor"] * (given.pop("anchor", True) is False)
+    unanchored = ["--no-anchor"] if given.pop("anchor", True) is False else []
     switches = unanchored + ["--stabilise"] * given.pop("stabilise", False)
     return [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)] + switches
 

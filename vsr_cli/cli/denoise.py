@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import click
+import cloup
 
 from vsr_cli.cli import options
+from vsr_cli.cli.options import FILES, METHOD, PICTURES, VIDEO
 
 EXAMPLES = """\b
 Examples:
@@ -14,10 +15,9 @@ Examples:
 """
 
 
-@click.command("denoise", epilog=EXAMPLES)
-@options.group(
-    options.inputs, options.output, options.method, options.tune, options.video, options.pictures, options.files
-)
+@cloup.command("denoise", epilog=EXAMPLES)
+@options.inputs
+@options.shared("output", *METHOD, *VIDEO, *PICTURES, *FILES)
 def command(**flags: Any) -> int:
     """Clean video or pictures at their own size.
 

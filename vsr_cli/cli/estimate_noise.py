@@ -4,8 +4,10 @@ import json
 from typing import Any
 
 import click
+import cloup
 
 from vsr_cli.cli import messages, options
+from vsr_cli.cli.options import PART
 from vsr_cli.cli.tables import print_table
 from vsr_cli.errors import SrError
 
@@ -17,11 +19,14 @@ Examples:
 """
 
 
-@click.command("estimate-noise", epilog=EXAMPLES)
+@cloup.command("estimate-noise", epilog=EXAMPLES)
 @options.inputs
-@options.flag("--json as_json", "Print a line of JSON for each input.")
-@options.valued("--plot", "FILE", "Draw one input's variance against brightness.", type=options.ANY_PATH)
-@options.group(options.part, options.salvage, options.recursive, options.overwrite, options.threads)
+@cloup.option_group(
+    "Results",
+    options.flag("--json as_json", "Print a line of JSON for each input."),
+    options.valued("--plot", "FILE", "Draw one input's variance against brightness.", type=options.ANY_PATH),
+)
+@options.shared(*PART, "salvage", "recursive", "overwrite", "threads")
 def command(inputs: tuple[str, ...], as_json: bool, plot: str | None, **flags: Any) -> int:
     """Measure the noise of video or pictures.
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import click
+import cloup
 
 from vsr_cli.cli import options
+from vsr_cli.cli.options import CAMERA_AND_MODEL, FILES, FRAMING, METHOD, PICTURES, READING, SIZE
 
 EXAMPLES = """\b
 Examples:
@@ -15,30 +16,15 @@ Examples:
 """
 
 
-@click.command("image", epilog=EXAMPLES)
-@options.group(
-    options.inputs,
-    options.output,
-    options.size,
-    options.method,
-    options.tune,
-    options.sharpen,
-    options.blur,
-    options.sampling,
-    options.model,
+@cloup.command("image", epilog=EXAMPLES)
+@options.inputs
+@options.shared(
+    "output", "burst", "shifts", "at", *SIZE, *METHOD, *CAMERA_AND_MODEL, *PICTURES, *READING, *FRAMING, *FILES
 )
-@options.flag("--burst", "Fuse all the inputs into one picture, on the first one's grid.")
-@options.valued(
-    "--shifts",
-    "'X,Y ...'|FILE",
-    "A burst with known offsets: for each shot, how many input pixels right and down the sensor had moved.",
-)
-@options.valued("--at", "TIME", "Make a still from the frames of a video round this moment.")
-@options.group(options.pictures, options.reading, options.framing, options.files)
 def command(**flags: Any) -> int:
     """Enlarge pictures, a burst, or a moment of a video.
 
-    Reads and writes PNG, JPEG, TIFF, WebP and BMP. Transparency, depth, EXIF and the colour profile are kept.
+    Reads and writes PNG, JPEG, TIFF, WebP, AVIF and BMP. Transparency, depth, EXIF and the colour profile are kept.
     """
     from vsr_cli.cli.run import execute
 

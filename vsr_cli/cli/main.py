@@ -16,6 +16,7 @@ from vsr_cli.errors import SrError, reason
 EXAMPLES = """\b
 Examples:
   sr video in.mp4 -o out.mp4
+  sr video scan.mp4 -o out.mp4 --repair auto
   sr image photo.jpg -o large.png
   sr denoise night.mp4 -o clean.mp4
   sr compare in.mp4 -o sheet.png
@@ -25,9 +26,10 @@ Examples:
 @click.group(epilog=EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="sr")
 def sr() -> None:
-    """Enlarge and denoise video and pictures on an ordinary CPU.
+    """Enlarge, repair and denoise video and pictures on an ordinary CPU.
 
-    Detail is recovered from neighbouring frames, and the result stays close to the truth.
+    Detail is recovered from neighbouring frames, and the result stays close to the truth. On request, it repairs
+    film and tape, steadies a shaky camera and raises the frame rate.
     """
 
 

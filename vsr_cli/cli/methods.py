@@ -17,7 +17,9 @@ def command(name: str | None) -> None:
         return (find_method(method).__doc__ or "").partition("\n")[0]
 
     if name is None:
-        print_table(["Method", "What it is"], [(m + " (default)" * (m == DEFAULT), summary(m)) for m in REGISTRY])
+        print_table(
+            ["Method", "What it is"], [(m + (" (default)" if m == DEFAULT else ""), summary(m)) for m in REGISTRY]
+        )
         return
     method = find_method(name)
     click.echo(f"{summary(name)}\nHonours {', '.join(f'--{option}' for option in sorted(method.honours))}.")

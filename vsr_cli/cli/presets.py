@@ -17,7 +17,7 @@ def command(name: str | None) -> None:
     import msgspec
     import yaml
 
-    from vsr_cli.jobs.method_config import MethodConfig
+    from vsr_cli.planning.method_config import MethodConfig
     from vsr_cli.settings import presets
     from vsr_cli.settings.model import Settings
 
@@ -36,5 +36,5 @@ def command(name: str | None) -> None:
             method = presets.load(preset, Settings()).method or ""
         except UsageError as error:
             method, about = "", f"broken: {error}"
-        rows.append((preset + " (yours)" * (path.parent == presets.user_folder()), method, about))
+        rows.append((preset + (" (yours)" if path.parent == presets.user_folder() else ""), method, about))
     print_table(["Preset", "Method", "What it is for"], rows)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from vsr_cli import cleanup
 from vsr_cli.cli import messages
-from vsr_cli.jobs.request import Observer
+from vsr_cli.observer import Observer
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -9,9 +9,9 @@ import msgspec
 from vsr_cli import parallel
 from vsr_cli.cli.supervise import finish_start_up
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.request import Request
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
+from vsr_cli.settings.request import Request
 from vsr_cli.settings.shifts import read_shifts
 from vsr_cli.settings.values import parse_rate, parse_time
 
@@ -24,11 +24,11 @@ def _pairs(flag: str, words: Iterable[str]) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def settings_from(flags: dict[str, Any]) -> Settings:
+def settings_from(flags: dict[str, Any], command: str = "video") -> Settings:
     """Lay the flags that were given over the preset, if there is one."""
     settings = Settings()
     if flags.get("preset"):
-        settings = presets.load(flags["preset"], settings)
+        settings = presets.load(flags["preset"], settings, command)
     given = {name: flags[name] for name in Settings.__struct_fields__ if flags.get(name) is not None}
     given["parameters"] = _pairs("--set", flags.get("parameters", ()))
     given["encoder_options"] = _pairs("--encoder-option", flags.get("encoder_options", ()))
@@ -39,7 +39,7 @@ def request_from(command: Any, flags: dict[str, Any]) -> Request:
     """Parse and check a command's flags, and return its request."""
     finish_start_up()
     parallel.set_threads(flags.get("threads"))
-    settings = settings_from(flags)
+    settings = settings_from(flags, command)
     if command == "denoise":
         settings = msgspec.structs.replace(settings, scale=1.0, size=None, fit=None)
     values = {

@@ -13,9 +13,10 @@ from vsr_cli.cli.request import request_from
 from vsr_cli.cli.windows import is_terminal
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.batch import run_batch
+from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.jobs.paths import pair_outputs
 from vsr_cli.jobs.report import Report
-from vsr_cli.jobs.request import PIPE, Outcome, Request
+from vsr_cli.settings.request import PIPE, Request
 
 
 def execute(command: str, flags: dict[str, Any]) -> int:

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import click
+import cloup
 
 from vsr_cli.cli import options
+from vsr_cli.cli.options import CAMERA_AND_MODEL, FILES, METHOD, SIZE, VIDEO
 
 EXAMPLES = """\b
 Examples:
@@ -18,21 +19,11 @@ Examples:
 """
 
 
-@click.command("video", epilog=EXAMPLES)
-@options.group(
-    options.inputs,
-    options.output,
-    options.size,
-    options.method,
-    options.tune,
-    options.sharpen,
-    options.blur,
-    options.sampling,
-    options.model,
-)
-@options.group(options.video, options.files)
+@cloup.command("video", epilog=EXAMPLES)
+@options.inputs
+@options.shared("output", *SIZE, *METHOD, *CAMERA_AND_MODEL, *VIDEO, *FILES)
 def command(**flags: Any) -> int:
-    """Enlarge video.
+    """Enlarge, restore and repair video.
 
     Sound, subtitles, chapters, timing and colour are kept. INPUT is a file, a folder, numbered pictures such as
     frame%04d.png, or - for a pipe. If it is interrupted, the same command carries on where it stopped.

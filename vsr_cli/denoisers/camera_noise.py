@@ -11,7 +11,7 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.parallel import fork
 
-Stream = Iterable[Sequence[Array]]
+PlaneStream = Iterable[Sequence[Array]]
 _CHROMA_SHAPE = np.array([1, 0.5, 0.25, 0.12, 0.08, 0.05])
 _TYPICAL = 2.8  # σ of a camera's luma noise
 
@@ -45,7 +45,9 @@ def _at_half_size(noise: Noise, share: float) -> Noise:
 
 
 def at_two_scales(
-    denoise: Callable[[Stream, Sequence[Noise]], Iterator[list[Array]]], frames: Stream, noise: Sequence[Noise]
+    denoise: Callable[[PlaneStream, Sequence[Noise]], Iterator[list[Array]]],
+    frames: PlaneStream,
+    noise: Sequence[Noise],
 ) -> Iterator[list[Array]]:
     """Denoise at full and at half size, and take the lowest frequencies from the smaller result.
 

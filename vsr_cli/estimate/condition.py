@@ -73,7 +73,7 @@ def _abruptness(patches: Array) -> Array:
     return np.asarray(np.interp(steps / np.maximum(ranges, 1), _ABRUPT, (0, 1)) * np.interp(ranges, _BOLD, (0, 1)))
 
 
-def meter(name: str = "meter") -> Onnx:
+def load_meter(name: str = "meter") -> Onnx:
     """Load a measuring network."""
     backend = network(name).backend
     assert isinstance(backend, Onnx)
@@ -83,7 +83,7 @@ def meter(name: str = "meter") -> Onnx:
 def run_meter(sample: Patches, name: str) -> tuple[Array, Array]:
     """Run a measuring network on a frame's patches. Return each patch's values, and how much each value counts."""
     patches = floats(sample.pixels)
-    found = meter(name).batch(normalised(patches)).astype(np.float64)
+    found = load_meter(name).batch(normalised(patches)).astype(np.float64)
     contrast = np.interp(patches.std((1, 2)), _BLANK, (0, 1))[:, None]
     weights = np.exp(found[:, MEASURES:].clip(-20, 20))[:, WEIGHT_OF] * np.maximum(contrast, 1e-6)
     weights[_touch_bars(patches)] *= 1e-3

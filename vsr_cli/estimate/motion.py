@@ -3,6 +3,8 @@
 A flow has shape (height, width, 2), x first. The flow from A to B lies on A's grid: A(p) ≈ B(p + flow(p)).
 """
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
@@ -90,6 +92,12 @@ def resize_flow(flow: Array, shape: Shape) -> Array:
 def chain(first_to_second: Array, second_to_third: Array) -> Array:
     """Compose two flows into the flow from the first picture to the third."""
     return first_to_second + follow(second_to_third, first_to_second)
+
+
+def through_neighbour(flow: Callable[[int, int], Array], start: int, end: int) -> Array:
+    """Compose the flow between two frames that are not neighbours, given a function for any nearer pair."""
+    via = end - 1 if end > start else end + 1
+    return chain(flow(start, via), flow(via, end))
 
 
 def invert(flow: Array) -> Array:

@@ -16,6 +16,8 @@ from vsr_cli.arrays import Array, floats
 REPEAT, SLIGHT, PLAIN = ".", "o", "X"
 """How a frame differs from the one before: not at all, by something small or faint, or plainly."""
 NEARBY = 25  # frames on each side by which a faint change is judged
+FRAMES_TO_TELL = 72
+"""How many frames show any usual pattern of repeats, of which 24 in 25 is the slowest to come round."""
 LONGEST_REPEAT = 4  # frames; 15 pictures a second in 60 are the most that a transfer has
 
 _CELL = 4  # pixels a side, over which noise is averaged

@@ -9,14 +9,16 @@ from pathlib import Path
 from vsr_cli.errors import LargeEnough, SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.image.run import run_image
-from vsr_cli.jobs.method_config import MethodConfig
+from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.jobs.paths import check_side_output, makes_picture
-from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
 from vsr_cli.jobs.video.run import run_video
-from vsr_cli.jobs.workspace import check_writable, has_unfinished, refuse_existing, unwritable
 from vsr_cli.media import sequences
 from vsr_cli.media.input import disc
 from vsr_cli.methods import find_method
+from vsr_cli.observer import Observer
+from vsr_cli.planning.method_config import MethodConfig
+from vsr_cli.settings.request import PIPE, Request
+from vsr_cli.sinks.workspace import check_writable, has_unfinished, refuse_existing, unwritable
 
 
 def run_batch(

@@ -6,20 +6,21 @@ from pathlib import Path
 from vsr_cli.errors import UsageError
 from vsr_cli.estimate.noise import Noise, measure_channel
 from vsr_cli.jobs.findings import noise_entry
-from vsr_cli.jobs.image.restore import sample_regions
 from vsr_cli.jobs.paths import SUFFIXES, check_side_output, find_inputs, is_picture
-from vsr_cli.jobs.request import Observer, Request
-from vsr_cli.jobs.video.sampler import FrameSampler
-from vsr_cli.jobs.video.scan import scan
-from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.images import drawing
 from vsr_cli.media.images.read import read_picture
 from vsr_cli.media.images.write import format_of
-from vsr_cli.media.input.decode import Reader
-from vsr_cli.media.input.location import locate
 from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.methods.base import Planes
+from vsr_cli.observer import Observer
 from vsr_cli.operators.colour import to_rgb
+from vsr_cli.settings.request import Request
+from vsr_cli.sinks.workspace import write_whole
+from vsr_cli.sources.base import Source
+from vsr_cli.sources.file import VideoFile, open_video
+from vsr_cli.sources.pictures import Shot, Still
+from vsr_cli.sources.raw import DecodedFrame
+from vsr_cli.sources.sampler import FrameSampler
 
 _NAMES = {"grey": ["Y"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["R", "G", "B"]}
 
@@ -27,16 +28,15 @@ _NAMES = {"grey": ["Y"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["R", "G", "B"]}
 def measure_file(name: str, request: Request, observer: Observer) -> dict[str, Noise]:
     """Measure a file's noise in each channel that it stores. Video is sampled just as `--noise auto` samples it."""
     if is_picture(name):
-        picture = read_picture(name)
-        pix_fmt, runs = picture.pix_fmt, [[picture.planes(region)] for region in sample_regions(picture.shape)]
+        source: Source = Still(name, [Shot(read_picture(name))], request.settings)
     else:
-        with Reader(locate(name), request.salvage) as reader:
-            source = reader.probe()
-            sampler, reader.keep_others = FrameSampler(source), False
-            for frame in reader if reader.pipe else ():
-                sampler.see(frame)
-        pix_fmt, runs = source.pix_fmt, (sampler if reader.pipe else scan(source, request, observer)[1]).runs()
-    return measure_channels(pix_fmt, runs)
+        with open_video(name, request) as reader:
+            info, reader.keep_others = reader.probe(), False
+            if reader.pipe:
+                sampler = FrameSampler(info, request.settings).see_all(DecodedFrame(frame, info) for frame in reader)
+                return measure_channels(info.pix_fmt, sampler.noise_runs())
+        source = VideoFile.scanned(info, request, observer)
+    return measure_channels(source.format.pix_fmt, source.noise_runs(None))
 
 
 def measure_channels(pix_fmt: PixelFormat, runs: Sequence[Sequence[Planes]]) -> dict[str, Noise]:

@@ -2,18 +2,19 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 
 from vsr_cli.estimate.noise import Noise
-from vsr_cli.jobs.method_config import MethodConfig
-from vsr_cli.jobs.request import Observer, Outcome
-from vsr_cli.jobs.video.job import VideoJob
-from vsr_cli.jobs.video.scan import Scan
-from vsr_cli.jobs.video.survey import Part
-from vsr_cli.methods.base import Degradation
-from vsr_cli.stages.deinterlace.cadence import KINDS
+from vsr_cli.jobs.outcome import Outcome
+from vsr_cli.observer import Observer
+from vsr_cli.planning.plan import Plan
+from vsr_cli.sinks.video import VideoJob
+from vsr_cli.sources.base import Source
+from vsr_cli.sources.cadence import KINDS
+from vsr_cli.sources.scan import Scan
+from vsr_cli.stages.setup import Notes
 
 _CAPTURES = {(width, height) for width in (704, 720) for height in (480, 486, 576)}  # whose pixels are never square
 
@@ -34,10 +35,21 @@ def warn(messages: Iterable[str], outcome: Outcome, observer: Observer) -> None:
         observer.warn(f"{outcome.input}: {message}")
 
 
-def advise(message: str, outcome: Outcome, observer: Observer) -> None:
+def _advise(message: str, outcome: Outcome, observer: Observer) -> None:
     """Record and show what a flag could do for this input."""
     outcome.advice.append(message)
     observer.advise(f"{outcome.input}: {message}")
+
+
+def tell(notes: Iterable[Notes], outcome: Outcome, observer: Observer) -> None:
+    """Record and show what the stages have to say."""
+    for each in notes:
+        outcome.estimates |= each.estimates
+        for message in each.details:
+            observer.detail(f"{outcome.input}: {message}")
+        warn(each.warnings, outcome, observer)
+        for message in each.advice:
+            _advise(message, outcome, observer)
 
 
 def noise_entry(noise: Noise) -> dict[str, float]:
@@ -51,11 +63,11 @@ def noise_entry(noise: Noise) -> dict[str, float]:
     return {name: round(float(figure), 4) for name, figure in figures.items()}
 
 
-def record_method(
-    config: MethodConfig, degradation: Degradation, parts: Sequence[Part], outcome: Outcome, observer: Observer
-) -> None:
+def record_method(plan: Plan, outcome: Outcome, observer: Observer) -> None:
     """Record what was measured in each part of the input, and the weights that will run."""
+    config, degradation, parts = plan.config, plan.degradation, plan.measures.parts
     method, errors = config.build(degradation), [round(math.expm1(part.compression), 1) for part in parts]
+    outcome.estimates["noise"] = [noise_entry(noise) for noise in degradation.noise]
     outcome.method, outcome.tune, outcome.weights = config.name, method.tune, list(method.weights)
     outcome.estimates["softness"], outcome.estimates["compression"] = [], []
     for part, error in zip(parts, errors, strict=True):
@@ -73,22 +85,23 @@ def record_method(
         observer.detail(f"{outcome.input}: tune {method.tune}, weights {', '.join(method.weights)}")
 
 
-def record(job: VideoJob, scan: Scan, outcome: Outcome, observer: Observer) -> None:
+def record(job: VideoJob, source: Source, outcome: Outcome, observer: Observer) -> None:
     """Record what the scan found and what the job will do, with any advice and warnings that follow from it."""
-    outcome.size, codes = job.encoding.shape[::-1], job.cadence.codes
-    outcome.estimates |= {"noise": [noise_entry(noise) for noise in job.degradation.noise], "scan": scan.scan_type}
-    outcome.estimates["cadence"] = {kind: sum(map(codes.count, letters)) for kind, letters in KINDS.items()}
-    outcome.estimates |= {"title": job.source.location.title} if job.source.location.title else {}
-    outcome.estimates["crop"] = job.crop and str(job.crop)
-    (height, width), sigmas = job.source.shape, ", ".join(f"{noise.sigma:.1f}" for noise in job.degradation.noise)
-    action = f"crop {job.crop}, " * bool(job.crop) + f"{job.config.name} to {job.shape[1]}x{job.shape[0]}"
+    plan, setup, scan, location = job.plan, job.plan.setup, source.scan, job.info.location
+    outcome.size, outcome.estimates["scan"] = job.encoding.shape[::-1], scan.scan_type
+    outcome.estimates["cadence"] = {kind: sum(map(setup.cadence.codes.count, codes)) for kind, codes in KINDS.items()}
+    outcome.estimates |= {"title": location.title} if location.title else {}
+    outcome.estimates["crop"] = setup.crop and str(setup.crop)
+    (height, width), sigmas = job.info.shape, ", ".join(f"{noise.sigma:.1f}" for noise in plan.degradation.noise)
+    action = (f"crop {setup.crop}, " if setup.crop else "") + f"{plan.config.name} to {plan.shape[1]}x{plan.shape[0]}"
     observer.detail(f"{outcome.input}: {width}x{height} {scan.scan_type}, noise {sigmas}; {action}")
-    record_method(job.config, job.degradation, job.parts, outcome, observer)
-    outcome.weights += [name for name in job.chain.weights if name not in outcome.weights]
-    if (width, height) in _CAPTURES and not job.source.aspect:
-        advise(f"is {width}x{height} and does not state its shape; try --aspect 4:3, or 16:9", outcome, observer)
-    warn(job.warnings, outcome, observer)
-    if scan.scan_type != "progressive" and job.cadence.kinds == {"p"} and job.config.settings.deinterlace == "auto":
+    record_method(plan, outcome, observer)
+    outcome.weights += [name for name in plan.chain.weights if name not in outcome.weights]
+    if (width, height) in _CAPTURES and not job.info.aspect:
+        _advise(f"is {width}x{height} and does not state its shape; try --aspect 4:3, or 16:9", outcome, observer)
+    tell(plan.notes(), outcome, observer)
+    warn(location.disc.warnings if location.disc else (), outcome, observer)
+    if scan.scan_type != "progressive" and setup.cadence.kinds == {"p"} and setup.settings.deinterlace == "auto":
         warn(["looks interlaced but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
 
 
@@ -100,16 +113,16 @@ def scan_warnings(job: VideoJob, scan: Scan, results: int) -> Iterator[str]:
     """Yield warnings of what the scan found. `results` is how many frames the chain will make."""
     if scan.damaged:
         yield salvaged(scan.frames)
-    if scan.undecoded and not job.source.location.disc:
+    if scan.undecoded and not job.info.location.disc:
         lost = f"starts or ends in the middle of a group of pictures, so {scan.undecoded} frames cannot be decoded"
         yield f"{lost}; if it is one part of a recording, give all the parts and --join"
     if scan.resized:
         yield f"changes size on the way; every frame is first brought to {scan.shape[1]}x{scan.shape[0]}"
-    period, kinds = 1 / (job.source.rate * job.source.time_base), job.cadence.kinds
+    period, kinds = 1 / (job.info.rate * job.info.time_base), job.plan.setup.cadence.kinds
     uneven = "s" not in kinds and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1]))
-    frames = (scan.times[-1] - scan.times[0]) * job.source.time_base * job.timing.rate
-    is_retimed = job.retiming.film_rate or job.config.settings.interpolate != "off"
+    frames = (scan.times[-1] - scan.times[0]) * job.info.time_base * job.timing.rate
+    is_retimed = job.plan.chain.rate != job.plan.setup.picture_rate or job.plan.setup.settings.interpolate != "off"
     if job.encoding.constant_rate and not is_retimed and (uneven or abs(frames - results) > 2):
-        repeated = ", by repeating frames" * job.encoding.container.fills_gaps
+        repeated = ", by repeating frames" if job.encoding.container.fills_gaps else ""
         rate = f"{float(job.timing.rate):.5g} fps{repeated}"
         yield f"has a variable frame rate, which this format cannot hold; it gets {rate}"

@@ -10,7 +10,8 @@ from typing import Any
 from vsr_cli.errors import SrError, UsageError
 from vsr_cli.jobs.batch import run_batch
 from vsr_cli.jobs.paths import is_folder, pair_outputs
-from vsr_cli.jobs.request import PIPE, Observer, Request
+from vsr_cli.observer import Observer
+from vsr_cli.settings.request import PIPE, Request
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from vsr_cli.errors import SrError, UsageError, reason
-from vsr_cli.jobs.request import PIPE, Outcome, Request
-from vsr_cli.jobs.windows_files import check_name
+from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.media import sequences
 from vsr_cli.media.images.kernel_file import check_kernel_name
 from vsr_cli.media.images.read import READ_ONLY as PICTURES_READ_ONLY
 from vsr_cli.media.images.write import WRITTEN, format_of
 from vsr_cli.media.input import animations, disc
 from vsr_cli.media.output.containers import CONTAINERS, READ_ONLY, SEQUENCES, Container
+from vsr_cli.settings.request import PIPE, Request
+from vsr_cli.sinks.windows_files import check_name
 
 _VIDEO = {f".{suffix}" for suffix in (*CONTAINERS, *READ_ONLY)} - {".webp", ".avif"}
 _PICTURES = {*WRITTEN, *PICTURES_READ_ONLY}
@@ -113,7 +114,7 @@ def find_inputs(
             found.append((name, Path(_disc_name(name))))
             continue
         if name == PIPE or not os.path.isdir(name):
-            found += [(name, Path(Path(name).name))] * (not _is_excluded(Path(name), exclude))
+            found += [(name, Path(Path(name).name))] if not _is_excluded(Path(name), exclude) else []
             continue
         before = len(found)
         for folder, below, files in os.walk(name, onerror=unreadable):
@@ -141,7 +142,7 @@ def find_inputs(
         if len(found) == before:
             raise SrError(
                 f"{name}: holds no files of a kind this command reads"
-                + "; --recursive looks in its folders" * (not recursive)
+                + ("; --recursive looks in its folders" if not recursive else "")
             )
     if not found:
         raise SrError("--exclude leaves none of the inputs")

@@ -9,8 +9,9 @@ import msgspec
 
 from vsr_cli import __version__
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.jobs.request import UNREPORTED, Outcome, Request
-from vsr_cli.jobs.workspace import refuse_existing, write_whole
+from vsr_cli.jobs.outcome import UNREPORTED, Outcome
+from vsr_cli.settings.request import Request
+from vsr_cli.sinks.workspace import refuse_existing, write_whole
 
 VERSION = 1
 _ALWAYS_WRITTEN = 50  # files; up to so many, the report is written after each one

@@ -1,6 +1,5 @@
 """Find the subtitle files that lie beside a video under its name, and publish them with its result."""
 
-import codecs
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
@@ -9,12 +8,15 @@ from pathlib import Path
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.jobs.paths import SUFFIXES
-from vsr_cli.jobs.request import PIPE, Request
-from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.output import text_subtitles
 from vsr_cli.media.output.mux import Output
+from vsr_cli.settings.request import PIPE, Request
+from vsr_cli.settings.text import encoding_of
+from vsr_cli.sinks.workspace import write_whole
 
 _SUFFIXES = {".srt", ".ass", ".ssa", ".vtt", ".smi", ".sub", ".idx", ".sup"}
+_AS_IT_WAS = "surrogateescape"  # bytes of another code page pass through unchanged
+_VOBSUB = b"\0\0\1\xba"  # how a .sub file of pictures begins
 _PICTURES = ".idx", ".sup"
 
 
@@ -34,7 +36,7 @@ def find(name: str, output: str = "") -> list[Path]:
         return []
     near = [path for path in video.parent.iterdir() if path.name.startswith(f"{video.stem}.")]
     videos = [path for path in near if path.suffix.lower() in SUFFIXES["video"]]
-    videos += [Path(output)] * (Path(output).parent.resolve() == video.parent.resolve())
+    videos += [Path(output)] if Path(output).parent.resolve() == video.parent.resolve() else []
     longer = tuple(f"{other.stem}." for other in videos if len(other.stem) > len(video.stem))
     subtitles = (path for path in near if path.suffix.lower() in _SUFFIXES and path.is_file())
     return sorted(path for path in subtitles if not path.name.startswith(longer))
@@ -46,15 +48,16 @@ def _content(path: Path, output: Output) -> bytes:
         data = path.read_bytes()
     except OSError as error:
         raise SrError(f"{path}: cannot be read: {reason(error)}") from error
-    source, suffix, text = output.source, path.suffix.lower(), data
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace").encode("utf-8-sig")
-    changed = text
-    if suffix in (".ass", ".ssa") and output.crop:
+    source, suffix = output.source, path.suffix.lower()
+    follows_crop = suffix in (".ass", ".ssa") and output.crop
+    if not follows_crop and (suffix != ".sub" or data.startswith(_VOBSUB) or output.timing.rate == source.rate):
+        return data
+    text = data.decode(encoding := encoding_of(data), _AS_IT_WAS).encode(errors=_AS_IT_WAS)
+    if follows_crop and output.crop:
         changed = text_subtitles.ass_follower(text, output.crop, source.shape)(text)
-    elif suffix == ".sub" and not data.startswith(b"\0\0\1\xba") and output.timing.rate != source.rate:
+    else:
         changed = text_subtitles.microdvd_at_rate(text, output.timing.rate / source.rate)
-    return data if changed == text else changed
+    return changed.decode(errors=_AS_IT_WAS).encode(encoding, _AS_IT_WAS)
 
 
 def plan(name: str, target: str, request: Request, output: Output | None) -> tuple[list[Sidecar], list[str]]:

@@ -135,10 +135,10 @@ def running(program: str | None, arguments: Sequence[str], folder: Path | None =
         with contextlib.suppress(OSError):
             process.stdin.close()
         listener.join()
-    closed = (
-        r"Broken pipe"
-        + r"|(?:[Ee]rror (?:writing|muxing|submitting|closing)|not write|write_frame).*Invalid argument"
-        * (sys.platform == "win32")
+    closed = r"Broken pipe" + (
+        r"|(?:[Ee]rror (?:writing|muxing|submitting|closing)|not write|write_frame).*Invalid argument"
+        if sys.platform == "win32"
+        else ""
     )
     if output is None and (process.returncode == -13 or any(re.search(closed, line) for line in complaints)):
         raise BrokenPipeError

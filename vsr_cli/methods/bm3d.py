@@ -11,7 +11,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.denoisers import camera_noise
 from vsr_cli.denoisers.bm3d.pipeline import PICTURE, VIDEO, denoise
-from vsr_cli.denoisers.bm3d.stage import Stage
+from vsr_cli.denoisers.bm3d.stage import FilterStep
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, within
 
 _SHORT = 4  # a scene of fewer frames than this needs a picture's wide search to fill its groups
@@ -38,7 +38,7 @@ class Bm3d(Method[Bm3dParameters]):
     def cost(self) -> float:
         return 0.6 if self.settings.radius else 3
 
-    def _stages(self, frames: int) -> list[Stage]:
+    def _stages(self, frames: int) -> list[FilterStep]:
         """Choose BM3D's stages for a scene of at least that many frames."""
         settings = self.settings
         stages = PICTURE if frames < _SHORT or not settings.radius else VIDEO

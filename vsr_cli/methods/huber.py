@@ -9,7 +9,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.methods.base import Frame, about, within
 from vsr_cli.methods.temporal.multiframe import Multiframe, Observations, WindowParameters
-from vsr_cli.methods.temporal.windows import Neighbour
+from vsr_cli.methods.temporal.windows import WindowFrame
 from vsr_cli.operators.blur import lens
 from vsr_cli.operators.resample import interpolation
 from vsr_cli.solvers.primal_dual import HuberProblem, solve
@@ -49,7 +49,7 @@ class Huber(Multiframe[HuberParameters]):
         median = cv2.medianBlur(luma, 3)
         return np.where(np.abs(luma - median) > _IMPULSE, median, luma)
 
-    def weigh(self, middle: Frame, other: Neighbour) -> Array:
+    def weigh(self, middle: Frame, other: WindowFrame) -> Array:
         if not self.settings.masks:
             return np.ones_like(other.frame.planes[0])
         return super().weigh(middle, other) * _FADE**other.distance

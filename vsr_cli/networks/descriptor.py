@@ -28,7 +28,7 @@ class Descriptor(msgspec.Struct, frozen=True, omit_defaults=True):
     feathered: bool = False  # it may see past its margin, so its tiles are faded into one another
 
 
-class Stage(msgspec.Struct):
+class TrainingStage(msgspec.Struct):
     """One stretch of training. `training/recipes/` has the rest, under its name."""
 
     recipe: str
@@ -48,7 +48,7 @@ class Entry(msgspec.Struct):
     identity: (
         str  # what an unfinished job knows these weights by; it stays the same if only their file's format changes
     )
-    stages: list[Stage]  # from random weights on
+    stages: list[TrainingStage]  # from random weights on
 
     @property
     def file(self) -> str:

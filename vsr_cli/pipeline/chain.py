@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from operator import attrgetter
+from typing import TypeVar
 
 from vsr_cli.arrays import Shape
 from vsr_cli.pipeline.frame import Frame, FrameTime
 from vsr_cli.pipeline.stage import Stage
+
+S = TypeVar("S", bound=Stage)
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,13 @@ class Chain:
             stream = (frame for frame in results if frame.wanted)
         return stream
 
+    def stage_of(self, kind: type[S]) -> S:
+        """Return the chain's stage of that kind."""
+        return next(stage for stage in self.stages if isinstance(stage, kind))
+
     def before(self, kind: type[Stage]) -> "Chain":
         """Return the part of the chain that comes before its stage of that kind."""
-        count = next(index for index, stage in enumerate(self.stages) if isinstance(stage, kind))
-        return Chain(self.stages[:count], self.source_shape, self.source_rate)
+        return Chain(self.stages[: self.stages.index(self.stage_of(kind))], self.source_shape, self.source_rate)
 
     @property
     def weights(self) -> tuple[str, ...]:
@@ -55,12 +61,17 @@ class Chain:
 
     @property
     def cost(self) -> float:
-        """Rough core-seconds for each source frame."""
+        """Return roughly how many core-seconds each source frame takes."""
         return sum(stage.cost * megapixels for stage, megapixels in self.loads())
 
     @property
+    def contexts(self) -> list[tuple[int, int]]:
+        """Return how many frames each stage reads before and after the one that it is making."""
+        return [stage.context for stage in self.stages]
+
+    @property
     def context(self) -> float:
-        """About how many source frames are read beyond those that are wanted, counting both sides."""
+        """Return about how many source frames are read beyond those that are wanted, counting both sides."""
         return sum(sum(stage.context) / frames for stage, _, frames in self._inputs())
 
     @property

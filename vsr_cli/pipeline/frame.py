@@ -80,11 +80,17 @@ class Frame:
     parity: int | None = None
     """For a deinterlaced field: 0 if only its even rows were sampled, 1 if its odd ones."""
     time: FrameTime = field(default_factory=FrameTime)
+    damage: frozenset[str] = frozenset()
+    """The kinds of damage that --repair auto has found in this part of the scene."""
     _measured: dict[tuple[Measurement, Hashable], _Once] = field(default_factory=dict, init=False, repr=False)
 
     def measure(self, key: Hashable, compute: Callable[[], T], kind: Measurement = Measurement.NONE) -> T:
         """Return the measurement with that key, computing it only if nothing has asked for it before."""
         return self._measured.setdefault((kind, key), _Once()).get(compute)
+
+    def note(self, key: Hashable, value: object, kind: Measurement = Measurement.NONE) -> None:
+        """Record a measurement that has been made already."""
+        self.measure(key, lambda: value, kind)
 
     def with_planes(self, planes: Planes, keep: Measurement = Measurement.NONE, **changes: Any) -> Self:
         """Return this frame with other pixels, and with those of its measurements that still hold for them."""
@@ -122,15 +128,16 @@ class Frame:
     def flow_to(self, other: "Frame", quick: bool = False, stiffness: float = STIFFNESS) -> Array:
         """Return the optical flow from this frame to another, on this frame's luma grid.
 
-        With `quick`, a rougher flow will do. `stiffness` is that of `match_pyramids`, and counts only if the flow has
-        not been found yet. The flow is shared with other callers, so never write to it.
+        With `quick`, a rougher flow will do, but a fine one that has been found already is used instead. `stiffness` is
+        that of `match_pyramids`. The flow is shared with other callers, so never write to it.
         """
 
         def search() -> Array:
             return motion.match_pyramids(self._pyramid(), other._pyramid(), quick, stiffness)
 
-        flow = self.measure((other._identity(Measurement.FLOW), quick), search, Measurement.FLOW)
-        return motion.resize_flow(flow, shape_of(self.planes[0]))
+        pair = other._identity(Measurement.FLOW), stiffness
+        quick = quick and (Measurement.FLOW, (pair, False)) not in self._measured
+        return motion.resize_flow(self.measure((pair, quick), search, Measurement.FLOW), shape_of(self.planes[0]))
 
     def _pyramid(self) -> list[Array]:
         return self.measure("pyramid", lambda: motion.pyramid(self.planes[0]))

@@ -32,7 +32,7 @@ class Stage(ABC):
 
     @property
     def cost(self) -> float:
-        """Rough core-seconds for a megapixel of the frames that it takes. It sets how long a segment is."""
+        """Return roughly how many core-seconds a megapixel of its input takes. This sets how long a segment is."""
         return 0
 
     @property

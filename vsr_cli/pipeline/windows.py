@@ -1,11 +1,14 @@
 """Give a stage each frame together with its neighbours."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from typing import TypeVar
 
+from vsr_cli.arrays import Array, Shape
+from vsr_cli.estimate.motion import invert, resize_flow, through_neighbour
 from vsr_cli.parallel import prefetch
 from vsr_cli.pipeline.frame import Frame
 
@@ -32,6 +35,22 @@ def sliding(items: Iterable[T], before: int, after: int) -> Iterator[tuple[list[
     while position < len(held):
         yield list(held), position
         advance()
+
+
+def flow_between(
+    window: Sequence[Frame], start: int, end: int, quick: bool = False, shape: Shape | None = None
+) -> Array:
+    """Return the flow from one frame of a window to another, on the luma's grid or on one of that shape.
+
+    Only neighbours are searched, and only backwards. Every other flow is inverted or composed from those.
+    """
+    if abs(end - start) > 1:
+        return through_neighbour(partial(flow_between, window, quick=quick, shape=shape), start, end)
+    later, earlier = window[max(start, end)], window[min(start, end)]
+    back = later.flow_to(earlier, quick)
+    if shape:
+        back = later.measure(("resized flow", quick, shape), partial(resize_flow, back, shape))
+    return back if end < start else later.measure(("inverted flow", quick, shape), partial(invert, back))
 
 
 def scenes(frames: Iterable[Frame]) -> Iterator[Iterator[Frame]]:

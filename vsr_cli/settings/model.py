@@ -53,6 +53,11 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
         """Return whether frames may be taken out or made."""
         return self.dedupe or self.interpolate != "off"
 
+    @property
+    def finds_repairs(self) -> bool:
+        """Return whether each scene is to be judged, and given the repairs that it calls for."""
+        return "auto" in self.repair
+
     def overridden(self, values: Mapping[str, Any], noun: str = "option", also: tuple[str, ...] = ()) -> "Settings":
         """Return these settings with `values` laid over them.
 

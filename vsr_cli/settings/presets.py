@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import yaml
 
 from vsr_cli.errors import UsageError
@@ -17,6 +18,8 @@ from vsr_cli.spelling import suggest
 
 VERSION = 1
 _SUFFIXES = ".yaml", ".yml"
+_IMPLIED_METHODS = {"denoise": "bm3d", "blind": "hmrf"}
+"""In a preset that names no method, a parameter of this one chooses it for that command."""
 _HEADER_KEYS = "version", "description", "extends"
 
 
@@ -50,7 +53,7 @@ def find(name: str, beside: Path | None = None) -> Path:
     here = beside.parent if beside else Path()
     if Path(name).suffix.lower() in _SUFFIXES or Path(name).name != name:
         return here / os.path.expanduser(name.replace("\\", "/") if beside else name)
-    folders = [here] * bool(beside) + [user_folder(), built_in_folder()]
+    folders = ([here] if beside else []) + [user_folder(), built_in_folder()]
     for path in (_in_folder(folder).get(spelling) for spelling in (name, name.lower()) for folder in folders):
         if path and not (beside and path.resolve() == beside.resolve()):
             return path
@@ -59,9 +62,13 @@ def find(name: str, beside: Path | None = None) -> Path:
     raise UsageError(f"unknown preset {name!r}; {suggest(name, available())}")
 
 
-def load(name: str, base: Settings) -> Settings:
-    """Return `base` with the preset of that name or path laid over it."""
-    return _apply(find(name), base, ())
+def load(name: str, base: Settings, command: str = "video") -> Settings:
+    """Return `base` with the preset of that name or path laid over it, as it is meant for that command."""
+    settings = _apply(find(name), base, ())
+    parameters, implied = settings.parameters, _IMPLIED_METHODS.get(command)
+    if implied and not settings.method and parameters.keys() & set(find_method(implied).parameters.__struct_fields__):
+        return msgspec.structs.replace(settings, method=implied)
+    return settings
 
 
 def description(path: Path) -> str:
@@ -89,6 +96,8 @@ def _apply(path: Path, base: Settings, children: tuple[Path, ...]) -> Settings:
             values["blur"] = str(path.parent / os.path.expanduser(blur.replace("\\", "/")))
         if isinstance(model := values.get("model"), str) and not model.startswith("hf:"):
             values["model"] = str(path.parent / os.path.expanduser(model.replace("\\", "/")))
+        if isinstance(given := values.get("parameters"), dict) and str(given.get("chroma")).strip().lower() == "noisy":
+            given["chroma"] = "always"
         settings = base.overridden(values, "key", _HEADER_KEYS)
         if settings.method:
             convert(settings.parameters, find_method(settings.method).parameters, f"{settings.method} parameter")

@@ -61,7 +61,7 @@ def parse_aspect(text: str) -> Fraction:
     width, height = (Fraction(found[1]), Fraction(found[2] or 1)) if found else (Fraction(0), Fraction(0))
     if not height or not Fraction(1, 10) <= width / height <= 10:
         raise UsageError(f"aspect {text!r}: expected the picture's shape, from 1:10 to 10:1, such as 4:3, 16:9 or 1.85")
-    return width / height
+    return (width / height).limit_denominator(10_000)
 
 
 def parse_time(text: str) -> Fraction:

@@ -28,7 +28,7 @@ class Cropping(JobStage):
         return self._crop.height, self._crop.width
 
     def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        crop, pix_fmt = self._crop, self.setup.pix_fmt
+        crop, pix_fmt = self._crop, self.setup.format.pix_fmt
         corners, sizes = pix_fmt.shapes((crop.top, crop.left)), pix_fmt.shapes((crop.height, crop.width))
         for frame in frames:
             planes = [

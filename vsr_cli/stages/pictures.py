@@ -1,15 +1,34 @@
 """See through repeated frames, so that a stage meets each of a film's pictures once."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby, pairwise
 
-from vsr_cli.estimate.repeats import is_redrawn
+import msgspec
+
+from vsr_cli.estimate.repeats import LONGEST_REPEAT, is_redrawn
 from vsr_cli.pipeline.frame import Frame, Measurement
 
 
-def repeats(frame: Frame, previous: Frame) -> bool:
+def is_repeat(frame: Frame, previous: Frame) -> bool:
     """Return whether a frame shows the picture before it again, give or take a codec's redrawing."""
     return frame.measure("repeats", lambda: is_redrawn(frame.planes[0], previous.planes[0]))
+
+
+class Padding(msgspec.Struct, frozen=True):
+    """How many frames in a row show one picture, where film has been padded to a higher rate."""
+
+    longest_repeat: int = 1
+
+
+def longest_repeat(runs: Sequence[Sequence[Frame]]) -> int:
+    """Return how many frames in a row show one picture, if that happens again and again between moving ones."""
+    lengths = []
+    for run in runs:
+        flags = (is_repeat(later, earlier) for earlier, later in pairwise(run))
+        lengths += [1 + len(list(alike)) for repeated, alike in groupby(flags) if repeated]
+    short = [length for length in lengths if length <= LONGEST_REPEAT]
+    return max(short) if len(short) >= max(sum(map(len, runs)) // 10, 2) else 1
 
 
 def pictures(frames: Iterator[Frame], longest: int) -> Iterator[list[Frame]]:
@@ -17,7 +36,7 @@ def pictures(frames: Iterator[Frame], longest: int) -> Iterator[list[Frame]]:
     held: list[Frame] = []
     previous, is_still = None, False
     for frame in frames:
-        if previous is None or not repeats(frame, previous):
+        if previous is None or not is_repeat(frame, previous):
             yield from [held] if held else []
             held, is_still = [], False
         held.append(previous := frame)

@@ -53,14 +53,17 @@ class Restore(JobStage):
         waiting: deque[tuple[Frame, Planes]] = deque()
 
         def without_alpha(frame: Frame) -> Frame:
-            colour, alpha = frame.planes[: setup.pix_fmt.channels], frame.planes[-1:] * setup.keeps_alpha
+            colour, alpha = (
+                frame.planes[: setup.format.pix_fmt.channels],
+                frame.planes[-1:] if setup.keeps_alpha else [],
+            )
             if len(colour) < len(frame.planes):
                 frame = frame.with_planes(without_hidden_colours(colour, alpha[0]) if alpha else colour, _GEOMETRY)
             if frame.wanted:
                 waiting.append((frame, alpha))
             return frame
 
-        given = map(without_alpha, setup.before_restoring(frames))
+        given = map(without_alpha, frames)
         # A method that has context is fed from the thread that looks for cuts, and any other needs a thread too.
         for planes in restore_all(method, given if any(method.context) else prefetch(given)):
             frame, alpha = waiting.popleft()

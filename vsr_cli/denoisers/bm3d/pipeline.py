@@ -5,17 +5,20 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.denoisers.bm3d.stage import SIDE, Stage, StageFrame, run_stage
+from vsr_cli.denoisers.bm3d.stage import SIDE, FilterStep, StageFrame, run_stage
 from vsr_cli.denoisers.camera_noise import halve
 from vsr_cli.estimate.motion import estimate_flow, invert
 from vsr_cli.estimate.noise import Noise
 from vsr_cli.parallel import ordered_map, prefetch
 
-PICTURE = Stage(False, 2.6, step=3, group=16, reach=19, likeness=1200), Stage(True, 0.8, step=3, group=32, reach=19)
+PICTURE = (
+    FilterStep(False, 2.6, step=3, group=16, reach=19, likeness=1200),
+    FilterStep(True, 0.8, step=3, group=32, reach=19),
+)
 # Blocks that overlap share their noise, so in video those from other frames are worth far more.
 VIDEO = (
-    Stage(False, 2.7, step=8, group=8, reach=1, radius=4, each=2, likeness=1200, bonus=0.7),
-    Stage(True, 1.0, step=6, group=8, reach=1, radius=4, each=2),
+    FilterStep(False, 2.7, step=8, group=8, reach=1, radius=4, each=2, likeness=1200, bonus=0.7),
+    FilterStep(True, 1.0, step=6, group=8, reach=1, radius=4, each=2),
 )
 
 
@@ -48,7 +51,9 @@ def with_motion(frames: Iterable[Sequence[Array]]) -> Iterator[StageFrame]:
     return ordered_map(link, pairs())
 
 
-def run_stages(items: Iterable[StageFrame], stages: Sequence[Stage], noise: Sequence[Noise]) -> Iterator[list[Array]]:
+def run_stages(
+    items: Iterable[StageFrame], stages: Sequence[FilterStep], noise: Sequence[Noise]
+) -> Iterator[list[Array]]:
     """Pass frames through the stages in turn, and yield each frame's last estimate."""
     for stage in stages:
         items = prefetch(run_stage(stage, items, noise), 1)  # one stage fills the gaps that the other leaves
@@ -56,7 +61,7 @@ def run_stages(items: Iterable[StageFrame], stages: Sequence[Stage], noise: Sequ
 
 
 def denoise(
-    frames: Iterable[Sequence[Array]], stages: Sequence[Stage], noise: Sequence[Noise]
+    frames: Iterable[Sequence[Array]], stages: Sequence[FilterStep], noise: Sequence[Noise]
 ) -> Iterator[list[Array]]:
     """Denoise frames of one or more planes. Blocks are matched on the first plane, and those matches serve them all.
 

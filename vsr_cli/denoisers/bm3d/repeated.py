@@ -5,17 +5,20 @@ from dataclasses import replace
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.denoisers.bm3d.pipeline import padded, run_stages, with_motion
-from vsr_cli.denoisers.bm3d.stage import SIDE, Stage, StageFrame
+from vsr_cli.denoisers.bm3d.stage import SIDE, FilterStep, StageFrame
 from vsr_cli.estimate.noise import Noise
 
 # Blocks along the motion are favoured even where aliasing makes them differ: a group then spans many sub-pixel
 # phases, and that is where the detail comes from.
 _VIDEO = (
-    Stage(False, 3.0, step=8, group=8, reach=1, radius=6, likeness=1200, bonus=1, pull=10),
-    Stage(True, 0.3, step=6, group=8, reach=1, radius=6, bonus=1, pull=10),
+    FilterStep(False, 3.0, step=8, group=8, reach=1, radius=6, likeness=1200, bonus=1, pull=10),
+    FilterStep(True, 0.3, step=6, group=8, reach=1, radius=6, bonus=1, pull=10),
 )
 _REMATCH = 4  # calls; matches change slowly, and finding them is a third of the work
-_PICTURE = Stage(False, 2.7, step=4, group=16, reach=12, likeness=1200), Stage(True, 1.0, step=4, group=16, reach=12)
+_PICTURE = (
+    FilterStep(False, 2.7, step=4, group=16, reach=12, likeness=1200),
+    FilterStep(True, 1.0, step=4, group=16, reach=12),
+)
 
 
 class RepeatedBm3d:

@@ -22,7 +22,7 @@ _WINDOW = np.outer(_KAISER, _KAISER)
 
 
 @dataclass(frozen=True)
-class Stage:
+class FilterStep:
     """The settings of the hard-threshold stage or of the Wiener stage."""
 
     wiener: bool
@@ -55,7 +55,7 @@ class _RingBuffer:
     A frame keeps its slot for as long as it is held.
     """
 
-    def __init__(self, stage: Stage, first: StageFrame) -> None:
+    def __init__(self, stage: FilterStep, first: StageFrame) -> None:
         self._size = 2 * stage.radius + 1
         self.noisy, self.sums, self.weights = (self._stacks(first) for _ in range(3))
         self.pilot = self._stacks(first) if stage.wiener else self.noisy
@@ -100,7 +100,7 @@ def _bands(rows: Array, step: int) -> list[slice]:
     return [slice(at, at + _BAND // step) for at in range(0, len(rows), _BAND // step)]
 
 
-def _find_groups(stage: Stage, ring: _RingBuffer, middle: int, sigma: float) -> Array:
+def _find_groups(stage: FilterStep, ring: _RingBuffer, middle: int, sigma: float) -> Array:
     """Return, for each reference block of the middle frame, the positions of the blocks that are most like it."""
     luma, slots = ring.pilot[0], np.array([slot for slot, _ in ring.held], np.int32)
     rows, columns = (_corners(size, stage.step) for size in luma.shape[1:])
@@ -135,7 +135,7 @@ def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
     return np.where(chosen < 0, -1, (frame * plane.shape[1] + y) * plane.shape[2] + x).astype(np.int32)
 
 
-def _filter_plane(stage: Stage, ring: _RingBuffer, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
+def _filter_plane(stage: FilterStep, ring: _RingBuffer, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
     """Filter every group of one plane, in bands of rows that run in parallel.
 
     The bands add into the same sums, so each waits for any earlier one that shares rows with it.
@@ -168,7 +168,7 @@ def _filter_plane(stage: Stage, ring: _RingBuffer, plane: int, groups: Array, ga
             event.set()
 
 
-def _process(stage: Stage, ring: _RingBuffer, middle: int, noise: Sequence[Noise]) -> None:
+def _process(stage: FilterStep, ring: _RingBuffer, middle: int, noise: Sequence[Noise]) -> None:
     """Match and filter the blocks of the ring's middle frame, in every plane."""
     (slot, frame), luma = ring.held[middle], ring.pilot[0]
     groups = frame.groups.get(stage.wiener)
@@ -186,7 +186,7 @@ def _process(stage: Stage, ring: _RingBuffer, middle: int, noise: Sequence[Noise
         _filter_plane(stage, ring, plane, groups, gains, model)
 
 
-def run_stage(stage: Stage, frames: Iterable[StageFrame], noise: Sequence[Noise]) -> Iterator[StageFrame]:
+def run_stage(stage: FilterStep, frames: Iterable[StageFrame], noise: Sequence[Noise]) -> Iterator[StageFrame]:
     """Yield each frame with its new estimate, `2 · radius` frames after it came in."""
     ring, middle = None, 0
 

@@ -10,11 +10,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from vsr_cli.arrays import Array
-from vsr_cli.jobs.workspace import write_whole
 from vsr_cli.media.images import drawing
+from vsr_cli.sinks.workspace import write_whole
 
 SUFFIXES = ".html", ".htm"
-LARGEST = 960, 540  # input pixels that are shown; every frame of every candidate is in the file, losslessly
+MAX_SHOWN_PIXELS = 960, 540  # input pixels that are shown; every frame of every candidate is in the file, losslessly
 
 
 @dataclass(frozen=True)

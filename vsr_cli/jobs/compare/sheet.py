@@ -12,20 +12,19 @@ from vsr_cli.arrays import Array
 from vsr_cli.errors import SrError
 from vsr_cli.jobs.compare.sample import Sample
 from vsr_cli.jobs.paths import container_for
-from vsr_cli.jobs.request import Request
-from vsr_cli.jobs.workspace import Workspace, partial_in, publish, write_whole, writing
 from vsr_cli.media.images import drawing, preview
 from vsr_cli.media.images.write import format_of
 from vsr_cli.methods.base import Planes
+from vsr_cli.settings.request import Request
+from vsr_cli.sinks.workspace import Workspace, partial_in, publish, write_whole, writing
 
 DETAIL = 120, 90  # input pixels of a crop
 _PANEL = 480  # the least width of a magnified crop
 
 
 def _shown(planes: Planes, sample: Sample) -> Array:
-    return preview.to_screen(
-        planes, sample.pix_fmt, sample.colour, sample.shape, sample.source.orientation if sample.source else None
-    )
+    format = sample.format
+    return preview.to_screen(planes, format.pix_fmt, format.colour, format.shape, format.orientation)
 
 
 def choose_region(
@@ -47,7 +46,7 @@ def choose_region(
         crop = (*size, *cv2.minMaxLoc(detail[: height - size[1] + 1, : width - size[0] + 1])[3])  # type: ignore[assignment]
     assert crop
     if crop[0] + crop[2] > width or crop[1] + crop[3] > height:
-        raise SrError(f"{sample.name}: --crop reaches outside its {width}x{height} pixels")
+        raise SrError(f"{sample.format.name}: --crop reaches outside its {width}x{height} pixels")
     return crop[2] / width, crop[3] / height, (crop[0] + crop[2]) / width, (crop[1] + crop[3]) / height
 
 

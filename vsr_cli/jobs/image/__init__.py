@@ -1,5 +1,1 @@
-"""A job that makes one picture, from a file, a burst or a moment of a video.
-
-`run` reads and writes the files, and `restore` does the work in tiles. `burst` and `from_video` gather the other two
-kinds of input.
-"""
+"""A job that makes one picture. `run` reads and writes the files, and `from_video` makes a still of a video."""

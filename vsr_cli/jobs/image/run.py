@@ -1,27 +1,31 @@
 """Run a picture job."""
 
+import math
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
-from vsr_cli.jobs import findings, limits, summary
-from vsr_cli.jobs.blind import output as blur_output
-from vsr_cli.jobs.blind.choice import with_blur
-from vsr_cli.jobs.image import burst
+from vsr_cli.jobs import blurs as blur_output
+from vsr_cli.jobs import findings, summary
 from vsr_cli.jobs.image.from_video import picture_at
-from vsr_cli.jobs.image.restore import picture_degradation, restore_picture, sample_regions
-from vsr_cli.jobs.method_config import MethodConfig
-from vsr_cli.jobs.request import PIPE, Observer, Outcome, Request
-from vsr_cli.jobs.video.survey import Part
-from vsr_cli.jobs.workspace import Workspace, partial_in, publish, rehearsal, writing
+from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.media.images import write as picture_writer
 from vsr_cli.media.images import xmp
 from vsr_cli.media.images.picture import Levels, Picture
 from vsr_cli.media.images.read import count_pages, read_picture
 from vsr_cli.methods import REGISTRY, find_method
 from vsr_cli.methods.temporal.blur_search import edge_score
+from vsr_cli.observer import Observer
+from vsr_cli.operators.tiles import Region
+from vsr_cli.planning import limits
+from vsr_cli.planning.method_config import MethodConfig
+from vsr_cli.planning.plan import OutputLimits, Plan, make_plan
+from vsr_cli.settings.request import PIPE, Request
+from vsr_cli.sinks.picture import render_picture
+from vsr_cli.sinks.workspace import Workspace, partial_in, publish, rehearsal, writing
+from vsr_cli.sources.pictures import Still, aligned, memory_needed, sample_regions, within
 
 MOST_PIXELS = 1_200_000_000
 
@@ -35,12 +39,6 @@ def check_options(request: Request, config: MethodConfig) -> None:
             raise UsageError(f"method {config.name} cannot use --{option}; these can: {able}")
     if request.save_map and (not method.has_map or request.at is not None):
         raise UsageError("--save-map needs --method bswtv, and pictures as the input")
-    if request.at is None and (config.settings.repair != "off" or config.settings.stabilise):
-        raise UsageError(
-            "--repair and --stabilise need the frames before and after, so they are for video, not pictures"
-        )
-    if request.at is None and config.settings.retimes:
-        raise UsageError("--interpolate and --dedupe change a video's frame rate, so they are not for pictures")
     if request.join:
         raise UsageError("--join is for the parts of a video; --burst fuses pictures")
     for option in "start", "duration", "scheduler":
@@ -95,41 +93,54 @@ def _make(
         assert scratch
         return picture_at(request, config, outcome, observer, scratch), None
     names = outcome.shots or [outcome.input]
-    if config.settings.crop != "off" or config.settings.square_pixels or config.settings.aspect:
-        raise UsageError("--crop, --aspect and --square-pixels are for video, not pictures")
+    settings = config.settings
 
-    def checked(given: Shape) -> Shape:
-        shape = config.output_shape(given, names[0])
+    def check_size(given: Shape, shape: Shape) -> None:
         if shape[0] * shape[1] > MOST_PIXELS:
             limit = f"the limit of {MOST_PIXELS // 10**6} megapixels"
             raise SrError(f"{names[0]}: an output of {shape[1]}x{shape[0]} is past {limit}")
         if not request.estimate_only:
             picture_writer.check_size(outcome.output, shape)
-        return shape
 
-    # What --size gives depends on the orientation, which may be stored after the pixels.
-    first = read_picture(names[0], page, lambda stored: config.settings.size or checked(stored))
+    def check_before_decoding(stored: Shape) -> None:
+        # What --size gives depends on the orientation, which may be stored after the pixels.
+        if not (settings.size or settings.aspect or settings.crop != "off"):
+            check_size(stored, config.output_shape(stored, names[0]))
+
+    def check_room(given: Shape, shape: Shape) -> None:
+        check_size(given, shape)
+        result_bytes = first.pixels.nbytes * math.prod(shape) // math.prod(first.shape)
+        limits.check_memory(names[0], shape, 3 * result_bytes + memory_needed(first, len(names)))
+
+    first = read_picture(names[0], page, check_before_decoding)
     findings.warn(first.warnings, outcome, observer)
-    shape = checked(first.shape)
-    result_bytes = first.pixels.nbytes * shape[0] * shape[1] // (first.shape[0] * first.shape[1])
-    limits.check_memory(names[0], shape, 3 * result_bytes + burst.memory_needed(first, len(names)))
-    outcome.method, outcome.size, outcome.frames = config.name, shape[::-1], 1
+    limits.check_memory(names[0], first.shape, memory_needed(first, len(names)))
     with findings.timed(outcome, "survey"):
-        shots, warnings = burst.aligned(names, [first, *map(read_picture, names[1:])], request.shifts)
+        shots, warnings = aligned(names, [first, *map(read_picture, names[1:])], request.shifts)
         findings.warn(warnings, outcome, observer)
-        degradation = picture_degradation(config, shots, shape)
-        outcome.estimates["noise"] = [findings.noise_entry(noise) for noise in degradation.noise]
+        source = Still(names[0], shots, settings)
+        plan = make_plan(source, config, OutputLimits(check_size=check_room))
+        outcome.size, outcome.frames = plan.shape[::-1], 1
         if request.command == "blind" and not request.dry_run:
-            region = max(sample_regions(first.shape), key=lambda part: edge_score(first.planes(part)[0]))
-            part = replace(degradation, grids=(degradation.grids[0].crop(region)[0],))
-            kernel = blur_output.of_frames([first.planes(region)[0]], part, request, outcome, observer)
-            config, degradation = with_blur(config, degradation, kernel)
-        parts = [Part(0, found.softness, found.compression)] if (found := degradation.condition) else []
-        findings.record_method(config, degradation, parts, outcome, observer)
+            plan = plan.with_blur(_find_blur(plan, source, request, outcome, observer))
+        findings.record_method(plan, outcome, observer)
     if request.dry_run or request.estimate_only:
-        outcome.summary = summary.of_picture(config, degradation)
+        outcome.summary = summary.of_picture(plan.config, plan.degradation)
         return first, None
     with findings.timed(outcome, "render"):
-        result, weights = restore_picture(config, degradation, shots, observer, Path(outcome.output).name)
-    packet = xmp.resized(result.metadata.xmp, first.shape, result.shape)
+        result, weights = render_picture(plan, source, observer, Path(outcome.output).name)
+    packet = xmp.resized(result.metadata.xmp, plan.degradation.grids[0].coarse, result.shape)
+    packet = xmp.without_thumbnails(packet) if plan.setup.crop else packet
     return replace(result, metadata=replace(result.metadata, xmp=packet)), weights
+
+
+def _find_blur(plan: Plan, source: Still, request: Request, outcome: Outcome, observer: Observer) -> Array | None:
+    """Find and report the blur of the region that has the most edges."""
+    grid = plan.degradation.grids[0]
+
+    def luma_of(region: Region) -> Array:
+        return source.region(within(region, plan.setup.crop), 1)[0].planes[0]
+
+    region = max(sample_regions(grid.coarse), key=lambda part: edge_score(luma_of(part)))
+    part = replace(plan.degradation, grids=(grid.crop(region)[0],))
+    return blur_output.of_frames([luma_of(region)], part, request, outcome, observer)

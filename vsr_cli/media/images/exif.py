@@ -71,7 +71,7 @@ class _Block:
         found: Tags = {}
         for entry in self.entries(directory):
             if entry.tag in inner:
-                found[entry.tag] = self.tags(self.long(entry.start), order, (INTEROP,) * (entry.tag == EXIF))
+                found[entry.tag] = self.tags(self.long(entry.start), order, ((INTEROP,) if entry.tag == EXIF else ()))
             elif (
                 entry.size and (directory != self.first or entry.tag in DESCRIPTIVE) and entry.tag not in _OF_OLD_PIXELS
             ):

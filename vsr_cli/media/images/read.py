@@ -75,7 +75,7 @@ def read_picture(name: str, page: int | None = None, check: Callable[[Shape], ob
             raise SrError(f"{name}: holds {count} pages, and only one would be kept; write a TIFF to keep them all")
         stored = _read_tiff(name, page, limits) if head[:4] in tiff.MAGIC else _read_common(name, head, page, limits)
     stored.warnings.extend(
-        [f"holds {count} pictures, and only the main one is kept; a TIFF keeps them all"] * (count > 1)
+        [f"holds {count} pictures, and only the main one is kept; a TIFF keeps them all"] if count > 1 else []
     )
     pixels, metadata = (
         _upright(stored.pixels.reshape(*stored.pixels.shape[:2], -1), stored.orientation),
@@ -183,7 +183,7 @@ def _plain_pixels(image: Image.Image) -> Array:
 
         return np.asarray(imagecodecs.png_decode(Path(image.filename).read_bytes()))  # type: ignore[attr-defined]
     grey = image.mode in ("1", "L", "LA", "La")
-    return np.asarray(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data))
+    return np.asarray(image.convert(("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")))
 
 
 def _upright(pixels: Array, orientation: int) -> Array:

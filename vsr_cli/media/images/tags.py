@@ -21,7 +21,7 @@ def left_behind(image: Image.Image, head: bytes) -> list[str]:
         return ["its HDR gain map is dropped, so it will look as it does on an ordinary screen"]
     kinds = [view["Attribute"]["MPType"] for view in getattr(image, "mpinfo", {}).get(0xB002, [])]
     views = 1 + sum("Thumbnail" not in kind for kind in kinds[1:])
-    found = [f"holds {views} views, and only the first is kept"] * (views > 1)
+    found = [f"holds {views} views, and only the first is kept"] if views > 1 else []
     return found + ["its IPTC data is dropped"] * any(
         str(key).endswith(("type iptc", "type 8bim")) for key in image.info
     )

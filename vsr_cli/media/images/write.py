@@ -60,7 +60,7 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
         colour = (pixels[..., :count].astype(np.float32) - levels.black) / (levels.white - levels.black)
         if convert:
             hdr = metadata.cicp and metadata.cicp[1] in (profiles.PQ, profiles.HLG)
-            warnings += ["is HDR, and is tone-mapped; PNG and AVIF keep it as it is"] * bool(hdr)
+            warnings += ["is HDR, and is tone-mapped; PNG and AVIF keep it as it is"] if hdr else []
             colour, metadata = profiles.converted(colour, metadata), replace(metadata, icc=None, cicp=None)
             metadata = replace(metadata, exif=exif.marked_srgb(metadata.exif))
         unit = np.concatenate([colour, pixels[..., count:] / np.float32(opaque(kind))], -1, dtype=np.float32)
@@ -215,7 +215,7 @@ def _write_deep_tiff(pixels: Array, path: Path, metadata: Metadata) -> None:
         pixels,
         photometric="rgb" if channels > 2 else "minisblack",
         planarconfig="contig" if channels > 1 else None,
-        extrasamples=["unassalpha"] * (channels % 2 == 0),
+        extrasamples=(["unassalpha"] if channels % 2 == 0 else []),
         iccprofile=metadata.icc,
         resolution=metadata.dpi,
         resolutionunit="inch" if metadata.dpi else None,

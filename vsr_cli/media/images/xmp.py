@@ -32,3 +32,8 @@ def resized(packet: bytes | None, before: Shape, after: Shape) -> bytes | None:
         packet = _with_numbers(packet, _PANORAMA % b"Width|Left", lambda old: old * after[1] / before[1])
         packet = _with_numbers(packet, _PANORAMA % b"Height|Top", lambda old: old * after[0] / before[0])
     return packet
+
+
+def without_thumbnails(packet: bytes | None) -> bytes | None:
+    """Return the packet without its previews, which would still show what a crop has taken out."""
+    return packet and re.sub(rb"<((?:xmp|xap):Thumbnails)\b.*?</\1>", b"", packet, flags=re.DOTALL)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import av
 
 from vsr_cli.media.input.location import open_container
-from vsr_cli.media.input.probe import MPEG, Source
+from vsr_cli.media.input.probe import MPEG, VideoInfo
 from vsr_cli.media.pyav import is_sound, packets_of
 
 JUMP = 10  # seconds; a longer step forwards, in all the streams at once, is a splice
@@ -38,7 +38,7 @@ def _is_jump(step: Fraction) -> bool:
     return not -STEP_BACK <= step <= JUMP
 
 
-def may_restart(source: Source) -> bool:
+def may_restart(source: VideoInfo) -> bool:
     """Return whether the source's clock jumps anywhere. It reads an MPEG file through, but decodes nothing."""
     if source.container not in MPEG:
         return False

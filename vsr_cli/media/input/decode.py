@@ -17,7 +17,7 @@ from vsr_cli.errors import SrError, reason
 from vsr_cli.media.input import field_pictures
 from vsr_cli.media.input.clock import stamp_of
 from vsr_cli.media.input.location import Location, Pipe, open_container
-from vsr_cli.media.input.probe import UNLIKELY_RATE, Source, main_stream, probe_source
+from vsr_cli.media.input.probe import UNLIKELY_RATE, VideoInfo, main_stream, probe_source
 from vsr_cli.media.input.sound import SoundTracker
 from vsr_cli.media.pixel_format import apply_gamma, rows_of
 from vsr_cli.media.pyav import is_sound, packets_of, rational, without_profile
@@ -116,7 +116,7 @@ class Reader:
     def __iter__(self) -> Iterator[av.VideoFrame]:
         return self._frames
 
-    def probe(self) -> Source:
+    def probe(self) -> VideoInfo:
         """Describe the input. The frames that this decodes are still yielded afterwards."""
         first = next(self._frames, None)
         if encrypted := self._encrypted():
@@ -207,7 +207,7 @@ class Reader:
                 self._is_encrypted |= packet.has_sidedata("encryption_info")
             if self.keep_others and (decoded_at := stamp_of(packet)) is not None:
                 self.others.append(decoded_at)
-            self._key_packets.extend([(packet.pts, packet.pos)] * packet.is_keyframe)
+            self._key_packets.extend([(packet.pts, packet.pos)] if packet.is_keyframe else [])
             return True
         if is_sound(packet):
             self.sound.see(packet)
@@ -288,7 +288,7 @@ def _filled(reader: Reader, frames: Iterator[av.VideoFrame]) -> Iterator[av.Vide
 
 
 def frames_from(
-    source: Source, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
+    source: VideoInfo, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
     """Yield `count` frames from number `first` on, numbered as in a reading that began with a seek to `begin`."""
     pts, position = seek_point.key_pts, seek_point.key_position

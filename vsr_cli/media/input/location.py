@@ -190,7 +190,7 @@ def open_container(location: Location, pipe: Pipe | None = None) -> InputContain
 
 
 def open_with_all_streams(location: Location) -> InputContainer:
-    """Open an input so that it lists even the streams that start late, as `Source.others` does."""
+    """Open an input so that it lists even the streams that start late, as `VideoInfo.others` does."""
     return open_container(replace(location, options=location.options | (SEARCH_ALL if location.late_streams else {})))
 
 

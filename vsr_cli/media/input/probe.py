@@ -13,14 +13,14 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from vsr_cli.arrays import Shape
 from vsr_cli.errors import SrError
 from vsr_cli.media import ffmpeg, sequences
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
+from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.media.input import animations, side_data
 from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, open_container
 from vsr_cli.media.input.recording_date import recording_date
-from vsr_cli.media.pixel_format import PixelFormat, working_format
+from vsr_cli.media.pixel_format import working_format
 from vsr_cli.media.pyav import open_input, rational, without_profile
 from vsr_cli.settings.values import Crop
 
@@ -49,24 +49,15 @@ class OtherStream:
     disposition: str = "0"  # as ffmpeg's option
 
 
-@dataclass(frozen=True)
-class Source:
+@dataclass(frozen=True, kw_only=True)
+class VideoInfo(FrameFormat):
     """All that an input's headers and first frames say about it."""
 
     location: Location
     container: str
     stream: int
     codec: str
-    shape: Shape
-    pix_fmt: PixelFormat
-    colour: Colour
-    time_base: Fraction
-    rate: Fraction
-    aspect: Fraction | None  # of a pixel
-    orientation: tuple[int, int, int, int] | None  # the display matrix's a, b, c and d
     hdr: dict[str, str]  # as ffmpeg's options
-    field_order: str | None  # tff or bff, if the first frame is flagged interlaced
-    progressive: bool  # the file says so, rather than saying nothing
     start: Fraction  # of the earliest stream
     duration: Fraction | None
     discontinuous: bool  # a broadcast clock, which starts anywhere and may jump
@@ -75,7 +66,6 @@ class Source:
     dynamic_hdr: bool
     reorders: bool
     untimed: bool  # a raw stream, whose times the demuxer makes up
-    crop: Crop | None  # the part that the container says to show
     stereo: str | None
     projection: tuple[int, ...] | None
     plays: int | None  # of an animation; 0 is for ever
@@ -91,17 +81,13 @@ class Source:
     created_in_stream: bool = False  # the date is from inside the frames, so ffmpeg knows nothing of it
 
     @property
-    def name(self) -> str:
-        return self.location.name
+    def may_repeat_fields(self) -> bool:
+        """Return whether the codec has flags that repeat a field, as soft telecine needs."""
+        return self.codec in ("mpeg2video", "h264", "vc1")
 
     def time_at(self, seconds: Fraction | None) -> Fraction:
         """Return the moment, on the source's own clock, that a player would show as that many seconds in."""
         return max(self.start, Fraction(0)) + (seconds or 0)
-
-    @property
-    def sideways(self) -> bool:
-        """Return whether the video is to be shown turned by a quarter."""
-        return self.orientation is not None and abs(self.orientation[1]) > abs(self.orientation[0])
 
 
 def main_stream(container: InputContainer, location: Location) -> av.VideoStream:
@@ -195,7 +181,7 @@ def _profile(location: Location) -> bytes | None:
 
 def probe_source(
     location: Location, container: InputContainer, head: Sequence[av.VideoFrame], pipe: Pipe | None, first_packet: bytes
-) -> Source:
+) -> VideoInfo:
     """Describe an input from its container's headers and its first decoded frames."""
     frame, (location, streams) = head[0], _all_streams(location, container)
     if location.format == "image2":
@@ -227,7 +213,8 @@ def probe_source(
     tags = {key.lower(): value for holder in holders for key, value in holder.items()}
     codec, title = stream.codec_context.codec.canonical_name, location.disc
     date = None if "creation_time" in tags else recording_date(codec, first_packet)
-    return Source(
+    return VideoInfo(
+        name=location.name,
         location=location,
         container=container.format.name,
         stream=stream.index,

@@ -5,14 +5,14 @@ from fractions import Fraction
 import av
 
 from vsr_cli.media.input.clock import JUMP, STEP_BACK, Splice
-from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.media.input.sound import SoundTracker
 
 
 class Timestamps:
     """Gives strictly increasing timestamps in the stream's time base, keeping a frame's own where it is usable."""
 
-    def __init__(self, source: Source, sound: SoundTracker) -> None:
+    def __init__(self, source: VideoInfo, sound: SoundTracker) -> None:
         self._sound, self._counted = sound, source.untimed and source.location.fps is not None
         self._source, self._period = source, 1 / (source.rate * source.time_base)
         self.splices: list[Splice] = []

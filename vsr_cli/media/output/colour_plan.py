@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from vsr_cli.arrays import Shape
 from vsr_cli.media.colour import BT470BG, BT709, FULL, LIMITED, RGB, SMPTE170M, UNSPECIFIED, Colour, guessed_matrix
-from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
 from vsr_cli.media.pixel_format import PixelFormat, describe_format
@@ -15,7 +15,7 @@ _MATRIX_NAMES = {1: "bt709", 4: "fcc", 7: "smpte240m", 9: "bt2020", 10: "bt2020"
 
 
 def plan_colours(
-    source: Source, pix_fmt: PixelFormat, name: str, shape: Shape, encoder: Encoder, container: Container
+    source: VideoInfo, pix_fmt: PixelFormat, name: str, shape: Shape, encoder: Encoder, container: Container
 ) -> tuple[Colour, Colour, bool]:
     """Return the frames' tags now, their tags in pixel format `name`, and whether the output can mark a gamut."""
     colour, target = source.colour, describe_format(name)

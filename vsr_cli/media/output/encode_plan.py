@@ -7,7 +7,7 @@ from fractions import Fraction
 from vsr_cli.arrays import Shape
 from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
-from vsr_cli.media.input.probe import Source
+from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.media.output import colour_plan
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
@@ -71,6 +71,11 @@ class Encoding:
         return 1 / (1 / rate).limit_denominator(65_535) if self.codec == "mpeg4" else rate
 
 
+def has_one_rate(container: Container, encoder: Encoder) -> bool:
+    """Return whether a format, with that encoder, can hold nothing but one even rate."""
+    return container.constant_rate or encoder.name in _COARSE_CLOCKS
+
+
 def can_state_aspect(container: Container, codec: str, pixel: Fraction, shape: Shape) -> bool:
     """Return whether a format can state that pixel aspect.
 
@@ -92,7 +97,7 @@ def _default_format(
 
 
 def plan_encoding(
-    source: Source, pix_fmt: PixelFormat, shapes: tuple[Shape, Shape], container: Container, settings: Settings
+    source: VideoInfo, pix_fmt: PixelFormat, shapes: tuple[Shape, Shape], container: Container, settings: Settings
 ) -> Encoding:
     """Choose the encoder, the pixel format and the filters, and refuse any that cannot work.
 
@@ -170,7 +175,7 @@ def plan_encoding(
         converted=(before.matrix, before.range) != (after.matrix, after.range) and pix_fmt.family == target.family,
         codec_tag=settings.encoder_options.get("tag") or ("hvc1" if encoder.codec == "hevc" and in_mp4 else None),
         boxes=boxes,
-        constant_rate=container.constant_rate or encoder.name in _COARSE_CLOCKS,
+        constant_rate=has_one_rate(container, encoder),
         encode_at_join=container.encode_at_join or not joinable or (target.alpha and encoder.codec[:2] == "vp"),
         before_input=tuple(_display(source) if tagged else ()),
         encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
@@ -197,7 +202,7 @@ def _x264_defaults(shape: Shape, sideways: bool, settings: Settings) -> dict[str
     return defaults
 
 
-def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> Fraction | None:
+def _pixel_aspect(source: VideoInfo, before: Shape, after: Shape, square: bool) -> Fraction | None:
     """Return the pixel aspect that keeps the picture's displayed shape.
 
     A change within rounding of the size is ignored.
@@ -211,7 +216,7 @@ def _pixel_aspect(source: Source, before: Shape, after: Shape, square: bool) -> 
     return aspect.limit_denominator(1000)
 
 
-def _display(source: Source) -> list[str]:
+def _display(source: VideoInfo) -> list[str]:
     """Return the options that write the source's display matrix, which to ffmpeg is a rotation and then a mirroring of
     x.
     """
@@ -220,4 +225,4 @@ def _display(source: Source) -> list[str]:
     a, b, c, d = source.orientation
     mirrored = a * d - b * c < 0
     degrees = math.degrees(math.atan2(-b, -a if mirrored else a))
-    return ["-noautorotate", "-display_rotation", f"{degrees:.4f}", *["-display_hflip"] * mirrored]
+    return ["-noautorotate", "-display_rotation", f"{degrees:.4f}", *(["-display_hflip"] if mirrored else [])]

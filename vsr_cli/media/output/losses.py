@@ -57,12 +57,12 @@ def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
         yield f"browsers slow down frames of under {1000 * container.shortest} ms in this format, so some are left out"
 
 
-def _of_stream(stream: OtherStream, codec: str | None, output: Output, to_pipe: bool) -> Iterator[str]:
+def _stream_losses(stream: OtherStream, codec: str | None, output: Output, to_pipe: bool) -> Iterator[str]:
     """Yield warnings for another stream, given the codec that it is written with, or None if it is dropped."""
     name = f"{stream.kind} stream {stream.index} ({stream.codec})"
     if codec is None:
-        yield f"{name} does not fit this format; it is dropped" + "; --video-track chooses it" * (
-            stream.kind == "video"
+        yield f"{name} does not fit this format; it is dropped" + (
+            "; --video-track chooses it" if stream.kind == "video" else ""
         )
     elif stream.kind == "video":
         yield f"{name} is a further picture, and is copied at its old size; --video-track chooses which is worked on"
@@ -88,7 +88,9 @@ def losses(output: Output, known: Circumstances) -> list[str]:
         ]
     else:
         codecs = {mapping.stream: mapping.codec for mapping in output.mappings}
-        found += [line for stream in streams for line in _of_stream(stream, codecs.get(stream), output, known.to_pipe)]
+        found += [
+            line for stream in streams for line in _stream_losses(stream, codecs.get(stream), output, known.to_pipe)
+        ]
         if source.created and container.muxer in ("mpegts", "vob"):
             found.append("the date of its recording is dropped; MP4, MKV and AVI keep it")
     if source.chapters and (not container.holds_chapters or known.from_pipe):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.input import timecode
-from vsr_cli.media.input.probe import OtherStream, Source
+from vsr_cli.media.input.probe import OtherStream, VideoInfo
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding
@@ -50,7 +50,7 @@ def _clock(timing: Timing) -> list[str]:
 
 
 def _encode(encoding: Encoding, timing: Timing, threads: int) -> list[str]:
-    return [*["-threads:v:0", str(threads)] * bool(threads), *encoding.encode, *_clock(timing)]
+    return [*(["-threads:v:0", str(threads)] if threads else []), *encoding.encode, *_clock(timing)]
 
 
 def segment_command(encoding: Encoding, timing: Timing, threads: int, target: str) -> list[str]:
@@ -73,7 +73,7 @@ def segment_command(encoding: Encoding, timing: Timing, threads: int, target: st
 class Output:
     """All that decides an output file besides its frames."""
 
-    source: Source
+    source: VideoInfo
     encoding: Encoding
     timing: Timing
     mappings: Sequence[StreamMapping] = ()
@@ -185,8 +185,10 @@ def _metadata_options(output: Output) -> list[str]:
     if source.timecode:
         skipped = output.timing.origin - source.time_at(None) if output.timing.cut_start else Fraction(0)
         moved = timecode.moved(source.timecode, source.rate, output.timing.rate, skipped)
-        options += ["-metadata", f"timecode={moved}", "-metadata:s:v:0", f"timecode={moved}"] * (
-            moved != source.timecode
+        options += (
+            ["-metadata", f"timecode={moved}", "-metadata:s:v:0", f"timecode={moved}"]
+            if moved != source.timecode
+            else []
         )
     return [*options, "-disposition:v:0", source.disposition]
 
@@ -196,12 +198,14 @@ def _found_metadata(output: Output, reads_source: bool) -> list[str]:
     source, options = output.source, []
     if source.created and not output.encoding.container.video_only:
         # AVI has a date, and no time of creation.
-        options += ["-metadata", f"date={source.created}"] * (output.encoding.container.muxer == "avi")
+        options += ["-metadata", f"date={source.created}"] if output.encoding.container.muxer == "avi" else []
         options += ["-metadata", f"creation_time={source.created}"] * (source.created_in_stream or not reads_source)
     for number, mapping in enumerate(output.mapped, 1):
         if mapping.muxer or source.container == "mpeg":
             options += [f"-disposition:{number}", mapping.stream.disposition]
-            options += [f"-metadata:s:{number}", f"language={mapping.stream.language}"] * bool(mapping.stream.language)
+            options += (
+                [f"-metadata:s:{number}", f"language={mapping.stream.language}"] if mapping.stream.language else []
+            )
     return options
 
 
@@ -229,7 +233,7 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
             # Boxes are added afterwards, which needs the index at the end.
             flags = "+frag_keyframe+empty_moov" if to_pipe else "" if encoding.boxes else "+faststart"
             flags += "+use_metadata_tags" * output.source.keyed_tags
-            return options + ["-movflags", flags] * bool(flags)
+            return options + (["-movflags", flags] if flags else [])
         case "matroska" if output.crop:  # its subtitles are patched afterwards
             return [*options, "-write_crc32", "0"]
         case "gif":
@@ -243,7 +247,7 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
     return [*options, *container.flags]
 
 
-def _offset_options(source: Source, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:
+def _offset_options(source: VideoInfo, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:
     """Return the options that put the source's streams on the output's clock."""
     zero = source.start
     starts = [p.stream.start for p in mappings if p.stream.start is not None and not p.file]

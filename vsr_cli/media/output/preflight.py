@@ -12,7 +12,7 @@ import numpy as np
 from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.ffmpeg import FfmpegError
-from vsr_cli.media.input.probe import OtherStream, Source
+from vsr_cli.media.input.probe import OtherStream, VideoInfo
 from vsr_cli.media.output import nut, stand_ins
 from vsr_cli.media.output.bitmap_subtitles import BITMAPS, MOVABLE
 from vsr_cli.media.output.encode_plan import Encoding
@@ -34,7 +34,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
 
     def attempt(mappings: list[StreamMapping]) -> None:
         """Write one blank frame with those streams, and raise an FfmpegError if that fails."""
-        target = ["-t", "1", *["-update", "1"] * (container.muxer == "image2"), ffmpeg.url(scratch)]
+        target = ["-t", "1", *(["-update", "1"] if container.muxer == "image2" else []), ffmpeg.url(scratch)]
         tried = [replace(each, **trial_files.get(each.stream, {})) for each in mappings]
         command = output_command(replace(output, mappings=tried), target, 1)
         if mappings and not remux and source.location.url in command:
@@ -69,7 +69,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         return True
 
     @cache
-    def side_file(stream: OtherStream, write: Callable[[Source, OtherStream, Path], None]) -> Path:
+    def side_file(stream: OtherStream, write: Callable[[VideoInfo, OtherStream, Path], None]) -> Path:
         write(source, stream, path := scratch.with_stem(f"{scratch.stem}-{stream.index}"))
         return path
 
@@ -94,7 +94,7 @@ def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> 
         copyable &= not stream.hidden_start or container.muxer in ("mp4", "mov")  # only they have edit lists
         # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
         redrawn = stream.lacks_canvas or bool(output.crop and stream.codec in set(BITMAPS) - set(MOVABLE))
-        first = ("dvdsub",) * (redrawn and not container.only) + ("copy",) * copyable
+        first = (("dvdsub",) if redrawn and not container.only else ()) + (("copy",) if copyable else ())
         return [StreamMapping(stream, codec, file) for codec in first + codecs]
 
     streams = sorted((s for s in source.others if s.kind != "derived"), key=lambda s: s.kind == "attachment")

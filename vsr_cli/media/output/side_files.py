@@ -7,19 +7,19 @@ from typing import Any
 import av
 
 from vsr_cli.media.input.location import open_container
-from vsr_cli.media.input.probe import OtherStream, Source
+from vsr_cli.media.input.probe import OtherStream, VideoInfo
 from vsr_cli.media.input.sound import dv_rate
 
 _RATE = 48_000
 
 
-def write_cover(source: Source, stream: OtherStream, path: Path) -> None:
+def write_cover(source: VideoInfo, stream: OtherStream, path: Path) -> None:
     """Write a stream's cover picture to a file."""
     with open_container(source.location) as container:
         path.write_bytes(bytes(next(container.demux(container.streams[stream.index]))))
 
 
-def write_even_sound(source: Source, stream: OtherStream, path: Path) -> None:
+def write_even_sound(source: VideoInfo, stream: OtherStream, path: Path) -> None:
     """Write DV's sound to a NUT file at one rate. Its demuxer states the first frame's rate for all of it."""
     with open_container(source.location) as container, av.open(f"file:{path.absolute()}", "w", "nut") as out:
         track, last, count = out.add_stream("pcm_s16le", _RATE, layout="stereo"), None, 0

@@ -16,7 +16,7 @@ import av
 
 from vsr_cli.media.input.clock import Splice, stamp_of
 from vsr_cli.media.input.location import open_with_all_streams
-from vsr_cli.media.input.probe import OtherStream, Source
+from vsr_cli.media.input.probe import OtherStream, VideoInfo
 from vsr_cli.media.output import text_subtitles
 from vsr_cli.media.output.mux import ATTACH, Output, StreamMapping
 from vsr_cli.media.output.retimed import Retimer
@@ -44,7 +44,7 @@ def _holds(muxer: str, template: Any) -> bool:
     return True
 
 
-def _canvas_and_palette(source: Source) -> bytes:
+def _canvas_and_palette(source: VideoInfo) -> bytes:
     """Return the header by which a player knows where DVD subtitles lie, and in what colours."""
     colours = source.location.disc.palette if source.location.disc else ()
     palette = ", ".join(f"{colour:06x}" for colour in colours)

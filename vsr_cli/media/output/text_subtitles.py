@@ -41,7 +41,7 @@ def ass_follower(header: bytes, crop: Crop, shape: Shape) -> Callable[[bytes], b
             is_time = tag[2] == b"move" and count >= 4
             return number[0] if is_time else b"%g" % round(float(number[0]) - unit * corner[count % 2], 2)
 
-        return tag[1] + scale + b"," * bool(scale) + re.sub(_NUMBER, shifted, drawing)
+        return tag[1] + scale + (b"," if scale else b"") + re.sub(_NUMBER, shifted, drawing)
 
     def follow(text: bytes) -> bytes:
         text = _SIZES.sub(lambda size: size[1] + b"%d" % round(int(size[3]) * kept[size[2].upper()]), text)

@@ -28,7 +28,7 @@ def _aligned(other: Neighbour | None) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Colour:
+class ChromaRestorer:
     """Restores a frame's chroma once its luma is known."""
 
     resampler: Resampler

@@ -10,7 +10,7 @@ from vsr_cli.methods.fuse.recipes.denoising import PictureDenoising, VideoDenois
 from vsr_cli.methods.fuse.recipes.half_size import HalfSize
 from vsr_cli.methods.fuse.recipes.known_camera import KnownCamera
 from vsr_cli.methods.fuse.recipes.outside import Anchored, Unanchored
-from vsr_cli.methods.fuse.recipes.picture import Picture
+from vsr_cli.methods.fuse.recipes.picture import PictureRecipe
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.weights import Tune
 from vsr_cli.networks.pace import slowness
@@ -42,7 +42,7 @@ def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> R
         video = Video(settings, degradation, tune)
         return video if tune == "psnr" or not settings.shortcuts else HalfSize(video)
     # Burst measures a picture once for all its tiles.
-    single = (Picture if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
+    single = (PictureRecipe if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
     return PictureDenoising(single, degradation) if denoises else single
 
 
@@ -57,7 +57,7 @@ class Fuse(Method[FuseParameters]):
         super().__init__(settings, degradation)
         self.tune = tune = _tune(degradation)
         self._recipe = _recipe(settings, degradation, tune)
-        self._shipped = self._recipe.cost * (not degradation.model or self.options.anchor)
+        self._shipped = self._recipe.cost if not degradation.model or self.options.anchor else 0
         if model := degradation.model:
             unanchored = Unanchored(model, degradation)
             self._recipe = Anchored(unanchored, self._recipe, settings.shortcuts) if self.options.anchor else unanchored

@@ -10,9 +10,7 @@ class FuseParameters(Parameters, frozen=True):
         Literal["auto", "small", "medium", "large"],
         about("Its size; large averages a pass in each direction, and sees a picture twice. auto is medium for video."),
     ] = "auto"
-    chroma: Annotated[
-        Literal["always", "noisy", "never"], about("never only interpolates chroma; noisy is the same as always.")
-    ] = "always"
+    chroma: Annotated[Literal["always", "never"], about("never only interpolates chroma.")] = "always"
     precision: Annotated[
         Literal["auto", "int8", "float"],
         about("Of luma's arithmetic; auto takes the faster int8, except for a picture under psnr or large."),

@@ -15,7 +15,7 @@ from vsr_cli.estimate.confidence import confidence
 from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, within
 from vsr_cli.methods.temporal import windows
-from vsr_cli.methods.temporal.windows import Neighbour, Window
+from vsr_cli.methods.temporal.windows import Window, WindowFrame
 from vsr_cli.operators.base import Chain, Flatten, Operator
 from vsr_cli.operators.blur import Blur, lens
 from vsr_cli.operators.camera import camera
@@ -118,7 +118,7 @@ class Multiframe(Method[P]):
         """Return the picture on which motion is measured."""
         return luma
 
-    def weigh(self, middle: Frame, other: Neighbour) -> Array:
+    def weigh(self, middle: Frame, other: WindowFrame) -> Array:
         """Return how much each of a neighbour's luma pixels counts."""
         frame, reference = self.guide(other.frame.planes[0]), self.guide(middle.planes[0])
         return confidence(frame, reference, other.flow, other.back, self.noise[0].sigma)
@@ -164,7 +164,7 @@ class Multiframe(Method[P]):
         """Return, for each plane, the middle frame's values, the weights of its rows, and its neighbours."""
         middle, others = window
 
-        def look(other: Neighbour) -> list[View]:
+        def look(other: WindowFrame) -> list[View]:
             weights, views = self.weigh(middle, other), []
             flow, back = other.flow, other.back
             for values in (p for i, p in enumerate(other.frame.planes) if self.restores(i)):

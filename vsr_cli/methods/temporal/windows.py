@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from itertools import count
 
 from vsr_cli.arrays import Array
-from vsr_cli.estimate.motion import chain, estimate_flow, refine_flow
+from vsr_cli.estimate.motion import estimate_flow, refine_flow, through_neighbour
 from vsr_cli.methods.base import Frame
 from vsr_cli.parallel import ordered_map
 
 
 @dataclass(frozen=True)
-class Neighbour:
+class WindowFrame:
     frame: Frame
     distance: int
     flow: Array  # from this frame to the window's middle one
     back: Array
 
 
-Window = tuple[Frame, list[Neighbour]]
+Window = tuple[Frame, list[WindowFrame]]
 Guide = Callable[[Array], Array]
 
 
@@ -33,14 +33,13 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
 
     def flow(start: int, end: int) -> Array:
         if (start, end) not in flows:
-            via = end - 1 if end > start else end + 1
-            if via == start and guides[start] is frames[start].planes[0]:
-                flows[start, end] = frames[start].flow_to(frames[end])
-            elif via == start:
-                flows[start, end] = estimate_flow(guides[start], guides[end])
-            else:
-                chained = chain(flow(start, via), flow(via, end))
+            if abs(end - start) > 1:
+                chained = through_neighbour(flow, start, end)
                 flows[start, end] = refine_flow(guides[start], guides[end], chained) if direct else chained
+            elif guides[start] is frames[start].planes[0]:
+                flows[start, end] = frames[start].flow_to(frames[end])
+            else:
+                flows[start, end] = estimate_flow(guides[start], guides[end])
         return flows[start, end]
 
     for middle in count(-radius):
@@ -54,7 +53,7 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
             found = list(ordered_map(lambda pair: flow(*pair), pairs))
             yield (
                 frames[middle],
-                [Neighbour(frames[i], abs(i - middle), *found[2 * n : 2 * n + 2]) for n, i in enumerate(others)],
+                [WindowFrame(frames[i], abs(i - middle), *found[2 * n : 2 * n + 2]) for n, i in enumerate(others)],
             )
         oldest = middle - radius
         frames.pop(oldest, None)
@@ -66,4 +65,4 @@ def sliding(scene: Iterator[Frame], radius: int, guide: Guide, direct: bool = Tr
 
 def burst(shots: list[Frame]) -> Window:
     """Return the one window of a burst, whose middle frame is the first shot."""
-    return shots[0], [Neighbour(shot, 0, *shot.motion) for shot in shots[1:] if shot.motion]
+    return shots[0], [WindowFrame(shot, 0, *shot.motion) for shot in shots[1:] if shot.motion]

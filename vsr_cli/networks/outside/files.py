@@ -10,7 +10,7 @@ from vsr_cli.networks.outside.extras import imported
 
 HUB = "hf:"
 FORMATS = {".onnx": "onnx", ".param": "ncnn", ".pth": "torch", ".pt": "torch", ".safetensors": "torch"}
-LARGEST = 2_000_000_000  # bytes; the largest upscalers have a tenth of this, and ONNX cannot hold more
+MAX_FILE_BYTES = 2_000_000_000  # bytes; the largest upscalers have a tenth of this, and ONNX cannot hold more
 
 
 def with_weights(path: Path) -> list[Path]:
@@ -62,16 +62,17 @@ def digest(path: Path) -> str:
         try:
             if file.exists() and not file.is_file():
                 raise SrError(f"{file}: is not an ordinary file")
-            if not 0 < (size := file.stat().st_size) <= LARGEST:
+            if not 0 < (size := file.stat().st_size) <= MAX_FILE_BYTES:
                 raise SrError(
-                    f"{file}: " + (f"is past the limit of {LARGEST // 10**9} GB for a model" if size else "is empty")
+                    f"{file}: "
+                    + (f"is past the limit of {MAX_FILE_BYTES // 10**9} GB for a model" if size else "is empty")
                 )
             with file.open("rb") as stream:
                 head = stream.read(200).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
                 stream.seek(0)
                 total.update(hashlib.file_digest(stream, "sha256").digest())
         except OSError as error:
-            beside = f"; {path.name} needs it" * (file != path)
+            beside = f"; {path.name} needs it" if file != path else ""
             raise SrError(f"{file}: cannot be read: {reason(error)}{beside}") from error
         if head.startswith((b"<!doctype", b"<html", b"<?xml")):
             raise SrError(f"{file}: is a web page, not a model; download the file itself")

@@ -16,7 +16,7 @@ from vsr_cli.networks.runtime import Network, network
 from vsr_cli.parallel import fork, ordered_map
 from vsr_cli.pipeline.frame import Frame, FrameTime, Measurement, Planes
 from vsr_cli.pipeline.windows import sliding
-from vsr_cli.stages.deinterlace.cadence import CODES, Cadence, Picture
+from vsr_cli.sources.cadence import CODES, Cadence, Making
 from vsr_cli.stages.deinterlace.fusion import fuse_fields
 from vsr_cli.stages.setup import JobStage
 
@@ -64,18 +64,20 @@ def _split(frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colo
             yield _Split(frame, [Frame(to_planes(next(fields), pix_fmt, colour), parity=parity) for parity in parities])
 
 
-def _make(window: list[_Split], position: int, picture: Picture, time: FrameTime, networks: list[Network]) -> Frame:
+def _make(
+    window: list[_Split], position: int, picture: Making, time: FrameTime, networks: list[Network], quick: bool
+) -> Frame:
     """Make one picture of the frame at that position."""
     frame, fields = window[position]
     order = frame.time.field_order
     alike = [split for split in window if split.frame.time.field_order == order]
-    if picture is Picture.WHOLE:
+    if picture is Making.WHOLE:
         return frame.with_planes(frame.planes, ~Measurement.NONE, time=time)
-    if picture is Picture.WOVEN:
-        return Frame(_woven(frame.planes, alike[0].frame.planes, order), time=time)
-    field, near = fields[picture is Picture.SECOND], [field for split in alike for field in split.fields]
-    planes = fuse_fields(near, near.index(field), networks) if networks else field.planes
-    return field.with_planes(planes, Measurement.FLOW, time=time)
+    if picture is Making.WOVEN:
+        return Frame(_woven(frame.planes, alike[0].frame.planes, order), time=time, damage=frame.damage)
+    field, near = fields[picture is Making.SECOND], [field for split in alike for field in split.fields]
+    planes = fuse_fields(near, near.index(field), networks, quick) if networks else field.planes
+    return field.with_planes(planes, Measurement.FLOW, time=time, damage=frame.damage)
 
 
 def _network_names(cadence: Cadence, pix_fmt: PixelFormat) -> list[str]:
@@ -85,17 +87,19 @@ def _network_names(cadence: Cadence, pix_fmt: PixelFormat) -> list[str]:
     return [cadence.deinterlacer, "fields-small", "fields-small"][: pix_fmt.channels]
 
 
-def progressive(frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colour: Colour) -> Iterator[Frame]:
-    """Yield the pictures that the wanted frames become."""
+def progressive(
+    frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colour: Colour, quick: bool = True
+) -> Iterator[Frame]:
+    """Yield the pictures that the wanted frames become. With `quick`, motion is searched roughly."""
     networks = [network(name, int8=True) for name in _network_names(cadence, pix_fmt)]
 
-    def tasks() -> Iterator[tuple[list[_Split], int, Picture, FrameTime]]:
+    def tasks() -> Iterator[tuple[list[_Split], int, Making, FrameTime]]:
         for window, position in sliding(_split(frames, cadence, pix_fmt, colour), 1, 1):
             if (frame := window[position].frame).wanted:
                 for (picture, _), time in zip(CODES[frame.time.cadence], picture_times(frame.time), strict=True):
                     yield window, position, picture, time
 
-    return ordered_map(lambda task: _make(*task, networks), tasks())
+    return ordered_map(lambda task: _make(*task, networks, quick), tasks())
 
 
 class Deinterlace(JobStage):
@@ -131,7 +135,7 @@ class Deinterlace(JobStage):
 
     @property
     def weights(self) -> tuple[str, ...]:
-        return tuple(_network_names(self.setup.cadence, self.setup.pix_fmt))
+        return tuple(_network_names(self.setup.cadence, self.setup.format.pix_fmt))
 
     def output_rate(self, rate: Fraction) -> Fraction:
         return self.setup.cadence.rate(rate)
@@ -146,4 +150,5 @@ class Deinterlace(JobStage):
         setup = self.setup
         if not setup.cadence.reach:  # soft telecine changes only the times
             return (f.with_planes(f.planes, ~Measurement.NONE, time=picture_times(f.time)[0]) for f in frames)
-        return progressive(frames, setup.cadence, setup.pix_fmt, setup.colour)
+        # A fine flow gains nothing here, but if the method is going to want one, a single search serves both.
+        return progressive(frames, setup.cadence, setup.format.pix_fmt, setup.format.colour, not setup.needs_fine_flow)

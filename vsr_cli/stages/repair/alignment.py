@@ -7,19 +7,10 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
-from vsr_cli.estimate.motion import chain, invert, resize_flow
+from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.operators.warp import follow, pixel_grid
 from vsr_cli.pipeline.frame import Frame
-
-
-def flow_between(window: Sequence[Frame], start: int, end: int, quick: bool = False) -> Array:
-    """Return the flow from one frame of a window to another. Each pair of neighbours is searched only once."""
-    step = 1 if end > start else -1
-    if end - start != step:
-        return chain(flow_between(window, start, start + step, quick), flow_between(window, start + step, end, quick))
-    if step < 0:
-        return window[start].flow_to(window[end], quick)
-    return window[end].measure(("inverted flow", quick), lambda: invert(window[end].flow_to(window[start], quick)))
+from vsr_cli.pipeline.windows import flow_between
 
 
 def two_neighbours(window: Sequence[Frame], position: int) -> tuple[int, int] | None:
@@ -41,7 +32,7 @@ def brightness_offset(luma: Array, other: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class AlignedPictures:
     """The two nearest pictures of a scene, laid over one picture and matched to its brightness."""
 
     times: list[int]
@@ -50,7 +41,7 @@ class Neighbours:
     lumas: list[Array]
 
     @classmethod
-    def of(cls, window: Sequence[Frame], position: int) -> "Neighbours | None":
+    def of(cls, window: Sequence[Frame], position: int) -> "AlignedPictures | None":
         """Align the neighbours of the picture at that position, or return None if it has too few."""
         if not (others := two_neighbours(window, position)):
             return None

@@ -7,17 +7,28 @@ most like the colour's. They belong to the tape and its player, and are measured
 from collections.abc import Iterator, Sequence
 
 import cv2
+import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.pipeline.frame import Frame, Measurement, Planes
-from vsr_cli.stages.damage import Bleed
-from vsr_cli.stages.repair.base import Repair
+from vsr_cli.stages.repair.base import Mending
+from vsr_cli.stages.samples import Runs, Samples
+from vsr_cli.stages.setup import Surveys
 
 _NATURAL = 0.6  # σ in chroma pixels: how much softer than luma the colour of sound video is
 _NONE, _PLAIN = 0.9, 1.4  # luma pixels of delay and smear together, between which they come to be repaired
 _PLAIN_SMEAR = 1.3  # luma pixels
 _REGULARISATION = 25.0  # luma variance, in levels squared, below which a slope is mostly noise
+
+
+class Bleed(msgspec.Struct, frozen=True):
+    """How late and how smeared the colour is, in luma pixels."""
+
+    right: float = 0.0
+    down: float = 0.0
+    smear: float = 0.0
+    """σ of the blur along the lines, beyond what the colour has down the columns."""
 
 
 def _moved(plane: Array, right: float, down: float) -> Array:
@@ -101,27 +112,35 @@ def severity(bleed: Bleed) -> float:
     return float(np.linalg.norm([bleed.right, bleed.down, bleed.smear / 3]))
 
 
-class ColourBleed(Repair):
+class ColourBleed(Mending):
     """Shifts both chroma planes back, and sharpens them along the luma's edges."""
 
-    kind, reach, cost = "bleed", 0, 0.02
+    kind, reach, cost_where_needed = "bleed", 0, 0.02
     keeps = ~Measurement.NONE
+
+    def _measure(self, samples: Samples) -> Bleed:
+        runs, format = samples.middles, self.setup.format
+        frames = [run[len(run) * part // 4] for run in runs for part in ((1, 3) if len(runs) < 3 else (2,))]
+        return measure_bleed(frames, format.pix_fmt.subsampling, format.pix_fmt.chroma_shift(format.colour))
+
+    def surveys(self) -> Surveys:
+        return {Bleed: self._measure}
 
     @property
     def _share(self) -> float:
-        return float(np.interp(severity(self.setup.damage.bleed) * self.boldness, (_NONE, _PLAIN), (0, 1)))
+        return float(np.interp(severity(self.found(Bleed)) * self.boldness, (_NONE, _PLAIN), (0, 1)))
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         # Careless conversions shift the colour any way, but only a tape makes it both late and smeared.
-        bleed = self.setup.damage.bleed
+        bleed = self.found(Bleed)
         return min(severity(bleed) / _PLAIN, bleed.smear / _PLAIN_SMEAR, max(bleed.right, 0) / _NONE + 0.5)
 
-    def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        return self.mend(frames) if self._share else frames
+    def repair(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        return super().repair(frames) if self._share else frames
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
-        planes, bleed, share = window[position].planes, self.setup.damage.bleed, self._share
-        down, across = self.setup.pix_fmt.subsampling
+        planes, bleed, share = window[position].planes, self.found(Bleed), self._share
+        down, across = self.setup.format.pix_fmt.subsampling
         chroma = [_moved(plane, -share * bleed.right / across, -share * bleed.down / down) for plane in planes[1:3]]
         if (smear := share * bleed.smear / across) > 0.4:
             chroma = sharpened_along_luma([planes[0], *chroma], smear)

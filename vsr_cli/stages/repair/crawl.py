@@ -12,10 +12,12 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.pipeline.frame import Frame, Measurement, Planes
-from vsr_cli.stages.repair.alignment import aligned, flow_between
+from vsr_cli.pipeline.frame import Frame, Planes
+from vsr_cli.pipeline.windows import flow_between
+from vsr_cli.stages.repair.alignment import aligned
 from vsr_cli.stages.repair.base import TapeRepair
 from vsr_cli.stages.repair.bleed import sharpened_along_luma
+from vsr_cli.stages.samples import Runs
 
 # In cycles for each pixel. NTSC's and PAL's colour carriers lie between these, at every usual width of capture.
 _LOWEST_CARRIER, _HIGHEST_CARRIER = 0.2, 0.36
@@ -42,8 +44,7 @@ def _carrier_band(luma: Array) -> Array:
 class Crawl(TapeRepair):
     """Averages the colour, and the luma's dots, along the motion."""
 
-    kind, reach, cost = "crawl", 4, 0.1
-    keeps = Measurement.CUT | Measurement.FLOW
+    kind, reach, cost_where_needed = "crawl", 4, 0.1
 
     def amount(self, window: Sequence[Frame]) -> float:
         """Return how plainly these frames have been through a composite decoder."""
@@ -51,7 +52,7 @@ class Crawl(TapeRepair):
             return 0.0
         return float(np.median([frame.measure("notch", partial(_notch, frame.planes[0])) for frame in window]))
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         return float(np.median([self.amount(scene) for scene in scenes])) / _PLAIN
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
@@ -76,5 +77,5 @@ class Crawl(TapeRepair):
         edges = sum(np.abs(cv2.Sobel(plane, -1, 1, 0, scale=1 / 8)) for plane in chroma)
         at_edges = cv2.resize(cv2.blur(np.minimum(edges / 2, 1), (3, 3)), planes[0].shape[::-1])
         luma = planes[0] + 0.5 * at_edges * _carrier_band(sums[0])
-        chroma = sharpened_along_luma([luma, *chroma], _DECODER_SMEAR / self.setup.pix_fmt.subsampling[1])
+        chroma = sharpened_along_luma([luma, *chroma], _DECODER_SMEAR / self.setup.format.pix_fmt.subsampling[1])
         return [*(old + share * (new - old) for old, new in zip(planes, [luma, *chroma], strict=False)), *planes[3:]]

@@ -15,6 +15,7 @@ from vsr_cli.stages.repair.alignment import two_neighbours
 from vsr_cli.stages.repair.base import FilmRepair
 from vsr_cli.stages.repair.learned_specks import NETWORK, find_learned_specks
 from vsr_cli.stages.repair.specks import Speck, find_specks, paint_over
+from vsr_cli.stages.samples import Runs
 
 _FASTEST = 0.25  # of the frame's width: how far an object may fly from one picture to the next
 _PATH = 3  # other pictures in which an object must be seen; among many specks, two line up by chance
@@ -61,7 +62,7 @@ def _in_flight(speck: Speck, before: Sequence[Array], after: Sequence[Array], wi
 class Dirt(FilmRepair):
     """Fills each speck from the pictures before and after it."""
 
-    kind, reach, cost = "dirt", _PATH + 1, 0.1
+    kind, reach, cost_where_needed = "dirt", _PATH + 1, 0.1
 
     @property
     def weights(self) -> tuple[str, ...]:
@@ -85,7 +86,7 @@ class Dirt(FilmRepair):
         after = [table(index) for index in range(position + 1, min(position + _PATH + 1, len(window)))]
         return [speck for speck in specks if not _in_flight(speck, before, after, window[position].planes[0].shape[1])]
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         counts = []
         for scene in scenes:
             # Dirt falls anywhere, while a flapping wing or a talking mouth keeps to its place and so counts only once.
@@ -106,7 +107,7 @@ class Dirt(FilmRepair):
         planes, others = window[position].planes, two_neighbours(window, position)
         if not others or not (dirt := self._dirt(window, position, 1)):
             return planes
-        channels = self.setup.pix_fmt.channels
+        channels = self.setup.format.pix_fmt.channels
         mended = [plane.copy() for plane in planes[:channels]]
         for speck in dirt:
             paint_over(mended, [window[other].planes for other in others], speck)

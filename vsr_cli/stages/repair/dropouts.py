@@ -12,8 +12,10 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.pipeline.frame import Frame, Planes
-from vsr_cli.stages.repair.alignment import aligned, flow_between, two_neighbours, typical
+from vsr_cli.pipeline.windows import flow_between
+from vsr_cli.stages.repair.alignment import aligned, two_neighbours, typical
 from vsr_cli.stages.repair.base import TapeRepair
+from vsr_cli.stages.samples import Runs
 
 _SHORTEST = 7  # pixels
 _FAINTEST, _ABOVE_NOISE = 14.0, 2.0  # levels, and times the noise, by which a streak must stand out somewhere
@@ -72,7 +74,7 @@ def _filled(plane: Array, first: Array, second: Array, mask: Array) -> Array:
 class Dropouts(TapeRepair):
     """Finds streaks in the luma, and fills them in every colour plane."""
 
-    kind, reach, cost = "dropouts", 2, 0.06
+    kind, reach, cost_where_needed = "dropouts", 2, 0.06
 
     def _found(self, window: Sequence[Frame], position: int) -> tuple[Array, list[Array], list[Array]] | None:
         """Return the mask of the dropouts, the two neighbours' aligned lumas, and the flows to them."""
@@ -87,7 +89,7 @@ class Dropouts(TapeRepair):
             mask = _streaks(luma, lumas + moved, self.boldness)
         return mask, lumas, flows
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         long, counts = np.ones((1, 4 * _SHORTEST), np.uint8), []
         for scene in scenes:
             # Dropouts fall on any line, while a line of the scene that comes and goes keeps to its place.
@@ -105,7 +107,7 @@ class Dropouts(TapeRepair):
             return planes
         mask, lumas, flows = found
         mended = list(planes)
-        for index in range(self.setup.pix_fmt.channels):
+        for index in range(self.setup.format.pix_fmt.channels):
             plane = planes[index]
             pairs = zip(others, flows, strict=True)
             near = [aligned(window[other].planes[index], flow) for other, flow in pairs] if index else lumas

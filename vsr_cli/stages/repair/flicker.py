@@ -18,13 +18,14 @@ from vsr_cli.operators.warp import follow
 from vsr_cli.pipeline.frame import Frame, Measurement, Planes
 from vsr_cli.stages.repair.alignment import points_inside
 from vsr_cli.stages.repair.base import FilmRepair
+from vsr_cli.stages.samples import Runs
 
 _SIDE = 72  # pixels on the short side of the copies that are compared
 _FLOOR = 6.0  # levels added above black, so that a ratio means something in the shadows too
 _NODES = 9, 12  # of the grid on which gains are chained
 _NONE, _PLAIN = 0.004, 0.009  # changes of gain between which flicker comes to be repaired
 _DOUBT = 3.0  # times the variance that flicker alone would give a slope
-_LARGEST = 5.0  # times the measured flicker: a step beyond this is the scene's own
+_LARGEST_STEP = 5.0  # times the measured flicker: a step beyond this is the scene's own
 
 
 @cache
@@ -75,7 +76,8 @@ def _amount(steps: Array) -> float:
 class Flicker(FilmRepair):
     """Multiplies each frame's luma by a smooth gain."""
 
-    kind, reach, cost = "flicker", 15, 0.02
+    kind, reach, cost_where_needed = "flicker", 15, 0.02
+    is_slow_to_judge = False
     keeps = Measurement.CUT | Measurement.FLOW | Measurement.SOFTNESS
 
     def _steps(self, frames: Sequence[Frame]) -> Array:
@@ -84,7 +86,7 @@ class Flicker(FilmRepair):
 
         return np.array([step(*pair) for pair in pairwise(frames)]).reshape(-1, *_NODES)
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         return float(np.median([_amount(self._steps(scene)) for scene in scenes])) / _PLAIN
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
@@ -94,11 +96,11 @@ class Flicker(FilmRepair):
             return planes
         # Frames beyond a step that is too large for flicker were lit otherwise, and are left out.
         sizes = np.sqrt(np.square(steps - np.median(steps, 0)).mean((1, 2)))
-        lighting = np.cumsum([0, *(sizes > _LARGEST * np.sqrt(2) * amount * self.boldness)])
+        lighting = np.cumsum([0, *(sizes > _LARGEST_STEP * np.sqrt(2) * amount * self.boldness)])
         alike = np.flatnonzero(lighting == lighting[position])
         levels = np.cumsum([np.zeros(_NODES), *steps], 0)
         gain = _steady_gain(np.exp(levels[alike] - levels[position]), alike - position, self.reach)
-        limit = _LARGEST * amount * self.boldness
+        limit = _LARGEST_STEP * amount * self.boldness
         gain = floats(np.exp(share * np.log(np.maximum(gain, 1e-3)).clip(-limit, limit)))
         gain = cv2.resize(gain, planes[0].shape[::-1], interpolation=cv2.INTER_CUBIC)
         black = np.float32(self.setup.black)
@@ -107,7 +109,10 @@ class Flicker(FilmRepair):
 
 
 def _steady_gain(gains: Array, times: Array, reach: int) -> Array:
-    """Return the value at time 0 of a line through the gains. A slope that flicker alone could give is not believed."""
+    """Return the value at time 0 of a straight line through the gains.
+
+    Flicker alone gives such a line a small slope by chance, so a slope that is no larger than that is set to zero.
+    """
     weights = np.exp(-0.5 * np.square(times / reach))
     weights /= weights.sum()
     middle, mean = weights @ times, np.tensordot(weights, gains, 1)

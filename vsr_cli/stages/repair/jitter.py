@@ -14,9 +14,10 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats
 from vsr_cli.operators.warp import follow
-from vsr_cli.pipeline.frame import Frame, Planes
+from vsr_cli.pipeline.frame import Frame, Measurement, Planes
 from vsr_cli.stages.repair.base import TapeRepair
 from vsr_cli.stages.repair.line_shifts import LineMoves, likeliest_shifts, line_moves, line_to_line
+from vsr_cli.stages.samples import Runs
 
 _NONE, _PLAIN = 0.09, 0.16  # pixels of jitter from line to line, between which it comes to be repaired
 _FURTHEST = 12.0  # pixels
@@ -76,12 +77,13 @@ def _margin_edge(luma: Array, black: float) -> tuple[Array, Array]:
 class Jitter(TapeRepair):
     """Shifts every line sideways by its own amount."""
 
-    kind, reach, cost = "jitter", _FIRST_REACH + _SECOND_REACH, 0.25
+    kind, reach, cost_where_needed = "jitter", _FIRST_REACH + _SECOND_REACH, 0.25
+    keeps = Measurement.CUT
 
     def _amount(self, window: Sequence[Frame]) -> float:
         return line_to_line(_moves(window)) if len(window) > 2 and len(window[0].planes[0]) >= 8 else 0.0
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         return float(np.median([self._amount(scene) for scene in scenes])) / _PLAIN
 
     def _with_margin(self, shifts: Array, window: Sequence[Frame], position: int) -> Array:

@@ -9,7 +9,7 @@ from vsr_cli.arrays import floats
 from vsr_cli.networks import dirt
 from vsr_cli.networks.runtime import network
 from vsr_cli.pipeline.frame import Frame
-from vsr_cli.stages.repair.alignment import Neighbours, points_inside
+from vsr_cli.stages.repair.alignment import AlignedPictures, points_inside
 from vsr_cli.stages.repair.specks import MOST_SPECKS, Speck, box_round, from_surroundings
 
 NETWORK = "dirt"
@@ -20,7 +20,7 @@ _BOLDER = 2.0  # log-odds that are added for each doubling of the repair's stren
 
 def find_learned_specks(window: Sequence[Frame], position: int, boldness: float) -> list[Speck]:
     """Return the candidates in one picture of a window, each with the change that would remove it."""
-    if not (near := Neighbours.of(window, position)):
+    if not (near := AlignedPictures.of(window, position)):
         return []
     luma = window[position].planes[0]
     sources = [*near.lumas, dirt.surroundings(luma)]

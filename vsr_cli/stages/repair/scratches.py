@@ -15,6 +15,7 @@ import numpy as np
 from vsr_cli.arrays import Array, floats
 from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.stages.repair.base import FilmRepair
+from vsr_cli.stages.samples import Runs
 from vsr_cli.stages.steady.motion import camera_motion
 
 _BAND = 16  # rows over which a ridge is averaged
@@ -196,7 +197,7 @@ def _glides(window: Sequence[Frame], position: int, line: _Line, enough: float) 
 class Scratches(FilmRepair):
     """Subtracts each scratch's profile from the luma, which leaves the picture and its grain beneath."""
 
-    kind, reach, cost = "scratches", 3, 0.05
+    kind, reach, cost_where_needed = "scratches", 3, 0.05
 
     def _is_scratch(self, window: Sequence[Frame], position: int, line: _Line, strength: float) -> bool:
         """Return whether the line keeps about its place in the frame, and yet does not follow the scene exactly."""
@@ -233,7 +234,7 @@ class Scratches(FilmRepair):
                 _remove(luma, line)
         return luma, count
 
-    def evidence(self, scenes: Sequence[Sequence[Frame]]) -> float:
+    def evidence(self, scenes: Runs) -> float:
         windows = [scene[at - 3 : at + 4] for scene in scenes for at in range(3, len(scene) - 3)]
         return float(np.mean([self._without_scratches(window, 3)[1] > 0 for window in windows] or [False])) / _SCRATCHED
 

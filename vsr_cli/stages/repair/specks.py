@@ -10,7 +10,8 @@ from vsr_cli.arrays import Array, floats
 from vsr_cli.operators.tiles import Region
 from vsr_cli.operators.warp import follow
 from vsr_cli.pipeline.frame import Frame, Planes
-from vsr_cli.stages.repair.alignment import brightness_offset, flow_between, points_inside, two_neighbours, typical
+from vsr_cli.pipeline.windows import flow_between
+from vsr_cli.stages.repair.alignment import brightness_offset, points_inside, two_neighbours, typical
 
 _SQUARE = np.ones((3, 3), np.uint8)
 _FAINTEST = 4.0  # levels by which a speck must stand out, however clean the film
@@ -18,7 +19,7 @@ _ABOVE_GRAIN, _ABOVE_MISMATCH = 2.0, 2.5  # and times the grain, and what is une
 # Its mean contrast, as a multiple of how far the neighbours disagree there. With both on one side of the picture, they
 # agree on whatever a moving thing has uncovered, so more is asked.
 _BETWEEN_NEIGHBOURS, _BESIDE_NEIGHBOURS = 2.6, 5.5
-_LARGEST = 0.004  # of the frame's area; anything larger is likelier to be a limb or a bird
+_LARGEST_AREA = 0.004  # of the frame's area; anything larger is likelier to be a limb or a bird
 _MARGIN = 8  # pixels round a speck on which it is judged
 MOST_SPECKS = 250  # specks in one picture; the strongest are taken
 _PROMISING, _BENDS_THE_FLOW = 0.25, 12  # the certainty, and the area, from which a speck is aligned a second time
@@ -100,7 +101,7 @@ def find_specks(window: Sequence[Frame], position: int, boldness: float) -> list
     strengths, specks = np.bincount(labels[seeds].astype(np.intp), excess[seeds]), []
     for number in np.argsort(-strengths)[: min(np.count_nonzero(strengths), MOST_SPECKS)]:
         left, top, width, height, area = boxes[number].tolist()
-        if area > _LARGEST * boldness * luma.size + 200:
+        if area > _LARGEST_AREA * boldness * luma.size + 200:
             continue
         box = box_round(left, top, width, height)
         corner = box[0].start, box[1].start

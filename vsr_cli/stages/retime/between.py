@@ -171,7 +171,7 @@ class Gap:
             return None
         nearer = int(share > 0.5)
         fallback = self._fallback(nearer, ways[nearer].flows[nearer], mismatch)
-        readings = [fallback] * bool(fallback.weight.any())
+        readings = [fallback] if fallback.weight.any() else []
         for way in ways:
             sides = (1 - share) * way.visible[0], share * way.visible[1]
             scale = (1 - fallback.weight) * way.weight / (total * (sides[0] + sides[1]))

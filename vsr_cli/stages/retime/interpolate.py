@@ -14,6 +14,7 @@ from vsr_cli.pipeline.frame import Frame, FrameTime, Measurement, time_base_for
 from vsr_cli.pipeline.windows import sliding
 from vsr_cli.settings.values import HIGHEST_RATE, parse_interpolation
 from vsr_cli.stages.retime.between import Gap
+from vsr_cli.stages.retime.timetable import Retiming
 from vsr_cli.stages.retime.titles import find_titles
 from vsr_cli.stages.setup import JobStage
 
@@ -45,7 +46,7 @@ class Interpolate(JobStage):
 
     @property
     def _given_rate(self) -> Fraction:
-        return self.setup.retiming.film_rate or self.setup.picture_rate
+        return self.found(Retiming).film_rate or self.setup.picture_rate
 
     @property
     def _rate(self) -> Fraction:
@@ -74,20 +75,18 @@ class Interpolate(JobStage):
         return (FrameTime(time.source, first + beat / rate, 1 / rate) for beat in range(low, high))
 
     def output_times(self, times: Iterable[FrameTime]) -> Iterable[FrameTime]:
-        first = self.setup.retiming.first_start
+        first = self.found(Retiming).first_start
         for (time, *later), _ in sliding(times, 0, 1):
             first = time.start if first is None else first
             yield from self._moments(first, time, later[0] if later else None)
 
     def _with_small_copy(self, frame: Frame) -> _Picture:
-        """Add a small copy of the luma. Any flow that was found before it was restored is used again."""
+        """Add a small copy of the luma."""
         shape = self.setup.degradation.grids[0].coarse
         step = max(math.ceil(math.sqrt(math.prod(shape) / _MOST_SEARCHED)), 1 + (min(shape) >= _SMALLEST_HALVED))
         luma = cv2.resize(frame.planes[0], shape[::-1], interpolation=cv2.INTER_AREA)
         small = cv2.resize(luma, [max(side // step, 1) for side in shape[::-1]], interpolation=cv2.INTER_AREA)
-        return _Picture(
-            frame, frame.with_planes([small], Measurement.CUT | Measurement.FLOW), cv2.convertScaleAbs(luma)
-        )
+        return _Picture(frame, frame.with_planes([small], Measurement.CUT), cv2.convertScaleAbs(luma))
 
     def _moves_on(self, earlier: Frame, later: Frame) -> bool:
         """Return whether one frame moves into the next, with neither a cut nor a long hold between them."""
@@ -110,7 +109,7 @@ class Interpolate(JobStage):
 
     def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         def tasks() -> Iterator[tuple[list[_Picture], int, FrameTime]]:
-            first = self.setup.retiming.first_start
+            first = self.found(Retiming).first_start
             for window, position in sliding(map(self._with_small_copy, frames), *self.context):
                 frame, *later = (picture.frame for picture in window[position:])
                 first = frame.time.start if first is None else first

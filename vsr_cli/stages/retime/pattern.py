@@ -8,8 +8,6 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.estimate.repeats import PLAIN, REPEAT
 
-FRAMES_TO_TELL = 72
-"""How many frames show any usual pattern, of which 24 in 25 is the slowest to come round."""
 _LONGEST_GAP = 7  # frames from one picture to the next; anything longer is a pause
 _WINDOW = 64  # pictures that are judged together
 _FEWEST_PICTURES, _FEWEST_REPEATS = 8, 2

@@ -6,9 +6,9 @@ file, whose timetable is made in advance, and a pipe, which is judged as it come
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
+import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -91,48 +91,49 @@ def at_true_times(changes: Changes) -> NewTimes:
         yield from [None] * len(repeats)
 
 
-@dataclass(frozen=True, eq=False)
-class Timetable:
+class Timetable(msgspec.Struct, frozen=True):
     """The new times of a whole file's frames, in a form that is small enough to send with every segment."""
 
-    rows: Array
-    """For each frame that is kept, in microseconds: its old start, its new start and its new duration."""
+    packed: bytes
+    """For the frames that are kept, in microseconds: all their old starts, then new starts, then new durations."""
     dropped: int
     """How many frames are taken out."""
 
     @classmethod
-    def of(cls, old: Iterable[FrameTime], new: NewTimes) -> "Timetable":
+    def of(cls, old: Iterable[FrameTime], new: Iterable[FrameTime | None]) -> "Timetable":
         """Record the new time of each frame."""
         pairs = list(zip(old, new, strict=True))
         seconds = [(before.start, after.start, after.duration) for before, after in pairs if after]
-        return cls(
-            np.array([[round(each * _UNIT) for each in row] for row in seconds], order="F"), len(pairs) - len(seconds)
-        )
+        rows = np.array([[round(each * _UNIT) for each in row] for row in seconds], "<i8")
+        return cls(rows.T.tobytes(), len(pairs) - len(seconds))
+
+    @property
+    def _columns(self) -> Array:
+        return np.frombuffer(self.packed, "<i8").reshape(3, -1)
+
+    @property
+    def first_start(self) -> Fraction:
+        """Return when the first picture is shown."""
+        return Fraction(int(self._columns[1, 0]), _UNIT)
 
     def new_time(self, time: FrameTime) -> FrameTime | None:
         """Return a frame's new time, or None if it is taken out."""
-        key = round(time.start * _UNIT)
-        row = min(int(np.searchsorted(self.rows[:, 0], key)), len(self.rows) - 1)
-        old, start, duration = self.rows[row].tolist()
+        key, columns = round(time.start * _UNIT), self._columns
+        old, start, duration = columns[:, min(int(np.searchsorted(columns[0], key)), columns.shape[1] - 1)].tolist()
         return time._replace(start=Fraction(start, _UNIT), duration=Fraction(duration, _UNIT)) if old == key else None
 
 
-@dataclass(frozen=True)
-class Retiming:
-    """What is known of a video's repeats and times before its first frame is made."""
+class Retiming(msgspec.Struct, frozen=True):
+    """What a survey has found of a video's repeats and times."""
 
     film_rate: Fraction | None = None
     """The rate that --dedupe gives, if it has found a pattern."""
-    only_even: bool = False
-    """Whether the output's format can hold nothing but one even rate."""
     timetable: Timetable | None = None
-    """For a file. A stream has none, and its frames are judged as they come."""
-
-    def new_times(self, changes: Changes, rate: Fraction) -> NewTimes:
-        """Apply whichever rule the job calls for, to frames that come at that rate."""
-        return at_film_rate(changes, self.film_rate, rate, self.only_even) if self.film_rate else at_true_times(changes)
+    """For a whole source. A stream has none, and its frames are judged as they come."""
+    lost: int = 0
+    """How many frames are taken out although they are no repeats."""
 
     @property
     def first_start(self) -> Fraction | None:
-        """Return when a file's first picture is shown."""
-        return Fraction(int(self.timetable.rows[0, 1]), _UNIT) if self.timetable else None
+        """Return when the first picture is shown, if that is known in advance."""
+        return self.timetable.first_start if self.timetable else None

@@ -7,19 +7,23 @@ from functools import partial
 from itertools import chain, pairwise
 
 import cv2
+import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
 from vsr_cli.pipeline.windows import scenes, sliding
-from vsr_cli.stages.pictures import pictures
-from vsr_cli.stages.setup import JobStage
+from vsr_cli.stages.pictures import Padding, pictures
+from vsr_cli.stages.repair.base import OnPictures
+from vsr_cli.stages.samples import Runs, Samples, long_scenes
+from vsr_cli.stages.setup import Surveys
 from vsr_cli.stages.steady.motion import camera_step
 
 SHAKE_REACH, _WEAVE_REACH = 15, 7  # pictures on each side over which the path is smoothed
 _LARGEST_WEAVE = 0.02  # of the frame's height
 _NO_WEAVE, _PLAIN_WEAVE = 0.04, 0.1  # pixels of unsteadiness between which weave comes to be repaired
+_EVIDENT_WEAVE = 0.0012  # of the frame's height
 _FILLED = 0.06  # of the frame's size: how far past the zoom's margin a frame may move, to be filled from its neighbours
 LARGEST_ZOOM = 1.1
 _GATE_STEP = 4  # luma pixels to one of the gate's mask
@@ -38,13 +42,15 @@ class Correction:
     """For weave: a small map that falls from 1 to 0 at the picture's edge, which is to stay where it is."""
 
 
-def correction_of(frame: Frame) -> Correction:
-    """Return what `CameraPath` noted on a frame."""
+class Shake(msgspec.Struct, frozen=True):
+    """How far --stabilise would move nine frames in ten, as a share of their size."""
 
-    def missing() -> Correction:
-        raise LookupError("the frame has not been through CameraPath")
+    share: float = 0.0
 
-    return frame.measure("correction", missing, Measurement.CAMERA)
+
+def correction_of(frame: Frame) -> Correction | None:
+    """Return what `CameraPath` noted on a frame, or None if the frame is to stay as it is."""
+    return frame.measure("correction", lambda: None, Measurement.CAMERA)
 
 
 def _centre(shape: Shape) -> Array:
@@ -84,6 +90,21 @@ def zoom_for(shake: float) -> float:
     return round(min(1 / (1 - 2 * min(shake, 0.25)), LARGEST_ZOOM), 2)
 
 
+def _steps(scene: Sequence[Frame]) -> list[Array]:
+    return [camera_step(*pair) for pair in pairwise(scene)]
+
+
+def measure_shake(samples: Samples) -> Shake:
+    """Measure how far the frames lie from the smooth path."""
+    moves = [0.0]
+    for scene in long_scenes(samples.shrunk):
+        (height, width), steps = (shape := shape_of(scene[0].planes[0])), _steps(scene)
+        for position in range(len(scene)):
+            right, down, turn, _ = np.abs(smoothed(path_of(steps, position, shape), position, SHAKE_REACH))
+            moves.append(max((right + turn / 2) / width, (down + turn) / height))
+    return Shake(round(float(np.quantile(moves, 0.9)), 3))
+
+
 def _gate(frames: Sequence[Frame], black: float) -> Array:
     """Return the map that holds the frame's edge still, and any black surround of the picture with it."""
 
@@ -100,18 +121,31 @@ def _gate(frames: Sequence[Frame], black: float) -> Array:
     return floats(np.clip((distance - 1) / max(len(inside) / 30, 2), 0, 1))
 
 
-class CameraPath(JobStage):
+class CameraPath(OnPictures):
     """Changes no pixels. It comes before the method so that only small frames are held while it looks ahead."""
 
-    cost = 0.02
+    kind, cost_where_needed, is_telling, is_slow_to_judge = "weave", 0.02, False, False
 
     @property
-    def is_needed(self) -> bool:
-        return self.setup.settings.stabilise or "weave" in self.setup.repairs
+    def is_asked_for(self) -> bool:
+        return self.setup.settings.stabilise or super().is_asked_for
 
     @property
     def description(self) -> str:
-        return "track the camera"
+        return "track the camera" if self.is_asked_for else ""
+
+    def surveys(self) -> Surveys:
+        return super().surveys() | ({Shake: measure_shake} if self.setup.settings.stabilise else {})
+
+    def evidence(self, scenes: Runs) -> float:
+        """Return 1 if the picture jumps at random from frame to frame. A camera's own movement carries on instead."""
+        votes = []
+        for scene in scenes:
+            path = path_of(_steps(scene), 0, shape := shape_of(scene[0].planes[0]))
+            bends = np.diff(path[:, :2], 2, axis=0)
+            turns_back = (bends[1:] * bends[:-1]).sum() < -0.4 * np.square(bends).sum()
+            votes.append(turns_back and unsteadiness(path) > _EVIDENT_WEAVE * shape[0])
+        return float(2 * sum(votes) > len(votes))
 
     @property
     def _reach(self) -> int:
@@ -119,15 +153,13 @@ class CameraPath(JobStage):
 
     @property
     def context(self) -> tuple[int, int]:
-        longest = self.setup.damage.longest_repeat
-        frames = self._reach if longest == 1 else (self._reach + 2) * longest
-        return frames, frames
+        return self.context_for(self._reach)
 
     def _move(self, path: Array, position: int, shape: Shape) -> Array:
         """Return how far the smooth path lies from this frame, held within what can be hidden."""
         settings, move = self.setup.settings, smoothed(path, position, self._reach)
         if settings.stabilise:
-            margin = (1 - 1 / zoom_for(self.setup.damage.shake)) / 2 + _FILLED
+            margin = (1 - 1 / zoom_for(self.found(Shake).share)) / 2 + _FILLED
             limits = margin * np.array([shape[1], shape[0], min(shape), min(shape) / 2])
         else:
             move *= np.interp(unsteadiness(path) * settings.repair_strength, (_NO_WEAVE, _PLAIN_WEAVE), (0, 1))
@@ -135,7 +167,7 @@ class CameraPath(JobStage):
         return np.asarray(move / (1 + (move / limits) ** 6) ** (1 / 6))
 
     def _corrections(self, scene: Iterator[Frame]) -> Iterator[Frame]:
-        groups = pictures(scene, self.setup.damage.longest_repeat)
+        groups = pictures(scene, self.found(Padding).longest_repeat)
         waiting: deque[list[Frame]] = deque()
 
         def tracked(pair: tuple[list[Frame] | None, list[Frame] | None]) -> tuple[list[Frame], Array | None]:
@@ -160,8 +192,8 @@ class CameraPath(JobStage):
             gate = None if self.setup.settings.stabilise else _gate(near, self.setup.black)
             for index, frame in enumerate(group):
                 correction = Correction(to_frame, np.eye(3) if index else window[position], shape, gate)
-                frame.measure("correction", lambda found=correction: found, Measurement.CAMERA)  # type: ignore[misc]
+                frame.note("correction", correction, Measurement.CAMERA)
                 yield frame
 
-    def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+    def repair(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         return chain.from_iterable(map(self._corrections, scenes(frames)))

@@ -11,7 +11,7 @@ from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
 from vsr_cli.pipeline.windows import sliding
 from vsr_cli.stages.setup import JobStage
-from vsr_cli.stages.steady.path import Correction, correction_of, zoom_for
+from vsr_cli.stages.steady.path import CameraPath, Correction, Shake, correction_of, zoom_for
 
 _FILL_REACH = 2  # frames on each side from which an uncovered border is filled
 _STILL = 0.02  # pixels; a frame that would move less is left as it is
@@ -77,15 +77,17 @@ class Steady(JobStage):
 
     @property
     def is_needed(self) -> bool:
-        return self.setup.settings.stabilise or "weave" in self.setup.repairs
+        return CameraPath(self.setup, self.findings).is_needed
 
     @property
     def _zoom(self) -> float:
-        return zoom_for(self.setup.damage.shake) if self.setup.settings.stabilise else 1
+        return zoom_for(self.found(Shake).share) if self.setup.settings.stabilise else 1
 
     @property
     def description(self) -> str:
-        return f"stabilise, at a zoom of {self._zoom:g}" if self.setup.settings.stabilise else "repair weave"
+        if self.setup.settings.stabilise:
+            return f"stabilise, at a zoom of {self._zoom:g}"
+        return "repair weave" if CameraPath(self.setup, self.findings).is_asked_for else ""
 
     @property
     def context(self) -> tuple[int, int]:
@@ -94,7 +96,10 @@ class Steady(JobStage):
     def _one(self, place: tuple[list[Frame], int]) -> Frame:
         window, position = place
         frame, corrections = window[position], [correction_of(each) for each in window]
-        correction, (height, width) = corrections[position], corrections[position].shape
+        if not (correction := corrections[position]):
+            return frame
+        height, width = correction.shape
+        steps = [each.step if each else None for each in corrections]
         zoom = np.vstack([cv2.getRotationMatrix2D(((width - 1) / 2, (height - 1) / 2), 0, 1 / self._zoom), [0, 0, 1]])
         matrices = {position: correction.to_frame @ zoom}
         if not frame.wanted or np.abs((matrices[position] - np.eye(3)) @ _corners(correction.shape)).max() < _STILL:
@@ -103,9 +108,9 @@ class Steady(JobStage):
             return frame.with_planes([_within_gate(plane, correction) for plane in frame.planes], Measurement.CUT)
         for distance in range(1, _FILL_REACH + 1):
             before, after = position - distance, position + distance
-            if before >= 0 and before + 1 in matrices and (step := corrections[before + 1].step) is not None:
+            if before >= 0 and before + 1 in matrices and (step := steps[before + 1]) is not None:
                 matrices[before] = np.linalg.inv(step) @ matrices[before + 1]
-            if after < len(window) and after - 1 in matrices and (step := corrections[after].step) is not None:
+            if after < len(window) and after - 1 in matrices and (step := steps[after]) is not None:
                 matrices[after] = step @ matrices[after - 1]
         planes = [
             _steadied(

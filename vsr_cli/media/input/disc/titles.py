@@ -83,7 +83,7 @@ def _titles_in(files: Files, number: int, video: tuple[Extent, ...]) -> list[Tit
     name = f"VTS_{number:02}_0.IFO"
     cause = "lists video that is not there" if titles else "is damaged"
     warning = f"{name} {cause}, so all of that set's video is taken as one title, without chapters"
-    return [replace(whole, warnings=(warning,) * (name in files))]
+    return [replace(whole, warnings=((warning,) if name in files else ()))]
 
 
 def titles_of(name: str) -> list[Title]:
@@ -132,6 +132,8 @@ def choose(name: str, number: int | None, angle: int | None) -> Title:
         raise SrError(f"{error.filename or name}: cannot be read: {reason(error)}") from error
     if angle and angle > angles:
         raise SrError(f"{name}: title {title.number} has no angle {angle}; it has {angles}")
-    others = (f"has {angles} angles, and the first is taken; --angle chooses another",) * (angles > 1 and not angle)
+    others = (
+        (f"has {angles} angles, and the first is taken; --angle chooses another",) if angles > 1 and not angle else ()
+    )
     video = select(title.video, (range(run.start * SECTOR, run.stop * SECTOR) for run in sectors))
     return replace(title, video=video, cells=(), warnings=title.warnings + others)

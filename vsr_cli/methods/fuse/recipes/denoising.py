@@ -12,10 +12,10 @@ from vsr_cli.arrays import Array
 from vsr_cli.estimate.noise import measure_channel
 from vsr_cli.methods.base import Degradation, Frame, Planes
 from vsr_cli.methods.bm3d import Bm3d, Bm3dParameters
-from vsr_cli.methods.fuse.colour import Colour
+from vsr_cli.methods.fuse.colour import ChromaRestorer
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Denoising
-from vsr_cli.methods.fuse.recipes.picture import Picture
+from vsr_cli.methods.fuse.recipes.picture import PictureRecipe
 from vsr_cli.methods.fuse.recipes.stages import Stages
 from vsr_cli.methods.fuse.recipes.video import Video
 from vsr_cli.methods.fuse.resample import Resampler, mixed
@@ -47,7 +47,7 @@ class _Frames(Stages[Array]):
         row = TABLE[settings.size, "denoise"]
         chroma = row.chroma if self.coloured else None
         self.weights = tuple(filter(None, (row.first, chroma)))
-        self.colour = Colour(Resampler(degradation, None), network(chroma, True) if chroma else None)
+        self.colour = ChromaRestorer(Resampler(degradation, None), network(chroma, True) if chroma else None)
         luma, shape = network(row.first, self.int8), degradation.grids[0].coarse
         self.fusion = Denoising(luma, shape, math.ceil(settings.run_up / 2), settings.quick)
         self.cost = (self.fusion.cost + self.colour.cost) * SECONDS_PER_COST[self.int8] + _AROUND_NETWORK
@@ -105,7 +105,7 @@ class PictureDenoising:
 
     context = 0, 0
 
-    def __init__(self, network: Picture | Video, degradation: Degradation) -> None:
+    def __init__(self, network: PictureRecipe | Video, degradation: Degradation) -> None:
         self._network, self._partner, self.degradation = network, Bm3d(Bm3dParameters(), degradation), degradation
         self.weights, self.cost = network.weights, network.cost + 3
 

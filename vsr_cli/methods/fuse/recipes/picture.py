@@ -32,7 +32,7 @@ def what_to_undo(found: Condition, sigmas: Sequence[float], options: MethodOptio
     return found, PictureHints(noise, float(np.interp(found.compression, _COMPRESSED, (0, 1))), found.softness.mean)
 
 
-class Picture:
+class PictureRecipe:
     """The recipe for a single picture."""
 
     context = 0, 0

@@ -10,7 +10,7 @@ from vsr_cli.estimate.condition import Condition
 from vsr_cli.estimate.softness import SOFT
 from vsr_cli.methods.base import Degradation, Planes
 from vsr_cli.methods.fuse.bidirectional import Bidirectional
-from vsr_cli.methods.fuse.colour import Colour
+from vsr_cli.methods.fuse.colour import ChromaRestorer
 from vsr_cli.methods.fuse.parameters import FuseParameters
 from vsr_cli.methods.fuse.passes import Forward
 from vsr_cli.methods.fuse.recipes.stages import Stages
@@ -41,7 +41,7 @@ class Video(Stages[Fused]):
         chroma = self._load(self.row.chroma if self.coloured else None, in_bytes=True)  # its filters read bytes
         self.resampler = Resampler(degradation, self._load(self.row.double if grid.zoom > 2 else None))
         self.finishing = self._load(self.row.finish, is_wide=True)
-        self.colour = Colour(self.resampler, chroma, self.row.views)
+        self.colour = ChromaRestorer(self.resampler, chroma, self.row.views)
         assert first
         warm_up = math.ceil(settings.run_up / (2 if tune == "psnr" else 4))  # the eye sees no gain from a longer one
         self.fusion = Forward(first, grid.coarse, warm_up, settings.quick)

@@ -1,0 +1,73 @@
+"""A plan together with how its results are encoded and timed."""
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from vsr_cli.arrays import Array
+from vsr_cli.media.input.probe import MPEG, VideoInfo
+from vsr_cli.media.output.containers import Container
+from vsr_cli.media.output.encode_plan import Encoding, can_state_aspect, has_one_rate, plan_encoding
+from vsr_cli.media.output.encoders import Encoder
+from vsr_cli.media.output.mux import Output, StreamMapping, Timing
+from vsr_cli.media.pixel_format import over_white, to_code_values
+from vsr_cli.parallel import prefetch
+from vsr_cli.pipeline.frame import Frame, FrameTime
+from vsr_cli.planning import limits
+from vsr_cli.planning.plan import OutputLimits, Plan
+from vsr_cli.settings.model import Settings
+from vsr_cli.settings.request import Request
+from vsr_cli.sinks.clock import Clock
+from vsr_cli.sources.file_scan import origin
+from vsr_cli.sources.scan import Scan
+
+_BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its frames in bursts
+
+
+def limits_of_video(info: VideoInfo, container: Container, settings: Settings) -> OutputLimits:
+    """Return what a video in that format cannot hold."""
+    encoder = Encoder.find(info.location.program, settings.codec or container.codec)
+    states_aspect = partial(can_state_aspect, container, encoder.codec)
+    return OutputLimits(states_aspect, has_one_rate(container, encoder), partial(limits.check_video, info.name))
+
+
+@dataclass(frozen=True)
+class VideoJob:
+    """All that was decided about one video: what is done to it, and how it is written. It can be sent to a worker."""
+
+    plan: Plan
+    info: VideoInfo
+    encoding: Encoding
+    timing: Timing
+
+    @classmethod
+    def of(cls, plan: Plan, request: Request, container: Container, scan: Scan) -> "VideoJob":
+        """Decide the encoding and the timing, and refuse a codec that cannot work."""
+        setup, info, chain = plan.setup, plan.setup.format, plan.chain
+        assert isinstance(info, VideoInfo)
+        pix_fmt, shapes = replace(info.pix_fmt, alpha=setup.keeps_alpha), (plan.degradation.grids[0].coarse, plan.shape)
+        encoding = plan_encoding(info, pix_fmt, shapes, container, setup.settings)
+        rate, zero = encoding.usable_rate(chain.rate), origin(info, request)
+        time_base = 1 / rate if encoding.constant_rate else chain.time_base(info.time_base)
+        end = request.duration and info.time_at(request.start) + request.duration - zero
+        # ffmpeg seeks in an MPEG file by its clock, which may restart further on.
+        retimed = bool(scan.splices or info.location.extents or (request.start and info.container in MPEG))
+        return cls(plan, info, encoding, Timing(time_base, rate, zero, bool(request.start), end, retimed))
+
+    @property
+    def clock(self) -> Clock:
+        """Return the clock that gives each frame its time in the output."""
+        return Clock(self.timing, self.encoding.container)
+
+    def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
+        """Describe the output, with those of the source's other streams."""
+        setup = self.plan.setup
+        return Output(self.info, self.encoding, self.timing, mappings, None, setup.crop, setup.settings.audio_codec)
+
+    def code_values(self, results: Iterator[Frame]) -> Generator[tuple[FrameTime, list[Array]], None, None]:
+        """Run the chain on a thread of its own, and yield each result's time with its planes as integers."""
+        pix_fmt, colour = self.encoding.pix_fmt, self.info.colour
+        shown = partial(over_white, pix_fmt=pix_fmt, colour=colour) if self.encoding.flattens else list
+        converted = ((frame.time, to_code_values(shown(frame.planes), pix_fmt, colour)) for frame in results)
+        return prefetch(converted, min(max(_BACKLOG // math.prod(self.plan.shape), 2), 32))

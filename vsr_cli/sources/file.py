@@ -1,0 +1,107 @@
+"""A video that can be read twice: a file, numbered pictures, a disc's title, or the parts of a recording."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from operator import attrgetter
+from typing import Self
+
+from vsr_cli.media.input import parts
+from vsr_cli.media.input.decode import Reader, SeekPoint, checksum, frames_from
+from vsr_cli.media.input.location import locate
+from vsr_cli.media.input.probe import VideoInfo
+from vsr_cli.observer import Observer
+from vsr_cli.pipeline.frame import Frame, FrameTime
+from vsr_cli.settings.request import Request
+from vsr_cli.sources.base import Source
+from vsr_cli.sources.file_scan import scan_file
+from vsr_cli.sources.raw import DecodedFrame
+from vsr_cli.sources.sampler import FrameSampler
+from vsr_cli.sources.scan import Scan
+from vsr_cli.sources.stamp import stamp_of
+
+
+def open_video(name: str, request: Request, part_names: Sequence[str] = ()) -> Reader:
+    """Open the video that a request names, which may also be a pipe. With --join, `part_names` has all its parts."""
+    location = locate(name, request.fps, request.ffmpeg, request.title, request.angle)
+    location = replace(location, video_track=request.video_track)
+    return Reader(parts.joined(location, part_names) if len(part_names) > 1 else location, request.salvage)
+
+
+def as_scanned(info: VideoInfo, scan: Scan) -> VideoInfo:
+    """Correct what the headers say by what reading the frames has shown, and by a disc's tables."""
+    others = tuple(
+        replace(stream, channels=scan.changing_sound.get(stream.index), uneven_rate=stream.index in scan.uneven_sound)
+        for stream in info.others
+    )
+    title, (height, width) = info.location.disc, scan.shape
+    aspect = Fraction(scan.aspect) if scan.aspect else info.aspect
+    # Camcorders write 4:3 into the tables of a wide recording, so only their claim of 16:9 beats the stream's.
+    if title and title.aspect and (title.aspect > 1.5 or not aspect):
+        aspect = title.aspect * height / width
+    return replace(info, shape=scan.shape, aspect=aspect, others=others, crop=None if scan.resized else info.crop)
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """All that is needed to read one range of a scanned file. It is small enough to send to a worker."""
+
+    info: VideoInfo
+    salvage: bool
+    begin: int | None
+    seek_point: SeekPoint
+    skip: int
+    """The number of its first frame, as they are decoded."""
+    times: Sequence[FrameTime]
+    checksums: Sequence[int]
+    """Those of its frames, as the scan saw them."""
+    stamp: str
+    """The input's stamp when it was scanned."""
+    is_damaged: bool
+
+    def frames(self, matches: list[bool] | None = None) -> Iterator[Frame]:
+        """Yield its frames. `matches` is told whether each is the one that the scan saw."""
+        frames = frames_from(self.info, self.salvage, self.begin, self.seek_point, self.skip, len(self.times))
+        for frame, time, scanned in zip(frames, self.times, self.checksums, strict=False):
+            if matches is not None:
+                matches.append(checksum(frame) == scanned)
+            yield Frame(DecodedFrame(frame, self.info).planes(self.info.shape), time=time)
+
+    def was_unchanged(self, matches: list[bool]) -> bool:
+        """Return whether the frames that were just read are those of the input that was scanned."""
+        if self.stamp and stamp_of(self.info) == self.stamp:
+            return True
+        # A decoder hides damage with what it has seen, so after a seek some damaged frames come out otherwise.
+        return 2 * sum(matches) > len(matches) if self.is_damaged else all(matches)
+
+
+class VideoFile(Source):
+    """The frames of a file between --start and the end of --duration."""
+
+    format: VideoInfo
+
+    def __init__(
+        self, info: VideoInfo, request: Request, scan: Scan, sampler: FrameSampler | None = None, stamp: str = ""
+    ) -> None:
+        super().__init__(as_scanned(info, scan), request.settings, scan, sampler)
+        self.info, self.stamp, self._salvage = info, stamp, request.salvage  # `info` is as the headers have it
+        if request.start:
+            self.first_number = round((scan.times[0] * info.time_base - info.time_at(None)) * info.rate)
+
+    @classmethod
+    def scanned(cls, info: VideoInfo, request: Request, observer: Observer) -> Self:
+        """Read the file through, and return it as a source."""
+        stamp = "" if info.location.is_pipe else stamp_of(info)
+        return cls(info, request, *scan_file(info, request, observer), stamp)
+
+    def excerpt(self, numbers: range) -> Excerpt:
+        """Return what is needed to read those frames."""
+        scan, part = self.scan, slice(numbers.start, numbers.stop)
+        skip = scan.first + numbers.start
+        seek_point = scan.keys[bisect_right(scan.keys, skip, key=attrgetter("key_index")) - 1]
+        frames = self.times[part], scan.checksums[part]
+        return Excerpt(self.format, self._salvage, scan.begin, seek_point, skip, *frames, self.stamp, scan.damaged > 0)
+
+    def frames(self, numbers: range) -> Iterator[Frame]:
+        return self.excerpt(numbers).frames()
