@@ -19,7 +19,7 @@ from tools.manpages import pages
 from vsr_cli.sinks import workspace
 
 ROOT = Path(__file__).parent.parent
-BASICS = {"arrays", "errors", "parallel", "spelling", "machine", "cleanup", "observer", "__version__"}
+BASICS = {path.stem for path in ROOT.glob("vsr_cli/*.py")} - {"api", "__main__", "__init__"} | {"__version__"}
 # The manual's table is what the source is held to, so that the two cannot part.
 _ROWS = re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"), re.M)
 MAY_IMPORT = {package: set(re.findall(r"`(\w+)`", names)) for package, names in _ROWS}

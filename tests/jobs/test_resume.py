@@ -231,3 +231,17 @@ def test_a_job_in_format_4_carries_on(sr):
     shutil.copytree(STORED / "job-4", WORK)
     assert finish(sr) == 2
     assert contents("out.mp4").count(b"\n0,") == 20
+
+
+@pytest.mark.parametrize(
+    "folder, most", [("job-4-repairs", 2), ("job-5", 0)]
+)  # an older job keeps the zoom that it chose
+def test_a_stored_job_with_repairs_and_repeats_ends_as_an_unbroken_one_does(sr, folder, most):
+    shutil.copy(STORED / "padded-film.mkv", "in.mkv")
+    shutil.copytree(STORED / folder, ".out.mkv.sr-work")
+    job = "video", "in.mkv", "-m", "lanczos", "--codec", "ffv1", "--repair", "film", "--dedupe", "--stabilise"
+    sr(*job, "-o", "out.mkv", "--report", "report.json")
+    sr(*job, "-o", "unbroken.mkv")
+    assert json.loads(Path("report.json").read_text())["files"][0]["resumed_segments"] == 1
+    assert plane("out.mkv").shape == plane("unbroken.mkv").shape == (16, 64, 96)
+    assert np.abs(plane("out.mkv") - plane("unbroken.mkv")).mean() <= most

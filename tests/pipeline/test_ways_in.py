@@ -133,7 +133,7 @@ def test_every_way_in_gives_the_frames_of_a_whole_file(sr, monkeypatch, stage, k
 
 
 def test_a_crop_by_an_odd_number_of_rows_keeps_each_field_on_its_own_rows():
-    frames, options = np.uint8(woven(pan(12, 72, 96).round())), {"deinterlace": "on", "tune": "psnr"}
+    frames, options = np.uint8(woven(pan(12, 72, 96).round())), {"deinterlace": "on", "method": "huber"}
     whole, odd, even = (
         np.array([*vsr_cli.enlarge_video(frames, crop=crop, **options)]) for crop in ("off", "96x64+0+1", "96x64+0+2")
     )
@@ -159,7 +159,7 @@ def test_damage_that_starts_late_is_repaired_from_there_on_and_a_trial_is_like_t
     assert psnr(whole[32:], clean[32:]) > psnr(frames[32:], clean[32:]) + 5
 
 
-def test_the_fields_and_then_the_frames_of_a_tape_are_each_searched_for_motion_once(monkeypatch):
+def test_each_pair_of_a_tapes_pictures_is_searched_for_motion_once(monkeypatch):
     heights, search = [], motion.match_pyramids
 
     def counted(first, second, *options):
@@ -170,4 +170,5 @@ def test_the_fields_and_then_the_frames_of_a_tape_are_each_searched_for_motion_o
     monkeypatch.setattr(motion, "match_pyramids", counted)
     frames = np.uint8(woven(pan(12, 160, 128).round()))
     assert len([*vsr_cli.enlarge_video(frames, deinterlace="on", repair="tape")]) == 12
-    assert (heights.count(80), heights.count(160)) == (11, 11)
+    # The fields, bwdif's frames and the fused frames. Lines twitter in bwdif's, so their flow cannot serve the method.
+    assert (heights.count(80), heights.count(160)) == (11, 2 * 11)

@@ -26,6 +26,7 @@ class Sample:
     flow: Array  # to the stream's previous crop
     targets: Clips  # the "truth" at 2x, and the "taught" picture and the "estimate" if the set has them
     clean: Array  # less the luma as it was given, in units
+    softness: float  # the σ that the network is told of
 
     def arrays(self) -> Clips:
         """Return all that a step needs of this frame."""
@@ -33,12 +34,7 @@ class Sample:
         assert features.boost is not None
         own = {"known": self.inputs[: PAST.start], "flow": self.flow, "clean": self.clean}
         prepared = {"base": features.base, "boost": features.boost, "given": frame.given, "gain": frame.gain}
-        return (
-            own
-            | prepared
-            | self.targets
-            | {name: np.asarray(getattr(features.hints, name)) for name in ("softness", "compression")}
-        )
+        return own | prepared | self.targets | {"softness": np.asarray(self.softness)}
 
 
 def guessed_hints(rng: Generator, labels: Array) -> tuple[tuple[float, float], float]:
@@ -91,7 +87,7 @@ class Stream(Track):
         """Gather the inputs and the targets for the frame that the stream is at."""
         targets: Clips = {name: self.here(name, 2) for name in ("truth", "taught", "estimate") if name in self.clip}
         clean = (self.here("clean") - frame.given) / UNIT
-        return Sample(frame, stacked(frame.features, others), flow, targets, clean)
+        return Sample(frame, stacked(frame.features, others), flow, targets, clean, sum(self.sigmas) / 2)
 
     def advance(self) -> Sample:
         """Return the sample for the current frame, and move on to the next."""

@@ -93,12 +93,6 @@ def _raggedness(result: Tensor, truth: Tensor, zoom: int) -> Tensor:
     return (weight * (own.abs() - true.abs()).relu()).mean((1, 2, 3))
 
 
-def _loss_to_lanczos(result: Tensor, plain: Tensor, truth: Tensor) -> Tensor:
-    """Return the number of dB by which each crop is further from the truth than its plain enlargement is."""
-    ratios = (_mean_square(result - truth) + 0.5) / (_mean_square(plain - truth) + 0.5)
-    return (10 * ratios.log10()).relu().flatten()
-
-
 def _ramp(values: Tensor, span: tuple[float, float] | None) -> Tensor | float:
     """Return how far each value has come from the span's first end to its second. Without a span, all count in full."""
     return ((values - span[0]) / (span[1] - span[0])).clamp(0, 1) if span else 1
@@ -148,12 +142,6 @@ class Taught:
         What it costs to be lighter or darker than all of the truth nearby.
     ragged
         What it costs to have more slope along a straight line than the truth has. It keeps lines from waving.
-    bound
-        What each dB costs by which a crop is further from the truth than Lanczos is. The other terms count grey levels,
-        and so hardly notice a clean source that is overdone.
-    clean
-        The source's measured compression from which that costs nothing, and up to which it costs in full. Only a
-        recurrent network is told of it.
     adversarial
         The weight of a critic's verdict on the fine detail.
     features
@@ -173,8 +161,6 @@ class Taught:
     clutter: float = 0
     overshoot: float = 0
     ragged: float = 0
-    bound: float = 0
-    clean: tuple[float, float] | None = None
     adversarial: float = 0
     features: float = 0
     feature_network: str = RESNET
@@ -227,11 +213,10 @@ class Taught:
         share = self._share(plain, *(batch[name][:, :1] for name in ("estimate", "truth_2x", "taught_2x")))
         truth, taught = batch["truth_2x"][:, 1:], batch["taught_2x"][:, 1:]
         total = _CHROMA * _distance(at_2x[:, 1:], truth + share * _detail(taught - truth, 2 * _CHROMA_DETAIL))
-        for weight, zoom, result, enlarged in (_AT_2X, 2, at_2x[:, :1], plain), (1, 4, at_4x, upscale_2x(plain)):
+        for weight, zoom, result in (_AT_2X, 2, at_2x[:, :1]), (1, 4, at_4x):
             truth, taught = batch[f"truth_{zoom}x"][:, :1], batch[f"taught_{zoom}x"][:, :1]
             compared = result, truth + share * _detail(taught - truth, zoom * _LUMA_DETAIL), truth
-            terms = self._of_edges(*compared, zoom) + self._of_texture(*compared, zoom, step)
-            total = total + weight * (terms + self.bound * _loss_to_lanczos(result, enlarged, truth).mean())
+            total = total + weight * (self._of_edges(*compared, zoom) + self._of_texture(*compared, zoom, step))
         return total
 
     def __call__(self, made: Batch, step: Step) -> Tensor:
@@ -241,9 +226,8 @@ class Taught:
         )
         plain = upscale_2x(given)
         target = truth + self._share(plain, estimate, truth, taught) * _detail(taught - truth, 2 * _LUMA_DETAIL)
-        soft, clean = _ramp(made["softness"], self.sharp), _ramp(made["compression"], self.clean)
+        soft = _ramp(made["softness"], self.sharp)
         total = self._of_edges(luma, target, truth, 2, soft) + _AT_1X * root(errors(made)[1])
-        total = total + self.bound * (clean * _loss_to_lanczos(luma, plain, truth)).mean()
         # The features cost as much as the network does, so only the last frame gets them.
         last = slice(-len(luma) // UNROLLED, None)
         return total + self._of_texture(luma[last], target[last], truth[last], 2, step)

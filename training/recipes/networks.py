@@ -25,9 +25,10 @@ FUSED_FILM_LOSS = replace(FILM_LOSS, overshoot=2)
 FILM_LOOK = replace(
     FUSED_FILM_LOSS,
     teacher=0.65,
-    steepness=(60, 2),
+    steepness=(80, 2),
     edge=(7, 15),
     clutter=26,
+    ragged=50,
     features=700,
     spent=(0.08, 0.4),
     sharp=(0.19, 0.45),
@@ -66,7 +67,13 @@ SHIPPED = {
     "picture-psnr": Recipe(PICTURE, "pictures", Pictures(), steps=40_000, rate=0.006),
     # For live footage.
     "medium-film": Recipe(
-        MEDIUM, "film-estimates", _fusing(FILM_LOOK, favoured=0.5), 11_000, 0.003, parent="medium-film-first", seed=1
+        MEDIUM,
+        "film-estimates",
+        _fusing(FILM_LOOK, favoured=0.5, soft_original_up_to=2),
+        11_000,
+        0.003,
+        parent="medium-film-first",
+        seed=1,
     ),
     "chroma-film": Recipe(WIDE_CHROMA, "film-guides", Chroma(clean=0.12, saturated=0.25), steps=42_000, rate=0.007),
     "chroma-small": Recipe(SMALL_CHROMA, "film-guides", Chroma(clean=0.2), steps=4000, rate=0.012),

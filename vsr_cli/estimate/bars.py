@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
 from vsr_cli.estimate.torn_lines import TornLines
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 _GREY, _BRIGHT = 7, 40  # levels above black: for a line's mean, past noise and ringing; for single pixels
 _BRIGHT_SHARE = 0.02  # of a line, that makes it picture: subtitles and stars, but no specks of dirt

@@ -6,7 +6,7 @@ from fractions import Fraction
 from vsr_cli.arrays import Shape
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.pixel_format import PixelFormat
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 
 @dataclass(frozen=True, kw_only=True)

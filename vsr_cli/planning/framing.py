@@ -4,8 +4,9 @@ from fractions import Fraction
 
 from vsr_cli.errors import CropOutside
 from vsr_cli.media.frame_format import FrameFormat
+from vsr_cli.rectangle import Crop
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.values import Crop, parse_aspect, parse_crop
+from vsr_cli.settings.values import parse_aspect, parse_crop
 
 
 def choose_crop(setting: str, bars: Crop | None, format: FrameFormat) -> tuple[Crop | None, list[str]]:

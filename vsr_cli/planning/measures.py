@@ -13,7 +13,7 @@ from vsr_cli.estimate.softness import Softness
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.parallel import ordered_map
 from vsr_cli.planning.method_config import MethodConfig
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 from vsr_cli.sources.base import Source
 
 _PATCHES = 100  # of each region of a picture

@@ -113,11 +113,6 @@ class MethodConfig:
         return find_method(self.name).learned
 
     @property
-    def needs_fine_flow(self) -> bool:
-        """Return whether the method searches finely for the motion between the frames that it is given."""
-        return self.measures and not getattr(self.parameters, "quick", False)
-
-    @property
     def finds_halos(self) -> bool:
         """Return whether the method is to measure and remove the halos of sharpening."""
         return bool(getattr(self.parameters, "halos", False))

@@ -130,7 +130,6 @@ def make_plan(
         crop=crop,
         keeps_alpha=source.scan.transparent,
         has_one_rate=limits.has_one_rate,
-        needs_fine_flow=config.needs_fine_flow,
         first_number=source.first_number,
     )
     if findings is None:

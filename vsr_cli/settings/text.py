@@ -7,7 +7,7 @@ import chardet
 from vsr_cli.errors import UsageError, reason
 
 MAX_TEXT_BYTES = 1 << 20
-# Keys and values are ASCII in every code page, so taking one for Windows's could only garble a comment or a file's name.
+# Keys and values are ASCII in every code page, so a wrong one could only garble a comment or a file's name.
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _AS_TYPED = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x201C: '"', 0x201D: '"'}  # what word processors leave
 

@@ -4,9 +4,9 @@ import math
 import re
 from contextlib import suppress
 from fractions import Fraction
-from typing import NamedTuple
 
 from vsr_cli.errors import UsageError
+from vsr_cli.rectangle import Crop
 
 LARGEST_KERNEL = 255
 HIGHEST_RATE, _LARGEST_FACTOR = 1000, 100
@@ -36,16 +36,6 @@ def parse_size(text: str) -> tuple[int, int]:
     if not found or found[1] == found[2] == "-1":
         raise UsageError(f"size {text!r}: expected WIDTHxHEIGHT, such as 1920x1080 or -1x1080")
     return int(found[1]), int(found[2])
-
-
-class Crop(NamedTuple):
-    width: int
-    height: int
-    left: int
-    top: int
-
-    def __str__(self) -> str:
-        return f"{self.width}x{self.height}+{self.left}+{self.top}"
 
 
 def parse_crop(text: str) -> Crop:

@@ -65,8 +65,7 @@ def open_arrays(
     def as_frame(array: Array) -> RawFrame:
         return PictureFrame(replace(first, pixels=_pixels(array, first.pixels)))
 
-    order = "tff" if settings.deinterlace == "on" else None  # the frames are known to be interlaced, as if flagged
-    format = replace(format_of_picture("the frames", first), rate=rate, time_base=1 / rate, field_order=order)
+    format = replace(format_of_picture("the frames", first), rate=rate, time_base=1 / rate)
     if is_list:
         return FrameList(format, settings, len(known), lambda number: as_frame(known[number])), first, np.ndim(known[0])
     timed = ((as_frame(array), number, number + 1) for number, array in enumerate(chain(known, rest)))

@@ -12,8 +12,8 @@ from vsr_cli.estimate.fields import ORDERS
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.pipeline.chain import Chain, Schedule
 from vsr_cli.pipeline.frame import Frame, FrameTime, Planes
+from vsr_cli.rectangle import Crop
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.values import Crop
 from vsr_cli.sources.cadence import Cadence
 from vsr_cli.sources.sampler import FrameSampler
 from vsr_cli.sources.scan import Scan

@@ -15,8 +15,8 @@ from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.media.images.picture import Picture
 from vsr_cli.operators.tiles import Region
 from vsr_cli.pipeline.frame import Frame, Planes
+from vsr_cli.rectangle import Crop
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.values import Crop
 from vsr_cli.sources.base import Source
 from vsr_cli.sources.raw import PictureFrame
 from vsr_cli.sources.scan import Scan

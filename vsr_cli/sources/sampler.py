@@ -18,8 +18,8 @@ from vsr_cli.media.colour import FULL
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.pipeline.changes import changes_in
 from vsr_cli.pipeline.frame import Frame, Planes
+from vsr_cli.rectangle import Crop
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.values import Crop
 from vsr_cli.sources.cadence import FieldAnalysis, analyse
 from vsr_cli.sources.raw import RawFrame
 
@@ -52,11 +52,16 @@ class FrameSampler:
     def _bars(self) -> Bars:
         return Bars(0 if self.format.pix_fmt.family != "yuv" or self.format.colour.range == FULL else 16)
 
+    @property
+    def _flag(self) -> str | None:
+        """Return the field order to assume, if the frames or the user say that there are fields."""
+        return self.format.field_order or ("tff" if self.flagged or self.settings.deinterlace == "on" else None)
+
     def see_all(self, frames: Iterable[RawFrame]) -> Self:
         """Look at every frame that the source can reach."""
         seen = map(self._see, frames)
         # Repeats are looked for among the cropped, progressive pictures. Most sources' frames are those already.
-        if self.settings.retimes and self.settings.crop == "off" and not (self.format.crop or self.format.field_order):
+        if self.settings.retimes and self.settings.crop == "off" and not (self.format.crop or self._flag):
             self.changes = changes_in(Frame(frame.planes(self.format.shape)[:1]) for frame in seen)
         deque(seen, 0)
         return self
@@ -67,7 +72,7 @@ class FrameSampler:
         self.shapes[shape_of(luma)] += 1
         self.transparent = self.transparent or frame.is_transparent()
         if self.settings.deinterlace != "off" or index < _FOR_SCAN_TYPE:
-            self.matches.see(luma, self.flagged or bool(self.format.field_order))
+            self.matches.see(luma, bool(self._flag))
         if self.find_bars:
             self._bars.see(luma)
         if not (blank := is_blank(luma)) or not index:
@@ -119,8 +124,7 @@ class FrameSampler:
 
     @cached_property
     def fields(self) -> FieldAnalysis:
-        flag = self.format.field_order or ("tff" if self.flagged else None)
-        found = analyse(self.matches, flag, self.format.progressive)
+        found = analyse(self.matches, self._flag, self.format.progressive)
         return replace(found, codes=found.codes.ljust(self.shapes.total(), "p"))
 
     def noise_runs(self) -> list[list[Planes]]:

@@ -8,7 +8,7 @@ from vsr_cli.arrays import Shape
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.media.input.clock import Splice
 from vsr_cli.media.input.decode import SeekPoint
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 from vsr_cli.sources.cadence import with_soft_pulldown
 from vsr_cli.sources.sampler import FrameSampler
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from vsr_cli.arrays import Shape, floats
 from vsr_cli.pipeline.frame import Frame, Measurement
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 from vsr_cli.stages.setup import JobStage
 
 

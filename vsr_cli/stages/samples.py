@@ -10,7 +10,7 @@ from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.observer import Observer
 from vsr_cli.pipeline.frame import Frame
 from vsr_cli.pipeline.windows import scenes
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 from vsr_cli.sources.base import Source
 
 RUN = 16  # frames in each run

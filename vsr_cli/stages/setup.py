@@ -12,8 +12,8 @@ from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.methods.base import Degradation, Method
 from vsr_cli.pipeline.chain import Chain
 from vsr_cli.pipeline.stage import Stage
+from vsr_cli.rectangle import Crop
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.values import Crop
 from vsr_cli.sources.base import Source
 from vsr_cli.sources.cadence import Cadence
 from vsr_cli.stages.samples import Samples
@@ -39,7 +39,6 @@ class Setup:
     keeps_alpha: bool = False
     has_one_rate: bool = False
     """Whether the output's format can hold nothing but one even rate."""
-    needs_fine_flow: bool = False
     """Whether the method will ask for the flow between neighbours at its finest."""
     first_number: int = 0
     """How many frames of the input come before the source's first."""

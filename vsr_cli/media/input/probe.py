@@ -22,7 +22,7 @@ from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, 
 from vsr_cli.media.input.recording_date import recording_date
 from vsr_cli.media.pixel_format import working_format
 from vsr_cli.media.pyav import open_input, rational, without_profile
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
 MPEG = "mpeg", "mpegts"

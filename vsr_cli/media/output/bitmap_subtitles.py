@@ -10,7 +10,7 @@ from pathlib import Path
 from vsr_cli.arrays import Shape
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.pyav import open_input
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 MOVABLE = "dvd_subtitle", "hdmv_pgs_subtitle"
 BITMAPS = *MOVABLE, "dvb_subtitle", "xsub"

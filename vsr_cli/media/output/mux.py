@@ -12,7 +12,7 @@ from vsr_cli.media.input.probe import OtherStream, VideoInfo
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 ATTACH = "attach"  # in place of a codec: Matroska holds a cover as an attached file
 Last = tuple[int, int, int]  # the last frame's start, end and number

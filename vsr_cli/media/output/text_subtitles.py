@@ -8,7 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from vsr_cli.arrays import Shape
-from vsr_cli.settings.values import Crop
+from vsr_cli.rectangle import Crop
 
 _NUMBER = rb"-?\d+(?:\.\d+)?"
 _PLACES = re.compile(rb"(\\(pos|org|move|i?clip)\s*\()([^)]*)")

@@ -13,7 +13,7 @@ from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.pipeline.windows import flow_between
 
 
-def neighbours(fields: Sequence[Frame], index: int, quick: bool = True) -> list[tuple[Planes, Array]]:
+def neighbours(fields: Sequence[Frame], index: int) -> list[tuple[Planes, Array]]:
     """Return each neighbour of a field, with the flow to it at half size. A field here is one of bwdif's frames.
 
     Past either end, the field as far away on the other side stands in, since it has the same parity.
@@ -21,14 +21,18 @@ def neighbours(fields: Sequence[Frame], index: int, quick: bool = True) -> list[
     found, half = [], subpixel.cell_shape(shape_of(fields[index].planes[0]))
     for offset in OFFSETS:
         other = next((i for i in (index + offset, index - offset) if 0 <= i < len(fields)), index)
-        flow = np.zeros((*half, 2), np.float32) if other == index else flow_between(fields, index, other, quick, half)
+        flow = (
+            flow_between(fields, index, other, quick=True, shape=half)
+            if other != index
+            else floats(np.zeros((*half, 2)))
+        )
         found.append((fields[other].planes, flow))
     return found
 
 
-def fuse_fields(fields: Sequence[Frame], index: int, networks: Sequence[Network], quick: bool) -> Planes:
+def fuse_fields(fields: Sequence[Frame], index: int, networks: Sequence[Network]) -> Planes:
     """Return the planes of one field, each corrected by its network. Any further plane stays as bwdif made it."""
-    near, planes, bottom = neighbours(fields, index, quick), list(fields[index].planes), bool(fields[index].parity)
+    near, planes, bottom = neighbours(fields, index), list(fields[index].planes), bool(fields[index].parity)
     for plane, network in enumerate(networks):
         (height, width), frame = planes[plane].shape, subpixel.even(planes[plane])
         flows = [resize_flow(flow, (frame.shape[0] // 2, frame.shape[1] // 2)) for _, flow in near]

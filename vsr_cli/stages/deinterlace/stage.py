@@ -64,9 +64,7 @@ def _split(frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colo
             yield _Split(frame, [Frame(to_planes(next(fields), pix_fmt, colour), parity=parity) for parity in parities])
 
 
-def _make(
-    window: list[_Split], position: int, picture: Making, time: FrameTime, networks: list[Network], quick: bool
-) -> Frame:
+def _make(window: list[_Split], position: int, picture: Making, time: FrameTime, networks: list[Network]) -> Frame:
     """Make one picture of the frame at that position."""
     frame, fields = window[position]
     order = frame.time.field_order
@@ -76,7 +74,7 @@ def _make(
     if picture is Making.WOVEN:
         return Frame(_woven(frame.planes, alike[0].frame.planes, order), time=time, damage=frame.damage)
     field, near = fields[picture is Making.SECOND], [field for split in alike for field in split.fields]
-    planes = fuse_fields(near, near.index(field), networks, quick) if networks else field.planes
+    planes = fuse_fields(near, near.index(field), networks) if networks else field.planes
     return field.with_planes(planes, Measurement.FLOW, time=time, damage=frame.damage)
 
 
@@ -87,10 +85,8 @@ def _network_names(cadence: Cadence, pix_fmt: PixelFormat) -> list[str]:
     return [cadence.deinterlacer, "fields-small", "fields-small"][: pix_fmt.channels]
 
 
-def progressive(
-    frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colour: Colour, quick: bool = True
-) -> Iterator[Frame]:
-    """Yield the pictures that the wanted frames become. With `quick`, motion is searched roughly."""
+def progressive(frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat, colour: Colour) -> Iterator[Frame]:
+    """Yield the pictures that the wanted frames become."""
     networks = [network(name, int8=True) for name in _network_names(cadence, pix_fmt)]
 
     def tasks() -> Iterator[tuple[list[_Split], int, Making, FrameTime]]:
@@ -99,7 +95,7 @@ def progressive(
                 for (picture, _), time in zip(CODES[frame.time.cadence], picture_times(frame.time), strict=True):
                     yield window, position, picture, time
 
-    return ordered_map(lambda task: _make(*task, networks, quick), tasks())
+    return ordered_map(lambda task: _make(*task, networks), tasks())
 
 
 class Deinterlace(JobStage):
@@ -150,5 +146,4 @@ class Deinterlace(JobStage):
         setup = self.setup
         if not setup.cadence.reach:  # soft telecine changes only the times
             return (f.with_planes(f.planes, ~Measurement.NONE, time=picture_times(f.time)[0]) for f in frames)
-        # A fine flow gains nothing here, but if the method is going to want one, a single search serves both.
-        return progressive(frames, setup.cadence, setup.format.pix_fmt, setup.format.colour, not setup.needs_fine_flow)
+        return progressive(frames, setup.cadence, setup.format.pix_fmt, setup.format.colour)
