@@ -164,7 +164,7 @@ _HEADINGS: dict[str, dict[str, Decorator]] = {
             "Set the quality of JPEG, WebP and AVIF.  [default: 95, and lossless for WebP]",
             type=click.IntRange(1, 100),
         ),
-        "strip_metadata": flag("--strip-metadata", "Write pictures without EXIF, XMP, resolution or colour profile."),
+        "strip_metadata": flag("--strip-metadata", "Leave out tags, dates, places, covers and data tracks."),
         "pixel_format": valued(
             "--pixel-format",
             "NAME",
@@ -257,7 +257,7 @@ PART = "start", "duration", "join"
 READING = *_HEADINGS["Interlaced video"], "fps", "title", "angle", "video_track", "salvage"
 FRAMING = (*_HEADINGS["Framing"],)
 _ENCODING = "codec", "audio_codec", "crf", "pixel_format", "encoder_options", "ffmpeg", "scheduler"
-VIDEO = *PART, *READING, *FRAMING, *_HEADINGS["Old footage"], *_ENCODING
+VIDEO = *PART, *READING, *FRAMING, *_HEADINGS["Old footage"], *_ENCODING, "strip_metadata"
 PICTURES = "quality", "strip_metadata", "save_map"
 FILES = "format", "overwrite", "dry_run", *(name for name in _HEADINGS["Batches and scripts"] if name != "scheduler")
 

@@ -16,8 +16,6 @@ from vsr_cli.sources.cadence import KINDS
 from vsr_cli.sources.scan import Scan
 from vsr_cli.stages.setup import Notes
 
-_CAPTURES = {(width, height) for width in (704, 720) for height in (480, 486, 576)}  # whose pixels are never square
-
 
 @contextmanager
 def timed(outcome: Outcome, stage: str) -> Iterator[None]:
@@ -97,12 +95,11 @@ def record(job: VideoJob, source: Source, outcome: Outcome, observer: Observer) 
     observer.detail(f"{outcome.input}: {width}x{height} {scan.scan_type}, noise {sigmas}; {action}")
     record_method(plan, outcome, observer)
     outcome.weights += [name for name in plan.chain.weights if name not in outcome.weights]
-    if (width, height) in _CAPTURES and not job.info.aspect:
-        _advise(f"is {width}x{height} and does not state its shape; try --aspect 4:3, or 16:9", outcome, observer)
     tell(plan.notes(), outcome, observer)
     warn(location.disc.warnings if location.disc else (), outcome, observer)
-    if scan.scan_type != "progressive" and setup.cadence.kinds == {"p"} and setup.settings.deinterlace == "auto":
-        warn(["looks interlaced but is marked progressive, so it is left so; try --deinterlace on"], outcome, observer)
+    if location.disc and (left := ", ".join(map(str, location.disc.other_programmes))):
+        taken = f"only title {location.title} is taken, and not {left}"
+        warn([f"{taken}; --title chooses another, and a folder as the output gets them all"], outcome, observer)
 
 
 def salvaged(frames: int) -> str:
@@ -117,7 +114,7 @@ def scan_warnings(job: VideoJob, scan: Scan, results: int) -> Iterator[str]:
         lost = f"starts or ends in the middle of a group of pictures, so {scan.undecoded} frames cannot be decoded"
         yield f"{lost}; if it is one part of a recording, give all the parts and --join"
     if scan.resized:
-        yield f"changes size on the way; every frame is first brought to {scan.shape[1]}x{scan.shape[0]}"
+        yield f"changes size on the way; every frame is first fitted into {scan.shape[1]}x{scan.shape[0]}"
     period, kinds = 1 / (job.info.rate * job.info.time_base), job.plan.setup.cadence.kinds
     uneven = "s" not in kinds and any(abs(b - a - period) > period / 4 + 1 for a, b in pairwise(scan.times[:-1]))
     frames = (scan.times[-1] - scan.times[0]) * job.info.time_base * job.timing.rate

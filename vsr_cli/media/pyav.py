@@ -11,6 +11,11 @@ from av.container import InputContainer
 
 # 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 escapes them, and has dropped the argument.
 _TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+_MUXER_OPTIONS = {
+    "nut": {"write_index": "0"},  # it may be a stream
+    "mpegts": {"mpegts_copyts": "1"},
+    **{name: {"movie_timescale": "90000"} for name in ("mov", "mp4")},  # the unit of its edit lists
+}
 
 
 def open_input(target: Any, form: str | None = None, options: dict[str, str] | None = None) -> InputContainer:
@@ -19,8 +24,8 @@ def open_input(target: Any, form: str | None = None, options: dict[str, str] | N
 
 
 def open_muxer(target: Any, muxer: str) -> av.container.OutputContainer:
-    """Open NUT or Matroska for writing. NUT gets no index, since it may be a stream."""
-    options = {"write_index": "0"} if muxer == "nut" else {}
+    """Open a file or a stream for writing, such that packets keep the very times that they are given."""
+    options = _MUXER_OPTIONS.get(muxer, {})
     container: av.container.OutputContainer = av.open(
         target, "w", muxer, container_options=options, buffer_size=1 << 20, **_TAGS
     )
@@ -42,6 +47,19 @@ def packets_of(container: InputContainer, salvage: bool = False) -> Iterator["av
 def is_sound(packet: "av.Packet[Any]") -> bool:
     """Say whether a packet belongs to an audio stream."""
     return packet.stream is not None and packet.stream.type == "audio"
+
+
+def unit_of(packet: "av.Packet[Any]") -> float:
+    """Return the seconds in one step of a packet's timestamps."""
+    unit = packet.time_base
+    return unit.numerator / unit.denominator if unit else 1
+
+
+def codec_of(stream: Any) -> str:
+    """Return FFmpeg's name for a stream's codec, even if PyAV has no decoder for it."""
+    if stream.codec_context:
+        return str(stream.codec_context.codec.canonical_name)
+    return getattr(stream, "name", None) or "unknown"
 
 
 def without_profile(frame: av.VideoFrame) -> av.VideoFrame:

@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from vsr_cli.media import ffmpeg, sequences
-from vsr_cli.media.output import bitmap_subtitles, chapters, nut, patches, stand_ins
+from vsr_cli.media.output import chapters, nut, patches, stand_ins
 from vsr_cli.media.output.captions import as_scc, by_frame
 from vsr_cli.media.output.losses import caption_route
 from vsr_cli.media.output.mux import Output, output_command
+from vsr_cli.media.output.preflight import preflight
 from vsr_cli.sinks.local import encoder_threads
 from vsr_cli.sinks.segment import Segment
 from vsr_cli.sinks.video import VideoJob
@@ -50,12 +51,6 @@ class Target:
         source, container = self._job.info, self._job.encoding.container
         if source.profile and container.holds_profile:
             patches.add_profile(self._partial, source.profile)
-        if (
-            self._job.plan.setup.crop
-            and container.muxer == "matroska"
-            and any(stream.kind == "subtitle" for stream in source.others)
-        ):
-            bitmap_subtitles.follow_crop(self._partial, self._job.plan.setup.crop, source.shape)
         if not self._numbered:
             publish(self._partial, self._output, overwrite)
             return
@@ -70,16 +65,16 @@ class Target:
             publish(self._pieces.path(number), names.path(number), overwrite)
 
 
-def on_one_clock(output: Output, scan: Scan, folder: Path) -> Output:
-    """Write any streams and chapters that ffmpeg cannot take from the source, and return the output that uses them."""
-    source, origin = output.source, output.timing.origin
-    output = replace(output, mappings=stand_ins.write(output, partial_in(folder), scan.splices))
-    first_frame = (scan.keys[0].key_pts or 0) * source.time_base - origin
-    text = chapters.as_metadata(output, first_frame, scan.times[-1] * source.time_base - origin)
-    if not text or not output.encoding.container.holds_chapters:
-        return output
-    (path := partial_in(folder)).write_bytes(text)
-    return replace(output, chapters=path)
+def with_other_streams(output: Output, scan: Scan, folder: Path) -> Output:
+    """Write a file's other streams and chapters to a folder on the output's clock, and try the output with them."""
+    source, placements = output.source, scan.placements
+    files = stand_ins.write(output, partial_in(folder), placements, scan.begin)
+    span = float((scan.keys[0].key_pts or 0) * source.time_base), float(scan.times[-1] * source.time_base)
+    if output.encoding.container.holds_chapters and (text := chapters.as_metadata(output, placements, span)):
+        (path := partial_in(folder)).write_bytes(text)
+        output = replace(output, chapters=path)
+    has_splices = bool(scan.splices or source.parts or source.location.has_own_clock)
+    return preflight(output, partial_in(folder), files, has_splices)
 
 
 def join(
@@ -90,7 +85,6 @@ def join(
     `end` is when the last frame stops being shown.
     """
     captions = [(job.clock.time(time * job.info.time_base), data) for time, data in scan.captions]
-    output = on_one_clock(output, scan, workspace.folder)
     target, times, timing = Target(job, workspace), [time for segment in segments for time in segment.times], job.timing
     route = caption_route(output) if captions else None
     if route == "subtitles":

@@ -67,7 +67,7 @@ def write_stream(
         if isinstance(source, PipedVideo):
             reading.callback(source.reader.interrupt)  # first, or closing the results could wait for a stalled pipe
         writer = nut.FrameWriter(muxer, job.encoding, job.timing.time_base, job.timing.rate)
-        forward = remux.attach(muxer, list(output.mappings)) if remux else lambda _: None
+        forward = remux.attach(muxer, output.mappings) if remux else lambda _: None
 
         def store(values: list[Array], time: int) -> None:
             nonlocal stored

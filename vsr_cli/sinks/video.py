@@ -1,16 +1,17 @@
 """A plan together with how its results are encoded and timed."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 from vsr_cli.arrays import Array
-from vsr_cli.media.input.probe import MPEG, VideoInfo
+from vsr_cli.errors import SrError
+from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding, can_state_aspect, has_one_rate, plan_encoding
 from vsr_cli.media.output.encoders import Encoder
-from vsr_cli.media.output.mux import Output, StreamMapping, Timing
+from vsr_cli.media.output.mux import Output, Timing
 from vsr_cli.media.pixel_format import over_white, to_code_values
 from vsr_cli.parallel import prefetch
 from vsr_cli.pipeline.frame import Frame, FrameTime
@@ -40,30 +41,34 @@ class VideoJob:
     info: VideoInfo
     encoding: Encoding
     timing: Timing
+    strips: bool  # the metadata
 
     @classmethod
     def of(cls, plan: Plan, request: Request, container: Container, scan: Scan) -> "VideoJob":
         """Decide the encoding and the timing, and refuse a codec that cannot work."""
         setup, info, chain = plan.setup, plan.setup.format, plan.chain
         assert isinstance(info, VideoInfo)
+        if info.needs_dolby_vision:
+            cause = "is Dolby Vision profile 5, whose colours cannot be had without Dolby's own processing"
+            raise SrError(f"{info.name}: {cause}; convert it to HDR10 first, as ffmpeg's libplacebo filter can")
         pix_fmt, shapes = replace(info.pix_fmt, alpha=setup.keeps_alpha), (plan.degradation.grids[0].coarse, plan.shape)
         encoding = plan_encoding(info, pix_fmt, shapes, container, setup.settings)
         rate, zero = encoding.usable_rate(chain.rate), origin(info, request)
         time_base = 1 / rate if encoding.constant_rate else chain.time_base(info.time_base)
         end = request.duration and info.time_at(request.start) + request.duration - zero
-        # ffmpeg seeks in an MPEG file by its clock, which may restart further on.
-        retimed = bool(scan.splices or info.location.extents or (request.start and info.container in MPEG))
-        return cls(plan, info, encoding, Timing(time_base, rate, zero, bool(request.start), end, retimed))
+        return cls(
+            plan, info, encoding, Timing(time_base, rate, zero, bool(request.start), end), request.strip_metadata
+        )
 
     @property
     def clock(self) -> Clock:
         """Return the clock that gives each frame its time in the output."""
         return Clock(self.timing, self.encoding.container)
 
-    def output(self, mappings: Sequence[StreamMapping] = ()) -> Output:
-        """Describe the output, with those of the source's other streams."""
-        setup = self.plan.setup
-        return Output(self.info, self.encoding, self.timing, mappings, None, setup.crop, setup.settings.audio_codec)
+    def output(self) -> Output:
+        """Describe the output, as yet without the source's other streams."""
+        crop, audio_codec = self.plan.setup.crop, self.plan.setup.settings.audio_codec
+        return Output(self.info, self.encoding, self.timing, crop=crop, audio_codec=audio_codec, strips=self.strips)
 
     def code_values(self, results: Iterator[Frame]) -> Generator[tuple[FrameTime, list[Array]], None, None]:
         """Run the chain on a thread of its own, and yield each result's time with its planes as integers."""

@@ -9,30 +9,43 @@ from typing import Self
 
 from vsr_cli.media.input import parts
 from vsr_cli.media.input.decode import Reader, SeekPoint, checksum, frames_from
-from vsr_cli.media.input.location import locate
+from vsr_cli.media.input.location import Location, locate
 from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.observer import Observer
 from vsr_cli.pipeline.frame import Frame, FrameTime
 from vsr_cli.settings.request import Request
 from vsr_cli.sources.base import Source
 from vsr_cli.sources.file_scan import scan_file
+from vsr_cli.sources.fitting import Fit
 from vsr_cli.sources.raw import DecodedFrame
 from vsr_cli.sources.sampler import FrameSampler
 from vsr_cli.sources.scan import Scan
 from vsr_cli.sources.stamp import stamp_of
 
+_CAPTURES = {(height, width) for width in (704, 720) for height in (480, 486, 576)}  # whose pixels are never square
+_PICTURE_FORMATS = "image2", "gif", "apng"
 
-def open_video(name: str, request: Request, part_names: Sequence[str] = ()) -> Reader:
-    """Open the video that a request names, which may also be a pipe. With --join, `part_names` has all its parts."""
-    location = locate(name, request.fps, request.ffmpeg, request.title, request.angle)
-    location = replace(location, video_track=request.video_track)
-    return Reader(parts.joined(location, part_names) if len(part_names) > 1 else location, request.salvage)
+
+def locations(names: Sequence[str], request: Request) -> list[Location]:
+    """Find a video, which may also be a pipe; or with --join, each of its parts."""
+    found = [locate(name, request.fps, request.ffmpeg, request.title, request.angle) for name in names]
+    found = [replace(location, video_track=request.video_track) for location in found]
+    return parts.with_pieces_joined(found) if found[1:] else found
+
+
+def open_video(name: str, request: Request) -> Reader:
+    """Open the video of that name."""
+    return Reader(locations([name], request)[0], request.salvage)
 
 
 def as_scanned(info: VideoInfo, scan: Scan) -> VideoInfo:
     """Correct what the headers say by what reading the frames has shown, and by a disc's tables."""
     others = tuple(
-        replace(stream, channels=scan.changing_sound.get(stream.index), uneven_rate=stream.index in scan.uneven_sound)
+        replace(
+            stream,
+            channels=max(scan.changing_sound.get(stream.index, 0), stream.channels or 0) or None,
+            uneven_rate=stream.uneven_rate or stream.index in scan.uneven_sound,
+        )
         for stream in info.others
     )
     title, (height, width) = info.location.disc, scan.shape
@@ -40,6 +53,8 @@ def as_scanned(info: VideoInfo, scan: Scan) -> VideoInfo:
     # Camcorders write 4:3 into the tables of a wide recording, so only their claim of 16:9 beats the stream's.
     if title and title.aspect and (title.aspect > 1.5 or not aspect):
         aspect = title.aspect * height / width
+    if not aspect and scan.shape in _CAPTURES and info.container not in _PICTURE_FORMATS and not info.location.format:
+        aspect = Fraction(4 * height, 3 * width)
     return replace(info, shape=scan.shape, aspect=aspect, others=others, crop=None if scan.resized else info.crop)
 
 
@@ -59,14 +74,15 @@ class Excerpt:
     stamp: str
     """The input's stamp when it was scanned."""
     is_damaged: bool
+    fits: Sequence[Fit | None]
 
     def frames(self, matches: list[bool] | None = None) -> Iterator[Frame]:
         """Yield its frames. `matches` is told whether each is the one that the scan saw."""
         frames = frames_from(self.info, self.salvage, self.begin, self.seek_point, self.skip, len(self.times))
-        for frame, time, scanned in zip(frames, self.times, self.checksums, strict=False):
+        for frame, time, scanned, fit in zip(frames, self.times, self.checksums, self.fits, strict=False):
             if matches is not None:
                 matches.append(checksum(frame) == scanned)
-            yield Frame(DecodedFrame(frame, self.info).planes(self.info.shape), time=time)
+            yield Frame(DecodedFrame(frame, self.info, fit).planes(self.info.shape), time=time)
 
     def was_unchanged(self, matches: list[bool]) -> bool:
         """Return whether the frames that were just read are those of the input that was scanned."""
@@ -100,8 +116,8 @@ class VideoFile(Source):
         scan, part = self.scan, slice(numbers.start, numbers.stop)
         skip = scan.first + numbers.start
         seek_point = scan.keys[bisect_right(scan.keys, skip, key=attrgetter("key_index")) - 1]
-        frames = self.times[part], scan.checksums[part]
-        return Excerpt(self.format, self._salvage, scan.begin, seek_point, skip, *frames, self.stamp, scan.damaged > 0)
+        frames = self.times[part], scan.checksums[part], self.stamp, scan.damaged > 0, [*map(scan.fit_of, numbers)]
+        return Excerpt(self.format, self._salvage, scan.begin, seek_point, skip, *frames)
 
     def frames(self, numbers: range) -> Iterator[Frame]:
         return self.excerpt(numbers).frames()

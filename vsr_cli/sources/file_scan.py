@@ -11,10 +11,11 @@ from vsr_cli.errors import SrError, UsageError
 from vsr_cli.media.input import side_data
 from vsr_cli.media.input.clock import may_restart
 from vsr_cli.media.input.decode import CodecError, Reader, SeekPoint, checksum
+from vsr_cli.media.input.parts import counterparts
 from vsr_cli.media.input.probe import VideoInfo
-from vsr_cli.media.pyav import rational
 from vsr_cli.observer import Observer
 from vsr_cli.settings.request import Request
+from vsr_cli.sources.fitting import Fit
 from vsr_cli.sources.raw import DecodedFrame, RawFrame
 from vsr_cli.sources.sampler import FrameSampler
 from vsr_cli.sources.scan import Scan, summary
@@ -32,7 +33,7 @@ def origin(info: VideoInfo, request: Request) -> Fraction:
 
 def _entry(info: VideoInfo, request: Request) -> int | None:
     """Return where to seek to save reading up to --start, or None if seeking does not work in this file."""
-    if not request.start or request.start < 5 or info.untimed or info.location.disc or may_restart(info):
+    if not request.start or request.start < 5 or info.untimed or info.location.disc or info.parts or may_restart(info):
         return None
     wanted = origin(info, request) / info.time_base
     for lead in (0, 20):
@@ -59,27 +60,30 @@ def scan_file(info: VideoInfo, request: Request, observer: Observer) -> tuple[Sc
     captions: list[tuple[int, bytes]] = []
     aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []
+    fits: list[tuple[int, Fit]] = []
     times, checksums, digest, first = list[int](), list[int](), hashlib.sha256(), 0
 
     def noted(timeline: Timeline) -> Iterator[RawFrame]:
         nonlocal first
         for index, timed in enumerate(timeline):
             frame, time = timed.frame, timed.start
-            seek_point = SeekPoint(frame.pts, checksum(frame), index, timed.position)
+            seek_point = SeekPoint(frame.pts, checksum(frame), index, timed.position, timed.part)
             if not keys or (frame.key_frame and index - keys[-1].key_index >= 12):
                 keys.append(seek_point)
             if not timed.wanted:
                 first += 1
                 continue
+            fits.extend([] if fits and fits[-1][1] == timed.fit else [(len(times), timed.fit)])
             times.append(time)
             checksums.append(seek_point.key_checksum)
             digest.update(f"{time},{seek_point.key_checksum};".encode())
-            aspects[frame.height, frame.width, rational(reader.decoder.sample_aspect_ratio)] += 1
+            aspects[frame.height, frame.width, timed.fit.aspect] += not timed.fit.turn
             captions.extend((time, data) for data in [side_data.captions(frame)] if data)
-            yield DecodedFrame(frame, info)
+            yield DecodedFrame(frame, info, timed.fit)
             observer.advance()
 
-    with Reader(info.location, request.salvage) as reader:
+    with Reader(info.row[0].location, request.salvage) as reader:
+        reader.sound.decodes = True
         timeline = Timeline(reader, info, request)
         if begin is not None:
             reader.seek(begin)
@@ -91,16 +95,25 @@ def scan_file(info: VideoInfo, request: Request, observer: Observer) -> tuple[Sc
     described = repr((info.pix_fmt, info.colour, info.aspect, info.time_base, info.hdr))
     digest.update(described.replace("PixelFormat", "Layout").replace("subsampling", "steps").encode())
     found = summary(sampler, [*times, timeline.end], info.may_repeat_fields)
-    found.begin, found.first, found.digest, found.damaged = begin, first, digest.hexdigest(), reader.damaged
-    found.captions, found.splices = captions, timeline.timestamps.splices
-    found.changing_sound, found.uneven_sound = reader.sound.changing, reader.sound.uneven
-    found.undecoded = reader.skipped + reader.cut_off if info.discontinuous and not request.start else 0
+    readers, placements = timeline.readers, timeline.placements
+    found.begin, found.first, found.digest, found.captions = begin, first, digest.hexdigest(), captions
+    found.damaged, found.splices = sum(each.damaged for each in readers), list(placements[0].splices)
+    found.later_parts = [(offset, list(splices)) for offset, splices in placements[1:]]
+    for part, each in zip(info.row, readers, strict=False):
+        ours = {theirs: own for own, theirs in counterparts(info, part).items()}
+        found.changing_sound |= {ours[index]: most for index, most in each.sound.changing.items() if index in ours}
+        found.uneven_sound += [ours[index] for index in each.sound.uneven if index in ours]
+        found.undecoded += each.skipped + each.cut_off if part.discontinuous and not request.start else 0
     # Where the clock restarts, a time can come twice, so only a position in the file names a frame.
-    if found.splices or info.untimed or (request.duration and may_restart(info)):
-        found.keys = keys[:1] + [key for key in keys[1:] if key.key_position is not None]
-    else:
-        found.keys = [dataclasses.replace(key, key_position=None) for key in keys]
+    by_position = [
+        bool(splices or part.untimed or part.location.has_own_clock or (request.duration and may_restart(part)))
+        for part, (_, splices) in zip(info.row, placements, strict=False)
+    ]
+    keys = [key if by_position[key.part] else dataclasses.replace(key, key_position=None) for key in keys]
+    found.keys = keys[:1] + [key for key in keys[1:] if key.key_position is not None or not by_position[key.part]]
     found.checksums, found.repeats = checksums, sum(before == after for before, after in pairwise(checksums))
-    if len({aspect for *_, aspect in aspects}) > 1:  # otherwise the container's own aspect stands
-        found.aspect = str(next(key[2] for key, _ in aspects.most_common() if key[:2] == found.shape) or 1)
+    if found.resized or fits[1:] or fits[0][1] != Fit(None, info.aspect):
+        found.fits = [(start, turn, (aspect and str(aspect)) or None) for start, (turn, aspect) in fits]
+        commonest = next((key[2] for key, _ in aspects.most_common() if key[:2] == found.shape), None)
+        found.aspect = str(commonest or 1) if commonest != info.aspect else None
     return found, sampler

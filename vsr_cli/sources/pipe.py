@@ -11,6 +11,7 @@ from vsr_cli.sources.file import as_scanned
 from vsr_cli.sources.memory import Stream, TimedFrame
 from vsr_cli.sources.raw import DecodedFrame
 from vsr_cli.sources.sampler import FrameSampler
+from vsr_cli.sources.scan import guess
 from vsr_cli.sources.timeline import Timeline
 
 
@@ -29,10 +30,11 @@ class PipedVideo(Stream):
         self.format = as_scanned(info, self.scan)
 
     def _timed(self, info: VideoInfo) -> Iterator[TimedFrame]:
+        stated = as_scanned(info, guess(info))
         for timed in self.timeline:
             if timed.wanted:
                 self.has_captions = self.has_captions or bool(side_data.captions(timed.frame))
-                yield DecodedFrame(timed.frame, info), timed.start, timed.end
+                yield DecodedFrame(timed.frame, stated, timed.fit), timed.start, timed.end
 
     @property
     def end(self) -> Fraction:

@@ -12,6 +12,7 @@ from vsr_cli.media.images.picture import Picture
 from vsr_cli.media.input.decode import Decoded
 from vsr_cli.media.pixel_format import code_values, to_planes
 from vsr_cli.pipeline.frame import Planes
+from vsr_cli.sources.fitting import Fit, between_bars, inner_shape, turned
 
 
 class RawFrame(Protocol):
@@ -37,6 +38,7 @@ class DecodedFrame:
 
     frame: Decoded
     format: FrameFormat
+    fit: Fit | None = None  # without one, it is stretched to fill the picture
 
     @property
     def is_flagged(self) -> bool:
@@ -51,11 +53,16 @@ class DecodedFrame:
 
     def luma_bytes(self) -> Array:
         pix_fmt = self.format.pix_fmt
-        luma = self._code_values()[int(pix_fmt.family == "rgb")]
+        luma = turned(self._code_values()[int(pix_fmt.family == "rgb")], self.fit and self.fit.turn)
         return luma if luma.itemsize == 1 else cv2.convertScaleAbs(luma, alpha=1 / pix_fmt.unit(self.format.colour))
 
     def planes(self, shape: Shape) -> Planes:
-        return to_planes(code_values(self.frame, self.format.pix_fmt, shape), self.format.pix_fmt, self.format.colour)
+        frame, fit, pix_fmt, colour = self.frame, self.fit, self.format.pix_fmt, self.format.colour
+        inner = inner_shape((frame.height, frame.width), fit, shape, self.format.aspect) if fit else shape
+        if not fit or (inner == shape and not fit.turn):
+            return to_planes(code_values(frame, pix_fmt, shape), pix_fmt, colour)
+        planes = [turned(plane, fit.turn) for plane in to_planes(self._code_values(), pix_fmt, colour)]
+        return between_bars(planes, inner, shape, self.format, self.is_flagged)
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """What one pass through a source's frames has found. A job stores it, so that a resumed run need not look again."""
 
+from bisect import bisect_right
+from fractions import Fraction
 from itertools import pairwise
+from operator import itemgetter
 
 import msgspec
 
 from vsr_cli.arrays import Shape
 from vsr_cli.media.frame_format import FrameFormat
-from vsr_cli.media.input.clock import Splice
+from vsr_cli.media.input.clock import Placement, Splice
 from vsr_cli.media.input.decode import SeekPoint
 from vsr_cli.rectangle import Crop
 from vsr_cli.sources.cadence import with_soft_pulldown
+from vsr_cli.sources.fitting import Fit, Turn
 from vsr_cli.sources.sampler import FrameSampler
 
 
@@ -34,13 +38,27 @@ class Scan(msgspec.Struct, kw_only=True):
     cadence: str = ""  # what --deinterlace auto does with each frame
     bars: Crop | None = None  # what --crop auto keeps
     aspect: str | None = None  # of a pixel: the commonest, if it changes
-    splices: list[Splice] = []  # where the clock jumps
+    fits: list[tuple[int, Turn | None, str | None]] = []  # from which frame on each holds, if frames differ in shape
+    splices: list[Splice] = []  # where the clock of the first part jumps
+    later_parts: list[tuple[float, list[Splice]]] = []
     undecoded: int = 0  # frames lost where a broadcast starts or ends in the middle of a group of pictures
     captions: list[tuple[int, bytes]] = []  # A/53 data, with its frame's time
     changing_sound: dict[int, int] = {}
     uneven_sound: list[int] = []
     swaps: list[int] = []  # the frames at which the field order changes
     repeats: int = 0  # frames that are exactly the same as the one before
+
+    @property
+    def placements(self) -> list[Placement]:
+        """Return where each part lies on the one clock."""
+        return [Placement(0, self.splices), *(Placement(*part) for part in self.later_parts)]
+
+    def fit_of(self, number: int) -> Fit | None:
+        """Return how that frame is stored, or None if all are alike."""
+        if not self.fits:
+            return None
+        _, turn, aspect = self.fits[bisect_right(self.fits, number, key=itemgetter(0)) - 1]
+        return Fit(turn, Fraction(aspect) if aspect else None)
 
     @property
     def frames(self) -> int:

@@ -29,9 +29,9 @@ def stamp_of(source: VideoInfo) -> str:
         found = [file.stat() for file in files]
         stamps = [(file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns) for file in found]
         # A disc's tables decide which bytes of its files are played.
-        return short_hash(
-            stamps, *([[extent[1:] for extent in source.location.extents]] if source.location.extents else [])
-        )
+        extents = [[extent[1:] for extent in source.location.extents]] if source.location.extents else []
+        # A scan from a release that timed cells and parts otherwise must be made again.
+        return short_hash(stamps, *extents, *(["retimed"] if source.parts or source.location.has_own_clock else []))
     if source.container in ("hls", "concat", "dash", "imf"):
         return ""
     with open(source.location.path, "rb") as file:

@@ -22,7 +22,7 @@ from vsr_cli.planning.blur_scenes import BlurEstimate, estimate_blurs, plan_at, 
 from vsr_cli.planning.method_config import MethodConfig
 from vsr_cli.planning.plan import Plan, make_plan
 from vsr_cli.settings.request import PIPE, Request
-from vsr_cli.sinks.join import Target, on_one_clock
+from vsr_cli.sinks.join import Target, with_other_streams
 from vsr_cli.sinks.stream import write_stream
 from vsr_cli.sinks.video import VideoJob, limits_of_video
 from vsr_cli.sinks.workspace import Workspace, rehearsal
@@ -70,11 +70,14 @@ def run_piped(
         return
 
     with ExitStack() as stack:
-        remux = None
-        if piped and reader.keep_others:
-            remux = PipeRemux(reader, job.timing, info.time_at(request.start), piped.timeline.timestamps.splices)
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sr-")))
-        output = job.output(preflight(job.output(), scratch / "trial", remux))
+        scratch, remux = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sr-"))), None
+        if piped:
+            remux = (
+                PipeRemux(reader, job.output(), piped.timeline.placements[0].splices) if reader.keep_others else None
+            )
+            output = preflight(job.output(), scratch / "trial", {}, False, remux)
+        else:
+            output = with_other_streams(job.output(), source.scan, scratch)
         left = sidecars.plan(outcome.input, outcome.output, request, None)[1]
         has_captions = piped.has_captions if piped else bool(source.scan.captions)
         known = Circumstances(has_captions, bool(piped), outcome.output == PIPE)
@@ -84,7 +87,6 @@ def run_piped(
                 stack.enter_context(rehearsal(Path(outcome.output)))
             return
         target = None if outcome.output == PIPE else Target(job, stack.enter_context(Workspace(Path(outcome.output))))
-        output = output if piped else on_one_clock(output, source.scan, scratch)
         observer.stage(outcome.output if target else info.name)
         with findings.timed(outcome, "render"):
             arguments = target.arguments if target else ["pipe:1"]

@@ -17,13 +17,15 @@ from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.jobs.paths import container_for
 from vsr_cli.jobs.video.pipe import run_piped
 from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.input.decode import Reader
+from vsr_cli.media.input.parts import row_of
 from vsr_cli.media.input.probe import VideoInfo
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encoders import Encoder
 from vsr_cli.media.output.losses import Circumstances, losses
-from vsr_cli.media.output.mux import StreamMapping
-from vsr_cli.media.output.preflight import preflight
+from vsr_cli.media.output.mux import Output
+from vsr_cli.media.output.preflight import try_video
 from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.observer import Observer
 from vsr_cli.parallel import meanwhile
@@ -37,16 +39,17 @@ from vsr_cli.planning.plan import Plan, make_plan
 from vsr_cli.planning.stored import StoredPlan
 from vsr_cli.settings.request import PIPE, Request
 from vsr_cli.sinks.cluster import run_on_cluster
-from vsr_cli.sinks.join import join
+from vsr_cli.sinks.join import join, with_other_streams
 from vsr_cli.sinks.local import run_locally
 from vsr_cli.sinks.segment import Segment
 from vsr_cli.sinks.video import VideoJob, limits_of_video
 from vsr_cli.sinks.workspace import Workspace, partial_in, rehearsal, work_folder, write_whole, writing
-from vsr_cli.sources.file import VideoFile, open_video
+from vsr_cli.sources.file import VideoFile, locations
 from vsr_cli.sources.file_scan import scan_file
 from vsr_cli.sources.scan import guess
 from vsr_cli.sources.stamp import changed_while_read, short_hash, stamp_of
 
+_PLACES = "begin", "first", "keys", "checksums", "splices", "later_parts", "changing_sound"
 _OTHER_WEIGHTS = "was begun with other weights, so its finished segments are made again, and all of it will look alike"
 
 
@@ -65,15 +68,16 @@ class _Ready(_Planned):
 
     key: str  # the stored plan's name
     schedule: Schedule
-    mappings: list[StreamMapping]
+    output: Output
     side_files: list[sidecars.Sidecar]
 
 
 def run_video(request: Request, config: MethodConfig, outcome: Outcome, observer: Observer) -> None:
     """Do what the request asks with one video, and record what happened in `outcome`."""
     container = container_for(outcome.output, request, outcome.input)
-    with open_video(outcome.input, request, outcome.shots) as reader:
-        info = reader.probe()
+    location, *later = locations(outcome.shots or [outcome.input], request)
+    with Reader(location, request.salvage) as reader:
+        info = row_of(reader.probe(), later, request.salvage)
         if request.fps and info.location.format != "image2" and not info.untimed:
             raise UsageError(
                 f"{info.name}: has its own frame times; --fps is for picture sequences and raw streams. "
@@ -112,17 +116,19 @@ def _first_job(info: VideoInfo, request: Request, config: MethodConfig, containe
     return VideoJob.of(plan, request, container, source.scan)
 
 
-def _tried(job: VideoJob, request: Request, scratch: Path) -> tuple[VideoJob, list[StreamMapping]]:
+def _tried(job: VideoJob, request: Request, scratch: Path) -> VideoJob:
     """Encode a test frame. If a graphics card refuses the source's pixel format, return a job in plain 4:2:0."""
     try:
-        return job, preflight(job.output(), partial_in(scratch))
+        try_video(job.output(), partial_in(scratch))
+        return job
     except FfmpegError as refusal:
         encoding, encoder = job.encoding, Encoder.find(job.encoding.program, job.encoding.encoder)
         deep = [encoder.nearest_format(PixelFormat("yuv", depth, (2, 2))) for depth in (encoding.pix_fmt.depth, 8)]
         for name in dict.fromkeys(deep) if encoder.is_hardware and not encoding.format_chosen else ():
             plain = _first_job(job.info, request, job.plan.config.having(pixel_format=name), encoding.container)
             with contextlib.suppress(FfmpegError):
-                return plain, preflight(plain.output(), partial_in(scratch))
+                try_video(plain.output(), partial_in(scratch))
+                return plain
         raise refusal
 
 
@@ -136,7 +142,7 @@ def _prepare(
     observer: Observer,
 ) -> _Ready:
     """Make every check and give every warning that comes before rendering. It writes only to `scratch`."""
-    (tried, mappings), wanted = _tried(first, request, scratch), first.encoding
+    tried, wanted = _tried(first, request, scratch), first.encoding
     if (name := tried.encoding.written_as) != wanted.written_as:
         findings.warn([f"{wanted.encoder} refuses {wanted.written_as} here, so it is given {name}"], outcome, observer)
         config = config.having(pixel_format=name)
@@ -146,8 +152,8 @@ def _prepare(
         job, stored = planned.job, planned.stored
         write_whole(scratch / f"{key}.json", storing.encoded(stored), overwrite=True)
     schedule = _report(planned, request, outcome, observer)
-    if job.output() != tried.output():
-        mappings = preflight(job.output(), partial_in(scratch))
+    if (output := job.output()) != tried.output() or output.kept_streams or job.info.has_chapters:
+        output = with_other_streams(output, stored.scan, scratch)
     is_numbered = job.encoding.container.muxer == "image2"
     beside, left = sidecars.plan(outcome.input, outcome.output, request, None if is_numbered else job.output())
     left += [
@@ -155,10 +161,10 @@ def _prepare(
         for name in outcome.shots[1:]
         for path in sidecars.find(name)
     ]
-    findings.warn([*losses(job.output(mappings), Circumstances(bool(stored.scan.captions))), *left], outcome, observer)
+    findings.warn([*losses(output, Circumstances(bool(stored.scan.captions))), *left], outcome, observer)
     if old and old.scan.digest == stored.scan.digest and old.weights != stored.weights:
         findings.warn([_OTHER_WEIGHTS], outcome, observer)
-    return _Ready(planned.source, job, stored, key, schedule, mappings, beside)
+    return _Ready(planned.source, job, stored, key, schedule, output, beside)
 
 
 def _carry_out(ready: _Ready, request: Request, workspace: Workspace, outcome: Outcome, observer: Observer) -> None:
@@ -177,7 +183,7 @@ def _carry_out(ready: _Ready, request: Request, workspace: Workspace, outcome: O
         untouched = stored.stamp and stored.stamp == stamp_of(job.info)
         if not untouched and scan_file(ready.source.info, request, observer)[0].digest != stored.scan.digest:
             raise changed_while_read(job.info)
-        publish = join(job, job.output(ready.mappings), segments, end, stored.scan, workspace)
+        publish = join(job, ready.output, segments, end, stored.scan, workspace)
         with sidecars.published(ready.side_files, request.keep_dates):
             publish(request.overwrite)
 
@@ -200,7 +206,7 @@ def _plan(
                 source, VideoJob.of(plan, request, container, source.scan), _new(plan, source, request, observer)
             )
         # It is the same video, copied or touched, so only the places of its frames may have changed.
-        places = {name: getattr(source.scan, name) for name in ("begin", "first", "keys", "checksums", "splices")}
+        places = {name: getattr(source.scan, name) for name in _PLACES}
         old = msgspec.structs.replace(old, scan=msgspec.structs.replace(old.scan, **places), stamp=source.stamp)
     source = VideoFile(info, request, old.scan, stamp=old.stamp)
     plan = make_plan(source, config, limits, observer, old.measures, old.typed_findings())

@@ -16,11 +16,11 @@ import numpy as np
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media.input import field_pictures
 from vsr_cli.media.input.clock import stamp_of
-from vsr_cli.media.input.location import Location, Pipe, open_container
+from vsr_cli.media.input.location import Location, Pipe, open_container, packets_in
 from vsr_cli.media.input.probe import UNLIKELY_RATE, VideoInfo, main_stream, probe_source
 from vsr_cli.media.input.sound import SoundTracker
 from vsr_cli.media.pixel_format import apply_gamma, rows_of
-from vsr_cli.media.pyav import is_sound, packets_of, rational, without_profile
+from vsr_cli.media.pyav import is_sound, rational, without_profile
 from vsr_cli.parallel import threads
 
 Decoded: TypeAlias = av.VideoFrame
@@ -37,6 +37,7 @@ class SeekPoint:
     key_checksum: int
     key_index: int
     key_position: int | None = None  # in bytes, for where timestamps jump or are missing
+    part: int = 0  # of a row
 
 
 def checksum(frame: av.VideoFrame, running: int = 0) -> int:
@@ -91,6 +92,8 @@ class Reader:
         # AVI's header counts the empty chunks that repeat a picture, and Ogg's last page its empty packets.
         counted = self.stream.frames if kind.name == "avi" else self.stream.duration if kind.name == "ogg" else 0
         self._stated_end, self._packets_end = (counted or 0) + (kind.name == "ogg") * (self.stream.start_time or 0), 0
+        if location.disc and location.disc.runs:  # a last slide stays while its sound lasts
+            self._stated_end = location.disc.runs[-1].end + location.disc.runs[-1].shift
         self._key_packets: deque[tuple[int | None, int | None]] = deque(maxlen=64)
         self.key_position: int | None = None
         """The position in bytes of the latest key frame's packet."""
@@ -157,7 +160,7 @@ class Reader:
 
     def _video_packets(self) -> Iterator["av.Packet[Any]"]:
         try:
-            yield from filter(self._note, packets_of(self.container))
+            yield from filter(self._note, packets_in(self.container, self.location))
         except av.FFmpegError as error:
             self._damage(reason(error))
 
@@ -291,12 +294,20 @@ def frames_from(
     source: VideoInfo, salvage: bool, begin: int | None, seek_point: SeekPoint, first: int, count: int
 ) -> Iterator[av.VideoFrame]:
     """Yield `count` frames from number `first` on, numbered as in a reading that began with a seek to `begin`."""
+
+    def following(frames: Iterator[av.VideoFrame], part: int) -> Iterator[av.VideoFrame]:
+        yield from frames
+        for later in source.row[part + 1 :]:
+            with Reader(later.location, salvage) as next_reader:
+                yield from _filled(next_reader, iter(next_reader))
+
+    own = source.row[seek_point.part]
     pts, position = seek_point.key_pts, seek_point.key_position
     # Transport streams and the like land after the time asked for, so try from further back too.
-    places = [] if pts is None else [(pts - round(lead / source.time_base), False) for lead in (0, 2, 20)]
+    places = [] if pts is None else [(pts - round(lead / own.time_base), False) for lead in (0, 2, 20)]
     places = [(position, True)] if position is not None else places
     for place, in_bytes in places if seek_point.key_index > 0 else ():
-        with Reader(source.location, True) as reader:
+        with Reader(own.location, True) as reader:
             reader.decoder.thread_count = 1 if salvage else min(threads(), 4)
             try:
                 reader.seek(place, in_bytes)
@@ -306,12 +317,14 @@ def frames_from(
             for frame in islice(frames, _LEAD_IN if in_bytes else None):
                 if not in_bytes and (frame.pts is None or pts is None or frame.pts > pts):
                     break
-                at_key = frame.key_frame if source.untimed else frame.pts == pts
+                at_key = frame.key_frame if own.untimed else frame.pts == pts
                 if at_key and checksum(frame) == seek_point.key_checksum:
                     skip = first - seek_point.key_index
-                    yield from islice(_filled(reader, chain([frame], frames)), skip, skip + count)
+                    yield from islice(
+                        following(_filled(reader, chain([frame], frames)), seek_point.part), skip, skip + count
+                    )
                     return
-    with Reader(source.location, salvage) as reader:
+    with Reader(source.row[0].location, salvage) as reader:
         if begin is not None:
             reader.seek(begin)
-        yield from islice(_filled(reader, iter(reader)), first, first + count)
+        yield from islice(following(_filled(reader, iter(reader)), 0), first, first + count)

@@ -7,9 +7,11 @@ import re
 import select
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -17,9 +19,9 @@ from av.container import InputContainer
 from vsr_cli.errors import SrError, UsageError, reason
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.input import animations
-from vsr_cli.media.input.disc import Title, choose, is_disc, refuse_encrypted
+from vsr_cli.media.input.disc import Title, choose, is_disc, on_one_clock, refuse_encrypted
 from vsr_cli.media.input.extents import Extent, JoinedFile, whole
-from vsr_cli.media.pyav import open_input
+from vsr_cli.media.pyav import open_input, packets_of
 from vsr_cli.media.sequences import Sequence, is_pattern
 
 CONVERTED = "converted"  # the format of a picture file that is read through Pillow
@@ -59,6 +61,11 @@ class Location:
         return self.disc.number if self.disc else None
 
     @property
+    def has_own_clock(self) -> bool:
+        """Return whether its packets get other times than those stored, so that only positions are good to seek to."""
+        return bool(self.disc and self.disc.runs[1:])
+
+    @property
     def is_pipe(self) -> bool:
         """Return whether the input can be read only once."""
         return self.url.startswith("pipe:")
@@ -77,7 +84,7 @@ class Location:
         """
         if self.is_pipe or self.extents:
             return ["-protocol_whitelist", "pipe", "-i", "pipe:0"]
-        options = {key: value for key, value in self.options.items() if key in ("protocol_whitelist", "safe")}
+        options = {key: value for key, value in self.options.items() if key == "protocol_whitelist"}
         options |= SEARCH_ALL if self.late_streams else {}
         return [*(word for key, value in options.items() for word in (f"-{key}", value)), "-i", self.url]
 
@@ -192,6 +199,12 @@ def open_container(location: Location, pipe: Pipe | None = None) -> InputContain
 def open_with_all_streams(location: Location) -> InputContainer:
     """Open an input so that it lists even the streams that start late, as `VideoInfo.others` does."""
     return open_container(replace(location, options=location.options | (SEARCH_ALL if location.late_streams else {})))
+
+
+def packets_in(container: InputContainer, location: Location, salvage: bool = False) -> Iterator["av.Packet[Any]"]:
+    """Yield an open input's packets, with a disc's cells on one clock. With `salvage`, damage ends them quietly."""
+    packets = packets_of(container, salvage)
+    return on_one_clock(packets, location.disc.runs) if location.disc and location.has_own_clock else packets
 
 
 def _is_taken_for_pictures(location: Location) -> bool:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from operator import itemgetter
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 from av.container import InputContainer
@@ -21,7 +21,7 @@ from vsr_cli.media.input import animations, side_data
 from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, open_container
 from vsr_cli.media.input.recording_date import recording_date
 from vsr_cli.media.pixel_format import working_format
-from vsr_cli.media.pyav import open_input, rational, without_profile
+from vsr_cli.media.pyav import codec_of, open_input, rational, without_profile
 from vsr_cli.rectangle import Crop
 
 _CONTAINERS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # ffmpeg would draw a text file as a video
@@ -39,14 +39,24 @@ class OtherStream:
     index: int
     kind: str  # audio, subtitle, attachment, data, cover or video
     codec: str
-    start: Fraction | None
+    sound: tuple[int, int, bytes] | None = None  # its sample rate, its channels and its codec's header
     lacks_canvas: bool = False  # bitmap subtitles that do not say what size of picture they lie on
     title: str | None = None
-    channels: int | None = None  # the most it has, if its layout changes in a way that only a broadcast can hold
+    channels: int | None = (
+        None  # the most it has, if its layout or its coding changes in a way that only a broadcast can hold
+    )
     uneven_rate: bool = False  # as DV's may be
     hidden_start: bool = False  # an edit list hides its first packets
     language: str | None = None
     disposition: str = "0"  # as ffmpeg's option
+
+
+class Chapter(NamedTuple):
+    """A chapter, with its times in seconds."""
+
+    start: float
+    stop: float
+    tags: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +87,19 @@ class VideoInfo(FrameFormat):
     created: str | None
     profile: bytes | None  # an animation's
     programmes: int
-    chapters: int = 0
+    chapters: tuple[Chapter, ...] = ()  # a disc's are in its title
+    parts: tuple["VideoInfo", ...] = ()  # if it is a row of files, each as it is alone
     created_in_stream: bool = False  # the date is from inside the frames, so ffmpeg knows nothing of it
+
+    @property
+    def row(self) -> tuple["VideoInfo", ...]:
+        """Return the files that are played one after another, which is mostly just this one."""
+        return self.parts or (self,)
+
+    @property
+    def has_chapters(self) -> bool:
+        """Return whether it has any chapters."""
+        return any(part.chapters for part in self.row) or bool(self.location.disc and self.location.disc.chapters[1:])
 
     @property
     def may_repeat_fields(self) -> bool:
@@ -165,6 +186,9 @@ def _as_on_disc(location: Location, container: InputContainer, streams: list[Oth
 def _with_tag(stream: OtherStream, description: str) -> OtherStream:
     """Tell a data track's kind by the tag that ffmpeg prints. A muxer writes timecode and chapters anew."""
     tag = re.search(rf"^  Stream #0:{stream.index}\b.*: Data: \w+.*?\((\w{{4}}) / 0x", description, re.MULTILINE)
+    named = re.search(rf"^  Stream #0:{stream.index}\b.*?: (?:Audio|Subtitle|Video): (\w+)", description, re.MULTILINE)
+    if stream.codec == "unknown" and named:  # PyAV names only what it can decode
+        return replace(stream, codec=named[1])
     if stream.kind != "data" or not tag:
         return stream
     return replace(stream, kind="derived") if tag[1] in ("tmcd", "text") else replace(stream, codec=tag[1])
@@ -211,7 +235,7 @@ def probe_source(
     bottom_first = fields.bottom_first if fields else stream.codec_context.field_order in (3, 5)
     holders = container.metadata, *(track.metadata for track in container.streams.data), stream.metadata
     tags = {key.lower(): value for holder in holders for key, value in holder.items()}
-    codec, title = stream.codec_context.codec.canonical_name, location.disc
+    codec = codec_of(stream)
     date = None if "creation_time" in tags else recording_date(codec, first_packet)
     return VideoInfo(
         name=location.name,
@@ -254,10 +278,15 @@ def probe_source(
         timecode=tags.get("timecode"),
         created=tags.get("creation_time", date),
         created_in_stream=bool(date),
-        chapters=len(title.chapters) * (len(title.chapters) > 1) if title else len(container.chapters()),
+        chapters=tuple(map(_chapter, container.chapters())),
         profile=_profile(location),
         programmes=len(programmes),
     )
+
+
+def _chapter(entry: Any) -> Chapter:
+    unit = float(rational(entry["time_base"]) or 0)
+    return Chapter(entry["start"] * unit, entry["end"] * unit, tuple(entry["metadata"].items()))
 
 
 def _title(stream: Any) -> str | None:
@@ -274,19 +303,15 @@ def _container_crop(banner: str, frame: av.VideoFrame) -> Crop | None:
 
 def _other(stream: Any) -> OtherStream:
     kind = "cover" if stream.disposition & av.stream.Disposition.attached_pic else stream.type
-    codec = (
-        stream.codec_context.codec.canonical_name
-        if stream.codec_context
-        else getattr(stream, "name", None) or "unknown"
-    )
+    codec, decoder = codec_of(stream), stream.codec_context
     if kind == "data" and (codec in ("dvd_nav_packet", "epg") or "timecode" in stream.metadata):
         kind = "derived"
-    start = None if stream.start_time is None else stream.start_time * (rational(stream.time_base) or Fraction(0))
-    lacks_canvas = codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b"")
+    sound = (decoder.sample_rate, decoder.channels, decoder.extradata or b"") if decoder and kind == "audio" else None
+    lacks_canvas = codec == "xsub" or (codec == "dvd_subtitle" and b"size:" not in (decoder.extradata or b""))
     first = stream.index_entries[0].timestamp if kind == "audio" and len(stream.index_entries) else 0
     hidden = first * (rational(stream.time_base) or 0) < -_PRIMING
     tags = {"language": stream.language, "disposition": _disposition(stream)}
-    return OtherStream(stream.index, kind, codec, start, lacks_canvas, _title(stream), hidden_start=hidden, **tags)
+    return OtherStream(stream.index, kind, codec, sound, lacks_canvas, _title(stream), hidden_start=hidden, **tags)
 
 
 def _described(location: Location, pipe: Pipe | None) -> str:

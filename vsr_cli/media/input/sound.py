@@ -1,5 +1,6 @@
 """What the sound packets that pass say about the rest of the file."""
 
+import contextlib
 from collections import defaultdict
 from fractions import Fraction
 from itertools import pairwise
@@ -7,12 +8,7 @@ from typing import Any
 
 import av
 
-from vsr_cli.media.pyav import rational
-
-
-def _is_aac(packet: "av.Packet[Any]") -> bool:
-    decoder = getattr(packet.stream, "codec_context", None)
-    return decoder is not None and decoder.name == "aac"
+from vsr_cli.media.pyav import codec_of, unit_of
 
 
 def dv_rate(size: int, frame_rate: Fraction) -> int | None:
@@ -26,17 +22,27 @@ class SoundTracker:
     def __init__(self, dv_frame_rate: Fraction | None = None) -> None:
         self._dv_frame_rate, self._rates = dv_frame_rate, defaultdict[int, set[int | None]](set)
         self._seconds: set[int] = set()
+        self.end = 0.0
+        """When the latest packet ends, in seconds."""
+        self.decodes = False
+        """Whether to decode LATM, which is the only way to see its layout."""
         self._layouts: dict[int, set[tuple[int, int]]] = defaultdict(set)
 
     def see(self, packet: "av.Packet[Any]") -> None:
         if packet.pts is not None:
-            self._seconds.add(int(packet.pts * (rational(packet.time_base) or 0)))
+            self._seconds.add(int(packet.pts * unit_of(packet)))
+            self.end = (packet.pts + (packet.duration or 0)) * unit_of(packet)
         if self._dv_frame_rate:
             self._rates[packet.stream_index].add(dv_rate(packet.size, self._dv_frame_rate))
         head = bytes(memoryview(packet)[:4])  # type: ignore[arg-type]
         # ADTS repeats the layout in every packet. FLAC's frames begin with the same bits.
-        if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0 and _is_aac(packet):
-            self._layouts[packet.stream_index].add((head[2] >> 2 & 15, (head[2] & 1) << 2 | head[3] >> 6))
+        if len(head) == 4 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0 and codec_of(packet.stream) == "aac":
+            count = (head[2] & 1) << 2 | head[3] >> 6
+            self._layouts[packet.stream_index].add((head[2] >> 2 & 15, {0: 2, 7: 8}.get(count, count)))
+        elif self.decodes and codec_of(packet.stream) == "aac_latm":
+            with contextlib.suppress(av.FFmpegError):
+                frames = packet.decode()
+                self._layouts[packet.stream_index] |= {(each.sample_rate, each.layout.nb_channels) for each in frames}
 
     def longest_silence(self, start: Fraction, stop: Fraction) -> int:
         """Return the longest run of seconds between those times in which there has been no packet."""
@@ -50,10 +56,7 @@ class SoundTracker:
     @property
     def changing(self) -> dict[int, int]:
         """Return the AAC streams whose rate or channels change, each with the most channels that it has."""
-        most = {
-            index: max(count for _, count in layouts) for index, layouts in self._layouts.items() if len(layouts) > 1
-        }
-        return {index: {0: 2, 7: 8}.get(count, count) for index, count in most.items()}
+        return {index: max(count for _, count in kinds) for index, kinds in self._layouts.items() if len(kinds) > 1}
 
     @property
     def uneven(self) -> list[int]:

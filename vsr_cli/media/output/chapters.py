@@ -1,21 +1,34 @@
-"""Write a disc's chapters in the text form that ffmpeg reads."""
+"""Write chapters on the output's clock, in the text form that ffmpeg reads."""
 
-from fractions import Fraction
+import re
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from vsr_cli.media.input.clock import Placement
+from vsr_cli.media.input.probe import Chapter
 from vsr_cli.media.output.mux import Output
 
 
-def as_metadata(output: Output, first_frame: Fraction, end: Fraction) -> bytes:
-    """Return those that fall in the output, which lasts until `end`.
+def _on_one_clock(output: Output, placements: Sequence[Placement], span: tuple[float, float]) -> Iterator[Chapter]:
+    if title := output.source.location.disc:
+        starts = [span[0] + float(start) for start in title.chapters[1:]]
+        for number, (start, stop) in enumerate(pairwise([0, *starts, span[1]]) if starts else (), 1):
+            yield Chapter(start, stop, (("title", f"Chapter {number}"),))
+    for part, placement in zip(output.source.row, placements, strict=False):
+        for start, stop, tags in part.chapters:
+            yield Chapter(start + placement.offset, stop + placement.offset, tags)
 
-    `first_frame` is the title's, on the output's clock.
-    """
-    title = output.source.location.disc
-    starts = [first_frame + start for start in title.chapters] if title and len(title.chapters) > 1 else []
-    lines = []
-    for number, (start, stop) in enumerate(pairwise([*starts, end]), 1):
-        low, high = round(1000 * max(start, Fraction(0)) * (number > 1)), round(1000 * min(stop, end))
-        if low < high:
-            lines += ["[CHAPTER]", "TIMEBASE=1/1000", f"START={low}", f"END={high}", f"title=Chapter {number}"]
-    return "\n".join([";FFMETADATA1", *lines, ""]).encode() if lines else b""
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[=;#\\\n\r]", r"\\\g<0>", text)
+
+
+def as_metadata(output: Output, placements: Sequence[Placement], span: tuple[float, float]) -> bytes:
+    """Return those that fall in the output. `span` is from the source's first frame to the end of the last one read."""
+    origin, duration, lines = output.timing.origin, output.timing.duration, []
+    for start, stop, tags in _on_one_clock(output, placements, span):
+        low, high = max(start - origin, 0), min(stop - origin, duration or stop - origin)
+        if low < high or 0 <= start - origin == high:
+            lines += ["[CHAPTER]", "TIMEBASE=1/1000000", f"START={round(1e6 * low)}", f"END={round(1e6 * high)}"]
+            lines += [] if output.strips else [f"{_escaped(key)}={_escaped(value)}" for key, value in tags]
+    return "\n".join([";FFMETADATA1", *lines, ""]).encode(errors="surrogateescape") if lines else b""

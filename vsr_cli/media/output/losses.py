@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from vsr_cli.media.images import profiles
 from vsr_cli.media.input.probe import OtherStream
-from vsr_cli.media.output.bitmap_subtitles import BITMAPS
 from vsr_cli.media.output.captions import IN_BAND
 from vsr_cli.media.output.mux import Output
 from vsr_cli.media.pixel_format import describe_format
@@ -42,9 +41,7 @@ def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
         yield "its colour profile is dropped, so its colours will shift; animated WebP and PNG files keep it"
     if source.hdr and not encoding.hdr:
         yield "this ffmpeg cannot write HDR mastering data, so it is dropped; the bundled one can"
-    if source.needs_dolby_vision:
-        yield "is Dolby Vision profile 5, and without that data its colours will be wrong; convert it to HDR10 first"
-    elif source.dynamic_hdr:
+    if source.dynamic_hdr:
         yield "dynamic HDR metadata (Dolby Vision, HDR10+) is dropped; the static HDR data is kept"
     boxes, where = (b"", "on a pipe") if to_pipe else (encoding.boxes, "in this format")
     if source.stereo and b"st3d" not in boxes and not container.holds_colour:
@@ -57,23 +54,25 @@ def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
         yield f"browsers slow down frames of under {1000 * container.shortest} ms in this format, so some are left out"
 
 
-def _stream_losses(stream: OtherStream, codec: str | None, output: Output, to_pipe: bool) -> Iterator[str]:
+def _stream_losses(stream: OtherStream, codec: str | None, output: Output) -> Iterator[str]:
     """Yield warnings for another stream, given the codec that it is written with, or None if it is dropped."""
     name = f"{stream.kind} stream {stream.index} ({stream.codec})"
-    if codec is None:
+    if flag := output.withholds(stream):
+        yield f"{name} is dropped, since it may hold what {flag} takes out"
+    elif stream.index in output.silent:
+        return
+    elif codec is None:
         yield f"{name} does not fit this format; it is dropped" + (
             "; --video-track chooses it" if stream.kind == "video" else ""
         )
     elif stream.kind == "video":
         yield f"{name} is a further picture, and is copied at its old size; --video-track chooses which is worked on"
-    elif stream.channels or stream.uneven_rate:
-        yield f"{name} changes its channels or rate on the way; it is converted to {codec}"
+    elif (stream.channels or stream.uneven_rate) and codec != "copy":
+        yield f"{name} changes its channels, rate or coding on the way; it is converted to {codec}"
     elif stream.hidden_start and codec != "copy":
         yield f"{name} is trimmed by an edit list, which this format lacks; it is converted to {codec}"
     elif codec not in ("copy", "attach", output.audio_codec) and not (stream.lacks_canvas and codec == "dvdsub"):
         yield f"{name} does not fit this format; it is converted to {codec}"
-    if codec and output.crop and stream.codec in BITMAPS and (to_pipe or output.encoding.container.muxer != "matroska"):
-        yield f"{name} cannot follow the crop, and will be misplaced; in an MKV file it can"
 
 
 def losses(output: Output, known: Circumstances) -> list[str]:
@@ -88,12 +87,10 @@ def losses(output: Output, known: Circumstances) -> list[str]:
         ]
     else:
         codecs = {mapping.stream: mapping.codec for mapping in output.mappings}
-        found += [
-            line for stream in streams for line in _stream_losses(stream, codecs.get(stream), output, known.to_pipe)
-        ]
-        if source.created and container.muxer in ("mpegts", "vob"):
+        found += [line for stream in streams for line in _stream_losses(stream, codecs.get(stream), output)]
+        if source.created and not output.strips and container.muxer in ("mpegts", "vob"):
             found.append("the date of its recording is dropped; MP4, MKV and AVI keep it")
-    if source.chapters and (not container.holds_chapters or known.from_pipe):
+    if source.has_chapters and (not container.holds_chapters or known.from_pipe):
         found.append("its chapters are dropped; they are kept from a file to MP4 or MKV")
     if source.programmes > 1:
         found.append(f"holds {source.programmes} programmes; only one is kept, and --video-track chooses which")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.input import timecode
-from vsr_cli.media.input.probe import OtherStream, VideoInfo
+from vsr_cli.media.input.probe import MPEG, OtherStream, VideoInfo
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.encode_plan import Encoding
@@ -27,7 +27,16 @@ class Timing:
     origin: Fraction  # the source's time at which it reads zero
     cut_start: bool = False
     duration: Fraction | None = None  # if the end is cut
-    retimed: bool = False  # sr itself puts the other streams on this clock, since ffmpeg would have to guess
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A file that holds one of the source's other streams, on the output's clock."""
+
+    path: Path
+    muxer: str
+    codec: str
+    is_empty: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,8 +45,7 @@ class StreamMapping:
 
     stream: OtherStream
     codec: str = "copy"
-    file: Path | None = None  # that stands in for it
-    muxer: str | None = None  # that file's, if its packets are on the output's clock already
+    stand_in: StandIn | None = None  # a pipe's streams come with the frames, and attachments from the source
 
 
 def _seconds(time: Fraction | int) -> str:
@@ -80,7 +88,22 @@ class Output:
     subtitles: Path | None = None  # closed captions in an SCC file, to become a stream
     crop: Crop | None = None
     audio_codec: str | None = None  # as the user asked
-    chapters: Path | None = None  # a disc's, as ffmpeg's metadata
+    strips: bool = False  # leaves out all that tells of the recording's place, date or maker
+    chapters: Path | None = None  # as ffmpeg's metadata
+    silent: frozenset[int] = frozenset()  # the streams that have nothing in the output's range
+
+    def withholds(self, stream: OtherStream) -> str | None:
+        """Return the flag for which a stream is left out, since it would give away what that flag removes."""
+        if self.crop and self.crop != self.source.crop and stream.kind in ("video", "cover"):
+            return "--crop"
+        return "--strip-metadata" if self.strips and stream.kind in ("data", "cover", "video") else None
+
+    @property
+    def kept_streams(self) -> list[OtherStream]:
+        """Return the other streams that belong in the output, if it can hold them. Attachments must come last."""
+        streams = () if self.encoding.container.video_only else self.source.others
+        kept = (each for each in streams if each.kind != "derived" and not self.withholds(each))
+        return sorted(kept, key=lambda stream: stream.kind == "attachment")
 
     @property
     def mapped(self) -> list[StreamMapping]:
@@ -100,27 +123,25 @@ def output_command(
     # ffmpeg moves each input to start at zero; these offsets move them back.
     offset = "-itsoffset", _seconds(0 if piped else first * timing.time_base)
     command = [*encoding.hdr, *encoding.before_input, *["-copyts"] * piped, *offset, *nut.INPUT]
-    reads_source = (
-        not piped and not container.video_only and source.location.format is None and not source.location.extents
-    )
-    if reads_source:
-        # Where the picture runs on, a gap in the sound is no jump of the clock.
-        command += ["-dts_delta_threshold", "1000000"]
-        command += [*_offset_options(source, timing, output.mappings), *source.location.arguments()]
-    inputs = count(1 + reads_source)
-    sounds = {mapping: next(inputs) for mapping in output.mappings if mapping.file and mapping.codec != ATTACH}
-    for mapping in sounds:
-        # With that option, ffmpeg does not move an input to start at zero.
-        placing = ["-seek_timestamp", "1"] if mapping.muxer else _offset_options(source, timing, ())
-        command += [*placing, "-f", mapping.muxer or "nut", "-i", ffmpeg.url(mapping.file or "")]
-    chapters = ["-map_chapters", str(next(inputs))] if output.chapters else []
+    # It reads the source only for tags and attachments, and an MPEG file has neither.
+    reads_source = not (piped or container.video_only or source.location.format or source.container in MPEG)
+    reads_source &= not source.location.extents
+    command += source.location.arguments() if reads_source else []
+    inputs, origins = count(1 + reads_source), []
+    for number, mapping in enumerate(output.mapped, 1):
+        if file := mapping.stand_in:
+            # With the first option, ffmpeg does not move an input to start at zero; with the second, it closes no gap.
+            command += ["-seek_timestamp", "1", "-dts_delta_threshold", "1000000"]
+            command += ["-f", file.muxer, "-i", ffmpeg.url(file.path)]
+        origins.append(f"{next(inputs)}:0" if file else f"0:{number}" if piped else f"1:{mapping.stream.index}")
+    chapters = ["-map_chapters", str(next(inputs) if output.chapters else -1)]
     command += ["-f", "ffmetadata", "-i", ffmpeg.url(output.chapters)] if output.chapters else []
     if output.subtitles:
         command += ["-f", "scc", "-i", ffmpeg.url(output.subtitles)]
     command += [
         "-map",
         "0:v:0",
-        *_stream_options(output, piped, sounds),
+        *_stream_options(output, origins),
         *(_metadata_options(output) if reads_source else []),
         *chapters,
         *_found_metadata(output, reads_source),
@@ -132,7 +153,8 @@ def output_command(
     ):
         kind = {"mjpeg": "jpeg"}.get(mapping.stream.codec, mapping.stream.codec)
         name = f"cover{f'-{mapping.stream.index}' * ('-attach' in command)}.{kind.replace('jpeg', 'jpg')}"
-        command += ["-attach", ffmpeg.url(mapping.file or ""), f"-metadata:s:{number}", f"mimetype=image/{kind}"]
+        assert mapping.stand_in
+        command += ["-attach", ffmpeg.url(mapping.stand_in.path), f"-metadata:s:{number}", f"mimetype=image/{kind}"]
         command += [f"-metadata:s:{number}", f"filename={name}"]
     if last is not None and not encoding.encode_at_join:
         command += ["-c:v:0", "copy", *encoding.tags, *_last_duration(first, last, timing, container)]
@@ -140,35 +162,33 @@ def output_command(
             command += ["-aspect:v:0", f"{encoding.aspect.numerator}:{encoding.aspect.denominator}"]
     else:
         command += _encode(encoding, timing, threads)
-    if timing.duration is not None and (reads_source or sounds):
-        command += ["-t", _seconds(timing.duration)]
     command += ["-max_muxing_queue_size", "100000", *_muxer_options(output, last, target[-1] == "pipe:1")]
     return [*command, "-f", container.muxer, *target]
 
 
-def _stream_options(output: Output, piped: bool, stand_ins: dict[StreamMapping, int]) -> list[str]:
-    """Return the options that map and convert each of the other streams."""
-    options, (height, width) = [], output.source.shape
-    for number, mapping in enumerate(output.mapped, 1):
+def _stream_options(output: Output, origins: Sequence[str]) -> list[str]:
+    """Return the options that map and convert each of the other streams, given where ffmpeg finds each."""
+    options, (height, width) = [], (output.crop.height, output.crop.width) if output.crop else output.source.shape
+    for number, (mapping, origin) in enumerate(zip(output.mapped, origins, strict=True), 1):
         stream, copied = mapping.stream, mapping.codec == "copy"
-        origin = f"0:{number}" if piped else f"{stand_ins[mapping]}:0" if mapping in stand_ins else f"1:{stream.index}"
         options += ["-map", origin, f"-c:{number}", mapping.codec]
         if not copied and stream.kind == "audio":
             # Vorbis refuses a bit rate that is too high for the channels and the sample rate.
             options += [f"-q:{number}", "8"] if mapping.codec == "libvorbis" else [f"-b:{number}", "256k"]
-            options += [f"-ac:{number}", str(stream.channels)] if stream.channels else []
             # An encoder would close up the gap at a splice.
-            options += [f"-filter:{number}", "aresample=async=1:min_hard_comp=0.02"] * output.timing.retimed
+            options += [f"-filter:{number}", "aresample=async=1:min_hard_comp=0.02"]
         elif not copied and stream.lacks_canvas:
             options += [f"-s:{number}", f"{width}x{height}"]
-        elif output.timing.cut_start and stream.kind != "cover":
-            options += [f"-copypriorss:{number}", "0"]
     return options
 
 
 def _metadata_options(output: Output) -> list[str]:
     """Return the options that copy the source's tags and chapters, without the tags that no longer hold."""
-    source, options = output.source, ["-map_metadata", "1", "-map_chapters", "1"]
+    source, options = output.source, ["-map_metadata:g", "-1" if output.strips else "1"]
+    if output.strips:  # a font is known by its tags
+        fonts = [(n, each.stream) for n, each in enumerate(output.mapped, 1) if each.stream.kind == "attachment"]
+        options += [word for n, font in fonts for word in (f"-map_metadata:s:{n}", f"1:s:{font.index}")]
+        return [*options, *(["-metadata:s:v:0", f"stereo_mode={source.stereo}"] if source.stereo else [])]
     streams = [
         (source.stream, source.title),
         *((mapping.stream.index, mapping.stream.title) for mapping in output.mapped),
@@ -196,12 +216,12 @@ def _metadata_options(output: Output) -> list[str]:
 def _found_metadata(output: Output, reads_source: bool) -> list[str]:
     """Return options for what ffmpeg cannot copy, since it does not see it or does not read the source."""
     source, options = output.source, []
-    if source.created and not output.encoding.container.video_only:
+    if source.created and not (output.strips or output.encoding.container.video_only):
         # AVI has a date, and no time of creation.
         options += ["-metadata", f"date={source.created}"] if output.encoding.container.muxer == "avi" else []
         options += ["-metadata", f"creation_time={source.created}"] * (source.created_in_stream or not reads_source)
     for number, mapping in enumerate(output.mapped, 1):
-        if mapping.muxer or source.container == "mpeg":
+        if mapping.stream.kind not in ("cover", "attachment"):
             options += [f"-disposition:{number}", mapping.stream.disposition]
             options += (
                 [f"-metadata:s:{number}", f"language={mapping.stream.language}"] if mapping.stream.language else []
@@ -234,8 +254,6 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
             flags = "+frag_keyframe+empty_moov" if to_pipe else "" if encoding.boxes else "+faststart"
             flags += "+use_metadata_tags" * output.source.keyed_tags
             return options + (["-movflags", flags] if flags else [])
-        case "matroska" if output.crop:  # its subtitles are patched afterwards
-            return [*options, "-write_crc32", "0"]
         case "gif":
             options += ["-final_delay", str(round(delay * 100))] if delay else []
             return [*options, "-loop", str(plays - 1 or -1 if plays else 0)]
@@ -245,15 +263,3 @@ def _muxer_options(output: Output, last: Last | None, to_pipe: bool) -> list[str
         case "webp" | "avif":
             return [*options, "-loop", str(plays)]
     return [*options, *container.flags]
-
-
-def _offset_options(source: VideoInfo, timing: Timing, mappings: Sequence[StreamMapping]) -> list[str]:
-    """Return the options that put the source's streams on the output's clock."""
-    zero = source.start
-    starts = [p.stream.start for p in mappings if p.stream.start is not None and not p.file]
-    if source.discontinuous and starts:  # here ffmpeg counts from the earliest stream in use
-        zero = max(min(starts), zero)
-    if timing.cut_start:
-        skip = max(timing.origin - zero, Fraction(0))
-        return ["-ss", _seconds(skip), "-itsoffset", _seconds(zero + skip - timing.origin)]
-    return ["-itsoffset", _seconds(zero - timing.origin)]

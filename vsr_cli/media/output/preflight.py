@@ -1,10 +1,8 @@
 """Run the output command on a blank frame, so that a wrong codec, size or stream fails before the long work."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import av
 import numpy as np
@@ -12,112 +10,103 @@ import numpy as np
 from vsr_cli.errors import UsageError
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.ffmpeg import FfmpegError
-from vsr_cli.media.input.probe import OtherStream, VideoInfo
-from vsr_cli.media.output import nut, stand_ins
-from vsr_cli.media.output.bitmap_subtitles import BITMAPS, MOVABLE
+from vsr_cli.media.input.probe import OtherStream
+from vsr_cli.media.output import nut
+from vsr_cli.media.output.decoded_sound import is_plain_pcm
 from vsr_cli.media.output.encode_plan import Encoding
-from vsr_cli.media.output.mux import ATTACH, Output, StreamMapping, output_command
+from vsr_cli.media.output.mux import ATTACH, Output, StandIn, StreamMapping, output_command
 from vsr_cli.media.output.pipe_remux import PipeRemux
-from vsr_cli.media.output.retimed import GAPLESS
-from vsr_cli.media.output.side_files import write_cover, write_even_sound
+from vsr_cli.media.output.stand_ins import write_cover
+from vsr_cli.media.output.tracks import GAPLESS
 from vsr_cli.media.pyav import open_input
 
 
-def preflight(output: Output, scratch: Path, remux: PipeRemux | None = None) -> list[StreamMapping]:
-    """Try the output on a blank frame, and return the mappings of the streams that it can carry.
+def _attempt(output: Output, scratch: Path, remux: PipeRemux | None = None) -> None:
+    """Write one blank frame with all of the other streams, and raise an FfmpegError if that fails."""
+    encoding, timing = output.encoding, output.timing
+    target = [*(["-update", "1"] if encoding.container.muxer == "image2" else []), ffmpeg.url(scratch)]
+    try:
+        with ffmpeg.running(encoding.program, output_command(output, target, 1)) as pipe, nut.writing(pipe) as muxer:
+            writer = nut.FrameWriter(muxer, encoding, timing.time_base, timing.rate)
+            if remux:
+                remux.attach(muxer, output.mappings)
+            writer.write([np.zeros((1, 1), np.uint8)] * len(encoding.pix_fmt.shapes((1, 1))), 0)
+        if not _plays(scratch, encoding):
+            raise FfmpegError(f"this format cannot hold {encoding.encoder}'s video so that it plays; MKV can")
+    finally:
+        scratch.unlink(missing_ok=True)
 
-    Any files that stand in for those streams are written beside `scratch`.
 
-    Raises FfmpegError if the video itself cannot be written.
+def try_video(output: Output, scratch: Path) -> None:
+    """Raise an FfmpegError if the video itself cannot be written."""
+    try:
+        _attempt(replace(output, mappings=()), scratch)
+    except FfmpegError as error:
+        height, width = output.encoding.shape
+        raise FfmpegError(f"encoding a test frame of {width}x{height} failed: {error}") from error
+
+
+def _codecs(output: Output, stream: OtherStream, is_decoded: bool, has_splices: bool) -> tuple[str, ...]:
+    """List the codecs in which a timed stream might be carried, best first."""
+    container = output.encoding.container
+    if stream.kind == "audio" and output.audio_codec:
+        return (output.audio_codec,)
+    copyable = not is_decoded and (not container.only or stream.codec in container.only)
+    copyable &= not stream.codec.startswith(container.unplayable)
+    copyable &= not stream.hidden_start or container.muxer in ("mp4", "mov")  # only they have edit lists
+    if has_splices and stream.kind == "audio" and container.muxer == "avi":  # it has no times, to keep a gap by
+        copyable &= stream.codec in GAPLESS or is_plain_pcm(stream.codec)
+    # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
+    redrawn = ("dvdsub",) if stream.lacks_canvas and not container.only else ()
+    converted = {"audio": container.audio, "subtitle": container.subtitles}.get(stream.kind, ())
+    return *redrawn, *(("copy",) if copyable else ()), *converted
+
+
+def preflight(
+    output: Output, scratch: Path, stand_ins: Mapping[int, StandIn], has_splices: bool, remux: PipeRemux | None = None
+) -> Output:
+    """Return the output with the streams that it can carry, each of which has been tried from end to end.
+
+    Covers are written beside `scratch`. Raises FfmpegError if the video itself cannot be written.
     """
-    source, encoding, timing, container = output.source, output.encoding, output.timing, output.encoding.container
+    muxer = output.encoding.container.muxer
 
-    def attempt(mappings: list[StreamMapping]) -> None:
-        """Write one blank frame with those streams, and raise an FfmpegError if that fails."""
-        target = ["-t", "1", *(["-update", "1"] if container.muxer == "image2" else []), ffmpeg.url(scratch)]
-        tried = [replace(each, **trial_files.get(each.stream, {})) for each in mappings]
-        command = output_command(replace(output, mappings=tried), target, 1)
-        if mappings and not remux and source.location.url in command:
-            # Without a limit, ffmpeg would read to the end in search of a subtitle.
-            at = command.index(source.location.url) - 1
-            command[at:at] = ["-t", "1"]
-        try:
-            with ffmpeg.running(encoding.program, command) as pipe, nut.writing(pipe) as muxer:
-                blank = [np.zeros((1, 1), np.uint8)] * len(encoding.pix_fmt.shapes((1, 1)))
-                writer = nut.FrameWriter(muxer, encoding, timing.time_base, timing.rate)
-                if remux:
-                    remux.attach(muxer, mappings)
-                writer.write(blank, 0)
-            if not _plays(scratch, encoding):
-                raise FfmpegError(f"this format cannot hold {encoding.encoder}'s video so that it plays; MKV can")
-        finally:
-            scratch.unlink(missing_ok=True)
+    def choices(stream: OtherStream) -> list[StreamMapping]:
+        if remux:
+            if not remux.carries(stream.index):
+                return []
+            is_decoded = remux.decodes(stream.index) and not is_plain_pcm(stream.codec)
+            return [StreamMapping(stream, codec) for codec in _codecs(output, stream, is_decoded, has_splices)]
+        if stream.kind == "attachment" or (stream.kind == "cover" and muxer == "mp4"):
+            return [StreamMapping(stream)]
+        if stream.kind == "cover" and muxer == "matroska":  # other muxers make a video track of it, or nothing
+            write_cover(output.source, stream, path := scratch.with_stem(f"{scratch.stem}-{stream.index}"))
+            return [StreamMapping(stream, ATTACH, StandIn(path, "image2", stream.codec))]
+        if not (file := stand_ins.get(stream.index)) or file.is_empty:
+            return []
+        is_decoded = file.codec != stream.codec or (is_plain_pcm(file.codec) and stream.uneven_rate)
+        return [StreamMapping(stream, codec, file) for codec in _codecs(output, stream, is_decoded, has_splices)]
 
-    def attempt_video() -> None:
+    def works(mappings: Sequence[StreamMapping]) -> bool:
         try:
-            attempt([])
-        except FfmpegError as error:
-            raise FfmpegError(
-                f"encoding a test frame of {encoding.shape[1]}x{encoding.shape[0]} failed: {error}"
-            ) from error
-
-    def works(mapping: StreamMapping) -> bool:
-        try:
-            attempt([mapping])
+            _attempt(replace(output, mappings=mappings), scratch, remux)
         except FfmpegError:
             return False
         return True
 
-    @cache
-    def side_file(stream: OtherStream, write: Callable[[VideoInfo, OtherStream, Path], None]) -> Path:
-        write(source, stream, path := scratch.with_stem(f"{scratch.stem}-{stream.index}"))
-        return path
-
-    def choices(stream: OtherStream) -> list[StreamMapping]:
-        """List the ways in which a stream might be carried, best first."""
-        if remux and not remux.can_carry(stream):
-            return []
-        if timing.retimed and not remux and stream.kind not in ("audio", "subtitle", "cover", "attachment"):
-            return []
-        codecs = {"audio": container.audio, "subtitle": container.subtitles}.get(stream.kind, ())
-        if stream.kind == "cover" and container.muxer != "mp4":  # other muxers make a video track of it, or nothing
-            return (
-                [StreamMapping(stream, ATTACH, side_file(stream, write_cover))] if container.muxer == "matroska" else []
-            )
-        file = side_file(stream, write_even_sound) if stream.uneven_rate else None
-        if stream.kind == "audio" and output.audio_codec:
-            return [StreamMapping(stream, output.audio_codec, file)]
-        copyable = stream.codec in container.only if container.only else not (stream.channels or file)
-        copyable &= not stream.codec.startswith(container.unplayable)
-        if timing.retimed and stream.kind == "audio":  # AVI has no times, so only an encoder can keep its gaps
-            copyable &= stream.codec not in stand_ins.DECODED and (container.muxer != "avi" or stream.codec in GAPLESS)
-        copyable &= not stream.hidden_start or container.muxer in ("mp4", "mov")  # only they have edit lists
-        # Only the encoder writes a canvas size; without one, players take the enlarged picture's.
-        redrawn = stream.lacks_canvas or bool(output.crop and stream.codec in set(BITMAPS) - set(MOVABLE))
-        first = (("dvdsub",) if redrawn and not container.only else ()) + (("copy",) if copyable else ())
-        return [StreamMapping(stream, codec, file) for codec in first + codecs]
-
-    streams = sorted((s for s in source.others if s.kind != "derived"), key=lambda s: s.kind == "attachment")
-    if container.video_only:
-        attempt_video()
-        return []
-    trial_files: dict[OtherStream, dict[str, Any]] = {}
-    if source.location.extents:
-        trials = stand_ins.write(replace(output, mappings=[*map(StreamMapping, streams)]), scratch, as_trial=True)
-        trial_files = {each.stream: {"file": each.file, "muxer": each.muxer} for each in trials if each.file}
-    mappings = [option for stream in streams for option in choices(stream)[:1]]
-    try:
-        attempt(mappings)
-    except FfmpegError:
-        attempt_video()
-        mappings = [found for stream in streams if (found := next(filter(works, choices(stream)), None))]
-        attempt(mappings)
-    lost = {stream for stream in streams if stream.kind == "audio"} - {mapping.stream for mapping in mappings}
-    if lost and output.audio_codec and not remux:
+    options = [choices(stream) for stream in output.kept_streams]
+    mappings = [each[0] for each in options if each]
+    if not works(mappings):
+        try_video(output, scratch)
+        mappings = [found for each in options if (found := next((m for m in each if works([m])), None))]
+        if len(mappings) > 1:
+            _attempt(replace(output, mappings=mappings), scratch, remux)
+    tried = {each[0].stream for each in options if each and each[0].stream.kind == "audio"}
+    if output.audio_codec and not remux and tried - {mapping.stream for mapping in mappings}:
         raise UsageError(
-            f"{source.name}: its sound cannot be written to this format with --audio-codec {output.audio_codec}"
+            f"{output.source.name}: its sound cannot be written to this format with --audio-codec {output.audio_codec}"
         )
-    return mappings
+    return replace(output, mappings=mappings, silent=frozenset(n for n, file in stand_ins.items() if file.is_empty))
 
 
 def _plays(path: Path, encoding: Encoding) -> bool:

@@ -1,152 +1,130 @@
-"""Write the source's sound and subtitles to files of their own, on the output's clock, for ffmpeg to copy from.
+"""Write each of the source's other streams to a file of its own, on the output's clock, for ffmpeg to copy from.
 
-That is needed wherever ffmpeg would have to guess: when the source's clock restarts, or it is no single file. It also
-lets a subtitle be changed on the way, to carry a disc's palette or to follow a crop.
+ffmpeg is never left to time a stream. It would have to guess wherever a clock restarts, and cannot read a disc's title
+or a row of parts at all.
 """
 
 import contextlib
 import io
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import av
+from av.container import InputContainer
 
-from vsr_cli.media.input.clock import Splice, stamp_of
-from vsr_cli.media.input.location import open_with_all_streams
+from vsr_cli.media.input.clock import Placement, stamp_of
+from vsr_cli.media.input.location import open_container, open_with_all_streams, packets_in
+from vsr_cli.media.input.parts import counterparts
 from vsr_cli.media.input.probe import OtherStream, VideoInfo
-from vsr_cli.media.output import text_subtitles
-from vsr_cli.media.output.mux import ATTACH, Output, StreamMapping
+from vsr_cli.media.output.decoded_sound import DecodedTrack, is_plain_pcm, needs_decoding
+from vsr_cli.media.output.mux import Output, StandIn
 from vsr_cli.media.output.retimed import Retimer
-from vsr_cli.media.pyav import open_muxer, packets_of
+from vsr_cli.media.output.tracks import CopiedTrack
+from vsr_cli.media.pyav import open_muxer
 
-DECODED = "pcm_dvd", "pcm_bluray", "aac_latm"
-"""Sound that only MPEG files can hold. Its stand-in is plain PCM."""
-_TRIAL_PACKETS = 4
-
-
-def needs_one(output: Output, stream: OtherStream) -> bool:
-    """Return whether ffmpeg must not take that stream from the source itself."""
-    if stream.kind not in ("audio", "subtitle") or stream.uneven_rate or output.source.location.is_pipe:
-        return False
-    return output.timing.retimed or bool(output.crop and stream.codec == "ass")
+TIMED = "audio", "subtitle", "data", "video"
+"""The kinds of stream that have packets along the picture's clock."""
+# NUT has exact times, but none of the block sizes and bit rates without which other sound cannot be decoded.
+_SELF_DESCRIBING = "aac", "ac3", "eac3", "mp1", "mp2", "mp3", "dts", "truehd"
+_ONLY_IN_BROADCASTS = "dvb_teletext", "arib_caption", "aac_latm", "pcm_bluray", "klv", "timed_id3", "smpte_2038"
+_LEAD = 5  # seconds before the first frame from which the other streams are read
 
 
-def _holds(muxer: str, template: Any) -> bool:
-    try:
-        with open_muxer(io.BytesIO(), muxer) as trial:
-            trial.add_stream_from_template(template, opaque=True)
-            trial.start_encoding()
-    except (av.FFmpegError, ValueError):
-        return False
-    return True
+def _carriers(stream: OtherStream, source: VideoInfo) -> tuple[str, ...]:
+    """Return the muxers that might hold a stream with nothing lost, best first.
 
-
-def _canvas_and_palette(source: VideoInfo) -> bytes:
-    """Return the header by which a player knows where DVD subtitles lie, and in what colours."""
-    colours = source.location.disc.palette if source.location.disc else ()
-    palette = ", ".join(f"{colour:06x}" for colour in colours)
-    return f"size: {source.shape[1]}x{source.shape[0]}\npalette: {palette}\n".encode()
-
-
-class _Writer:
-    """Writes one stream's stand-in."""
-
-    def __init__(self, output: Output, template: Any, path: Path) -> None:
-        codec, source = template.codec_context.codec.canonical_name, output.source
-        self._template, self._decodes = template, codec in DECODED
-        self.muxer = "nut" if self._decodes or (codec != "ass" and _holds("nut", template)) else "matroska"
-        self._file = open(path, "wb")  # noqa: SIM115
-        self._container, self._last = open_muxer(self._file, self.muxer), -1
-        self._edit: Callable[[bytes], bytes] | None = None
-        if self._decodes:
-            decoder = template.codec_context
-            pcm = "pcm_s16le" if decoder.format and decoder.format.bits == 16 else "pcm_s24le"
-            self._stream: Any = self._container.add_stream(pcm, decoder.sample_rate, layout=decoder.layout.name)
-        else:
-            self._stream = self._container.add_stream_from_template(template, opaque=True)
-        if codec == "dvd_subtitle" and source.location.disc and source.location.disc.palette:
-            self._stream.codec_context.extradata = _canvas_and_palette(source)
-        if codec == "ass" and output.crop:
-            header = template.codec_context.extradata or b""
-            self._edit = text_subtitles.ass_follower(header, output.crop, source.shape)
-            self._stream.codec_context.extradata = self._edit(header)
-        self._container.start_encoding()
-
-    def _converted(self, packet: "av.Packet[Any]") -> Iterator["av.Packet[Any]"]:
-        if self._decodes:
-            with contextlib.suppress(av.FFmpegError):  # a damaged packet leaves a gap
-                for frame in self._template.codec_context.decode(packet):
-                    yield from self._stream.encode(frame)
-        elif self._edit:
-            edited = av.Packet(self._edit(bytes(packet)))
-            for name in "time_base", "pts", "dts", "duration":
-                setattr(edited, name, getattr(packet, name))
-            yield edited
-        else:
-            yield packet
-
-    def write(self, packet: "av.Packet[Any]") -> None:
-        """Store a packet. A muxer takes none that comes before the last."""
-        packet.pts = packet.dts = self._last = max(packet.pts or 0, self._last + (self.muxer == "nut"))
-        for each in self._converted(packet):
-            each.stream = self._stream
-            self._container.mux(each)
-
-    @property
-    def is_empty(self) -> bool:
-        """Return whether nothing has been stored. No demuxer would open such a file."""
-        return self._last < 0
-
-    def close(self) -> None:
-        """Finish the file."""
-        with self._file:
-            self._container.close()
-
-
-def write(output: Output, stem: Path, splices: Sequence[Splice] = (), as_trial: bool = False) -> list[StreamMapping]:
-    """Return the output's mappings, with a stand-in for each that needs one. Their names begin with `stem`.
-
-    A stream with nothing in the output's range is left out. A trial has only the first few packets of each sound track,
-    from time zero.
+    The source's own format keeps the most, such as a codec's priming and a data track's tag.
     """
-    source, timing = output.source, output.timing
-    wanted = {m.stream.index: m for m in output.mappings if m.codec != ATTACH and needs_one(output, m.stream)}
-    if not wanted:
-        return list(output.mappings)
-    paths = {index: stem.with_stem(f"{stem.stem}-{index}") for index in wanted}
-    with open_with_all_streams(source.location) as container, contextlib.ExitStack() as stack:
-        writers = {
-            index: stack.enter_context(contextlib.closing(_Writer(output, container.streams[index], path)))
-            for index, path in paths.items()
-        }
-        retimer = Retimer(splices, source.time_base, timing, timing.origin if timing.cut_start else Fraction(0))
-        counts = {index: 0 for index, mapping in wanted.items() if mapping.stream.kind == "audio"}
-        for packet in packets_of(container, salvage=True):
-            index = packet.stream_index
-            if as_trial:
-                if counts.get(index, _TRIAL_PACKETS) < _TRIAL_PACKETS:
-                    packet.pts, counts[index] = counts[index] * (packet.duration or 1), counts[index] + 1
-                    writers[index].write(packet)
-                if min(counts.values(), default=_TRIAL_PACKETS) == _TRIAL_PACKETS:
-                    break
-            elif index in writers:
-                for each in retimer.packets(packet):
-                    writers[index].write(each)
-            elif index == source.stream and (stamp := stamp_of(packet)) is not None:
-                retimer.clock.see_video(stamp)
-                if timing.duration is not None and (retimer.clock.now or 0) > timing.origin + timing.duration + 30:
-                    break
-        for index in wanted if as_trial else ():
-            if writers[index].is_empty:
-                blank = av.Packet(bytes(8))
-                blank.time_base = source.time_base
-                writers[index].write(blank)
-    return [
-        replace(mapping, file=paths[index], muxer=writers[index].muxer) if index in wanted else mapping
-        for mapping in output.mappings
-        for index in [mapping.stream.index]
-        if index not in wanted or not writers[index].is_empty
-    ]
+    if stream.codec in _ONLY_IN_BROADCASTS:
+        return ("mpegts",)
+    own = {"mov": ("mov", "mp4"), "matroska": ("matroska",), "ogg": ("matroska",)}.get(
+        source.container.split(",")[0], ()
+    )
+    needs_more = stream.kind == "audio" and not (stream.codec in _SELF_DESCRIBING or is_plain_pcm(stream.codec))
+    return *own, *(() if needs_more or stream.codec == "ass" else ("nut",)), "matroska"
+
+
+def ways_to_carry(
+    stream: OtherStream, template: Any, output: Output, muxers: Sequence[str]
+) -> Iterator[tuple[type[CopiedTrack | DecodedTrack], str]]:
+    """Yield each kind of track and muxer that takes a stream, best first. Sound can always be decoded instead."""
+    ways: list[tuple[type[CopiedTrack | DecodedTrack], str]] = []
+    if not needs_decoding(stream, output):
+        ways += [(CopiedTrack, muxer) for muxer in muxers]
+    if stream.kind == "audio" and template.codec_context:
+        is_surround = max(stream.channels or 0, template.codec_context.channels) > 2 and len(muxers) > 1
+        ways += [(DecodedTrack, muxer) for muxer in (("mov", "nut") if is_surround else ("nut",))]  # for its layout
+    for kind, muxer in ways:
+        try:
+            with open_muxer(io.BytesIO(), muxer) as trial:
+                kind(trial, template, stream, output)
+                trial.start_encoding()
+        except (av.FFmpegError, ValueError):
+            continue
+        yield kind, muxer
+
+
+@dataclass
+class _Writer:
+    """A stand-in that is being written."""
+
+    stand_in: StandIn
+    muxer: av.container.OutputContainer
+    track: CopiedTrack | DecodedTrack
+    is_empty: bool = True
+
+
+def _copy_part(container: InputContainer, part: VideoInfo, retimer: Retimer, writers: dict[int, _Writer]) -> None:
+    """Store one part's packets. `writers` are by the indexes of its streams."""
+    for stream in container.streams:
+        if stream.index not in writers and not (part.discontinuous and stream.index == part.stream):
+            stream.discard = av.stream.Discard.all
+    for packet in packets_in(container, part.location, salvage=True):
+        if writer := writers.get(packet.stream_index):
+            for each in retimer.packets(packet):
+                writer.muxer.mux(each)
+                writer.is_empty = False
+        elif part.discontinuous and packet.stream_index == part.stream and (stamp := stamp_of(packet)) is not None:
+            retimer.clock.see_video(stamp)
+        if retimer.is_finished:
+            return
+
+
+def write(output: Output, stem: Path, placements: Sequence[Placement], begin: int | None) -> dict[int, StandIn]:
+    """Return a stand-in for each stream that can have one, by its index. Their names begin with `stem`.
+
+    `placements` are those of the source's parts, and `begin` is a time that the first can seek to.
+    """
+    source, writers = output.source, dict[int, _Writer]()
+    streams = [stream for stream in output.kept_streams if stream.kind in TIMED]
+    if not streams:
+        return {}
+    with contextlib.ExitStack() as stack:
+        first, silent = stack.enter_context(open_with_all_streams(source.location)), {}
+        for stream in streams:
+            template, path = first.streams[stream.index], stem.with_stem(f"{stem.stem}-{stream.index}")
+            if stream.sound and not all(stream.sound[:2]):  # a broadcast lists tracks that it does not send
+                silent[stream.index] = StandIn(path, "", stream.codec, is_empty=True)
+            elif way := next(ways_to_carry(stream, template, output, _carriers(stream, source)), None):
+                muxer = stack.enter_context(open_muxer(stack.enter_context(path.open("wb")), way[1]))
+                track = way[0](muxer, template, stream, output)
+                muxer.start_encoding()
+                codec = track.codec if isinstance(track, DecodedTrack) else stream.codec
+                writers[stream.index] = _Writer(StandIn(path, way[1], codec), muxer, track)
+        if begin is not None:
+            with contextlib.suppress(av.FFmpegError):
+                first.seek(begin - round(_LEAD / source.row[0].time_base), stream=first.streams[source.stream])
+        for number, (part, placement) in enumerate(zip(source.row, placements, strict=False)):
+            own = {theirs: writers[ours] for ours, theirs in counterparts(source, part).items() if ours in writers}
+            retimer = Retimer(part, placement, output.timing, {index: own[index].track for index in own}, number)
+            with open_with_all_streams(part.location) if number else contextlib.nullcontext(first) as container:
+                _copy_part(container, part, retimer, own)
+    return silent | {index: replace(each.stand_in, is_empty=each.is_empty) for index, each in writers.items()}
+
+
+def write_cover(source: VideoInfo, stream: OtherStream, path: Path) -> None:
+    """Write a stream's cover picture to a file."""
+    with open_container(source.location) as container:
+        path.write_bytes(bytes(next(container.demux(container.streams[stream.index]))))

@@ -92,10 +92,12 @@ def _tracks(data: bytes, chain: bytes, is_wide: bool) -> dict[int, Track]:
             tracks[first + (control & 7)] = Track(number, three_letters(attributes[2:4]))
     for number in range(min(_number(data, 0x254, "H"), 32)):
         attributes, streams = data[0x256 + 6 * number :][:6], chain[0x1C + 4 * number :][:4]
-        # A wide picture may have further copies of each subtitle, drawn for letterboxing and for pan-and-scan.
-        for stream in (streams[1:] if is_wide else streams[:1]) if streams[0] & 0x80 else ():
-            track = Track(number, three_letters(attributes[2:4]), attributes[5] == _FORCED)
-            tracks.setdefault(_FIRST_SUBTITLE_ID + (stream & 0x1F), track)
+        track = Track(number, three_letters(attributes[2:4]), attributes[5] == _FORCED)
+        if streams[0] & 0x80:
+            tracks[_FIRST_SUBTITLE_ID + (streams[is_wide] & 0x1F)] = track
+            # A wide picture may have copies for letterboxing and pan-and-scan, where a zero may mean none.
+            for stream in streams[2:] if is_wide else ():
+                tracks.setdefault(_FIRST_SUBTITLE_ID + (stream & 0x1F), track)
     return tracks
 
 
@@ -122,8 +124,9 @@ def _titles(data: bytes, chains: tuple[ProgramChain, ...]) -> tuple[tuple[tuple[
     for first, stop in zip(offsets, offsets[1:], strict=False):  # noqa: RUF007
         entries = struct.iter_unpack(">2H", data[start + first : start + stop - (stop - first) % 4])
         titles.append(tuple((chain - 1, program - 1) for chain, program in entries if chain and program))
-    if not all(title and all(chains[c].cells[chains[c].programs[p]].sectors for c, p in title) for title in titles):
-        raise ValueError("a title is empty")
+    # Some pressed discs list a title without chapters, and players pass over it.
+    if not any(titles) or not all(chains[c].cells[chains[c].programs[p]].sectors for title in titles for c, p in title):
+        raise ValueError("a chapter is empty")
     return tuple(titles)
 
 

@@ -16,6 +16,7 @@ _USUAL_RATE = 700_000  # bytes a second
 _PACK = b"\0\0\1\xba"
 _SCRAMBLED = re.compile(rb"\0\0\x01\xba[\x44-\x7f].{8}\xf8\0\0\x01[\xbd\xc0-\xef]..[\x90-\xbf]", re.DOTALL)
 _SEARCH_PACKET, _SEARCH_DATA = slice(1024, 1028), 1031  # in a navigation pack
+_TIMES = 57
 _INTERLEAVED = 0x4000
 
 
@@ -25,6 +26,8 @@ class Unit(NamedTuple):
     sectors: range
     cell: tuple[int, int]
     is_interleaved: bool
+    times: tuple[int, int]
+    """When it starts and stops being shown."""
 
 
 def _sampled(video: Sequence[Extent]) -> Iterator[tuple[int, bytes]]:
@@ -58,16 +61,21 @@ def seconds_of(video: Sequence[Extent]) -> float:
 def units(video: Sequence[Extent], sectors: range) -> Iterator[Unit]:
     """Yield the units among those sectors."""
 
-    def starts() -> Iterator[tuple[int, tuple[int, int], bool]]:
+    def starts() -> Iterator[tuple[int, tuple[int, int], bool, tuple[int, ...]]]:
         sector = sectors.start
         with JoinedFile(video) as file:
             while sector < sectors.stop:
                 pack, last = file.read_at(sector * SECTOR, SECTOR), 0
                 if pack[14:18] == b"\0\0\1\xbb" and pack[_SEARCH_PACKET] == b"\0\0\1\xbf":
                     last, video_object, cell, category = struct.unpack_from(">8xI12xHxB4xH", pack, _SEARCH_DATA)
-                    yield sector, (video_object, cell), bool(category & _INTERLEAVED)
+                    yield (
+                        sector,
+                        (video_object, cell),
+                        bool(category & _INTERLEAVED),
+                        struct.unpack_from(">2I", pack, _TIMES),
+                    )
                 sector += last + 1
-        yield sectors.stop, (0, 0), False
+        yield sectors.stop, (0, 0), False, (0, 0)
 
     return (Unit(range(start, stop), *rest) for (start, *rest), (stop, *_) in pairwise(starts()))  # type: ignore[arg-type]
 

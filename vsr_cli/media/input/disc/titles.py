@@ -2,18 +2,21 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import accumulate
 
 from vsr_cli.errors import SrError, reason
 from vsr_cli.media.input.disc import ifo, packs
+from vsr_cli.media.input.disc.clock import Run, runs_of
 from vsr_cli.media.input.disc.files import PART, Files, files_of
 from vsr_cli.media.input.disc.ifo import SECTOR, Cell, TitleSet, Track
 from vsr_cli.media.input.extents import Extent, JoinedFile, select, total_size
 
 _LARGEST_TABLES = 1 << 24  # bytes
+_SHORTEST = 10, 1 / 4  # a title is no logo or notice if it lasts this many seconds, or this share of the longest
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ class Title:
     tracks: dict[int, Track] = field(default_factory=dict)
     palette: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
+    runs: tuple[Run, ...] = ()
+    other_programmes: tuple[int, ...] = ()
+    """The numbers of the titles that are left out, if this one was taken only for being the longest."""
 
 
 def _tables(files: Files, stem: str) -> Iterator[bytes]:
@@ -65,6 +71,9 @@ def _titles_in(files: Files, number: int, video: tuple[Extent, ...]) -> list[Tit
     tables, titles = _title_set(files, number), []
     for chapters in tables.titles if tables else ():
         assert tables
+        if not chapters:  # it keeps its number, so that the others have theirs
+            titles.append(Title(number, 0, ()))
+            continue
         cells: list[Cell] = []
         firsts = {}  # where each chain's cells start among the title's
         for chain in dict.fromkeys(chain for chain, _ in chapters):
@@ -104,6 +113,25 @@ def titles_of(name: str) -> list[Title]:
     return [replace(found[key], number=number) for number, key in enumerate(order, 1) if key in found]
 
 
+def _share_shown(title: Title, others: Iterable[Title]) -> float:
+    """Return the share of a title's time that is in cells which those others play too."""
+    shown = {cell.sectors for other in others if other.video == title.video for cell in other.cells}
+    return sum(float(cell.seconds) for cell in title.cells if cell.sectors in shown and cell.angle <= 1) / title.seconds
+
+
+def programmes_of(titles: Sequence[Title]) -> list[Title]:
+    """Return the titles that are programmes of their own: no logo, no excerpt or copy, and no "play all"."""
+    longest = max(titles, key=lambda title: title.seconds)
+    least = max(min(_SHORTEST[0], _SHORTEST[1] * longest.seconds), 1e-3)
+    long = [title for title in titles if title.seconds >= least]
+    kept: list[Title] = []
+    for title in sorted(long, key=lambda title: -title.seconds):
+        episodes = (other for other in long if other.seconds < _NEARLY_ALL * title.seconds)
+        if max(_share_shown(title, episodes), _share_shown(title, kept)) < _NEARLY_ALL:
+            kept.append(title)
+    return sorted(kept, key=lambda title: title.number) or [longest]
+
+
 def _sectors(title: Title, angle: int) -> tuple[list[range], int]:
     """Return the sectors that play the title at that angle, and how many angles it has."""
     if not title.cells:
@@ -136,4 +164,7 @@ def choose(name: str, number: int | None, angle: int | None) -> Title:
         (f"has {angles} angles, and the first is taken; --angle chooses another",) if angles > 1 and not angle else ()
     )
     video = select(title.video, (range(run.start * SECTOR, run.stop * SECTOR) for run in sectors))
-    return replace(title, video=video, cells=(), warnings=title.warnings + others)
+    runs = runs_of(packs.units(video, range(total_size(video) // SECTOR)))
+    left = () if number else (each for each in programmes_of(titles) if each is not title)
+    unplayed = tuple(each.number for each in left if _share_shown(each, [title]) < _NEARLY_ALL)
+    return replace(title, video=video, cells=(), warnings=title.warnings + others, runs=runs, other_programmes=unplayed)
