@@ -16,6 +16,7 @@ import pytest
 
 from tests.clips import SR, decode, packets
 from tools.manpages import pages
+from vsr_cli.cli import worker
 from vsr_cli.sinks import workspace
 
 ROOT = Path(__file__).parent.parent
@@ -112,11 +113,11 @@ def test_no_module_imports_itself_through_others():
 
 def test_clean_up_functions_register_themselves_in_order(monkeypatch):
     from vsr_cli import cleanup
-    from vsr_cli.cli import progress, watchdog
+    from vsr_cli.cli import progress
     from vsr_cli.media import ffmpeg
 
     called = []
     monkeypatch.setattr(cleanup, "_handlers", [(order, partial(called.append, f)) for order, f in cleanup._handlers])
     cleanup.run()
-    assert called[:2] == [ffmpeg.stop_all, workspace.abandon_all]
-    assert set(called[2:]) == {progress.clear, watchdog.stand_down}
+    assert set(called[:2]) == {ffmpeg.stop_all, worker.stop_workers}
+    assert called[2:] == [workspace.abandon_all, progress.clear]

@@ -27,4 +27,5 @@ class CompileKernels(BuildHookInterface[Any]):
                 self.app.display_warning("some kernels could not be compiled now; sr will compile them on first use")
         # The object files suit one system and architecture, but use nothing of Python's ABI.
         system = sysconfig.get_platform().replace("universal2", platform.machine())
+        system = re.sub(r"^macosx-10\.\d+-arm64", "macosx-11.0-arm64", system)  # the first release for Apple silicon
         build_data |= {"pure_python": False, "tag": f"py3-none-{re.sub('[-.]', '_', system)}"}

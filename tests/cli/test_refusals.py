@@ -1,6 +1,7 @@
 """What cannot work is refused in a line, before any work, and leaves nothing behind."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -92,6 +93,8 @@ def test_sizes_past_the_limits_are_named(sr, monkeypatch):
 def test_names_are_only_text(sr, name):
     if os.name == "nt" and (":" in name or not name.isprintable()):
         pytest.skip("Windows has no such names")
+    if sys.platform == "darwin" and "\udce9" in name:
+        pytest.skip("APFS takes only names in UTF-8")
     os.rename("in.mp4", name)
     assert sr("video", name, "-o", f"{name}.mkv", *QUICK).err == ""
     os.rename(f"{name}.mkv", "out.mkv")

@@ -73,8 +73,7 @@ def _keep_freed_memory() -> None:
         mallopt(arena_max, 1)
 
 
-def main() -> None:
-    """Set up the process, and run the command that it was started with."""
+def _set_up_process() -> None:
     # The work is spread over threads of our own; a second pool under each would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
@@ -82,4 +81,17 @@ def main() -> None:
     _keep_freed_memory()
     windows.write_any_name()
     silence_libraries()
+
+
+def main() -> None:
+    """Run the command that the process was started with."""
+    _set_up_process()
     supervise(run)
+
+
+def work() -> None:
+    """Be a batch's worker. Its first process takes the terminal's signals, and tells it when to stop."""
+    _set_up_process()
+    from vsr_cli.cli.worker import serve
+
+    supervise(serve, takes_signals=False)

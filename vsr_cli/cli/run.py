@@ -1,22 +1,28 @@
 """Run a request from the command line, and print each file's result."""
 
 import json
+import os
 import sys
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
 
-from vsr_cli.cli import messages, watchdog
+from vsr_cli.cli import messages
 from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
 from vsr_cli.cli.windows import is_terminal
+from vsr_cli.cli.worker import run_in_worker
 from vsr_cli.errors import UsageError
-from vsr_cli.jobs.batch import run_batch
 from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.jobs.paths import pair_outputs
 from vsr_cli.jobs.report import Report
+from vsr_cli.jobs.sidecars import SUBTITLE_FILES
 from vsr_cli.settings.request import PIPE, Request
+
+_NAMED = 3
 
 
 def execute(command: str, flags: dict[str, Any]) -> int:
@@ -32,13 +38,12 @@ def execute(command: str, flags: dict[str, Any]) -> int:
     outcomes = pair_outputs(flags["inputs"], output, request, passed_over)
     report = Report(flags["report"], request, outcomes, passed_over)
     try:
-        with watchdog.watching(len(outcomes) > 1) as begin, Display(flags["quiet"], flags["verbose"]) as display:
+        with Display(flags["quiet"], flags["verbose"]) as display:
             display.holds_advice = request.dry_run
             if report.withheld:
                 display.warn(report.withheld)
-            for name in passed_over:
-                display.detail(f"{name}: passed over, as not a kind of file that this command reads")
-            for outcome in run_batch(outcomes, output, request, display, begin):
+            _tell_passed_over(passed_over, display)
+            for outcome in _runner(outcomes)(outcomes, output, request, display):
                 _report(outcome, request, display)
                 report.add(outcome)
     except BrokenPipeError:  # the reader has all it wants
@@ -46,6 +51,29 @@ def execute(command: str, flags: dict[str, Any]) -> int:
     finally:
         report.write()
     return max((outcome.exit_code for outcome in outcomes if outcome.status == "failed"), default=0)
+
+
+def _runner(outcomes: list[Outcome]) -> Callable[[list[Outcome], str, Request, Display], Iterator[Outcome]]:
+    """Return what does the work: a second process for a batch, or this one for a single file or for pipes."""
+    if len(outcomes) > 1 and not any(Path(each.input).is_fifo() for each in outcomes):
+        return run_in_worker
+    from vsr_cli.jobs.batch import run_batch
+
+    return run_batch
+
+
+def _tell_passed_over(names: list[str], display: Display) -> None:
+    """Warn of what a folder holds that is not worked on. With --verbose, all of it is named."""
+    folders = [name for name in names if name.endswith(os.sep)]
+    # Subtitle files go with their videos.
+    files = [name for name in names if not name.endswith(os.sep) and Path(name).suffix.lower() not in SUBTITLE_FILES]
+    for passed, why in (files, "as not a kind of file that this command reads"), (folders, "without --recursive"):
+        if display.verbose:
+            for name in passed:
+                display.detail(f"{name}: passed over, {why}")
+        elif passed:
+            more = f" and {len(passed) - _NAMED} more" if len(passed) > _NAMED else ""
+            display.warn(f"{', '.join(passed[:_NAMED])}{more}: passed over, {why}")
 
 
 def _report(outcome: Outcome, request: Request, display: Display) -> None:

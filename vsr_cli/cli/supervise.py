@@ -14,7 +14,7 @@ from vsr_cli import cleanup
 from vsr_cli.cli import messages
 
 
-def supervise(command: Callable[[], int]) -> NoReturn:
+def supervise(command: Callable[[], int], takes_signals: bool = True) -> NoReturn:
     """Run a command on a second thread, and exit with its code.
 
     Python takes signals only on the first thread, and only between native calls, so that thread is kept free.
@@ -32,7 +32,7 @@ def supervise(command: Callable[[], int]) -> NoReturn:
     for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
         number = getattr(signal, name, None)
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # as under nohup
-            signal.signal(number, _stop)
+            signal.signal(number, _stop if takes_signals or name == "SIGTERM" else signal.SIG_IGN)
     gc.disable()  # collecting while the heavy modules load would only slow the start
     thread = threading.Thread(target=work, daemon=True)
     thread.start()

@@ -3,6 +3,7 @@
 import errno
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +23,9 @@ from vsr_cli.sinks.workspace import check_writable, has_unfinished, refuse_exist
 
 
 def run_batch(
-    outcomes: list[Outcome], output: str, request: Request, observer: Observer, begin: Callable[[str], object] = str
+    outcomes: list[Outcome], output: str, request: Request, observer: Observer, begun: int = 0
 ) -> Iterator[Outcome]:
-    """Yield each file's outcome as it ends. A failure does not stop the rest. `begin` is told each input's name."""
+    """Yield each file's outcome as it ends, leaving out the first `begun`. A failure does not stop the rest."""
     configs = {
         picture: MethodConfig.for_request(request, picture)
         for picture in {makes_picture(outcome.input, request, outcome.output) for outcome in outcomes}
@@ -34,10 +35,10 @@ def run_batch(
             raise UsageError(
                 "sr blind finds the blur, so it needs a method that takes one and a preset that gives none"
             )
-    for outcome in outcomes:
-        begin(outcome.input)
+    for outcome in outcomes[begun:]:
         picture = makes_picture(outcome.input, request, outcome.output)
-        work = partial(run_image if picture else run_video, request, configs[picture], outcome, observer)
+        own = replace(request, title=outcome.title) if outcome.title else request
+        work = partial(run_image if picture else run_video, own, configs[picture], outcome, observer)
         first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
         first = sequences.Sequence.of(first).path(1) if numbered else first
         try:
@@ -54,7 +55,7 @@ def _copy_dates(outcome: Outcome) -> None:
     if PIPE in (outcome.input, outcome.output) or not os.path.exists(outcome.input) or not outcome.output:
         return
     folder, outputs = disc.folder_of(outcome.input), [Path(outcome.output)]
-    status = os.stat(disc.titles_of(outcome.input)[0].video[0].path if folder else outcome.input)
+    status = os.stat(disc.choose(outcome.input, outcome.title, None).video[0].path if folder else outcome.input)
     if not outputs[0].exists():
         numbered = sequences.Sequence.of(outcome.output)
         outputs = [numbered.path(number) for number in numbered.numbers()]

@@ -27,6 +27,7 @@ class Outcome(msgspec.Struct):
     advice: list[str] = []
     exit_code: int = 1  # if it failed
     summary: list[str] = []  # for --dry-run
+    title: int | None = None  # if it is one of several that a disc gives
 
 
-UNREPORTED = "exit_code", "summary"
+UNREPORTED = "exit_code", "summary", "title"

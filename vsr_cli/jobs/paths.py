@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import unicodedata
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -99,7 +100,8 @@ def find_inputs(
 ) -> list[tuple[str, Path]]:
     """Return each input file, with its path below the folder that it was found in. A disc counts as one file.
 
-    Hidden files, `outside` and what `exclude` matches are ignored. Files of other kinds are added to `passed_over`.
+    Hidden files, `outside` and what `exclude` matches are ignored. Files of other kinds are added to `passed_over`,
+    as are folders that are not looked into, with a slash at the end.
     """
 
     def unreadable(error: OSError) -> None:
@@ -120,7 +122,7 @@ def find_inputs(
         for folder, below, files in os.walk(name, onerror=unreadable):
             inside = Path(folder).relative_to(name)
             files, below[:] = (
-                sorted(n for n in entries if n[0] != "." and not _is_excluded(inside / n, exclude))
+                sorted((n for n in entries if n[0] != "." and not _is_excluded(inside / n, exclude)), key=_by_numbers)
                 for entries in (files, below)
             )
             below[:] = [
@@ -132,12 +134,13 @@ def find_inputs(
                 b for b in below if is_disc(Path(folder, b)) and not (recursive and _has_other_videos(Path(folder, b)))
             ]
             found += [(str(Path(folder, b)), inside / _disc_name(str(Path(folder, b)))) for b in discs]
+            unopened = [] if recursive else [os.path.join(folder, b, "") for b in below if b not in discs]
             below[:] = [b for b in below if recursive and b not in discs]
             visible = [Path(folder, file) for file in files]
             wanted = {path: _is_wanted(path, suffixes) for path in visible}
             paths = [path for path in visible if wanted[path]]
             if passed_over is not None:
-                passed_over += [str(path) for path in visible if not wanted[path]]
+                passed_over += [str(path) for path in visible if not wanted[path]] + unopened
             found += [(str(path), path.relative_to(name)) for path in paths]
         if len(found) == before:
             raise SrError(
@@ -147,6 +150,11 @@ def find_inputs(
     if not found:
         raise SrError("--exclude leaves none of the inputs")
     return found
+
+
+def _by_numbers(name: str) -> list[str | int]:
+    """Return the key that sorts names as people count, with part9 before part10."""
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def _is_excluded(path: Path, patterns: Sequence[str]) -> bool:
@@ -209,7 +217,8 @@ def pair_outputs(names: Sequence[str], output: str, request: Request, passed_ove
         raise UsageError(f"{output}: several inputs need a folder as the output; end its name with /")
     else:
         found = find_inputs(names, suffixes, request.recursive, output, passed_over, request.exclude)
-        outcomes = [Outcome(name, str(Path(output, _output_name(name, relative, request)))) for name, relative in found]
+        named = ((name, Path(output, _output_name(name, relative, request))) for name, relative in found)
+        outcomes = [outcome for name, path in named for outcome in _with_titles(name, path, request)]
     extras = [name for name in (request.save_blur, request.save_map) if name]
     if extras and len(outcomes) > 1:
         raise UsageError(f"{extras[0]}: can hold what is found in one input, and there are {len(outcomes)}")
@@ -224,6 +233,17 @@ def pair_outputs(names: Sequence[str], output: str, request: Request, passed_ove
     if request.save_blur:
         check_kernel_name(Path(request.save_blur))
     return outcomes
+
+
+def _with_titles(name: str, output: Path, request: Request) -> list[Outcome]:
+    """Return an input's outcome; or for a disc of several programmes, one for each, named with its title's number."""
+    numbers = []
+    if not (request.title or request.at is not None) and disc.is_disc(name):
+        with contextlib.suppress(OSError, SrError):  # its job will say what is wrong
+            numbers = [title.number for title in disc.programmes_of(disc.titles_of(name))]
+    if len(numbers) < 2:
+        return [Outcome(name, str(output))]
+    return [Outcome(name, str(output.with_stem(f"{output.stem}-{number:02}")), title=number) for number in numbers]
 
 
 def _output_name(name: str, relative: Path, request: Request) -> Path:

@@ -14,8 +14,8 @@ from vsr_cli.settings.request import PIPE, Request
 from vsr_cli.settings.text import encoding_of
 from vsr_cli.sinks.workspace import write_whole
 
-_SUFFIXES = {".srt", ".ass", ".ssa", ".vtt", ".smi", ".sub", ".idx", ".sup"}
-_AS_IT_WAS = "surrogateescape"  # bytes of another code page pass through unchanged
+SUBTITLE_FILES = {".srt", ".ass", ".ssa", ".vtt", ".smi", ".sub", ".idx", ".sup"}
+_WIDE = "utf-16", "utf-32"
 _VOBSUB = b"\0\0\1\xba"  # how a .sub file of pictures begins
 _PICTURES = ".idx", ".sup"
 
@@ -38,7 +38,7 @@ def find(name: str, output: str = "") -> list[Path]:
     videos = [path for path in near if path.suffix.lower() in SUFFIXES["video"]]
     videos += [Path(output)] if Path(output).parent.resolve() == video.parent.resolve() else []
     longer = tuple(f"{other.stem}." for other in videos if len(other.stem) > len(video.stem))
-    subtitles = (path for path in near if path.suffix.lower() in _SUFFIXES and path.is_file())
+    subtitles = (path for path in near if path.suffix.lower() in SUBTITLE_FILES and path.is_file())
     return sorted(path for path in subtitles if not path.name.startswith(longer))
 
 
@@ -52,12 +52,13 @@ def _content(path: Path, output: Output) -> bytes:
     follows_crop = suffix in (".ass", ".ssa") and output.crop
     if not follows_crop and (suffix != ".sub" or data.startswith(_VOBSUB) or output.timing.rate == source.rate):
         return data
-    text = data.decode(encoding := encoding_of(data), _AS_IT_WAS).encode(errors=_AS_IT_WAS)
+    # The edits work in any encoding that extends ASCII.
+    text = (
+        data.decode(encoding, "replace").encode() if (encoding := encoding_of(data).lower()).startswith(_WIDE) else data
+    )
     if follows_crop and output.crop:
-        changed = text_subtitles.ass_follower(text, output.crop, source.shape)(text)
-    else:
-        changed = text_subtitles.microdvd_at_rate(text, output.timing.rate / source.rate)
-    return changed.decode(errors=_AS_IT_WAS).encode(encoding, _AS_IT_WAS)
+        return text_subtitles.ass_follower(text, output.crop, source.shape)(text)
+    return text_subtitles.microdvd_at_rate(text, output.timing.rate / source.rate)
 
 
 def plan(name: str, target: str, request: Request, output: Output | None) -> tuple[list[Sidecar], list[str]]:

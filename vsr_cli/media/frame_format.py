@@ -23,7 +23,7 @@ class FrameFormat:
     orientation: tuple[int, int, int, int] | None = None  # the display matrix's a, b, c and d
     crop: Crop | None = None  # the part that the container says to show
     field_order: str | None = None  # tff or bff, if the first frame is flagged interlaced
-    progressive: bool = False  # the file says so, rather than saying nothing
+    coded_as_fields: bool = False  # each field is a picture with a time of its own, and the frames are woven of them
 
     @property
     def sideways(self) -> bool:

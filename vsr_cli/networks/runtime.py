@@ -81,7 +81,9 @@ class Network:
         if region is None:
             return self.tiled(planes)
         rows, columns = widened(region, self.descriptor.margin, self.descriptor.multiple, shape_of(planes))
-        part = self.tiled(planes[:, rows, columns])
+        # A GPU tunes every convolution anew for each shape, which costs far more than the rest of the frame does.
+        is_whole = isinstance(self.backend, Onnx) and not self.backend.on_cpu
+        part = self.tiled(planes)[:, rows, columns] if is_whole else self.tiled(planes[:, rows, columns])
         blank = np.uint32(ZEROS).view(np.int32) if self.scales else 0
         whole = np.full((len(part), *planes.shape[1:]), blank, part.dtype)
         whole[:, rows, columns] = part

@@ -9,6 +9,7 @@ from vsr_cli.media.output.containers import Container
 from vsr_cli.media.output.mux import Timing
 from vsr_cli.pipeline.frame import FrameTime
 
+_ROUNDING = Fraction(11, 10_000)  # seconds; what times in milliseconds may be off by, between two frames
 _HELD = Fraction(1, 5)  # seconds; a last picture that lasts longer would be missed if it were cut short
 
 
@@ -21,12 +22,18 @@ class Clock:
 
     def time(self, seconds: Fraction) -> int:
         """Return the output's time for that moment of the source."""
-        return round((seconds - self.timing.origin) / self.timing.time_base)
+        unit, beat = self.timing.time_base, self.timing.beat
+        if beat:
+            first, length = beat
+            if abs((count := round((seconds - first) / length)) * length - (seconds - first)) <= _ROUNDING:
+                return round((first - self.timing.origin) / unit) + round(count * length / unit)
+        return round((seconds - self.timing.origin) / unit)
 
     def starts(self, frames: Iterable[FrameTime]) -> Iterator[int | None]:
         """Yield the time at which each frame is first shown.
 
-        None is for a frame that is left out, since it would leave the one before it too short a time.
+        None is for a frame that is left out: one for which an even rate has no place, or that would leave the one
+        before it too short a time. No frame is shown as much as a whole frame late.
         """
         last, unit, shortest = None, self.timing.time_base, self.container.shortest
         for frame in frames:
@@ -34,6 +41,10 @@ class Clock:
             if self.container.muxer == "image2":  # a file for each picture
                 time = 0 if last is None else last + 1
             elif (
+                last is not None
+                and unit * self.timing.rate == 1
+                and time * unit - (frame.start - self.timing.origin) >= unit - _ROUNDING
+            ) or (
                 shortest
                 and last is not None
                 and _in_steps(time * unit, shortest) - _in_steps(last * unit, shortest) < shortest

@@ -48,8 +48,8 @@ class Target:
             patches.add_to_sample_entry(self._partial, self._job.encoding.boxes)
         if seconds and self._job.encoding.container.muxer == "webp":
             patches.set_webp_duration(self._partial, round(1000 * seconds))
-        source, container = self._job.info, self._job.encoding.container
-        if source.profile and container.holds_profile:
+        source = self._job.info
+        if source.profile and not self._job.converts_profile:
             patches.add_profile(self._partial, source.profile)
         if not self._numbered:
             publish(self._partial, self._output, overwrite)

@@ -85,6 +85,11 @@ def codes_of(path: list[int], matches: Array) -> str:
     return "".join(codes)
 
 
+def _is_odd_pulldown(codes: str) -> bool:
+    """Return whether the film has more pictures than 3:2 leaves room for. In 3:2, each split frame frees one."""
+    return codes.count("x") < 0.8 * codes.count("m") - 1
+
+
 def in_orders(matches: FieldMatches, orders: list[str], flagged: bool) -> str:
     """Return each frame's code, given each frame's field order."""
     seen = {order: matches.under(order, flagged) for order in set(orders)}
@@ -92,7 +97,7 @@ def in_orders(matches: FieldMatches, orders: list[str], flagged: bool) -> str:
     return "".join(codes[order][index] for index, order in enumerate(orders))
 
 
-def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -> FieldAnalysis:
+def analyse(matches: FieldMatches, flag: str | None) -> FieldAnalysis:
     """Decide whether a video is progressive, interlaced or telecined, and what each frame becomes.
 
     `flag` is the field order, if any frame is flagged as interlaced.
@@ -132,8 +137,6 @@ def analyse(matches: FieldMatches, flag: str | None, marked_progressive: bool) -
     if swaps := [index for index in range(1, count) if orders[index] != orders[index - 1]]:
         order, codes = orders[0], "".join(readings[candidate][1][index] for index, candidate in enumerate(orders))
     video, film = codes.count("v"), sum(map(codes.count, "mnab"))
-    if video and not flag and marked_progressive:  # the rate of such a file is not doubled unasked
-        return FieldAnalysis(order, order, plain.codes)
     return FieldAnalysis(order if video > film else "telecine" if film else "progressive", order, codes, swaps)
 
 
@@ -153,6 +156,9 @@ class Cadence:
     def of(cls, automatic: str, order: str, settings: Settings) -> "Cadence":
         """Return the cadence that the settings ask for, given the codes that the frames call for."""
         codes = automatic if settings.deinterlace == "auto" else "pv"[settings.deinterlace == "on"] * len(automatic)
+        # Film at another rate than 3:2 or 2:2 gives leaves fields over, and only all of them show its pattern.
+        if settings.dedupe and _is_odd_pulldown(codes):
+            codes = "v" * len(codes)
         return cls(codes.replace("v", "1") if settings.deinterlace_rate == "frame" else codes, order)
 
     @cached_property
@@ -203,7 +209,7 @@ class Cadence:
         if "v" in self.kinds:
             return 2 * source
         film = sum(map(self.codes.count, _PULLDOWN))
-        return source * 4 / 5 if film > 0.35 * len(self.codes) else source
+        return source * 4 / 5 if film > 0.35 * len(self.codes) and not _is_odd_pulldown(self.codes) else source
 
     def time_base(self, source: Fraction) -> Fraction:
         """Return a time base that is fine enough for every output frame's time."""

@@ -56,7 +56,7 @@ def scan_file(info: VideoInfo, request: Request, observer: Observer) -> tuple[Sc
     expected = request.duration or (info.duration and info.duration - (request.start or 0))
     observer.stage("Reading", max(round(expected * info.rate), 1) if expected else None)
     begin, bars = _entry(info, request), request.settings.crop == "auto" or request.dry_run
-    sampler = FrameSampler(info, request.settings, bars, flagged=bool(info.location.fields))
+    sampler = FrameSampler(info, request.settings, bars)
     captions: list[tuple[int, bytes]] = []
     aspects = Counter[tuple[int, int, Fraction | None]]()
     keys: list[SeekPoint] = []

@@ -62,7 +62,8 @@ class Stream(Source):
         scan = summary(sampler, [*(start for _, start, _ in self._head), self._head[-1][2]], may_repeat_fields)
         super().__init__(replace(format, shape=scan.shape), settings, scan, sampler)
         has_fields = sampler.flagged or scan.cadence.strip("ps") != ""
-        follows = settings.deinterlace == "auto" and has_fields and not (has_one_rate and "v" in scan.cadence)
+        stays_video = format.coded_as_fields or (has_one_rate and "v" in scan.cadence)
+        follows = settings.deinterlace == "auto" and has_fields and not stays_video
         self.cadence = replace(self.cadence, open_ended=follows)
         self._one_field = settings.deinterlace_rate == "frame" or has_one_rate
 

@@ -23,9 +23,7 @@ class PipedVideo(Stream):
     def __init__(self, reader: Reader, info: VideoInfo, request: Request, has_one_rate: bool) -> None:
         self.reader, self.timeline, self.has_captions = reader, Timeline(reader, info, request), False
         # A later frame may be transparent, although the first ones are not.
-        sampler = FrameSampler(
-            info, request.settings, transparent=info.pix_fmt.alpha, flagged=bool(info.location.fields)
-        )
+        sampler = FrameSampler(info, request.settings, transparent=info.pix_fmt.alpha)
         super().__init__(sampler, self._timed(info), info.may_repeat_fields, has_one_rate)
         self.format = as_scanned(info, self.scan)
 

@@ -55,7 +55,8 @@ class FrameSampler:
     @property
     def _flag(self) -> str | None:
         """Return the field order to assume, if the frames or the user say that there are fields."""
-        return self.format.field_order or ("tff" if self.flagged or self.settings.deinterlace == "on" else None)
+        is_known = self.flagged or self.format.coded_as_fields or self.settings.deinterlace == "on"
+        return self.format.field_order or ("tff" if is_known else None)
 
     def see_all(self, frames: Iterable[RawFrame]) -> Self:
         """Look at every frame that the source can reach."""
@@ -124,7 +125,9 @@ class FrameSampler:
 
     @cached_property
     def fields(self) -> FieldAnalysis:
-        found = analyse(self.matches, self._flag, self.format.progressive)
+        found = analyse(self.matches, self._flag)
+        if self.format.coded_as_fields:
+            return FieldAnalysis(found.order, found.order, "v" * self.shapes.total())
         return replace(found, codes=found.codes.ljust(self.shapes.total(), "p"))
 
     def noise_runs(self) -> list[list[Planes]]:

@@ -62,7 +62,7 @@ def run_piped(
     elif request.command == "blind" and not request.dry_run:
         blurs = estimate_blurs(plan, source, blur_output.search_size(request, plan.degradation), observer)
         blur_output.tell(blurs, request, outcome, observer)
-    job = VideoJob.of(plan, request, container, source.scan)
+    job = VideoJob.of(plan, request, container, source.scan, outcome.output == PIPE)
     findings.record(job, source, outcome, observer)
     findings.tell(plan.advice(source) if request.advises else [], outcome, observer)
     outcome.segments, outcome.summary = 1, summary.of_video(job, source) if request.dry_run else []

@@ -17,7 +17,7 @@ from vsr_cli.errors import SrError
 from vsr_cli.media import ffmpeg, sequences
 from vsr_cli.media.colour import FULL, RGB, SITINGS, UNSPECIFIED, Colour
 from vsr_cli.media.frame_format import FrameFormat
-from vsr_cli.media.input import animations, side_data
+from vsr_cli.media.input import animations, boxes, side_data
 from vsr_cli.media.input.location import CONVERTED, SEARCH_ALL, Location, Pipe, open_container
 from vsr_cli.media.input.recording_date import recording_date
 from vsr_cli.media.pixel_format import working_format
@@ -29,6 +29,7 @@ MPEG = "mpeg", "mpegts"
 """The formats of discs and broadcasts, which have no list of their streams, and whose clock may restart."""
 UNLIKELY_RATE = 121  # frames a second; a demuxer that finds no rate gives its clock's
 _COMMON_RATES = 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 90, 120, 240
+_SLOWED = Fraction(1001, 1000)
 _PRIMING = Fraction(1, 5)  # seconds; more sound than this before the start has been cut off by an edit list
 
 
@@ -87,6 +88,7 @@ class VideoInfo(FrameFormat):
     created: str | None
     profile: bytes | None  # an animation's
     programmes: int
+    has_positions: bool  # a dash camera's, in boxes of its own
     chapters: tuple[Chapter, ...] = ()  # a disc's are in its title
     parts: tuple["VideoInfo", ...] = ()  # if it is a row of files, each as it is alone
     created_in_stream: bool = False  # the date is from inside the frames, so ffmpeg knows nothing of it
@@ -142,6 +144,8 @@ def _rate(stream: av.VideoStream, head: Sequence[av.VideoFrame]) -> Fraction:
     A pause among those does not count.
     """
     stated = rational(stream.guessed_rate) or rational(stream.average_rate) or Fraction(25)
+    if "matroska" in stream.container.format.name:  # it states a frame's length in nanoseconds, which 59.94's is not
+        stated = next((exact for rate in _COMMON_RATES if abs((exact := rate / _SLOWED) / stated - 1) < 1e-5), stated)
     steps = [b.pts - a.pts for a, b in pairwise(head) if a.pts is not None and b.pts is not None and b.pts > a.pts]
     if not steps:
         return stated
@@ -258,8 +262,7 @@ def probe_source(
         orientation=side_data.orientation(extras),
         hdr=side_data.hdr_options(extras),
         field_order=("bff" if bottom_first else "tff") if frame.interlaced_frame else None,
-        progressive=stream.codec_context.field_order == 1 and not fields,
-        start=Fraction(0 if given else container.start_time or 0, av.time_base),
+        start=Fraction(0) if given else _start(container, foreign - {stream.index}),
         duration=Fraction(container.duration, av.time_base) if container.duration and not given else None,
         discontinuous=bool(flags & av.format.Flags.ts_discont),
         others=tuple(_with_tag(each, text) for each in streams if each.index not in foreign),
@@ -281,7 +284,19 @@ def probe_source(
         chapters=tuple(map(_chapter, container.chapters())),
         profile=_profile(location),
         programmes=len(programmes),
+        has_positions="mp4" in container.format.name and not pipe and boxes.has_positions(location.path),
+        coded_as_fields=fields is not None,
     )
+
+
+def _start(container: InputContainer, foreign: set[int]) -> Fraction:
+    """Return when an input starts. A broadcast's teletext and other programmes have clocks of their own."""
+    played = (each for each in container.streams if each.type in ("audio", "video") and each.index not in foreign)
+    starts = [
+        each.start_time * (rational(each.time_base) or Fraction(0)) for each in played if each.start_time is not None
+    ]
+    is_broadcast = container.format.name == "mpegts" and starts
+    return Fraction(round(min(starts) * av.time_base) if is_broadcast else container.start_time or 0, av.time_base)
 
 
 def _chapter(entry: Any) -> Chapter:

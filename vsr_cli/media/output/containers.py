@@ -26,6 +26,12 @@ class Container:
     holds_profile: bool = False
     fills_gaps: bool = False  # a held picture must be stored again and again
     shortest: Fraction | None = None  # seconds; browsers show a shorter frame for a tenth of a second
+    transparent: str | None = None  # the codec for frames with alpha, if its usual one has none
+
+    @property
+    def in_milliseconds(self) -> bool:
+        """Return whether it rounds every time to a millisecond."""
+        return self.muxer in ("matroska", "webm", "flv", "asf")
 
     @property
     def holds_chapters(self) -> bool:
@@ -49,7 +55,7 @@ _ANIMATION = Container(
 CONTAINERS = {
     "mp4": _MP4,
     "m4v": _MP4,
-    "mov": _MOV,
+    "mov": replace(_MOV, transparent="prores_ks"),
     "mkv": Container(
         "matroska",
         audio=("flac", "aac"),
@@ -57,6 +63,7 @@ CONTAINERS = {
         holds_rotation=True,
         holds_colour=True,
         holds_duration=True,
+        transparent="ffv1",
     ),
     "webm": Container(
         "webm", "libvpx-vp9", ("libopus", "libvorbis"), ("webvtt",), holds_colour=True, holds_duration=True
@@ -66,7 +73,9 @@ CONTAINERS = {
     "m2ts": _M2TS,
     "mpg": _MPG,
     "mpeg": _MPG,
-    "avi": Container("avi", "mpeg4", ("libmp3lame", "ac3"), constant_rate=True, encode_at_join=True),
+    "avi": Container(
+        "avi", "mpeg4", ("libmp3lame", "ac3"), constant_rate=True, encode_at_join=True, transparent="ffv1"
+    ),
     "flv": Container("flv"),
     "ogv": Container("ogg", "libtheora", ("libvorbis",), constant_rate=True, encode_at_join=True),
     "wmv": Container("asf", "wmv2", ("wmav2",)),

@@ -97,14 +97,21 @@ def _default_format(
 
 
 def plan_encoding(
-    source: VideoInfo, pix_fmt: PixelFormat, shapes: tuple[Shape, Shape], container: Container, settings: Settings
+    source: VideoInfo,
+    pix_fmt: PixelFormat,
+    shapes: tuple[Shape, Shape],
+    container: Container,
+    settings: Settings,
+    rate: Fraction,
 ) -> Encoding:
     """Choose the encoder, the pixel format and the filters, and refuse any that cannot work.
 
     `pix_fmt` is that of the restored frames, and `shapes` are their sizes before and after enlarging.
     """
     shape, program = shapes[1], source.location.program
-    encoder = Encoder.find(program, settings.codec or container.codec)
+    is_open = settings.crf is None and not (settings.pixel_format or settings.encoder_options)  # those imply the usual
+    default = container.transparent if pix_fmt.alpha and is_open else None
+    encoder = Encoder.find(program, settings.codec or default or container.codec)
     if encoder.formats and not any(map(describe_format, encoder.formats)):
         raise UsageError(
             f"{encoder.name} takes only frames that are already on the graphics card, so sr cannot use it; "
@@ -178,7 +185,12 @@ def plan_encoding(
         constant_rate=has_one_rate(container, encoder),
         encode_at_join=container.encode_at_join or not joinable or (target.alpha and encoder.codec[:2] == "vp"),
         before_input=tuple(_display(source) if tagged else ()),
-        encode=("-filter:v:0", ",".join(filters), *encoder.arguments(program, settings, defaults), *tags),
+        encode=(
+            "-filter:v:0",
+            ",".join(filters),
+            *encoder.arguments(program, settings, defaults, math.prod(padded) * float(rate)),
+            *tags,
+        ),
         tags=tuple(tags),
         # ffmpeg rounds this to a ratio of small numbers, which would leave square pixels not quite square.
         aspect=pixel * Fraction(*padded[:: 1 if sideways else -1]) if pixel and pixel != 1 else None,

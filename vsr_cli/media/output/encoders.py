@@ -1,6 +1,7 @@
 """What one of ffmpeg's encoders accepts, and the options that give it high quality."""
 
 import io
+import platform
 import re
 from dataclasses import dataclass
 
@@ -35,6 +36,7 @@ _HARDWARE = {
     "_videotoolbox": (("q",), "70", {}),
     "_mf": (("quality",), "80", {"rate_control": "quality"}),
 }
+_BITS_PER_PIXEL = 0.25  # 16 Mbit/s for 1080p at 30 frames a second
 _LOWER_IS_BETTER = "_nvenc", "_qsv", "_amf"
 _RATE_CONTROL = {"crf", "b", "q", "qscale", "qp", "cq", "global_quality", "rc", "qp_i", "qp_p", "quality"}
 
@@ -83,9 +85,12 @@ class Encoder:
         with av.open(io.BytesIO(), "w", "nut") as muxer:
             return self.codec in muxer.supported_codecs
 
-    def arguments(self, program: str | None, settings: Settings, defaults: dict[str, str]) -> list[str]:
-        """Return ffmpeg's arguments for this encoder: a high quality, overridden by `defaults` and then by the user's
-        options.
+    def arguments(
+        self, program: str | None, settings: Settings, defaults: dict[str, str], pixels: float = 0
+    ) -> list[str]:
+        """Return ffmpeg's arguments for a high quality, overridden by `defaults` and then by the user's options.
+
+        `pixels` is how many it is given in a second.
         """
         crf, options = settings.crf, {k: v for k, v in (defaults | settings.encoder_options).items() if k != "pix_fmt"}
         for key in options.keys() - self.own_options - {"q", "qscale", "tag"}:
@@ -100,6 +105,8 @@ class Encoder:
         is_amf_av1 = self.name == "av1_amf"  # its quantisers run to 255
         level = f"{crf:g}" if crf is not None and self.name.endswith(_LOWER_IS_BETTER) else level
         chosen |= others | dict.fromkeys(knobs, str(round(4 * float(level))) if is_amf_av1 else level)
+        if self.name.endswith("_videotoolbox") and platform.machine() == "x86_64":  # only Apple silicon holds a quality
+            chosen = {"b": str(round(_BITS_PER_PIXEL * pixels))}
         if _RATE_CONTROL & options.keys() - (set() if knobs else {"quality"}):
             chosen = {key: value for key, value in chosen.items() if key not in {*_RATE_CONTROL, *others}}
         if crf is not None and not self.name.endswith(_LOWER_IS_BETTER):

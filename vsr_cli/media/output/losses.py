@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from vsr_cli.media.images import profiles
 from vsr_cli.media.input.probe import OtherStream
 from vsr_cli.media.output.captions import IN_BAND
 from vsr_cli.media.output.mux import Output
@@ -37,8 +36,6 @@ def losses_of_pictures(output: Output, to_pipe: bool) -> Iterator[str]:
         yield f"{name} holds {target.depth} bits of the source's {source.depth}; ffv1 keeps up to 16"
     if source.colour.is_wide and not encoding.marks_gamut:
         yield "this format cannot be marked as HDR or wide-gamut, so it will look dull; MKV and MP4 can"
-    if source.profile and (to_pipe or not container.holds_profile) and not profiles.is_srgb(source.profile):
-        yield "its colour profile is dropped, so its colours will shift; animated WebP and PNG files keep it"
     if source.hdr and not encoding.hdr:
         yield "this ffmpeg cannot write HDR mastering data, so it is dropped; the bundled one can"
     if source.dynamic_hdr:
@@ -68,7 +65,7 @@ def _stream_losses(stream: OtherStream, codec: str | None, output: Output) -> It
     elif stream.kind == "video":
         yield f"{name} is a further picture, and is copied at its old size; --video-track chooses which is worked on"
     elif (stream.channels or stream.uneven_rate) and codec != "copy":
-        yield f"{name} changes its channels, rate or coding on the way; it is converted to {codec}"
+        yield f"{name} changes its channels or rate, or its coding, on the way; it is converted to {codec}"
     elif stream.hidden_start and codec != "copy":
         yield f"{name} is trimmed by an edit list, which this format lacks; it is converted to {codec}"
     elif codec not in ("copy", "attach", output.audio_codec) and not (stream.lacks_canvas and codec == "dvdsub"):
@@ -88,6 +85,8 @@ def losses(output: Output, known: Circumstances) -> list[str]:
     else:
         codecs = {mapping.stream: mapping.codec for mapping in output.mappings}
         found += [line for stream in streams for line in _stream_losses(stream, codecs.get(stream), output)]
+        if source.has_positions and not output.strips:
+            found.append("its camera's GPS positions lie outside any track, and are dropped")
         if source.created and not output.strips and container.muxer in ("mpegts", "vob"):
             found.append("the date of its recording is dropped; MP4, MKV and AVI keep it")
     if source.has_chapters and (not container.holds_chapters or known.from_pipe):

@@ -27,6 +27,7 @@ class Timing:
     origin: Fraction  # the source's time at which it reads zero
     cut_start: bool = False
     duration: Fraction | None = None  # if the end is cut
+    beat: tuple[Fraction, Fraction] | None = None  # the start and the step of even times that the source has rounded
 
 
 @dataclass(frozen=True)

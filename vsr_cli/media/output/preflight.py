@@ -53,6 +53,8 @@ def _codecs(output: Output, stream: OtherStream, is_decoded: bool, has_splices: 
         return (output.audio_codec,)
     copyable = not is_decoded and (not container.only or stream.codec in container.only)
     copyable &= not stream.codec.startswith(container.unplayable)
+    # These muxers write any other data track under a name by which no program would know it.
+    copyable &= stream.kind != "data" or container.muxer not in ("mp4", "mov") or stream.codec == "gpmd"
     copyable &= not stream.hidden_start or container.muxer in ("mp4", "mov")  # only they have edit lists
     if has_splices and stream.kind == "audio" and container.muxer == "avi":  # it has no times, to keep a gap by
         copyable &= stream.codec in GAPLESS or is_plain_pcm(stream.codec)

@@ -27,5 +27,4 @@ def editor(parameters: Any, stream: OtherStream, output: Output) -> Callable[[by
     if stream.codec == "dvd_subtitle" and (size := _DVD_SIZE.search(header)):
         crop = bitmap_subtitles.on_canvas(crop, shape, int(size[1]), int(size[2]))
         parameters.extradata = header.replace(size[0], b"size: %dx%d" % (crop.width, crop.height))
-        parameters.width, parameters.height = crop.width, crop.height
     return bitmap_subtitles.follower(stream.codec, crop, shape)

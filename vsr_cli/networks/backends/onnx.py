@@ -16,6 +16,8 @@ _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 
 
 CPU = "CPUExecutionProvider"
+_NEED_CUDA = "CUDAExecutionProvider", "TensorrtExecutionProvider"
+_PROVIDER_OPTIONS = {"OpenVINOExecutionProvider": {"device_type": "GPU"}}  # it takes the CPU unless it is told
 
 
 def runtime() -> Any:
@@ -34,9 +36,12 @@ def session(model: bytes, provider: str = CPU) -> Any:
     options.intra_op_num_threads, options.log_severity_level = threads(), 4
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # the encoder needs those cycles
     options.enable_mem_pattern = provider != "DmlExecutionProvider"  # which forbids it
+    if provider in _NEED_CUDA and hasattr(runtime(), "preload_dlls"):  # before 1.21, they had to be on the path
+        runtime().preload_dlls()  # it would not find the libraries that pip installs
+    chosen = provider, _PROVIDER_OPTIONS.get(provider, {})
     # Older releases give the nodes of this fusion one name, and then refuse their own graph.
     loaded = runtime().InferenceSession(
-        model, options, [provider], disabled_optimizers=["GatherSliceToSplitFusion"], enable_fallback=False
+        model, options, [chosen], disabled_optimizers=["GatherSliceToSplitFusion"], enable_fallback=False
     )
     loaded.disable_fallback()
     if loaded.get_providers()[0] != provider:
@@ -50,6 +55,7 @@ class Onnx:
     def __init__(self, model: bytes, provider: str = CPU) -> None:
         self.session = session(model, provider)
         self._turn = nullcontext() if provider == CPU else threading.Lock()  # DirectML takes one call at a time
+        self.on_cpu = provider == CPU
         self._input = self.session.get_inputs()[0].name
 
     def batch(self, values: Array) -> Array:

@@ -49,7 +49,7 @@ def at_film_rate(changes: Changes, film_rate: Fraction, rate: Fraction, only_eve
         else:
             is_kept = True
             if lateness > beat + frame / 2 or since_repeat > longest_without_repeat:
-                start = max(last + frame, time.start - beat)
+                start = max(last + min(frame, time.duration), time.start - beat)
         last = start if is_kept else last
         yield time._replace(start=start, duration=beat) if is_kept else None
 

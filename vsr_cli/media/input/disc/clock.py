@@ -51,5 +51,10 @@ def on_one_clock(packets: Iterable["av.Packet[Any]"], runs: Sequence[Run]) -> It
         if packet.pos is not None:  # only the first frame that begins in a pack has one
             latest = current[packet.stream_index] = runs[max(bisect_right(positions, packet.pos) - 1, 0)]
         run = current.get(packet.stream_index, latest)
-        packet.pts, packet.dts = moved(packet.pts, run), moved(packet.dts, run)
+        pts, packet.dts, end = moved(packet.pts, run), moved(packet.dts, run), run.end + run.shift
+        # A picture without a time of its own is given the next one's decoding time, which may be of the next run.
+        if packet.pos is None and pts is not None and packet.dts is not None and packet.stream.type == "video":
+            is_foreign = run is not runs[-1] and not packet.dts <= pts < end
+            pts = max(end - (packet.duration or 0), packet.dts) if is_foreign else pts
+        packet.pts = pts
         yield packet

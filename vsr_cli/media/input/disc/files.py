@@ -6,12 +6,14 @@ import re
 from pathlib import Path
 
 from vsr_cli.errors import SrError, reason
-from vsr_cli.media.input.extents import Extent, whole
+from vsr_cli.media.input.disc.ifo import SECTOR
+from vsr_cli.media.input.extents import Extent, JoinedFile, whole
 
 PART = re.compile(r"VTS_(\d\d)_([1-9])\.VOB", re.IGNORECASE)
 """The name of one part of a title set's video. Part 0 is its menu."""
 _FOLDER = "VIDEO_TS"
 _IMAGE_MARK_AT, _IMAGE_MARKS = 32769, (b"CD001", b"BEA01")  # of ISO 9660 and of UDF
+_ANCHOR = 256  # its sector
 
 Files = dict[str, tuple[Extent, ...]]
 """By their names, in capitals."""
@@ -48,9 +50,11 @@ def _files_in_image(name: str) -> Files:
     import pycdlib
 
     image, path = pycdlib.PyCdlib(), os.path.abspath(name)
-    with open(path, "rb") as file:
+    size = os.path.getsize(path) // SECTOR * SECTOR
+    # UDF ends with a copy of its anchor. Rips often stop short of that, and players do not miss it.
+    with JoinedFile([Extent(path, 0, size), Extent(path, _ANCHOR * SECTOR, SECTOR)]) as file:
         try:
-            image.open_fp(file)
+            image.open_fp(file)  # type: ignore[arg-type]
             system = "udf_path" if image.has_udf() else "iso_path"
             folders = (each for each in next(image.walk(**{system: "/"}))[1] if each.upper() == _FOLDER)
             folder = next(folders, None)
@@ -59,7 +63,11 @@ def _files_in_image(name: str) -> Files:
         except Exception as error:  # a damaged image makes the library fail in many ways
             cause = f"is a disc image that cannot be read ({reason(error)})"
             raise SrError(f"{name}: {cause}; mount it, and give its VIDEO_TS folder") from error
-    return {each.upper().partition(";")[0]: tuple(Extent(path, *run) for run in runs) for each, runs in places.items()}
+    present = {
+        each.upper().partition(";")[0]: [Extent(path, start, min(length, size - start)) for start, length in runs]
+        for each, runs in places.items()
+    }
+    return {each: tuple(run for run in runs if run.size > 0) for each, runs in present.items()}
 
 
 def files_of(name: str) -> Files:

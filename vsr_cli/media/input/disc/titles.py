@@ -160,8 +160,11 @@ def choose(name: str, number: int | None, angle: int | None) -> Title:
         raise SrError(f"{error.filename or name}: cannot be read: {reason(error)}") from error
     if angle and angle > angles:
         raise SrError(f"{name}: title {title.number} has no angle {angle}; it has {angles}")
-    others = (
+    others: tuple[str, ...] = (
         (f"has {angles} angles, and the first is taken; --angle chooses another",) if angles > 1 and not angle else ()
+    )
+    others += tuple(
+        f"the video of title {each.number} is missing" for each in titles if each.warnings and not each.video
     )
     video = select(title.video, (range(run.start * SECTOR, run.stop * SECTOR) for run in sectors))
     runs = runs_of(packs.units(video, range(total_size(video) // SECTOR)))
