@@ -12,7 +12,7 @@ import numpy as np
 import pycdlib
 import pytest
 
-from tests.clips import QUICK, decode, ffmpeg, tone
+from tests.clips import QUICK, decode, ffmpeg, packets, times, tone
 from tests.media.test_discs import DVD, subtitle
 
 pytestmark = pytest.mark.skipif(not shutil.which("dvdauthor"), reason="needs dvdauthor")
@@ -80,7 +80,8 @@ def as_image(folder, udf):
 def test_the_longest_title_comes_with_all_that_its_tables_say(sr, disc, form):
     Path("disc/Thumbs.db").write_text("stray")
     source = "disc" if form == "folder" else as_image(disc, "2.60" if form == "udf" else None)
-    assert sr("video", source, "-o", "out.mkv", *AS_IT_IS).err == ""
+    (warning,) = sr("video", source, "-o", "out.mkv", *AS_IT_IS).err.splitlines()
+    assert "only title 2 is taken, and not 1" in warning
     assert colours("out.mkv") == [("B", 40), ("G", 40)]
     with av.open("out.mkv") as file:
         assert [stream.language for stream in file.streams][1:] == ["ger", "eng", "fre"]
@@ -131,3 +132,54 @@ def test_one_angle_is_played(sr, disc):
     sr("video", disc, "-o", "second.mkv", "--title", 2, "--angle", 2, *AS_IT_IS)
     assert (colours("first.mkv"), colours("second.mkv")) == ([("B", 40)], [("G", 40)])
     assert "no angle 3" in sr("video", disc, "-o", "no.mkv", "--title", 2, "--angle", 3, code=1).err
+
+
+def author(titles):
+    """A disc of one title set. Each title is the XML inside its chain."""
+    chains = "".join(f"<pgc>{title}</pgc>" for title in titles)
+    Path("disc.xml").write_text(
+        f'<dvdauthor dest="disc"><vmgm/><titleset><titles>{chains}</titles></titleset></dvdauthor>'
+    )
+    environment = os.environ | {"VIDEO_FORMAT": "PAL"}
+    subprocess.run(["dvdauthor", "-x", "disc.xml"], check=True, capture_output=True, env=environment)
+    return "disc"
+
+
+def recording(colour, seconds, sound=None):
+    picture = "-f", "lavfi", "-i", f"color={colour}:352x288:25:d={seconds}"
+    ffmpeg(*picture, *tone(sound or seconds), "-aspect", "4:3", *DVD, "-g", 10, "-bf", 0, f"{colour}.vob")
+    return f'<vob file="{colour}.vob"/>'
+
+
+def test_a_folder_gets_every_programme_but_no_logo_and_no_play_all(sr):
+    red, blue, logo = recording("red", 2), recording("blue", 1.6), recording("lime", 0.4)
+    assert sr("video", author([logo, red, blue, red + blue]), "-o", "out/", *AS_IT_IS).err == ""
+    found = {path.name: colours(path) for path in Path("out").iterdir()}
+    assert found == {"disc-02.mkv": [("R", 50)], "disc-03.mkv": [("B", 40)]}
+
+
+@pytest.mark.parametrize("resumes", [2, 5.6])
+def test_a_title_that_leaves_some_seconds_out_plays_straight_on(sr, resumes):
+    recording("red", 8)
+    cells = f'<cell start="0" end="1.6" chapter="1"/><cell start="{resumes}" end="-1" chapter="1"/>'
+    sr("video", author([f'<vob file="red.vob">{cells}</vob>']), "-o", "out.mkv", *AS_IT_IS)
+    assert np.diff(times("out.mkv")) == pytest.approx(0.04, abs=0.002)
+    assert len(decode("out.mkv")) == round(25 * (9.6 - resumes))
+    assert 0.032 * len(packets("out.mkv", "audio")) == pytest.approx(9.6 - resumes, abs=0.1)
+
+
+def test_slides_stay_while_their_music_plays(sr):
+    sr("video", author(["".join(recording(c, 0.04, 2) for c in ("red", "lime", "blue"))]), "-o", "out.mkv", *AS_IT_IS)
+    assert times("out.mkv")[:3] == pytest.approx([0, 2, 4], abs=0.05)
+    assert 0.032 * len(packets("out.mkv", "audio")) == pytest.approx(6, abs=0.1)
+
+
+def test_an_image_may_lack_its_last_anchor_and_a_title_its_chapters(sr):
+    folder = Path(author([recording("red", 0.4), recording("blue", 2), recording("lime", 0.4)]), "VIDEO_TS")
+    for path in folder.glob("VTS_01_0.[IB]*"):
+        data = bytearray(path.read_bytes())
+        data[2048 * int.from_bytes(data[0xC8:0xCC]) + 7] -= 4
+        path.write_bytes(data)
+    os.truncate(name := as_image(folder, "2.60"), os.path.getsize("disc.iso") - 2048)
+    assert sr("video", name, "-o", "out.mkv", *AS_IT_IS).err == ""
+    assert colours("out.mkv") == [("B", 50)]

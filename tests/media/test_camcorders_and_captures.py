@@ -1,6 +1,7 @@
 """What cameras, capture cards and editors leave in and beside a file is carried, or else named."""
 
 import io
+import json
 import os
 import struct
 import subprocess
@@ -14,6 +15,7 @@ from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 
 from tests.clips import FFMPEG, QUICK, bars, decode, ffmpeg, plane, tone, write_y4m
 from tests.scenes import pan
+from vsr_cli.cli import worker
 from vsr_cli.sinks import join
 
 AS_IT_IS = *QUICK, "--scale", 1, "--overwrite"
@@ -129,11 +131,11 @@ def test_dither_and_scanlines_are_not_combing(sr, kind):
     np.testing.assert_array_equal(plane("out.y4m"), plane("raw.y4m"))
 
 
-def test_a_captures_shape_is_asked_for_and_kept(sr):
+def test_a_capture_that_states_no_shape_is_4_to_3(sr):
     ffmpeg(*bars(0.08, "720x480"), "-vf", "setsar=0", "-c:v", "huffyuv", "in.avi")
-    assert "try --aspect 4:3" in sr("video", "in.avi", "-o", "out.mp4", "--dry-run", *QUICK).out
-    assert "--aspect" not in sr("video", "in.avi", "-o", "out.mp4", "--dry-run", "--aspect", "4:3", *QUICK).out
-    sr("video", "in.avi", "-o", "out.mp4", "--aspect", "4:3", *AS_IT_IS)
+    sr("video", "in.avi", "-o", "out.mp4", *AS_IT_IS)
+    sr("video", "in.avi", "-o", "wide.mp4", "--aspect", "16:9", *AS_IT_IS)
+    assert float(pixel_aspect("wide.mp4")) == pytest.approx(32 / 27)
     sr("video", "in.avi", "-o", "square.mp4", "--size", "800x600", "--square-pixels", *QUICK)
     assert (float(pixel_aspect("out.mp4")), pixel_aspect("square.mp4")) == (pytest.approx(8 / 9), 1)
     assert "4:3" in sr("video", "in.avi", "-o", "no.mp4", "--aspect", "wide", code=2).err
@@ -240,18 +242,22 @@ os.execv({FFMPEG!r}, [word if word != "h264_nvenc" else "libx264" for word in wo
     assert "graphics card" in sr("video", "in.mkv", "-o", "no.mkv", "--codec", "h264_vaapi", code=2).err
 
 
-def test_a_crash_in_a_batch_names_its_file():
-    for name in "ab":
+def test_a_crash_in_a_batch_costs_only_its_file(sr, monkeypatch):
+    for name in "abc":
         Image.new("RGB", (8, 8)).save(f"{name}.png")
     program = """
 import os
-from vsr_cli.cli.main import main
+from vsr_cli.cli.main import work
 from vsr_cli.jobs import batch
-work = batch.run_image
-batch.run_image = lambda *given: os._exit(139) if given[2].input == "b.png" else work(*given)
-main()
+run = batch.run_image
+batch.run_image = lambda *given: os._exit(139) if given[2].input == "b.png" else run(*given)
+work()
 """
-    done = subprocess.run(
-        [sys.executable, "-c", program, "image", "a.png", "b.png", "-o", "out/", *QUICK], capture_output=True
-    )
-    assert done.returncode == 139 and done.stderr.startswith(b"sr: b.png: sr crashed") and Path("out/a.png").exists()
+    monkeypatch.setattr(worker, "_COMMAND", (sys.executable, "-c", program))
+    said = sr("image", "a.png", "b.png", "c.png", "-o", "out/", "--report", "report.json", *QUICK, code=1)
+    assert said.err.startswith("sr: b.png: sr crashed") and sorted(os.listdir("out")) == ["a.png", "c.png"]
+    assert [file["status"] for file in json.loads(Path("report.json").read_text())["files"]] == [
+        "done",
+        "failed",
+        "done",
+    ]

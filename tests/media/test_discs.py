@@ -52,7 +52,8 @@ def subtitle(path, canvas, box, start):
 def test_a_disc_gives_its_longest_title_whole(sr, inside):
     folder = "it's a & b" if os.name == "nt" else "it's a | b"  # Windows has no names with a bar
     disc(folder, 0.6, 1.6, 1)
-    assert sr("video", folder + inside, "-o", "out.mkv", *AS_IT_IS).err == ""
+    (warning,) = sr("video", folder + inside, "-o", "out.mkv", *AS_IT_IS).err.splitlines()
+    assert "only title 2 is taken, and not 1, 3" in warning
     assert len(decode("out.mkv")) == 40 and codecs("out.mkv", "audio") == ["ac3"]
 
 
@@ -120,7 +121,7 @@ def test_the_sound_belongs_to_the_picture(sr):
     assert decode("out.mkv")[0].width == 192 and {language for language, *_ in packets("out.mkv", "audio")} == {"swe"}
 
 
-@pytest.mark.parametrize("codec", ["dvdsub", "copy"])
+@pytest.mark.parametrize("codec", ["dvdsub", "dvbsub", "copy"])
 @pytest.mark.parametrize("top, wanted", [(100, 60), (170, 100)], ids=["inside", "in the bar"])
 def test_picture_subtitles_follow_a_crop(sr, codec, top, wanted):
     subtitle("box.sup", (320, 200), (90, top, 120, 20), 0.1)

@@ -1,6 +1,7 @@
 """Wherever a file's clock restarts, its sound, its subtitles and its cuts stay with the picture."""
 
 import subprocess
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.clips import QUICK, SR, bars, decode, ffmpeg, length, packets, tone
+from tests.clips import QUICK, SR, bars, decode, ffmpeg, length, packets, plane, times, tone, write_y4m
+from tests.scenes import pan
 
 AS_IT_IS = *QUICK, "--scale", 1, "--overwrite"
 SOUND = {"dvd": "ac3", "mpegts": "mp2"}
@@ -107,10 +109,85 @@ def test_a_recording_that_was_cut_anywhere_is_joined_whole_or_else_warned_of(sr)
     assert [data for *_, data in packets("out.mkv", "audio")] == [data for *_, data in packets("whole.ts", "audio")]
 
 
-def test_parts_with_an_index_are_joined_if_they_are_alike(sr):
-    for name, size in ("it's 1.mp4", "96x64"), ("2.mp4", "96x64"), ("3.mp4", "64x64"):
-        ffmpeg(*bars(0.8, size), *tone(0.8), name)
-    sr("video", "it's 1.mp4", "2.mp4", "--join", "-o", "out.mp4", *AS_IT_IS)
-    assert len(decode("out.mp4")) == 40 and length("out.mp4") == pytest.approx(1.6, abs=0.1)
-    assert packets("out.mp4", "audio")[-1][1] == pytest.approx(1.6, abs=0.1)
-    assert "3.mp4: has other" in sr("video", "2.mp4", "3.mp4", "--join", "-o", "no.mp4", *AS_IT_IS, code=1).err
+PARTS = {
+    "a.mp4": "-c:v libx264 -c:a aac",
+    "b.mp4": "-c:v libx264 -c:a aac -video_track_timescale 90000 -preset ultrafast",
+    "c.mkv": "-c:v mpeg4 -c:a flac -ac 2",
+    "d.ts": "-c:v mpeg2video -bf 2 -c:a mp2",
+    "e.mov": "-c:v mjpeg -pix_fmt yuv420p -color_range tv -strict -1 -c:a pcm_s16le -s 32x24",
+    "f.avi": "-c:v ffv1 -c:a pcm_s16le",
+}
+
+
+def part(name, frames, extra_sound=0):
+    picture = f"color=black:64x48:25,trim=end_frame={frames},drawbox=c=white:t=fill:enable='eq(n,5)'"
+    beep = f"aevalsrc='between(t,0.2,0.24)*sin(6000*t)':s=48000:d={frames / 25 + extra_sound}"
+    ffmpeg("-f", "lavfi", "-i", picture, "-f", "lavfi", "-i", beep, *PARTS[name[1:]].split(), name)
+    return name
+
+
+parts = st.tuples(st.sampled_from(list(PARTS)), st.sampled_from([16, 21]), st.sampled_from([-0.15, 0, 0.1, 1]))
+
+
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(parts, min_size=1, max_size=4), st.sampled_from(["mkv", "mp4", "avi"]), st.sampled_from([None, 0.1]))
+def test_sound_stays_with_the_picture_over_any_parts_formats_and_cuts(sr, chosen, suffix, start):
+    names = [part(f"{number}{name}", *lengths) for number, (name, *lengths) in enumerate(chosen)]
+    sr("video", *names, "--join", "-o", output := f"out.{suffix}", *AS_IT_IS, *(["--start", start] if start else []))
+    assert len(flashes(output)) == len(chosen)
+    assert beeps(output, by_counting=suffix == "avi") == pytest.approx(
+        flashes(output), abs=0.065 if suffix == "avi" else 0.035
+    )
+
+
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.tuples(st.sampled_from([10, 25, 30, 60]), st.integers(5, 25)), min_size=1, max_size=4),
+    st.sampled_from(["avi", "y4m", "ogv", "mp4"]),
+)
+def test_no_frame_moves_in_time_to_fit_a_format(sr, stretches, suffix):
+    moments = np.cumsum([0, *(1 / rate for rate, count in stretches for _ in range(count))])[:-1]
+    with av.open("in.nut", "w") as file:
+        stream = file.add_stream("rawvideo", 25, width=32, height=32, pix_fmt="yuv420p", time_base=Fraction(1, 6000))
+        for number, moment in enumerate(moments):  # each frame's level tells its number
+            frame = av.VideoFrame.from_ndarray(np.full((48, 32), 20 + 2 * number, "u1"), "yuv420p")
+            frame.pts, frame.time_base = round(6000 * moment), Fraction(1, 6000)
+            file.mux(stream.encode(frame))
+    sr("video", "in.nut", "-o", output := f"out.{suffix}", *AS_IT_IS)
+    numbers, firsts = np.unique(((plane(output).mean((1, 2)) - 20) / 2).round().astype(int), return_index=True)
+    with av.open(output) as file:
+        period = 1 / float(file.streams.video[0].base_rate)
+    assert numbers[-1] >= len(moments) - 7
+    assert times(output)[firsts] == pytest.approx(moments[numbers], abs=0.001 if suffix == "mp4" else period)
+
+
+@pytest.mark.parametrize("rate", ["60", "60000/1001", "24000/1001"])
+def test_an_even_rate_in_matroska_stays_even_and_exact(sr, rate):
+    ffmpeg(*bars(1, rate=rate), *tone(1), "-c:a", "aac", "in.mkv")
+    sr("video", "in.mkv", "-o", "out.mp4", *AS_IT_IS)
+    assert np.diff(times("out.mp4")) == pytest.approx(float(1 / Fraction(rate)), abs=1e-6)
+
+
+def test_film_at_an_odd_rate_in_fields_keeps_its_length_and_is_found_by_dedupe(sr):
+    write_y4m("film.y4m", pan(64, 96, 128, speed=(0, 3)))
+    tape = "-vf", "format=yuv420p,fps=50,interlace=lowpass=0", "-c:v", "ffv1"
+    ffmpeg("-r", 16, "-i", "film.y4m", *tape, "in.mkv")
+    sr("video", "in.mkv", "-o", "out.avi", *AS_IT_IS)
+    sr("video", "in.mkv", "-o", "out.mp4", "--dedupe", *AS_IT_IS)
+    assert times("out.avi")[-1] == pytest.approx(3.95, abs=0.08)
+    assert times("out.mp4") == pytest.approx(np.arange(64) / 16, abs=0.002)
+
+
+@pytest.mark.parametrize("order", ["tff", "bff"])
+def test_each_field_that_hevc_codes_apart_becomes_a_frame(sr, order):
+    fields = "-vf", f"interlace={order}:lowpass=0,separatefields,setsar=1", "-pix_fmt", "yuv420p10le"
+    coding = "-c:v", "libx265", "-x265-params", f"interlace={order}:log-level=0"
+    ffmpeg(*bars(0.8, "192x144", "60000/1001"), *fields, *coding, "in.mkv")
+    sr("video", "in.mkv", "-o", "out.mp4", *AS_IT_IS)
+    assert times("out.mp4") == pytest.approx(np.arange(48) * 1.001 / 60, abs=1e-5)
+
+
+def test_a_duration_may_end_inside_a_frame(sr):
+    ffmpeg(*bars(1), *tone(1), "in.mp4")
+    sr("video", "in.mp4", "-o", "out.mp4", "--interpolate", 120, "--duration", 0.49, *AS_IT_IS)
+    assert length("out.mp4") == pytest.approx(0.52, abs=0.02)

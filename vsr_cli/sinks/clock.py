@@ -25,7 +25,7 @@ class Clock:
         unit, beat = self.timing.time_base, self.timing.beat
         if beat:
             first, length = beat
-            if abs((count := round((seconds - first) / length)) * length - (seconds - first)) <= _ROUNDING:
+            if abs((count := round((seconds - first) / length)) * length - (seconds - first)) <= 2 * _ROUNDING:
                 return round((first - self.timing.origin) / unit) + round(count * length / unit)
         return round((seconds - self.timing.origin) / unit)
 

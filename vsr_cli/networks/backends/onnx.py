@@ -17,7 +17,7 @@ _TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
 
 CPU = "CPUExecutionProvider"
 _NEED_CUDA = "CUDAExecutionProvider", "TensorrtExecutionProvider"
-_PROVIDER_OPTIONS = {"OpenVINOExecutionProvider": {"device_type": "GPU"}}  # it takes the CPU unless it is told
+_PROVIDER_OPTIONS = {"OpenVINOExecutionProvider": {"device_type": "AUTO:GPU,CPU"}}  # unasked, it takes the CPU
 
 
 def runtime() -> Any:
