@@ -27,7 +27,8 @@ def written():
 
 def test_one_bad_file_does_not_stop_the_rest(sr):
     said = sr("video", "in", "-o", "out/", "--recursive", "--report", "report.json", *QUICK, code=1)
-    assert said.err.startswith("sr: in/b.mp4: ") and said.err.count("\n") == 1
+    passed_over, failed = said.err.splitlines()
+    assert "in/notes.txt: passed over" in passed_over and failed.startswith("sr: in/b.mp4: ")
     assert written() == ["a.mp4", "c.MOV", "deep/d.mkv"] and decode("out/deep/d.mkv")[0].width == 192
     files = json.loads(Path("report.json").read_text())["files"]
     assert [entry["status"] for entry in files] == ["done", "failed", "done", "done"]

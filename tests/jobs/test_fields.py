@@ -147,7 +147,7 @@ def test_film_cut_at_any_field_is_never_woven_wrongly(cut, resume, order, sigma)
     matches = FieldMatches()
     for frame in noisy(woven([(FILM, OTHER)[n // 24][n % 24] for n in numbers], order), sigma):
         matches.see(frame)
-    codes = analyse(matches, order, False).codes
+    codes = analyse(matches, order).codes
     pairs = [numbers[2 * i - (code in "mn") :][:2] for i, code in enumerate(codes) if code in "pabmn"]
     assert all(a == b for a, b in pairs) and len({a for a, _ in pairs}) == len(pairs) >= len(set(numbers)) - 4
 

@@ -168,14 +168,15 @@ def test_an_even_rate_in_matroska_stays_even_and_exact(sr, rate):
     assert np.diff(times("out.mp4")) == pytest.approx(float(1 / Fraction(rate)), abs=1e-6)
 
 
-def test_film_at_an_odd_rate_in_fields_keeps_its_length_and_is_found_by_dedupe(sr):
+@pytest.mark.parametrize("rate", [16, 18])
+def test_film_at_an_odd_rate_in_fields_keeps_its_length_and_is_found_by_dedupe(sr, rate):
     write_y4m("film.y4m", pan(64, 96, 128, speed=(0, 3)))
     tape = "-vf", "format=yuv420p,fps=50,interlace=lowpass=0", "-c:v", "ffv1"
-    ffmpeg("-r", 16, "-i", "film.y4m", *tape, "in.mkv")
+    ffmpeg("-r", rate, "-i", "film.y4m", *tape, "in.mkv")
     sr("video", "in.mkv", "-o", "out.avi", *AS_IT_IS)
     sr("video", "in.mkv", "-o", "out.mp4", "--dedupe", *AS_IT_IS)
-    assert times("out.avi")[-1] == pytest.approx(3.95, abs=0.08)
-    assert times("out.mp4") == pytest.approx(np.arange(64) / 16, abs=0.002)
+    assert times("out.avi")[-1] == pytest.approx(63.5 / rate, abs=0.08)
+    assert times("out.mp4") == pytest.approx(np.arange(64) / rate, abs=0.002)
 
 
 @pytest.mark.parametrize("order", ["tff", "bff"])

@@ -8,6 +8,7 @@ from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame
 from vsr_cli.pipeline.windows import sliding
 
+_NEAR_FIELDS = 6
 _FLASH = 2  # levels of brightness by which one field may differ from its neighbours, and be the same picture
 
 
@@ -29,6 +30,12 @@ def _change(window: list[Frame], position: int) -> Change:
     return Change(REPEAT) if found.letter != REPEAT and any(_is_held(*three) for three in threes) else found
 
 
+def _is_among_held(changes: list[Change], position: int) -> bool:
+    """Return whether pictures of three fields or more come both shortly before and shortly after that field."""
+    sides = changes[max(position - _NEAR_FIELDS, 0) : position], changes[position + 1 : position + 1 + _NEAR_FIELDS]
+    return all(2 * REPEAT in "".join(change.letter for change in side) for side in sides)
+
+
 def with_changes(frames: Iterable[Frame]) -> Iterator[tuple[Frame, str]]:
     """Yield each frame with the letter that says how it differs from the one before."""
     waiting = deque[Frame]()
@@ -38,8 +45,14 @@ def with_changes(frames: Iterable[Frame]) -> Iterator[tuple[Frame, str]]:
             waiting.append(window[position])
             yield window, position
 
+    began = False
     for changes, position in sliding(ordered_map(lambda task: _change(*task), windows()), NEARBY, NEARBY):
-        yield waiting.popleft(), letter_of(changes, position)
+        frame, letter = waiting.popleft(), letter_of(changes, position)
+        # Where pictures last three fields, none lasts only one, however unlike its two fields have come out.
+        if began and frame.parity is not None and _is_among_held(changes, position):
+            letter = REPEAT
+        began = letter == PLAIN
+        yield frame, letter
 
 
 def changes_in(pictures: Iterable[Frame]) -> str:
