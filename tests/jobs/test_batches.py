@@ -67,7 +67,7 @@ def test_an_option_that_does_not_suit_one_file_and_files_that_are_passed_over(sr
     assert "in/0.avi: " in sr("video", "in", "-o", "out/", "--crf", 20, "--report", "r.json", *QUICK, code=2).err
     assert written() == ["a.mp4", "c.MOV", "disc.mkv"]
     assert json.loads(Path("r.json").read_text())["passed_over"] == [
-        os.path.join("in", name) for name in ("notes.txt", "settings.dat")
+        os.path.join("in", name) for name in ("notes.txt", "settings.dat", f"deep{os.sep}")
     ]
 
 
