@@ -68,7 +68,7 @@ _HEADINGS: dict[str, dict[str, Decorator]] = {
         "scale": valued("-s --scale", "X", "Enlarge by any factor from 1 to 8.  [default: 2]"),
         "size": valued("--size", "WxH", "Enlarge to this size instead. One side may be -1."),
         "fit": valued(
-            "--fit", "WxH", "Enlarge to fit within this size, turned for upright pictures. Larger inputs are skipped."
+            "--fit", "WxH", "Enlarge to fit within this size, turned for upright pictures. Skip what needs nothing."
         ),
         "tune": valued(
             "--tune",
@@ -107,7 +107,15 @@ _HEADINGS: dict[str, dict[str, Decorator]] = {
             "--stabilise/--no-stabilise --stabilize/--no-stabilize",
             "Smooth a shaky camera's path, zooming in by up to a tenth.",
         ),
-        "dedupe": switch("--dedupe/--no-dedupe", "Take out a regular pattern of repeated frames."),
+        "dedupe": switch("--dedupe/--no-dedupe", "Take out repeated frames, and keep pauses."),
+        "grade": valued(
+            "--grade",
+            "off|levels|auto|grey",
+            "Set each scene's black and white; auto also mends casts and faded colour.  [default: off]",
+        ),
+        "grain": valued(
+            "--grain", "off|auto|SIGMA", "Add fine grain, so that faces do not look like wax.  [default: off]"
+        ),
         "interpolate": valued(
             "--interpolate",
             "FACTOR|RATE",
@@ -121,6 +129,7 @@ _HEADINGS: dict[str, dict[str, Decorator]] = {
         "aspect": valued(
             "--aspect", "W:H", "Give the picture's shape, such as 4:3, if the file states none or a wrong one."
         ),
+        "pad": switch("--pad/--no-pad", "Fill a video out to the exact size of --fit, with black bars."),
         "square_pixels": switch("--square-pixels", "Stretch anamorphic video to square pixels."),
     },
     "What to read": {
@@ -255,10 +264,10 @@ METHOD = "preset", "method", "parameters", "noise", "strength", "tune"
 CAMERA_AND_MODEL = "sharpen", "blur", "sampling", "model", "anchor", "device"
 PART = "start", "duration", "join"
 READING = *_HEADINGS["Interlaced video"], "fps", "title", "angle", "video_track", "salvage"
-FRAMING = (*_HEADINGS["Framing"],)
+FRAMING = "crop", "aspect", "square_pixels"
 _ENCODING = "codec", "audio_codec", "crf", "pixel_format", "encoder_options", "ffmpeg", "scheduler"
-VIDEO = *PART, *READING, *FRAMING, *_HEADINGS["Old footage"], *_ENCODING, "strip_metadata"
-PICTURES = "quality", "strip_metadata", "save_map"
+VIDEO = *PART, *READING, *_HEADINGS["Framing"], *_HEADINGS["Old footage"], *_ENCODING, "strip_metadata"
+PICTURES = "grade", "grain", "quality", "strip_metadata", "save_map"
 FILES = "format", "overwrite", "dry_run", *(name for name in _HEADINGS["Batches and scripts"] if name != "scheduler")
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -11,7 +12,7 @@ from vsr_cli.cli.supervise import finish_start_up
 from vsr_cli.errors import UsageError
 from vsr_cli.settings import presets
 from vsr_cli.settings.model import Settings
-from vsr_cli.settings.request import Request
+from vsr_cli.settings.request import PIPE, Request
 from vsr_cli.settings.shifts import read_shifts
 from vsr_cli.settings.values import parse_rate, parse_time
 
@@ -40,8 +41,12 @@ def request_from(command: Any, flags: dict[str, Any]) -> Request:
     finish_start_up()
     parallel.set_threads(flags.get("threads"))
     settings = settings_from(flags, command)
+    # A preset's automatic crop is left out where it cannot be made. One that is asked for by name is refused there.
+    is_piped = any(name == PIPE or Path(name).is_fifo() for name in flags.get("inputs", ()))
+    if is_piped and settings.crop == "auto" and not flags.get("crop"):
+        settings = msgspec.structs.replace(settings, crop="off")
     if command == "denoise":
-        settings = msgspec.structs.replace(settings, scale=1.0, size=None, fit=None)
+        settings = msgspec.structs.replace(settings, scale=1.0, size=None, fit=None, pad=False)
     values = {
         field.name: flags[field.name] for field in dataclasses.fields(Request) if flags.get(field.name) is not None
     }

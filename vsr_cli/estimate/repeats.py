@@ -31,6 +31,7 @@ _NOISE_PEAKS = 4.0  # times its mean, which noise hardly ever passes
 _MOVING_PART, _MOVED = 32, 0.45  # pixels a side, and the share of a change from which it is a slow movement
 _SAME_PLACE = 12  # pixels
 _RECURRING, _FEWEST_RECURRENCES = 0.3, 3  # the share and the count of nearby repeats that a clock changes in one place
+_AMONG_MOVING = 3  # how many times as much the frames on both sides of a repeat change
 _VISIBLE = 3.0  # levels of change that count if every repeat nearby is an exact copy, since no codec is at work there
 
 
@@ -42,6 +43,10 @@ class Change(NamedTuple):
     """Of a faint change that stands alone. It may be the codec's."""
     peak: float = 0.0
     """The largest change of a would-be repeat, in levels."""
+    amount: float = 0.0
+    """The mean change, in levels."""
+    is_only_level: bool = False
+    """Whether nothing has changed but the whole frame's brightness, as a codec's may in a repeat."""
 
 
 def _contrast(luma: Array) -> Array:
@@ -72,8 +77,8 @@ def change_between(previous: Array, luma: Array) -> Change:
     previous, luma = floats(previous), floats(luma)
     difference = luma - previous
     cells = cv2.resize(difference, [max(side // _CELL, 1) for side in luma.shape[::-1]], interpolation=cv2.INTER_AREA)
-    if np.abs(cells).mean() > _WIDESPREAD:
-        return Change(PLAIN)
+    if (amount := float(np.abs(cells).mean())) > _WIDESPREAD:
+        return Change(PLAIN, amount=amount)
     smooth = cv2.blur(difference, (3, 3))
     change = np.abs(smooth)
     _, peak, _, place = cv2.minMaxLoc(change)
@@ -81,20 +86,20 @@ def change_between(previous: Array, luma: Array) -> Change:
         return Change(REPEAT)
     unexplained = float((change - _OF_CONTRAST * cv2.min(_contrast(previous), _contrast(luma))).max())
     if unexplained > _PLAIN + _NOISE_PEAKS * change.mean():
-        return Change(PLAIN)
+        return Change(PLAIN, amount=amount)
     alone = _STANDS_ALONE * _usual(change)
-    if (
-        unexplained > _SLIGHT + alone
-        or abs(cells.mean()) > _FADE
-        or _explained_by_motion(luma + previous, smooth) > _MOVED
-    ):
-        return Change(SLIGHT, complex(*place), peak)
+    has_moved = unexplained > _SLIGHT + alone or _explained_by_motion(luma + previous, smooth) > _MOVED
+    if has_moved or abs(cells.mean()) > _FADE:
+        return Change(SLIGHT, complex(*place), peak, amount, not has_moved and peak <= _FAINTEST + alone)
     return Change(REPEAT, complex(*place) if peak > _FAINTEST + alone / 2 else None, peak)
 
 
 def letter_of(changes: Sequence[Change], position: int) -> str:
     """Return the letter of one frame, given the changes of the frames round it."""
-    letter, place, peak = changes[position]
+    letter, place, peak, amount, is_only_level = changes[position]
+    beside = [*changes[max(position - 1, 0) : position], *changes[position + 1 : position + 2]]
+    if is_only_level and all(other.amount > _AMONG_MOVING * amount for other in beside):
+        return REPEAT
     if letter != REPEAT or place is None:
         return letter
     others = [change for index, change in enumerate(changes) if change.letter != PLAIN and index != position]

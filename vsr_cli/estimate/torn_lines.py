@@ -27,14 +27,18 @@ class TornLines:
         depth, reach = max(len(luma) // _DEEPEST, 12), luma.shape[1] // _FURTHEST
         if len(luma) < 4 * depth or reach < 2 * _LEAST_SHIFT:
             return
-        rows = floats(luma[-depth - 2 :])
+        bar = int((luma[: -depth - 1 : -1].mean(1) > black + _BLACK).argmax())  # they may lie above a thin black one
+        rows = floats(luma[-depth - 2 - bar : len(luma) - bar])
         # A line that is pushed right leaves black behind it, which shows even where the picture is plain.
         margins = (rows > black + _BLACK).argmax(1)
         for index in range(2, len(rows)):
             # Two lines up is the same field, so that combing does not count.
             line, above = rows[index : index + 1, reach:-reach], rows[index - 2 : index - 1]
             errors = np.sqrt(np.maximum(cv2.matchTemplate(above, line, cv2.TM_SQDIFF)[0], 0) / line.size)
-            in_place, from_bottom = errors[reach - _LEAST_SHIFT + 1 : reach + _LEAST_SHIFT].min(), len(rows) - index
+            in_place, from_bottom = (
+                errors[reach - _LEAST_SHIFT + 1 : reach + _LEAST_SHIFT].min(),
+                len(rows) - index + bar,
+            )
             is_shifted = in_place > _CONTRAST and errors.min() < _BETTER * in_place
             is_indented = margins[:index].max() + 2 * _LEAST_SHIFT < margins[index:].min() <= margins.max() < 2 * reach
             self.telling[from_bottom] += bool(np.ptp(errors) > _CONTRAST or is_indented)

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.errors import LargeEnough, SrError, UsageError
+from vsr_cli.errors import SrError, UsageError
 from vsr_cli.estimate.noise import Noise, measure_channel
 from vsr_cli.media.colour import Colour
 from vsr_cli.media.images.kernel_file import read_kernel
@@ -63,6 +63,8 @@ class MethodConfig:
             raise UsageError("--sampling point needs a whole scale, and --fit may give any")
         if settings.sampling == "point" and not float(settings.scale or 2).is_integer():
             raise UsageError(f"--sampling point needs a whole scale, not {settings.scale}")
+        if settings.pad and not settings.fit:
+            raise UsageError("--pad fills out to the size of --fit, so give that too")
         parameters = convert(settings.parameters, method.parameters, f"{name} parameter")
         device, is_wide = devices.short_name(settings.device), getattr(parameters, "network", None) == "large"
         if not settings.model and (not settings.anchor or (device not in (devices.CPU, devices.AUTO) and not is_wide)):
@@ -130,7 +132,7 @@ class MethodConfig:
         A size that the user gives is that of the picture as it is shown, so it is turned for a `sideways` source.
         """
         if self.settings.fit:
-            return self._fitted(shape, name, aspect or Fraction(1))
+            return self._fitted(shape, aspect or Fraction(1), sideways)
         if self.settings.square_pixels and aspect and aspect != 1:
             return self.output_shape((shape[0], max(2 * round(shape[1] * aspect / 2), 2)), name, sideways)
         if self.settings.size is None:
@@ -148,16 +150,17 @@ class MethodConfig:
             raise SrError(f"{name}: --sampling point needs a whole scale, and {width}x{height} is not one")
         return height, width
 
-    def _fitted(self, shape: Shape, name: str, aspect: Fraction) -> Shape:
-        """Return the largest shape, in square pixels, that fits the box of --fit.
+    def _fitted(self, shape: Shape, aspect: Fraction, sideways: bool) -> Shape:
+        """Return the largest shape, in square pixels, that fits the box of --fit. No picture is made smaller for that.
 
-        The box is turned to lie as the picture does.
+        The box is turned to lie as the picture does, unless the picture is to be padded to it.
         """
-        shown, box = (Fraction(shape[0]), shape[1] * aspect), sorted(parse_size(self.settings.fit or ""))
-        limits = box if shown[0] <= shown[1] else box[::-1]
+        shown, (width, height) = (Fraction(shape[0]), shape[1] * aspect), parse_size(self.settings.fit or "")
+        is_turned = sideways if self.settings.pad else (shown[0] <= shown[1]) != (height <= width)
+        limits = (width, height) if is_turned else (height, width)
         scale = min(limits[0] / shown[0], limits[1] / shown[1], Fraction(8), 8 / aspect)
-        if scale <= 1:
-            raise LargeEnough(f"{name}: is {shape[1]}x{shape[0]}, which already fills {self.settings.fit}")
+        if scale < 1:
+            return shape[0], shape[1] if aspect == 1 else max(2 * round(shown[1] / 2), 2)
         sides = (scale * side for side in shown)
         height, width = (
             int(n) if n.denominator == 1 else min(2 * round(n / 2), most) for n, most in zip(sides, limits, strict=True)

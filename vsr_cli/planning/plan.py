@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.errors import UsageError
+from vsr_cli.errors import LargeEnough, UsageError
 from vsr_cli.methods.base import Degradation
 from vsr_cli.observer import Observer
 from vsr_cli.pipeline.chain import Chain
@@ -18,6 +18,7 @@ from vsr_cli.settings.model import Settings
 from vsr_cli.sources.base import Source
 from vsr_cli.sources.pictures import Still
 from vsr_cli.stages import registry
+from vsr_cli.stages.finish.pad import canvas
 from vsr_cli.stages.samples import Samples
 from vsr_cli.stages.setup import Findings, Notes, Setup
 
@@ -60,7 +61,7 @@ class Plan:
     @property
     def shape(self) -> Shape:
         """Return the size of the results."""
-        return self.degradation.grids[0].fine
+        return canvas(self.setup.settings, self.setup.format) or self.degradation.grids[0].fine
 
     def having(self, **changes: Any) -> "Plan":
         """Return this plan with some fields of its setup replaced."""
@@ -89,6 +90,8 @@ def _refuse_what_needs_frames(settings: Settings) -> None:
         raise UsageError(
             "--repair and --stabilise need the frames before and after, so they are for video, not pictures"
         )
+    if settings.pad:
+        raise UsageError("--pad is for video")
     if settings.retimes:
         raise UsageError("--interpolate and --dedupe change a video's frame rate, so they are not for pictures")
 
@@ -134,4 +137,6 @@ def make_plan(
     )
     if findings is None:
         findings = setup.survey(Samples(source, crop, observer))
+        if config.settings.fit and shape == picture and len(setup.chain_of(setup.stages, findings).stages) == 1:
+            raise LargeEnough(f"{format.name}: is {shape[1]}x{shape[0]}, which already fills {config.settings.fit}")
     return Plan(config, setup, measures, findings, tuple(warnings))

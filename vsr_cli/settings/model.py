@@ -13,6 +13,7 @@ from vsr_cli.settings.values import (
     parse_aspect,
     parse_blur,
     parse_crop,
+    parse_grain,
     parse_interpolation,
     parse_noise,
     parse_repairs,
@@ -42,6 +43,9 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
     stabilise: bool = False
     dedupe: bool = False
     interpolate: str = "off"
+    grade: Literal["off", "levels", "auto", "grey"] = "off"
+    grain: str = "off"
+    pad: bool = False
     codec: str | None = None
     audio_codec: str | None = None
     crf: Annotated[float, Meta(ge=0, le=63)] | None = None
@@ -64,6 +68,8 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
         A new method drops the old one's parameters, and a new codec the old one's options.
         """
         values = {"stabilise" if key == "stabilize" else key: value for key, value in values.items()}
+        if values.get("grade") == "gray":
+            values["grade"] = "grey"
         if isinstance(kinds := values.get("repair"), list | tuple):
             values["repair"] = ",".join(map(str, kinds))
         layer = convert(values, Settings, noun, also)
@@ -82,6 +88,11 @@ class Settings(MethodOptions, frozen=True, omit_defaults=True):
             changes["interpolate"] = f"{float(number):.12g}x" if is_factor else str(number)
         elif "interpolate" in changes:
             changes["interpolate"] = "off"
+        changes |= (
+            {"grain": "off" if layer.grain.strip().lower() in _OFF else parse_grain(layer.grain)}
+            if "grain" in changes
+            else {}
+        )
         if layer.aspect is not None:
             changes["aspect"] = "{}:{}".format(*parse_aspect(layer.aspect).as_integer_ratio())
         changes |= {"device": layer.device.strip().lower()} if "device" in changes else {}

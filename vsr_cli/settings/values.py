@@ -8,7 +8,7 @@ from fractions import Fraction
 from vsr_cli.errors import UsageError
 from vsr_cli.rectangle import Crop
 
-LARGEST_KERNEL = 255
+LARGEST_KERNEL, _MOST_GRAIN = 255, 30
 HIGHEST_RATE, _LARGEST_FACTOR = 1000, 100
 REPAIRS = {"film": ("dirt", "scratches", "flicker", "weave"), "tape": ("dropouts", "jitter", "bleed", "crawl")}
 """The kinds of damage, by the medium that has them."""
@@ -129,3 +129,13 @@ def parse_blur(text: str) -> tuple[str, list[float]]:
     if any(size != int(size) for size in sizes):
         raise UsageError(f"blur {text!r}: a kernel's size is a whole number")
     return kind, numbers
+
+
+def parse_grain(text: str) -> str:
+    """Return "auto", "off" or a σ in its usual spelling."""
+    with suppress(ValueError):
+        if (word := text.strip().lower()) == "auto" or 0 <= float(word) <= _MOST_GRAIN:
+            return word if word == "auto" else f"{float(word):g}" if float(word) else "off"
+    raise UsageError(
+        f"grain {text!r}: expected off, auto, or a σ from 0 to {_MOST_GRAIN} on the 0-255 scale, such as 2"
+    )

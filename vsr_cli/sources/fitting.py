@@ -72,11 +72,10 @@ def between_bars(planes: Planes, inner: Shape, shape: Shape, format: FrameFormat
     pix_fmt, result = format.pix_fmt, []
     black = 16 if pix_fmt.family == "yuv" and format.colour.range != FULL else 0
     levels = [black, 128, 128][: pix_fmt.channels] + ([0] if pix_fmt.alpha else [])
-    for plane, own, whole, level in zip(planes, pix_fmt.shapes(inner), pix_fmt.shapes(shape), levels, strict=True):
-        (top, left), picture = (
-            ((big - small) // 2 for big, small in zip(whole, own, strict=True)),
-            np.full(whole, level, np.float32),
-        )
-        picture[top : top + own[0], left : left + own[1]] = _resized(plane, own, in_fields)
-        result.append(picture)
+    steps = zip(shape, inner, pix_fmt.subsampling, strict=True)
+    top, left = ((whole - own) // (2 * step) * step for whole, own, step in steps)  # on a chroma sample
+    boxes = zip(*map(pix_fmt.shapes, ((top, left), inner, shape)), strict=True)
+    for plane, level, ((y, x), own, whole) in zip(planes, levels, boxes, strict=True):
+        result.append(np.full(whole, level, np.float32))
+        result[-1][y : y + own[0], x : x + own[1]] = plane if plane.shape == own else _resized(plane, own, in_fields)
     return result

@@ -4,9 +4,13 @@ import msgspec
 
 from vsr_cli.stages.crop import Cropping
 from vsr_cli.stages.deinterlace.stage import Deinterlace
+from vsr_cli.stages.finish.grade import Grades, Grading
+from vsr_cli.stages.finish.grain import Drawing, Grain
+from vsr_cli.stages.finish.pad import Pad
 from vsr_cli.stages.pictures import Padding
 from vsr_cli.stages.repair.base import Damage
 from vsr_cli.stages.repair.bleed import Bleed, ColourBleed
+from vsr_cli.stages.repair.colour_noise import ColourNoise
 from vsr_cli.stages.repair.crawl import Crawl
 from vsr_cli.stages.repair.dirt import Dirt
 from vsr_cli.stages.repair.dropouts import Dropouts
@@ -30,16 +34,20 @@ STAGES: list[type[JobStage]] = [
     Deinterlace,
     Cropping,
     Dedupe,
+    ColourNoise,
     ColourBleed,
     Flicker,
     Scratches,
     Dirt,
     CameraPath,
     Restore,
+    Grading,
     Steady,
     Interpolate,
+    Grain,
+    Pad,
 ]
 """In the order in which a frame meets them."""
 
-FINDINGS: list[type[msgspec.Struct]] = [Bleed, Damage, Padding, Retiming, Shake]
+FINDINGS: list[type[msgspec.Struct]] = [Bleed, Damage, Drawing, Grades, Padding, Retiming, Shake]
 """The types of what their surveys find, by which a stored plan is read."""

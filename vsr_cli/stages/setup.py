@@ -39,7 +39,6 @@ class Setup:
     keeps_alpha: bool = False
     has_one_rate: bool = False
     """Whether the output's format can hold nothing but one even rate."""
-    """Whether the method will ask for the flow between neighbours at its finest."""
     first_number: int = 0
     """How many frames of the input come before the source's first."""
 

@@ -155,7 +155,7 @@ def plan_encoding(
             colour_plan.setparams(after),
         ]
     pixel = _pixel_aspect(source, *shapes, settings.square_pixels or bool(settings.fit))
-    pixel = Fraction(1) if settings.square_pixels and settings.size else pixel
+    pixel = Fraction(1) if settings.pad or (settings.square_pixels and settings.size) else pixel
     loses_aspect = bool(pixel and not can_state_aspect(container, encoder.codec, pixel, shape))
     if pixel:
         pixel = 1 / pixel if sideways else pixel

@@ -13,6 +13,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.stages.repair.alignment import two_neighbours
 from vsr_cli.stages.repair.base import FilmRepair
+from vsr_cli.stages.repair.blotches import Blotch, filled, find_blotches
 from vsr_cli.stages.repair.learned_specks import NETWORK, find_learned_specks
 from vsr_cli.stages.repair.specks import Speck, find_specks, paint_over
 from vsr_cli.stages.samples import Runs
@@ -86,6 +87,18 @@ class Dirt(FilmRepair):
         after = [table(index) for index in range(position + 1, min(position + _PATH + 1, len(window)))]
         return [speck for speck in specks if not _in_flight(speck, before, after, window[position].planes[0].shape[1])]
 
+    def _blotches(self, window: Sequence[Frame], position: int) -> list[Blotch]:
+        if not 0 < position < len(window) - 1:
+            return []
+        before, frame, after = window[position - 1 : position + 2]
+        return frame.measure("blotches", lambda: find_blotches(before, frame, after, self.boldness))
+
+    def _still_blotches(self, window: Sequence[Frame], position: int) -> list[Blotch]:
+        """Return a picture's blotches, but for any that its neighbours show elsewhere: those are fast objects."""
+        own = self._blotches(window, position)
+        others = [each for step in (-1, 1) for each in self._blotches(window, position + step)] if own else []
+        return [blotch for blotch in own if not any(map(blotch.is_like, others))]
+
     def evidence(self, scenes: Runs) -> float:
         counts = []
         for scene in scenes:
@@ -105,10 +118,13 @@ class Dirt(FilmRepair):
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         planes, others = window[position].planes, two_neighbours(window, position)
-        if not others or not (dirt := self._dirt(window, position, 1)):
+        dirt, blotches = self._dirt(window, position, 1) if others else [], self._still_blotches(window, position)
+        if not others or not (dirt or blotches):
             return planes
         channels = self.setup.format.pix_fmt.channels
         mended = [plane.copy() for plane in planes[:channels]]
         for speck in dirt:
             paint_over(mended, [window[other].planes for other in others], speck)
+        for blotch in blotches:
+            mended = filled(mended, window[position - 1].planes, window[position + 1].planes, blotch)
         return mended + planes[channels:]

@@ -28,12 +28,18 @@ class Dedupe(JobStage):
         if Retiming.__name__ not in self.findings:
             return settings.retimes
         may_repeat = found.timetable is None or found.timetable.dropped > 0
-        return bool(found.film_rate) or (settings.interpolate != "off" and may_repeat)
+        return bool(found.film_rate) or (settings.retimes and may_repeat)
 
     @property
     def description(self) -> str:
         rate = self.found(Retiming).film_rate
-        return f"take out the repeats, which leaves {float(rate):.5g} fps" if rate else "see through the repeats"
+        return (
+            f"take out the repeats, which leaves {float(rate):.5g} fps"
+            if rate
+            else "take out stray repeats"
+            if self.setup.settings.dedupe
+            else "see through the repeats"
+        )
 
     def _pictures(self, source: Source) -> Results:
         """Return the pictures among which repeats are looked for, made in the quickest way."""
@@ -74,13 +80,13 @@ class Dedupe(JobStage):
 
     def notes(self) -> Notes:
         found, warnings = self.found(Retiming), []
-        if self.setup.settings.dedupe and not found.film_rate:
-            warnings.append("has no regular pattern of repeated frames, so --dedupe takes none out")
+        counted = self.setup.settings.dedupe and found.timetable
+        details = [f"{counted.dropped or 'no'} repeated frames taken out"] if counted else []
         if found.lost:
             warnings.append(
                 f"{found.lost} frames that are no repeats are taken out too, as this format has only one rate"
             )
-        return Notes({"film_rate": found.film_rate and str(found.film_rate)}, warnings=warnings)
+        return Notes({"film_rate": found.film_rate and str(found.film_rate)}, details, warnings)
 
     def advice(self, source: Source) -> Notes:
         if self.setup.settings.dedupe:

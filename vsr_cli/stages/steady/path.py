@@ -11,13 +11,15 @@ import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.observer import Observer
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
 from vsr_cli.pipeline.windows import scenes, sliding
+from vsr_cli.sources.base import Source
 from vsr_cli.stages.pictures import Padding, pictures
 from vsr_cli.stages.repair.base import OnPictures
 from vsr_cli.stages.samples import Runs, Samples, long_scenes
-from vsr_cli.stages.setup import Surveys
+from vsr_cli.stages.setup import Notes, Surveys
 from vsr_cli.stages.steady.motion import camera_step
 
 SHAKE_REACH, _WEAVE_REACH = 15, 7  # pictures on each side over which the path is smoothed
@@ -27,6 +29,8 @@ _EVIDENT_WEAVE = 0.0012  # of the frame's height
 _FILLED = 0.06  # of the frame's size: how far past the zoom's margin a frame may move, to be filled from its neighbours
 LARGEST_ZOOM = 1.1
 _GATE_STEP = 4  # luma pixels to one of the gate's mask
+_EVIDENT_SHAKE = 0.002  # of the height, from frame to frame
+_FRAMES_PER_RUN_FOR_ADVICE = 300
 
 
 @dataclass(frozen=True)
@@ -136,6 +140,16 @@ class CameraPath(OnPictures):
 
     def surveys(self) -> Surveys:
         return super().surveys() | ({Shake: measure_shake} if self.setup.settings.stabilise else {})
+
+    def advice(self, source: Source) -> Notes:
+        if self.setup.settings.stabilise:
+            return Notes()
+        runs = long_scenes(Samples(source, self.setup.crop, Observer(), _FRAMES_PER_RUN_FOR_ADVICE).shrunk)
+        shapes = [shape_of(scene[0].planes[0]) for scene in runs]
+        shakes = [
+            unsteadiness(path_of(_steps(scene), 0, shape)) / shape[0] for scene, shape in zip(runs, shapes, strict=True)
+        ]
+        return Notes(advice=["shakes; try --stabilise"] if shakes and np.median(shakes) > _EVIDENT_SHAKE else [])
 
     def evidence(self, scenes: Runs) -> float:
         """Return 1 if the picture jumps at random from frame to frame. A camera's own movement carries on instead."""
