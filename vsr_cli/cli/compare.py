@@ -14,7 +14,7 @@ from vsr_cli.cli.options import READING, SIZE
 from vsr_cli.cli.tables import print_table
 from vsr_cli.errors import UsageError
 
-_VARIED = {"repair": "repairs", "strength": "strengths", "sharpen": "sharpenings"}
+_VARIED = {"repair": "repairs", "grade": "grades", "grain": "grains", "strength": "strengths", "sharpen": "sharpenings"}
 _MOST_CANDIDATES = 200
 
 EXAMPLES = """\b
@@ -42,6 +42,8 @@ Examples:
     ),
     options.valued("--tune tunes", "NAME", "Try a tune, with each preset or else the default.", multiple=True),
     options.valued("--repair repairs", "KINDS", f"Try repairs, beside none: {options.REPAIR}", multiple=True),
+    options.valued("--grade grades", "HOW", "Try a grade, beside none: levels, auto or grey.", multiple=True),
+    options.valued("--grain grains", "auto|SIGMA", "Try an amount of grain, beside none.", multiple=True),
     options.valued("--strength strengths", "X", "Try a strength of smoothing.", multiple=True),
     options.valued("--sharpen sharpenings", "X", "Try undoing a share of the softness.", multiple=True),
     options.valued(
@@ -114,8 +116,8 @@ def _candidates(flags: dict[str, Any]) -> dict[str, dict[str, Any]]:
     if not models and (use["anchor"] is False or use["device"]):
         raise UsageError("--no-anchor and --device are for a --model")
     varied = {name: flags.pop(key) for name, key in _VARIED.items()}
-    if varied["repair"]:
-        varied["repair"] = tuple(dict.fromkeys(["off", *varied["repair"]]))
+    for name in "repair", "grade", "grain":
+        varied[name] = tuple(dict.fromkeys(["off", *varied[name]])) if varied[name] else ()
     varied["stabilise"] = (False, True) if flags.pop("stabilise") else ()
     usual = ("default",) if tunes or models or any(varied.values()) else () if methods else ("fast", "default", "best")
     chosen: dict[str, dict[str, Any]] = {"lanczos": {"method": "lanczos"}}

@@ -15,7 +15,7 @@ _BRIGHT_SHARE = 0.02  # of a line, that makes it picture: subtitles and stars, b
 _FAINT = 1.5  # levels by which dark picture differs from a bar, on average
 _FEWEST = 6  # the least number of lines over which it must differ
 _ALL_SEEN = 16  # frames that are all searched for torn lines; after them, one in so many is
-_SOFTEST, _FULLY_LIT = 6, 0.85  # columns; and a share of the level that far further in
+_SOFTEST, _FULLY_LIT = 6, 0.85  # lines; and a share of the level that far further in
 _EDGE = 25  # the share of the height, as its reciprocal, in which a tape has torn lines and a broadcast has data
 
 
@@ -37,11 +37,11 @@ def _span(lit: Array, lines: Array, torn: int) -> tuple[int, int]:
     return bar(lit, lines), len(lit) - bar(lit[::-1], floats(lines[::-1]))
 
 
-def _fading(columns: Array) -> int:
-    """Return over how many columns a tape's picture fades in from its margin, given their levels above black."""
-    if len(columns) < 20 * _SOFTEST:
+def _fading(levels: Array) -> int:
+    """Return over how many lines a tape's picture fades in from its margin, given their levels above black."""
+    if len(levels) < 20 * _SOFTEST:
         return 0
-    return int((columns[: _SOFTEST + 1] >= _FULLY_LIT * columns[_SOFTEST : 2 * _SOFTEST + 1]).argmax())
+    return int((levels[: _SOFTEST + 1] >= _FULLY_LIT * levels[_SOFTEST : 2 * _SOFTEST + 1]).argmax())
 
 
 @dataclass
@@ -79,10 +79,9 @@ class Bars:
             lit = np.any([lines[axis][np.arange(side) * len(lines[axis]) // side] for lines in self.lit.values()], 0)
             first, stop = _span(lit, floats(mean.T), 0) if axis else _span(lit, mean, side // _EDGE)
             stop = stop if axis or not self.torn.count else max(min(stop, side - self.torn.count), first + 1)
-            if axis:
-                columns = mean.mean(0) - self.black
-                first += _fading(columns[first:stop]) if first else 0
-                stop -= _fading(columns[first:stop][::-1]) if stop < side else 0
+            if (first, stop) != (0, side) or (spans and spans[0] != (0, shape[0])):  # with any bar, edges may be soft
+                levels = mean.mean(1 - axis)[first:stop] - self.black
+                first, stop = first + _fading(levels), stop - _fading(levels[::-1])
             mean = mean if axis else mean[first : max(stop, first + 1)]
             first += -first % step
             spans.append((first, stop - first if stop == side else (stop - first) // step * step))

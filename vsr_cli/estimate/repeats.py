@@ -31,7 +31,7 @@ _NOISE_PEAKS = 4.0  # times its mean, which noise hardly ever passes
 _MOVING_PART, _MOVED = 32, 0.45  # pixels a side, and the share of a change from which it is a slow movement
 _SAME_PLACE = 12  # pixels
 _RECURRING, _FEWEST_RECURRENCES = 0.3, 3  # the share and the count of nearby repeats that a clock changes in one place
-_AMONG_MOVING = 3  # how many times as much the frames on both sides of a repeat change
+_AMONG_MOVING = 4  # how many times as much the frames on both sides of a repeat change
 _VISIBLE = 3.0  # levels of change that count if every repeat nearby is an exact copy, since no codec is at work there
 
 
@@ -45,8 +45,8 @@ class Change(NamedTuple):
     """The largest change of a would-be repeat, in levels."""
     amount: float = 0.0
     """The mean change, in levels."""
-    is_only_level: bool = False
-    """Whether nothing has changed but the whole frame's brightness, as a codec's may in a repeat."""
+    is_faint_all_over: bool = False
+    """Whether it is too small to see, and no one place stands out. A transfer may shift a repeat that much."""
 
 
 def _contrast(luma: Array) -> Array:
@@ -88,17 +88,20 @@ def change_between(previous: Array, luma: Array) -> Change:
     if unexplained > _PLAIN + _NOISE_PEAKS * change.mean():
         return Change(PLAIN, amount=amount)
     alone = _STANDS_ALONE * _usual(change)
-    has_moved = unexplained > _SLIGHT + alone or _explained_by_motion(luma + previous, smooth) > _MOVED
-    if has_moved or abs(cells.mean()) > _FADE:
-        return Change(SLIGHT, complex(*place), peak, amount, not has_moved and peak <= _FAINTEST + alone)
+    if (
+        unexplained > _SLIGHT + alone
+        or abs(cells.mean()) > _FADE
+        or _explained_by_motion(luma + previous, smooth) > _MOVED
+    ):
+        return Change(SLIGHT, complex(*place), peak, amount, amount < _FAINTEST and peak <= _FAINTEST + alone)
     return Change(REPEAT, complex(*place) if peak > _FAINTEST + alone / 2 else None, peak)
 
 
 def letter_of(changes: Sequence[Change], position: int) -> str:
     """Return the letter of one frame, given the changes of the frames round it."""
-    letter, place, peak, amount, is_only_level = changes[position]
+    letter, place, peak, amount, is_faint_all_over = changes[position]
     beside = [*changes[max(position - 1, 0) : position], *changes[position + 1 : position + 2]]
-    if is_only_level and all(other.amount > _AMONG_MOVING * amount for other in beside):
+    if is_faint_all_over and all(other.amount > _AMONG_MOVING * amount for other in beside):
         return REPEAT
     if letter != REPEAT or place is None:
         return letter

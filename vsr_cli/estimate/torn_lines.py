@@ -1,6 +1,6 @@
 """Find the lines at the bottom of a tape's picture that the switch between its heads has pushed sideways."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import cv2
@@ -11,6 +11,7 @@ from vsr_cli.arrays import Array, floats
 _DEEPEST = 20  # the reciprocal of the share of the height that may be torn
 _LEAST_SHIFT, _FURTHEST = 3, 8  # pixels, and the reciprocal of a share of the width
 _BETTER = 0.6  # how much of a line's mismatch with those above may be left, once it is shifted back
+_NEAR, _ROUGH = 5, 1.4  # lines; and how many times the usual step from line to line
 _BLACK = 8  # levels above black
 _CONTRAST = 4.0  # levels of mismatch, below which a line is too plain to tell
 
@@ -21,6 +22,7 @@ class TornLines:
 
     torn: Counter[int] = field(default_factory=Counter)  # by how many lines it is from the bottom
     telling: Counter[int] = field(default_factory=Counter)
+    steps: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))  # from the line above, summed
 
     def see(self, luma: Array, black: float) -> None:
         """Look at one more frame."""
@@ -42,9 +44,15 @@ class TornLines:
             is_shifted = in_place > _CONTRAST and errors.min() < _BETTER * in_place
             is_indented = margins[:index].max() + 2 * _LEAST_SHIFT < margins[index:].min() <= margins.max() < 2 * reach
             self.telling[from_bottom] += bool(np.ptp(errors) > _CONTRAST or is_indented)
+            self.steps[from_bottom] += float(np.abs(rows[index] - rows[index - 1]).mean())
             self.torn[from_bottom] += bool(is_shifted or is_indented)
 
     @property
     def count(self) -> int:
         """Return how many lines are torn, from the highest that jumps in most frames down to the last."""
-        return max((lines for lines, torn in self.torn.items() if 2 * torn > max(self.telling[lines], 2)), default=0)
+        count = max((lines for lines, torn in self.torn.items() if 2 * torn > max(self.telling[lines], 2)), default=0)
+        # A codec blurs lines that are torn by only a little. If one is often seen torn, so are its rough neighbours.
+        usual = float(np.median([*self.steps.values()] or [0]))
+        often = max((lines for lines, torn in self.torn.items() if 3 * torn > max(self.telling[lines], 2)), default=0)
+        rough = [lines for lines in range(often, often + _NEAR + 1) if self.steps.get(lines, 0) > _ROUGH * usual]
+        return max([count, *rough]) if often else count

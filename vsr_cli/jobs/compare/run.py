@@ -57,7 +57,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     }
     # Candidates are compared pixel for pixel and frame for frame, so they share one crop and keep the source's rate.
     crop = next((config.settings.crop for config in configs.values() if config.settings.crop != "off"), "off")
-    shared: dict[str, Any] = {"crop": crop, "dedupe": False, "interpolate": "off"}
+    shared: dict[str, Any] = {"crop": crop, "dedupe": False, "interpolate": "off", "pad": False}
     count, reference = comparison.frames or (50 if as_video else 8), None
     cropping = replace(request, settings=msgspec.structs.replace(request.settings, crop=crop))
     whole = sample = take_sample(name, cropping, count, observer)

@@ -16,8 +16,13 @@ from vsr_cli.pipeline.chain import Schedule
 from vsr_cli.pipeline.frame import Planes
 from vsr_cli.planning.plan import Plan
 from vsr_cli.sources.base import Results
+from vsr_cli.stages.repair.bleed import ColourBleed
+from vsr_cli.stages.repair.colour_noise import ColourNoise
+from vsr_cli.stages.repair.flicker import Flicker
+from vsr_cli.stages.repair.jitter import Jitter
 from vsr_cli.stages.restore import Restore
 
+_WHOLE_PICTURE = ColourBleed, ColourNoise, Flicker, Jitter
 _SHOWN_GAIN = 3
 
 
@@ -32,8 +37,12 @@ class Score:
 
 
 def taken_out(plan: Plan, sample: Sample) -> list[Planes]:
-    """Return what the repairs remove from each picture of the sample, with its contrast raised, over mid-grey."""
-    repaired = Results(sample.source, plan.chain.before(Restore)).of(sample.numbers)
+    """Return what the repairs paint over in each picture of the sample, with its contrast raised, over mid-grey.
+
+    Those that change all of a picture are left out, or it would show the scene itself.
+    """
+    painting = [stage for stage in plan.chain.before(Restore).stages if not isinstance(stage, _WHOLE_PICTURE)]
+    repaired = Results(sample.source, replace(plan.chain, stages=painting)).of(sample.numbers)
     return [
         [
             np.clip(128 + _SHOWN_GAIN * (before - after), 0, 255)

@@ -16,9 +16,9 @@ _MISMATCH, _OTHER_COLOUR = 10.0, 18.0  # levels of luma and of chroma at which a
 
 
 class ColourNoise(Mending):
-    """Averages chroma over nine frames, along the luma's motion. It goes with `bleed`, which sharpens noise too."""
+    """Averages chroma over eleven frames, along the luma's motion. It goes with `bleed`, which sharpens noise too."""
 
-    kind, reach, cost_where_needed, is_telling = "bleed", 4, 0.06, False
+    kind, reach, cost_where_needed, is_telling = "bleed", 5, 0.07, False
     keeps = Measurement.CUT | Measurement.FLOW | Measurement.SOFTNESS
 
     @property

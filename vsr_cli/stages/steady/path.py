@@ -23,7 +23,7 @@ from vsr_cli.stages.setup import Notes, Surveys
 from vsr_cli.stages.steady.motion import camera_step
 
 SHAKE_REACH, _WEAVE_REACH = 15, 7  # pictures on each side over which the path is smoothed
-_LARGEST_WEAVE = 0.02  # of the frame's height
+_LARGEST_WEAVE = 0.06  # of the frame's height, as it jumps at a splice
 _NO_WEAVE, _PLAIN_WEAVE = 0.04, 0.1  # pixels of unsteadiness between which weave comes to be repaired
 _EVIDENT_WEAVE = 0.0012  # of the frame's height
 _FILLED = 0.06  # of the frame's size: how far past the zoom's margin a frame may move, to be filled from its neighbours
@@ -110,7 +110,7 @@ def measure_shake(samples: Samples) -> Shake:
 
 
 def _gate(frames: Sequence[Frame], black: float) -> Array:
-    """Return the map that holds the frame's edge still, and any black surround of the picture with it."""
+    """Return 1 within the picture, and 0 in any black surround, which is to stay where it is."""
 
     def lit(frame: Frame) -> Array:
         size = [max(side // _GATE_STEP, 1) for side in frame.planes[0].shape[::-1]]
@@ -121,8 +121,7 @@ def _gate(frames: Sequence[Frame], black: float) -> Array:
         cv2.fillConvexPoly(inside, cv2.convexHull(cv2.findNonZero(inside)), 1)
     else:  # a title or a night scene, whose black is no surround
         inside[:] = 1
-    distance = cv2.distanceTransform(np.pad(inside, 1), cv2.DIST_L2, 3)[1:-1, 1:-1]
-    return floats(np.clip((distance - 1) / max(len(inside) / 30, 2), 0, 1))
+    return floats(cv2.erode(inside, np.ones((3, 3), np.uint8)))  # its own soft edge belongs to the gate
 
 
 class CameraPath(OnPictures):

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
-from vsr_cli.operators.warp import follow, pixel_grid
+from vsr_cli.operators.warp import pixel_grid
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
 from vsr_cli.pipeline.windows import sliding
@@ -61,13 +61,17 @@ def _steadied(planes: Sequence[Array], matrices: Sequence[Array]) -> Array:
 
 
 def _within_gate(plane: Array, correction: Correction) -> Array:
-    """Move the picture, by less and less towards its edge, so that the edge stays and no border is uncovered."""
+    """Move the picture as a whole, and lay the gate back over it. What that uncovers repeats the picture's edge."""
     assert correction.gate is not None
-    matrix = _on_grid(correction.to_frame, correction.shape, shape_of(plane)) - np.eye(3)
-    height, width = correction.gate.shape
-    to_plane = np.diag([plane.shape[1] / width, plane.shape[0] / height, 1]) @ [[1, 0, 0.5], [0, 1, 0.5], [0, 0, 1]]
-    coarse = cv2.transform(pixel_grid(height, width), (matrix @ to_plane)[:2]) * correction.gate[..., None]
-    return follow(plane, cv2.resize(floats(coarse), plane.shape[::-1]), cv2.INTER_CUBIC)
+    matrix, size = _on_grid(correction.to_frame, correction.shape, shape_of(plane)), plane.shape[::-1]
+    if correction.gate.all():
+        return _read(plane, matrix, shape_of(plane))
+    outside = (cv2.resize(correction.gate, size) < 1).view(np.uint8)
+    # Each place in the gate takes the nearest in the picture, so that none of the gate moves in.
+    nearest = cv2.distanceTransformWithLabels(outside, cv2.DIST_L1, 3, labelType=cv2.DIST_LABEL_PIXEL)[1]
+    extended = np.append(np.float32(0), plane[outside == 0])[nearest]
+    share = cv2.resize(correction.gate, size)
+    return floats(plane + share * (_read(extended, matrix, shape_of(plane)) - plane))
 
 
 class Steady(JobStage):
