@@ -30,10 +30,16 @@ STAGES = {
     "crop": ({"crop": "64x48+9+7"}, []),
     "interpolate": ({"interpolate": "2x"}, []),
     "dedupe": ({"dedupe": True}, []),
+    "grade": ({"grade": "grey"}, []),
+    "grain": ({"grain": "3"}, []),
     "restore": ({"method": "fuse", "tune": "auto"}, []),
 }
 FOOTAGE = "progressive", "interlaced", "padded", "after a leader"
-JUDGED_BY_ITS_HEAD = {"bleed", "stabilise"}  # a stream's one figure for these comes from fewer frames than a file's
+JUDGED_BY_ITS_HEAD = {
+    "bleed",
+    "grade",
+    "stabilise",
+}  # a stream's one figure for these comes from fewer frames than a file's
 
 
 def spoilt(kinds, count, width=WIDTH, order=slice(None)):
@@ -91,7 +97,6 @@ def worst_difference(found, expected):
     return np.abs(np.int16(found) - expected).max()
 
 
-@pytest.mark.filterwarnings("ignore:.*no regular pattern")
 @pytest.mark.parametrize("kind", FOOTAGE)
 @pytest.mark.parametrize("stage", STAGES)
 def test_every_way_in_gives_the_frames_of_a_whole_file(sr, monkeypatch, stage, kind):

@@ -74,7 +74,7 @@ class Bars:
         It is rounded inwards to even sizes and whole chroma samples. Frames of another size count as they will be
         stretched.
         """
-        spans, mean = [], floats(self.sums[shape] / self.counts[shape])
+        spans, mean = list[tuple[int, int]](), floats(self.sums[shape] / self.counts[shape])
         for axis, (side, step) in enumerate(zip(shape, np.maximum(subsampling, 2).tolist(), strict=True)):
             lit = np.any([lines[axis][np.arange(side) * len(lines[axis]) // side] for lines in self.lit.values()], 0)
             first, stop = _span(lit, floats(mean.T), 0) if axis else _span(lit, mean, side // _EDGE)

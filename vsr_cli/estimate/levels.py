@@ -18,9 +18,11 @@ _BAR, _MARGIN = 0.06, 0.03  # the level below which a line at the edge is masked
 _BLACK, _WHITE = 0.035, 0.94  # where the ends of a sound picture lie
 _LIFTED, _DIM = (0.03, 0.06), (0.8, 0.68)  # the blacks and the whites over which a scene comes to need a grade
 _TINTED = 0.02, 0.05  # likewise, for the difference between the channels' blacks
-_MOST_GAIN, _NIGHT_GAIN, _NIGHT = 3, 1.1, (0.06, 0.18)  # a scene whose middle lies that near its black is a night
+_TINTED_WHITE = 0.08, 0.16
+_MOST_GAIN, _NIGHT_GAIN, _NIGHT = 3, 1.1, (0.09, 0.2)  # a scene whose middle is that dark is a night
 _FADED = 0.06, 0.14  # by how much red's black lies above green's, since the cyan dye goes first
 _DENSEST = 0.08  # the level of a scene's black on film, before it fades
+_STEADIEST = 1.25  # the most by which the magenta dye is taken to have faded; a paler green is the scene's own
 _OWN_ENDS = 0.85  # how far each channel's own black and white are believed, rather than their mean
 _CROSSTALK = 1.15  # the saturation that makes up for each dye's absorbing the others' light
 _COLOURLESS = 0.005  # the most that colour may differ from a function of brightness, in black-and-white film
@@ -104,7 +106,10 @@ def grade_for(pictures: Sequence[Array], how: str) -> Grade:
     faded = _ramp(black[0] - black[1], _FADED) * (how == "auto")
     need = max(_ramp(black.min(), _LIFTED), _ramp(white.max(), _DIM), faded)
     if how == "auto":
-        need = max(need, _ramp(np.ptp(black), _TINTED) * _ramp(black.min(), (0, _LIFTED[0])))
+        tinted = max(_ramp(np.ptp(black), _TINTED), _ramp(np.ptp(white), _TINTED_WHITE))
+        need = max(
+            need, tinted * _ramp(black.min(), (_LIFTED[0] / 3, _LIFTED[0]))
+        )  # over a true black, a tint is meant
         share = _OWN_ENDS + (1 - _OWN_ENDS) * faded
         black, white = (end @ _LUMA + share * (end - end @ _LUMA) for end in (black, white))
     else:
@@ -113,8 +118,9 @@ def grade_for(pictures: Sequence[Array], how: str) -> Grade:
         return Grade(saturation=saturation)
 
     # A dye fades by a share of its density, which is a power of the level.
-    power = np.clip(np.log(_DENSEST) / np.log(np.maximum(black, 1e-3) / white), 0.8, 4) ** faded
-    most = np.interp((middle - black) @ _LUMA, _NIGHT, (_NIGHT_GAIN, _MOST_GAIN))
+    power = np.log(_DENSEST) / np.log(np.maximum(black, 1e-3) / white)
+    power = np.clip(power * min(_STEADIEST / power[1], 1), 0.8, 4) ** faded
+    most = np.interp(middle @ _LUMA, _NIGHT, (_NIGHT_GAIN, _MOST_GAIN))
     low = np.minimum(black, black + need * (_BLACK - black))
     high = white + need * (max(_WHITE, white @ _LUMA) - white)
     high = low + (high - low) * min(1, most / ((high - low) @ _LUMA / ((white - black) @ _LUMA)))

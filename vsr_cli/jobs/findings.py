@@ -10,10 +10,12 @@ from vsr_cli.estimate.noise import Noise
 from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.observer import Observer
 from vsr_cli.planning.plan import Plan
+from vsr_cli.settings.values import parse_repairs
 from vsr_cli.sinks.video import VideoJob
 from vsr_cli.sources.base import Source
 from vsr_cli.sources.cadence import KINDS
 from vsr_cli.sources.scan import Scan
+from vsr_cli.stages.repair.tally import Tally, in_words
 from vsr_cli.stages.setup import Notes
 
 
@@ -100,6 +102,11 @@ def record(job: VideoJob, source: Source, outcome: Outcome, observer: Observer) 
     if location.disc and (left := ", ".join(map(str, location.disc.other_programmes))):
         taken = f"only title {location.title} is taken, and not {left}"
         warn([f"{taken}; --title chooses another, and a folder as the output gets them all"], outcome, observer)
+
+
+def tell_mended(tally: Tally, plan: Plan, outcome: Outcome, observer: Observer) -> None:
+    """Record and show what the repairs did."""
+    tell([in_words(tally, parse_repairs(plan.setup.settings.repair), plan.setup.first_number)], outcome, observer)
 
 
 def salvaged(frames: int) -> str:

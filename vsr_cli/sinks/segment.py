@@ -5,14 +5,19 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+import msgspec
+
 from vsr_cli.arrays import Array
 from vsr_cli.media import ffmpeg
 from vsr_cli.media.output import nut
 from vsr_cli.media.output.mux import segment_command
 from vsr_cli.sinks.video import VideoJob
-from vsr_cli.sinks.workspace import partial_in, publish
+from vsr_cli.sinks.workspace import partial_in, publish, write_whole
 from vsr_cli.sources.file import Excerpt
 from vsr_cli.sources.stamp import changed_while_read
+from vsr_cli.stages.repair.tally import Tally, tally_of
+
+_TALLY = ".mended"
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,12 @@ class Segment:
     def times(self) -> list[int]:
         """Return every time at which one of the segment's frames is stored."""
         return [time for times in self.shown for time in times]
+
+    @property
+    def tally(self) -> Tally:
+        """Return what the repairs did in it, once it is finished."""
+        path = self.path.with_suffix(_TALLY)
+        return msgspec.json.decode(path.read_bytes(), type=Tally) if path.exists() else []
 
     def is_finished(self) -> bool:
         """Return whether its file is on disk with all its frames."""
@@ -60,6 +71,8 @@ def render(job: VideoJob, segment: Segment, encoder_threads: int, advance: Calla
             raise changed_while_read(job.info)
         if (written := nut.count_packets(partial)) != count:
             raise ffmpeg.FfmpegError(f"the encoder gave {max(written, 0)} frames for {count}")
+        if mended := tally_of(chain, segment.wanted[-1]):
+            write_whole(segment.path.with_suffix(_TALLY), msgspec.json.encode(mended), overwrite=True)
         publish(partial, segment.path, overwrite=True)
     finally:
         partial.unlink(missing_ok=True)

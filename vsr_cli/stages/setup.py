@@ -90,6 +90,8 @@ class JobStage(Stage):
 
     def __init__(self, setup: Setup, findings: Findings) -> None:
         self.setup, self.findings = setup, findings
+        self.mended: dict[int, dict[str, int]] = {}
+        """How many of each thing it has mended in each source frame so far."""
 
     @property
     def is_needed(self) -> bool:

@@ -29,14 +29,13 @@ from vsr_cli.sinks.workspace import Workspace, rehearsal
 from vsr_cli.sources.base import Results, Source
 from vsr_cli.sources.file import VideoFile
 from vsr_cli.sources.pipe import PipedVideo
+from vsr_cli.stages.repair.tally import tally_of
 from vsr_cli.stages.restore import Restore
 
 _FOR_BLUR = 12  # frames at the end of a pipe's head
 
 
-def _results(plan: Plan, source: Source, blurs: Sequence[BlurEstimate]) -> Iterator[Frame]:
-    if not blurs:
-        return plan.chain(source.all_frames())
+def _blind_results(plan: Plan, source: Source, blurs: Sequence[BlurEstimate]) -> Iterator[Frame]:
     parts = (Results(source, plan_at(plan, blurs, span).chain).of(range(*span)) for span in steady_spans(blurs))
     return chain.from_iterable(parts)
 
@@ -89,10 +88,10 @@ def run_piped(
         target = None if outcome.output == PIPE else Target(job, stack.enter_context(Workspace(Path(outcome.output))))
         observer.stage(outcome.output if target else info.name)
         with findings.timed(outcome, "render"):
-            arguments = target.arguments if target else ["pipe:1"]
-            outcome.frames = write_stream(
-                job, source, _results(plan, source, blurs), output, arguments, remux, observer
-            )
+            arguments, stages = target.arguments if target else ["pipe:1"], plan.chain
+            results = _blind_results(plan, source, blurs) if blurs else stages(source.all_frames())
+            outcome.frames = write_stream(job, source, results, output, arguments, remux, observer)
+        findings.tell_mended([] if blurs else tally_of(stages), plan, outcome, observer)
         if target:
             target.publish(outcome.frames, request.overwrite)
     if reader.damaged or source.scan.damaged:

@@ -177,6 +177,7 @@ def _carry_out(ready: _Ready, request: Request, workspace: Workspace, outcome: O
     with timed(outcome, "render"), ThreadPoolExecutor(1) as pool:
         advice = pool.submit(job.plan.advice, ready.source) if request.advises else None
         _render(job, segments, request, outcome, observer)
+        findings.tell_mended([row for each in segments for row in each.tally], job.plan, outcome, observer)
         findings.tell(advice.result() if advice else [], outcome, observer)
     with timed(outcome, "join"):
         observer.stage("Joining")

@@ -83,11 +83,18 @@ class Mending(Repair):
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         """Return the planes of the frame at that position without the damage, or its own planes if it has none."""
 
+    def tally(self, window: Sequence[Frame], position: int) -> dict[str, int]:
+        """Return how many of each thing were mended in a frame that was changed."""
+        return {self.kind: 1}
+
     def repair(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         def one(place: tuple[list[Frame], int]) -> Frame:
             frame = place[0][place[1]]
             planes = self.repaired(*place) if frame.wanted else frame.planes
-            return frame if planes is frame.planes else frame.with_planes(planes, self.keeps)
+            if planes is frame.planes:
+                return frame
+            self.mended[frame.time.source] = self.tally(*place)
+            return frame.with_planes(planes, self.keeps)
 
         return ordered_map(one, (place for scene in scenes(frames) for place in sliding(scene, self.reach, self.reach)))
 

@@ -116,6 +116,9 @@ class Dirt(FilmRepair):
         usual = float(np.mean(np.minimum(counts or [0], 8)))  # a few very dirty pictures count for little
         return usual * 1e6 / max(scenes[0][0].planes[0].size, 100_000) / _DIRTY
 
+    def tally(self, window: Sequence[Frame], position: int) -> dict[str, int]:
+        return {"speck": len(self._dirt(window, position, 1)), "blotch": len(self._still_blotches(window, position))}
+
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         planes, others = window[position].planes, two_neighbours(window, position)
         dirt, blotches = self._dirt(window, position, 1) if others else [], self._still_blotches(window, position)

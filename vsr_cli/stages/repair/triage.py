@@ -114,12 +114,14 @@ class Triage(JobStage):
     def advice(self, source: Source) -> Notes:
         found = self.found(Damage).kinds
         if not self.is_needed:
-            setup = self.setup.having(repair="auto", stabilise=False, dedupe=False, interpolate="off")
+            setup = self.setup.having(
+                repair="auto", stabilise=False, dedupe=False, interpolate="off", grade="off", grain="off"
+            )
             findings = setup.survey(Samples(source, setup.crop, Observer(), _FRAMES_PER_RUN_FOR_ADVICE))
             found = Triage(setup, findings).found(Damage).kinds
         left = [kind for kind in found if kind not in self._repaired]
-        media = ",".join(medium for medium, kinds in REPAIRS.items() if set(kinds) & set(found))
-        return Notes({"damage": list(found)}, advice=[f"shows {_listed(left)}; try --repair {media}"] if left else [])
+        kinds = ",".join(_in_order([*found, *self._repaired]))
+        return Notes({"damage": list(found)}, advice=[f"shows {_listed(left)}; try --repair {kinds}"] if left else [])
 
 
 def _when_asked(judge: Callable[[list[Frame]], frozenset[str]], run: list[Frame]) -> Callable[[], frozenset[str]]:

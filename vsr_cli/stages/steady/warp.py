@@ -66,11 +66,10 @@ def _within_gate(plane: Array, correction: Correction) -> Array:
     matrix, size = _on_grid(correction.to_frame, correction.shape, shape_of(plane)), plane.shape[::-1]
     if correction.gate.all():
         return _read(plane, matrix, shape_of(plane))
-    outside = (cv2.resize(correction.gate, size) < 1).view(np.uint8)
+    outside = ((share := cv2.resize(correction.gate, size)) < 1).view(np.uint8)
     # Each place in the gate takes the nearest in the picture, so that none of the gate moves in.
     nearest = cv2.distanceTransformWithLabels(outside, cv2.DIST_L1, 3, labelType=cv2.DIST_LABEL_PIXEL)[1]
-    extended = np.append(np.float32(0), plane[outside == 0])[nearest]
-    share = cv2.resize(correction.gate, size)
+    extended = np.append(np.float32(0), plane[outside == 0])[nearest.astype(np.intp)]
     return floats(plane + share * (_read(extended, matrix, shape_of(plane)) - plane))
 
 
