@@ -19,7 +19,7 @@ _BLACK, _WHITE = 0.035, 0.94  # where the ends of a sound picture lie
 _LIFTED, _DIM = (0.03, 0.06), (0.8, 0.68)  # the blacks and the whites over which a scene comes to need a grade
 _TINTED = 0.02, 0.05  # likewise, for the difference between the channels' blacks
 _TINTED_WHITE = 0.08, 0.16
-_MOST_GAIN, _NIGHT_GAIN, _NIGHT = 3, 1.1, (0.09, 0.2)  # a scene whose middle is that dark is a night
+_MOST_GAIN, _NIGHT_GAIN, _NIGHT = 3, 1.1, (0.11, 0.25)  # a scene whose middle is that dark is a night
 _FADED = 0.06, 0.14  # by how much red's black lies above green's, since the cyan dye goes first
 _DENSEST = 0.08  # the level of a scene's black on film, before it fades
 _STEADIEST = 1.25  # the most by which the magenta dye is taken to have faded; a paler green is the scene's own
@@ -41,12 +41,12 @@ class Grade(NamedTuple):
     def curve(self, values: Array, channel: int) -> Array:
         """Return what one channel's values become."""
         bent = values if self.power[channel] == 1 else cv2.pow(np.maximum(values, 0), self.power[channel])
-        return floats(bent * self.gain[channel] + self.offset[channel])
+        return floats(cv2.addWeighted(bent, self.gain[channel], bent, 0, self.offset[channel]))
 
     def __call__(self, rgb: Array) -> Array:
-        graded = np.stack([self.curve(floats(rgb[..., channel]), channel) for channel in range(3)], -1)
-        grey = (graded @ _LUMA)[..., None]
-        return floats(grey + self.saturation * (graded - grey)).clip(0, 1)
+        graded = cv2.merge([self.curve(floats(plane), channel) for channel, plane in enumerate(cv2.split(rgb))])
+        mixed = cv2.transform(graded, self.saturation * np.eye(3) + (1 - self.saturation) * _LUMA)
+        return floats(np.clip(mixed, 0, 1, out=mixed))
 
     @property
     def change(self) -> float:

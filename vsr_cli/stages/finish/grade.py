@@ -108,10 +108,11 @@ class Grading(JobStage):
             return frame
         planes, channels, matrix = frame.planes, self.setup.format.pix_fmt.channels, self._to_rgb
         to_planes = np.linalg.inv(np.vstack([matrix, [0, 0, 0, 1]]))[:3]
-        step, black = matrix[1, 0], float(to_planes[0, 3])
+        step, black = float(matrix[1, 0]), float(to_planes[0, 3])
 
         def along_greys(luma: Array) -> Array:
-            return floats(grade.curve((luma - black) * step, 1).clip(0, 1) / step + black)
+            levels = grade.curve(cv2.addWeighted(luma, step, luma, 0, -black * step), 1)
+            return floats(cv2.addWeighted(np.clip(levels, 0, 1, out=levels), 1 / step, levels, 0, black))
 
         if channels == 1:
             return frame.with_planes([along_greys(planes[0]), *planes[1:]], _GEOMETRY)
@@ -120,8 +121,9 @@ class Grading(JobStage):
         luma, *chroma = map(floats, cv2.split(cv2.transform(grade(rgb), to_planes)))
         # Fine detail follows green's curve, and what the colours add to that is smooth.
         rest = luma - along_greys(cv2.resize(planes[0], size, interpolation=cv2.INTER_AREA))
-        result = along_greys(planes[0]) + cv2.resize(rest, full, interpolation=cv2.INTER_LINEAR)
-        return frame.with_planes([np.maximum(result, black), *chroma, *planes[3:]], _GEOMETRY)
+        result = along_greys(planes[0])
+        result += cv2.resize(rest, full, interpolation=cv2.INTER_LINEAR)
+        return frame.with_planes([np.maximum(result, black, out=result), *chroma, *planes[3:]], _GEOMETRY)
 
     def _with_grades(self, frames: Iterator[Frame]) -> Iterator[tuple[Frame, Grade]]:
         if (found := self.found(Grades)).grades:
