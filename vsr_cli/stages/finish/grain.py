@@ -76,7 +76,7 @@ class Grain(JobStage):
             # A picture's tiles all have one time.
             seed = zlib.crc32(luma.tobytes()) if self.setup.degradation.still else abs(round(1000 * frame.time.start))
             noise = np.frombuffer(np.random.default_rng(seed).bytes(luma.size), np.uint8).reshape(luma.shape)
-            clumps = cv2.sepFilter2D(noise, cv2.CV_32F, _CLUMP, _CLUMP, delta=-127.5)
+            clumps = floats(cv2.sepFilter2D(noise, cv2.CV_32F, _CLUMP, _CLUMP, delta=-127.5))
             clumps *= cv2.LUT(cv2.addWeighted(luma, 1, luma, 0, 0, dtype=cv2.CV_8U), table)
             result = np.add(clumps, luma, out=clumps)
             return frame.with_planes([result, *frame.planes[1:]], Measurement.CUT)
