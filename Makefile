@@ -26,7 +26,7 @@ test-minimums:
 # Training, and PyTorch models. Its own environment keeps PyTorch out of the other tests.
 test-torch:
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet --editable '.[train,torch]' hypothesis pytest pytest-xdist
+	.venv-torch/bin/python -m pip install --quiet --editable '.[train,torch]' torch==2.13.0 hypothesis pytest pytest-xdist
 	.venv-torch/bin/pytest -q -n 2 -m torch tests/methods/test_outside_models.py tests/test_training.py
 
 test-arm: $(VENV)/.developing

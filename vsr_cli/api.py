@@ -6,7 +6,7 @@ as `tune="psnr"`, `noise=5`, `blur="gaussian:1.2"` or `parameters={"radius": 2}`
 """
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal
@@ -229,6 +229,8 @@ def _stream(
     request = _request(command, scale, preset, options)
     if options.get("deinterlace") is None and request.settings.deinterlace == "auto":
         request = replace(request, settings=request.settings.overridden({"deinterlace": "off"}))
+    if request.settings.crop == "auto" and not (options.get("crop") or isinstance(frames, Sized)):
+        request = replace(request, settings=request.settings.overridden({"crop": "off"}))  # a preset's, as on a pipe
     return in_memory.restore_stream(frames, MethodConfig.for_request(request, False), rate)
 
 

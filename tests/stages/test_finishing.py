@@ -118,3 +118,8 @@ def test_stray_repeats_go_and_restore_warns_of_nothing(sr):
     write_y4m("in.y4m", pan(20, 64, 96)[np.sort(np.r_[:20, 3, 5, 16])])
     assert sr("video", "in.y4m", "-o", "out.mkv", "--preset", "restore").err == ""
     assert len(decode("out.mkv")) == 20 and decode("out.mkv")[-1].time == pytest.approx(22 / 25, abs=0.03)
+
+
+def test_restore_leaves_out_what_a_stream_cannot_do():
+    frames = np.uint8(pan(8, 64, 96))
+    assert np.shape([*vsr_cli.enlarge_video(iter(frames), preset="restore")]) == (8, 128, 192)
