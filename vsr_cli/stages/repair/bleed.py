@@ -144,7 +144,7 @@ class ColourBleed(Mending):
         chroma = [_moved(plane, -share * bleed.right / across, -share * bleed.down / down) for plane in planes[1:3]]
         if (smear := share * bleed.smear / across) > 0.4:
             # No colour may appear that was not near by.
-            near = np.ones((3, 2 * round(2 * smear) + 1), np.uint8)
+            near = np.ones((5, 2 * round(3 * smear) + 1), np.uint8)
             pairs = zip(sharpened_along_luma([planes[0], *chroma], smear), chroma, strict=True)
             chroma = [np.clip(sharp, cv2.erode(plane, near), cv2.dilate(plane, near)) for sharp, plane in pairs]
         return [planes[0], *chroma, *planes[3:]]

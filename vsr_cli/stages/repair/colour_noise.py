@@ -12,7 +12,8 @@ from vsr_cli.pipeline.windows import flow_between
 from vsr_cli.stages.repair.base import Mending
 from vsr_cli.stages.samples import Runs
 
-_MISMATCH, _OTHER_COLOUR = 10.0, 18.0  # levels of luma and of chroma at which a neighbour counts for half
+_MISMATCH, _OF_NOISE = 10.0, 10.0  # a neighbour counts for half at these levels of luma, or this many times the noise
+_NOISY = 0.4, 0.6  # levels over which it sets in; rounding to whole levels alone gives about a third
 
 
 class ColourNoise(Mending):
@@ -47,11 +48,19 @@ class ColourNoise(Mending):
             return frame.measure("luma beside chroma", stack)
 
         own = stacked(window[position])
+        others = [index for index in range(len(window)) if index != position]
+        flows = (flow_between(window, position, index, True, shape) for index in others)
+        differences = [
+            follow(stacked(window[i]), flow, cv2.INTER_CUBIC) - own for i, flow in zip(others, flows, strict=True)
+        ]
+        # What most places differ by is noise. Far more than that is the scene's own colour, or a wrong motion.
+        noise = float(np.median(np.abs([each[::4, ::4, 1:] for each in differences]))) if others else 0
+        if not (share := float(np.interp(noise * self.boldness, _NOISY, (0, 1)))):
+            return planes
         total, weights = np.zeros_like(own), np.ones(shape, np.float32)
-        limits = np.square(floats([[1 / _MISMATCH, 1 / _OTHER_COLOUR, 1 / _OTHER_COLOUR]]) / self.boldness)
-        for index in set(range(len(window))) - {position}:
-            difference = follow(stacked(window[index]), flow_between(window, position, index, True, shape)) - own
+        limits = np.square(1 / floats([[_MISMATCH, *[_OF_NOISE * noise] * 2]]) / self.boldness)
+        for difference in differences:
             weight = 1 / (1 + np.square(cv2.blur(cv2.transform(difference * difference, limits), (3, 3))))
             total += difference * weight[..., None]
             weights += weight
-        return [planes[0], *(planes[index] + total[..., index] / weights for index in (1, 2)), *planes[3:]]
+        return [planes[0], *(planes[index] + share * total[..., index] / weights for index in (1, 2)), *planes[3:]]
