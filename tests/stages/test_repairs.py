@@ -47,19 +47,20 @@ def test_damage_is_pointed_out_and_only_repaired_when_asked(sr, medium, kinds):
     np.testing.assert_array_equal(through(sr, given, "--report", "report.json")[0], given[0])
     entry = json.loads(Path("report.json").read_text())["files"][0]
     assert set(kinds) <= set(entry["estimates"]["damage"]) and entry["estimates"]["repairs"] == []
-    assert f"--repair {medium}" in sr("video", "in.y4m", "-o", "other.mp4", "--dry-run").out
-    assert f"--repair {medium}" in sr("video", "in.y4m", "-o", "other.y4m", *ALONE, "--verbose").err
+    advice = f"try --repair {','.join(entry['estimates']['damage'])}"
+    assert advice in sr("video", "in.y4m", "-o", "other.mp4", "--dry-run").out
+    assert advice in sr("video", "in.y4m", "-o", "other.y4m", *ALONE, "--verbose").err
     assert sr("video", "in.y4m", "-o", "quiet.y4m", *ALONE).err == ""
     assert psnr(through(sr, given, "--repair", "auto")[0], footage()[0]) > psnr(given[0], footage()[0]) + 5
 
 
-@pytest.mark.parametrize("preset", ["default", "faithful"])
-def test_a_thrown_ball_is_no_dirt(sr, preset):
+@pytest.mark.parametrize("preset, radius", [("default", 3), ("faithful", 3), ("default", 6)])
+def test_a_thrown_ball_is_no_dirt(sr, preset, radius):
     truth = footage()
     centres = [(12 + 11 * t, round(100 - 18 * t + 1.1 * t * t)) for t in range(16)]
     truth[0] *= 0.6
     for frame, centre in zip(truth[0], centres, strict=True):
-        cv2.circle(frame, centre, 3, 235, -1)
+        cv2.circle(frame, centre, radius, 235, -1)
     write_y4m("in.y4m", *truth)
     Path("mine.yaml").write_text(f"extends: {preset}\nmethod: lanczos\nscale: 1\nrepair: [dirt]\n")
     sr("video", "in.y4m", "-o", "out.y4m", "--preset", "mine.yaml")

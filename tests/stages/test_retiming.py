@@ -97,7 +97,7 @@ def test_interpolating_sees_through_repeats(sr):
 
 def test_a_pause_is_no_pattern(sr):
     write_y4m("in.y4m", *sliding(3 * np.r_[np.arange(20), np.full(20, 20), np.arange(20, 40)], **SMALL))
-    assert "no regular pattern" in sr("video", "in.y4m", "-o", "out.y4m", *ALONE, "--dedupe").err
+    assert "no repeated frames taken out" in sr("video", "in.y4m", "-o", "out.y4m", *ALONE, "--dedupe", "-v").err
     np.testing.assert_array_equal(plane("out.y4m"), plane("in.y4m"))
 
 

@@ -4,6 +4,7 @@ Flow bends round such damage, so the motion is taken between the two neighbours,
 """
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import cv2
 import numpy as np
@@ -16,7 +17,8 @@ from vsr_cli.stages.repair.alignment import aligned
 _HEIGHT = 120  # pixels, of the copies on which they are sought
 _PLAIN, _FAINT = 28, 7  # levels beyond both neighbours: at a blotch's core, and at its rim
 _CORE = np.ones((5, 5), np.uint8)
-_LARGEST = 0.5  # of the picture
+_SMALLEST, _LARGEST = 0.003, 0.5  # of the picture; anything smaller is a speck
+_ALIKE = 0.4  # of its area
 _HIDDEN = 0.5  # the most of the scene's contrast that shows through. A flash lights the scene, and a blotch hides it.
 _AGREEING = 0.5  # the most by which the neighbours may differ there, as a share of the blotch's own difference
 
@@ -27,13 +29,8 @@ class Blotch:
 
     mask: Array
     """On the small copy."""
-    level: float
     flow: Array
     """From the picture before to the one after, on the small copy."""
-
-    def is_like(self, other: "Blotch") -> bool:
-        """Return whether the two could be one thing that moves."""
-        return abs(self.level - other.level) < _PLAIN and 0.5 < self.mask.sum() / other.mask.sum() < 2
 
 
 def _small(frame: Frame) -> Array:
@@ -62,10 +59,11 @@ def find_blotches(before: Frame, frame: Frame, after: Frame, boldness: float) ->
     threshold = _PLAIN / boldness
     if not _cores(np.abs(_beyond(luma, earlier, later)), threshold / 2).any():
         return []
-    flow = estimate_flow(earlier, later)
+    flow, alone = estimate_flow(earlier, later), [(a, _beyond(a, luma, b)) for a, b in permutations((earlier, later))]
     earlier, later = aligned(earlier, -flow / 2), aligned(later, flow / 2)
     scene, beyond, found = (earlier + later) / 2, _beyond(luma, earlier, later), []
-    for signed in beyond, -beyond:
+    for sign in 1, -1:
+        signed = sign * beyond
         cores = _cores(signed, threshold) > 0
         labels = cv2.connectedComponents(
             cv2.morphologyEx((signed > _FAINT).view(np.uint8), cv2.MORPH_OPEN, _CORE[:2, :2])
@@ -78,8 +76,11 @@ def find_blotches(before: Frame, frame: Frame, after: Frame, boldness: float) ->
             own, theirs = _detail(luma)[core], _detail(scene)[core]
             shows_through = (own * theirs).sum() / (np.square(theirs).sum() + 0.25 * len(own))
             agree = np.abs(earlier - later)[core].mean() < _AGREEING * signed[core].mean()
-            if agree and shows_through < _HIDDEN and mask.mean() < _LARGEST:
-                found.append(Blotch(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _CORE), float(luma[core].mean()), flow))
+            # A fast object is in the neighbours too, elsewhere.
+            like = [(sign * far > threshold) & (np.abs(other - luma[core].mean()) < _PLAIN) for other, far in alone]
+            is_object = max(cv2.erode(each.view(np.uint8), _CORE).sum() for each in like) > _ALIKE * core.sum()
+            if agree and shows_through < _HIDDEN and _SMALLEST < mask.mean() < _LARGEST and not is_object:
+                found.append(Blotch(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _CORE), flow))
     return found
 
 

@@ -93,12 +93,6 @@ class Dirt(FilmRepair):
         before, frame, after = window[position - 1 : position + 2]
         return frame.measure("blotches", lambda: find_blotches(before, frame, after, self.boldness))
 
-    def _still_blotches(self, window: Sequence[Frame], position: int) -> list[Blotch]:
-        """Return a picture's blotches, but for any that its neighbours show elsewhere: those are fast objects."""
-        own = self._blotches(window, position)
-        others = [each for step in (-1, 1) for each in self._blotches(window, position + step)] if own else []
-        return [blotch for blotch in own if not any(map(blotch.is_like, others))]
-
     def evidence(self, scenes: Runs) -> float:
         counts = []
         for scene in scenes:
@@ -117,11 +111,11 @@ class Dirt(FilmRepair):
         return usual * 1e6 / max(scenes[0][0].planes[0].size, 100_000) / _DIRTY
 
     def tally(self, window: Sequence[Frame], position: int) -> dict[str, int]:
-        return {"speck": len(self._dirt(window, position, 1)), "blotch": len(self._still_blotches(window, position))}
+        return {"speck": len(self._dirt(window, position, 1)), "blotch": len(self._blotches(window, position))}
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         planes, others = window[position].planes, two_neighbours(window, position)
-        dirt, blotches = self._dirt(window, position, 1) if others else [], self._still_blotches(window, position)
+        dirt, blotches = self._dirt(window, position, 1) if others else [], self._blotches(window, position)
         if not others or not (dirt or blotches):
             return planes
         channels = self.setup.format.pix_fmt.channels
