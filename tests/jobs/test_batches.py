@@ -101,8 +101,9 @@ def test_a_dry_run_says_what_the_source_is_and_what_will_be_done(sr):
         "ffv1",
         "disc.mkv",
     )
-    _, source, plan, time, weights = sr("video", "disc.mkv", "-o", "out.mkv", "--dry-run").out.splitlines()
+    _, source, plan, time, weights, advice = sr("video", "disc.mkv", "-o", "out.mkv", "--dry-run").out.splitlines()
     assert re.search(r"telecined film; soft, with the detail of about \d+x\d+; some noise .* 128x96\+0\+16", source)
     assert re.search("film's frames; enlarge with fuse to 256x256, undoing the softness; write 23.976 fps", plan)
     assert re.fullmatch(r"  Time: about \d s on \d+ cores?\.", time)
     assert weights == "  Weights: medium-film (tune film)."
+    assert advice == "  Advice: it looks dull or tinted; try --grade auto."

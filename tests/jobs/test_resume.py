@@ -234,8 +234,8 @@ def test_a_job_in_format_4_carries_on(sr):
 
 
 @pytest.mark.parametrize(
-    "folder, most", [("job-4-repairs", 2), ("job-5", 0)]
-)  # an older job keeps the zoom that it chose
+    "folder, most", [("job-4-repairs", 2), ("job-5", 0.2)]
+)  # a stored job keeps its zoom, and its finished segment
 def test_a_stored_job_with_repairs_and_repeats_ends_as_an_unbroken_one_does(sr, folder, most):
     shutil.copy(STORED / "padded-film.mkv", "in.mkv")
     shutil.copytree(STORED / folder, ".out.mkv.sr-work")
