@@ -106,7 +106,7 @@ def grade_for(pictures: Sequence[Array], how: str) -> Grade:
     faded = _ramp(black[0] - black[1], _FADED) * (how == "auto")
     need = max(_ramp(black.min(), _LIFTED), _ramp(white.max(), _DIM), faded)
     if how == "auto":
-        tinted = max(_ramp(np.ptp(black), _TINTED), _ramp(np.ptp(white), _TINTED_WHITE))
+        tinted = max(_ramp(black.max() - black.min(), _TINTED), _ramp(white.max() - white.min(), _TINTED_WHITE))
         need = max(
             need, tinted * _ramp(black.min(), (_LIFTED[0] / 3, _LIFTED[0]))
         )  # over a true black, a tint is meant

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.estimate.repeats import LONGEST_REPEAT
 from vsr_cli.observer import Observer
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
@@ -141,9 +142,11 @@ class CameraPath(OnPictures):
         return super().surveys() | ({Shake: measure_shake} if self.setup.settings.stabilise else {})
 
     def advice(self, source: Source) -> Notes:
-        if self.setup.settings.stabilise:
+        # Pulldown and repeats make a steady pan look jerky.
+        if self.setup.settings.stabilise or self.setup.cadence.has_film:
             return Notes()
-        runs = long_scenes(Samples(source, self.setup.crop, Observer(), _FRAMES_PER_RUN_FOR_ADVICE).shrunk)
+        sampled = Samples(source, self.setup.crop, Observer(), _FRAMES_PER_RUN_FOR_ADVICE).shrunk
+        runs = long_scenes((group[0] for group in pictures(iter(run), LONGEST_REPEAT)) for run in sampled)
         shapes = [shape_of(scene[0].planes[0]) for scene in runs]
         shakes = [
             unsteadiness(path_of(_steps(scene), 0, shape)) / shape[0] for scene, shape in zip(runs, shapes, strict=True)

@@ -8,6 +8,7 @@ import av
 
 from vsr_cli.media.input.disc.ifo import SECTOR
 from vsr_cli.media.input.disc.packs import Unit
+from vsr_cli.media.pyav import is_sound
 
 _WRAP = 1 << 33  # of MPEG's timestamps
 _ROUNDING = 900  # 10 ms
@@ -53,7 +54,7 @@ def on_one_clock(packets: Iterable["av.Packet[Any]"], runs: Sequence[Run]) -> It
         run = current.get(packet.stream_index, latest)
         pts, packet.dts, end = moved(packet.pts, run), moved(packet.dts, run), run.end + run.shift
         # A picture without a time of its own is given the next one's decoding time, which may be of the next run.
-        if packet.pos is None and pts is not None and packet.dts is not None and packet.stream.type == "video":
+        if packet.pos is None and pts is not None and packet.dts is not None and not is_sound(packet):
             is_foreign = run is not runs[-1] and not packet.dts <= pts < end
             pts = max(end - (packet.duration or 0), packet.dts) if is_foreign else pts
         packet.pts = pts
