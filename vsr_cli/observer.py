@@ -1,5 +1,10 @@
 """How a job tells its caller of its progress."""
 
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
 
 class Observer:
     """Receives news of a job's progress, from any thread. This base class ignores it all."""
@@ -21,3 +26,10 @@ class Observer:
 
     def detail(self, message: str) -> None:
         """Pass on a message that is shown only with --verbose."""
+
+
+def counted(frames: Iterable[T], observer: Observer) -> Iterator[T]:
+    """Yield the frames, and tell the observer of each."""
+    for frame in frames:
+        observer.advance()
+        yield frame

@@ -2,5 +2,5 @@
 
 `main` gathers the commands, each of which has a module, and `options` has the flags that they share. `request` turns
 flags into a job's request, and `run` executes it, with `progress` and `messages` for the terminal. `supervise` and
-`watchdog` deal with signals and crashes. Heavy modules load inside the commands, so that `--help` is quick.
+`worker` deal with signals and crashes. Heavy modules load inside the commands, so that `--help` is quick.
 """

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 UNSPECIFIED = 2
 LIMITED, FULL = 1, 2
 RGB, BT709, BT470BG, SMPTE170M, YCGCO = 0, 1, 5, 6, 8
+PQ, HLG = 16, 18  # the transfers of HDR
 LUMA_WEIGHTS = {  # of red and of blue, by matrix
     BT709: (0.2126, 0.0722),
     4: (0.3, 0.11),

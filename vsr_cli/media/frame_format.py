@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from vsr_cli.arrays import Shape
-from vsr_cli.media.colour import Colour
+from vsr_cli.media.colour import FULL, Colour
 from vsr_cli.media.pixel_format import PixelFormat
 from vsr_cli.rectangle import Crop
 
@@ -24,6 +24,11 @@ class FrameFormat:
     crop: Crop | None = None  # the part that the container says to show
     field_order: str | None = None  # tff or bff, if the first frame is flagged interlaced
     coded_as_fields: bool = False  # each field is a picture with a time of its own, and the frames are woven of them
+
+    @property
+    def black(self) -> float:
+        """Return the level of black in the luma."""
+        return 16 if self.pix_fmt.family == "yuv" and self.colour.range != FULL else 0
 
     @property
     def sideways(self) -> bool:

@@ -28,7 +28,7 @@ class FrameTime(NamedTuple):
     """In seconds, on the source's clock."""
     duration: Fraction = Fraction(1, 25)
     cadence: str = "p"
-    """How its two fields lie in time, as a letter of `stages.deinterlace.cadence.CODES`."""
+    """How its two fields lie in time, as a letter of `sources.cadence.CODES`."""
     field_order: str = "tff"
 
 

@@ -41,11 +41,12 @@ def limits_of_video(info: VideoInfo, container: Container, settings: Settings) -
 def _beat(plan: Plan, scan: Scan) -> tuple[Fraction, Fraction] | None:
     """Return the start and the step of the results' times, if the source's are even but rounded to milliseconds."""
     info = plan.setup.format
+    step = plan.chain.time_base(1 / info.rate)
+    if info.time_base != _MILLISECOND or (step / _MILLISECOND).denominator == 1 or step <= 3 * _MILLISECOND:
+        return None
     frames = (np.array(scan.times[:-1]) - scan.times[0]) * float(info.time_base * info.rate)
     is_even = np.abs(frames - frames.round()).max() <= 1.001 * info.time_base * info.rate
-    step = plan.chain.time_base(1 / info.rate)
-    is_rounded = info.time_base == _MILLISECOND and (step / _MILLISECOND).denominator > 1 and step > 3 * _MILLISECOND
-    return (scan.times[0] * info.time_base, step) if is_even and is_rounded else None
+    return (scan.times[0] * info.time_base, step) if is_even else None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats
-from vsr_cli.media.colour import FULL
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.pipeline.frame import Planes
 
@@ -70,8 +69,7 @@ def _resized(plane: Array, shape: Shape, in_fields: bool) -> Array:
 def between_bars(planes: Planes, inner: Shape, shape: Shape, format: FrameFormat, in_fields: bool) -> Planes:
     """Resize planes to `inner`, and centre them on a black picture of `shape`."""
     pix_fmt, result = format.pix_fmt, []
-    black = 16 if pix_fmt.family == "yuv" and format.colour.range != FULL else 0
-    levels = [black, 128, 128][: pix_fmt.channels] + ([0] if pix_fmt.alpha else [])
+    levels = [format.black, 128, 128][: pix_fmt.channels] + ([0] if pix_fmt.alpha else [])
     steps = zip(shape, inner, pix_fmt.subsampling, strict=True)
     top, left = ((whole - own) // (2 * step) * step for whole, own, step in steps)  # on a chroma sample
     boxes = zip(*map(pix_fmt.shapes, ((top, left), inner, shape)), strict=True)

@@ -14,7 +14,6 @@ from vsr_cli.estimate.condition import Patches
 from vsr_cli.estimate.fields import FieldMatches
 from vsr_cli.estimate.noise import is_blank
 from vsr_cli.estimate.repeats import LONGEST_REPEAT, is_redrawn
-from vsr_cli.media.colour import FULL
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.pipeline.changes import changes_in
 from vsr_cli.pipeline.frame import Frame, Planes
@@ -50,7 +49,7 @@ class FrameSampler:
 
     @cached_property
     def _bars(self) -> Bars:
-        return Bars(0 if self.format.pix_fmt.family != "yuv" or self.format.colour.range == FULL else 16)
+        return Bars(self.format.black)
 
     @property
     def _flag(self) -> str | None:

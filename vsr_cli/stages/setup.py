@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from vsr_cli.media.colour import FULL
 from vsr_cli.media.frame_format import FrameFormat
 from vsr_cli.methods.base import Degradation, Method
 from vsr_cli.pipeline.chain import Chain
@@ -46,11 +45,6 @@ class Setup:
     def picture_rate(self) -> Fraction:
         """Return the frame rate once the source has been deinterlaced."""
         return self.cadence.rate(self.format.rate)
-
-    @property
-    def black(self) -> float:
-        """Return the level of black in the luma."""
-        return 16 if self.format.pix_fmt.family == "yuv" and self.format.colour.range != FULL else 0
 
     def having(self, **settings: Any) -> "Setup":
         """Return this setup with some settings replaced."""

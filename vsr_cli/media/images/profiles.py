@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageCms
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.media.colour import BT709
+from vsr_cli.media.colour import BT709, HLG, PQ
 from vsr_cli.media.images.picture import Metadata
 
 _D65 = 0.3127, 0.329
@@ -19,7 +19,7 @@ _PRIMARIES = {  # of ITU-T H.273: white, red, green and blue
 }
 _SRGB = _PRIMARIES[BT709]
 ADOBE_RGB = *_D65, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06
-_LINEAR, PQ, HLG = 8, 16, 18
+_LINEAR = 8
 _REFERENCE_WHITE = 203  # cd/m², from ITU-R BT.2408
 _KNEE = 0.6  # of white: brighter HDR values are compressed into what is left
 

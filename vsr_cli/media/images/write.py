@@ -14,6 +14,7 @@ from PIL import Image, PngImagePlugin
 
 from vsr_cli.arrays import Array, Shape
 from vsr_cli.errors import SrError, UsageError
+from vsr_cli.media.colour import HLG, PQ
 from vsr_cli.media.images import exif, profiles
 from vsr_cli.media.images.picture import Levels, Metadata, Picture, opaque
 from vsr_cli.media.images.profiles import to_srgb
@@ -59,7 +60,7 @@ def fit(picture: Picture, name: str, strip: bool) -> tuple[Picture, list[str]]:
     if target != kind or convert or widens or (form == "AVIF" and levels.white != opaque(kind)):
         colour = (pixels[..., :count].astype(np.float32) - levels.black) / (levels.white - levels.black)
         if convert:
-            hdr = metadata.cicp and metadata.cicp[1] in (profiles.PQ, profiles.HLG)
+            hdr = metadata.cicp and metadata.cicp[1] in (PQ, HLG)
             warnings += ["is HDR, and is tone-mapped; PNG and AVIF keep it as it is"] if hdr else []
             colour, metadata = profiles.converted(colour, metadata), replace(metadata, icc=None, cicp=None)
             metadata = replace(metadata, exif=exif.marked_srgb(metadata.exif))

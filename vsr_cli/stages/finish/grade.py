@@ -12,6 +12,8 @@ import numpy as np
 from vsr_cli.arrays import Array, floats
 from vsr_cli.errors import SrError
 from vsr_cli.estimate.levels import Grade, grade_for
+from vsr_cli.media.colour import HLG, PQ
+from vsr_cli.observer import counted
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement, Planes
 from vsr_cli.pipeline.windows import scenes
@@ -23,7 +25,6 @@ _SIDE = 256  # pixels; every so-manyth is taken, since averaging would hide a sc
 _JUDGED = 12  # at least this many frames of a scene, and under twice as many, evenly spread
 _HEAD_OF_SCENE = 48  # frames by which a stream's scene is judged
 _RUNS_FOR_ADVICE, _PLAIN_CHANGE = 3, 0.08
-_PQ, _HLG = 16, 18
 _GEOMETRY = Measurement.CUT | Measurement.CAMERA
 
 
@@ -83,19 +84,13 @@ class Grading(JobStage):
 
     def _survey(self, samples: Samples) -> Grades:
         source, found = samples.source, Grades([], [])
-        if source.format.colour.transfer in (_PQ, _HLG):
-            kind = "PQ" if source.format.colour.transfer == _PQ else "HLG"
+        if source.format.colour.transfer in (PQ, HLG):
+            kind = "PQ" if source.format.colour.transfer == PQ else "HLG"
             raise SrError(f"{source.format.name}: is HDR ({kind}), and --grade is for ordinary levels; add --grade off")
         if not source.is_whole:
             return found
         samples.observer.stage("Grading", source.scan.frames)
-
-        def counted(frames: Iterable[Frame]) -> Iterator[Frame]:
-            for frame in frames:
-                samples.observer.advance()
-                yield frame
-
-        for scene in scenes(counted(islice(source.all_frames(), source.scan.frames))):
+        for scene in scenes(counted(islice(source.all_frames(), source.scan.frames), samples.observer)):
             found.firsts.append((first := next(scene)).time.source)
             found.grades.append(self._judge(chain([first], scene), self.setup.settings.grade))
         return found
@@ -147,7 +142,7 @@ class Grading(JobStage):
         return Notes({"graded_scenes": changed}, [said])
 
     def advice(self, source: Source) -> Notes:
-        if self.is_needed or source.format.colour.transfer in (_PQ, _HLG):
+        if self.is_needed or source.format.colour.transfer in (PQ, HLG):
             return Notes()
         changes = [self._judge(source.frames(run[:2]), "auto").change for run in source.runs(_RUNS_FOR_ADVICE, RUN)]
         return Notes(advice=["looks dull or tinted; try --grade auto"] if np.median(changes) > _PLAIN_CHANGE else [])

@@ -66,7 +66,7 @@ class Grain(JobStage):
         return Notes({"grain": self._sigma}, [f"grain of {self._sigma:g} added"]) if self.is_needed else Notes()
 
     def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        black, levels = self.setup.black, np.arange(256)
+        black, levels = self.setup.format.black, np.arange(256)
         share = ((levels - black) / (255 - 2.25 * black)).clip(0, 1)
         strength = np.interp(levels - black, _MASK, (0, 1)) * np.sqrt(4 * share * (1 - share)) ** 0.6
         table = floats(strength * self._sigma / _BYTE_SIGMA)

@@ -82,7 +82,7 @@ class Flicker(FilmRepair):
 
     def _steps(self, frames: Sequence[Frame]) -> Array:
         def step(earlier: Frame, later: Frame) -> Array:
-            return later.measure("gain", lambda: _log_gain(_small(earlier), _small(later), self.setup.black))
+            return later.measure("gain", lambda: _log_gain(_small(earlier), _small(later), self.setup.format.black))
 
         return np.array([step(*pair) for pair in pairwise(frames)]).reshape(-1, *_NODES)
 
@@ -103,7 +103,7 @@ class Flicker(FilmRepair):
         limit = _LARGEST_STEP * amount * self.boldness
         gain = floats(np.exp(share * np.log(np.maximum(gain, 1e-3)).clip(-limit, limit)))
         gain = cv2.resize(gain, planes[0].shape[::-1], interpolation=cv2.INTER_CUBIC)
-        black = np.float32(self.setup.black)
+        black = np.float32(self.setup.format.black)
         lit = np.maximum(planes[0] - black, 0)  # black itself stays, so bars and the gate do not begin to flicker
         return [planes[0] + (gain - 1) * (lit + np.minimum(lit, _FLOOR)), *planes[1:]]
 

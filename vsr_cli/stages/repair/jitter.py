@@ -89,7 +89,10 @@ class Jitter(TapeRepair):
     def _with_margin(self, shifts: Array, window: Sequence[Frame], position: int) -> Array:
         """Correct the shifts by the margin's edge, if most lines have one and it tells the same story."""
         edges, trust = zip(
-            *(frame.measure("margin", partial(_margin_edge, frame.planes[0], self.setup.black)) for frame in window),
+            *(
+                frame.measure("margin", partial(_margin_edge, frame.planes[0], self.setup.format.black))
+                for frame in window
+            ),
             strict=True,
         )
         if (seen := trust[position] > 0.5).mean() < 0.5:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from vsr_cli.estimate.repeats import FRAMES_TO_TELL, REPEAT
+from vsr_cli.observer import counted
 from vsr_cli.pipeline.changes import changes_in, with_changes
 from vsr_cli.pipeline.frame import Frame, FrameTime, Measurement, time_base_for
 from vsr_cli.sources.base import Results, Source
@@ -32,14 +33,9 @@ class Dedupe(JobStage):
 
     @property
     def description(self) -> str:
-        rate = self.found(Retiming).film_rate
-        return (
-            f"take out the repeats, which leaves {float(rate):.5g} fps"
-            if rate
-            else "take out stray repeats"
-            if self.setup.settings.dedupe
-            else "see through the repeats"
-        )
+        if rate := self.found(Retiming).film_rate:
+            return f"take out the repeats, which leaves {float(rate):.5g} fps"
+        return "take out stray repeats" if self.setup.settings.dedupe else "see through the repeats"
 
     def _pictures(self, source: Source) -> Results:
         """Return the pictures among which repeats are looked for, made in the quickest way."""
@@ -67,21 +63,18 @@ class Dedupe(JobStage):
         if source.changes and source.cadence.kinds <= set("ps"):
             return self.retiming(source, source.changes)
 
-        def counted(frames: Iterator[Frame]) -> Iterator[Frame]:
-            for frame in frames:
-                observer.advance()
-                yield frame
-
         observer.stage("Looking for repeats", source.cadence.starts[-1])
-        return self.retiming(source, changes_in(counted(self._pictures(source).of(range(source.scan.frames)))))
+        return self.retiming(
+            source, changes_in(counted(self._pictures(source).of(range(source.scan.frames)), observer))
+        )
 
     def surveys(self) -> Surveys:
         return {Retiming: self._find_repeats}
 
     def notes(self) -> Notes:
         found, warnings = self.found(Retiming), []
-        counted = self.setup.settings.dedupe and found.timetable
-        details = [f"{counted.dropped or 'no'} repeated frames taken out"] if counted else []
+        timetable = self.setup.settings.dedupe and found.timetable
+        details = [f"{timetable.dropped or 'no'} repeated frames taken out"] if timetable else []
         if found.lost:
             warnings.append(
                 f"{found.lost} frames that are no repeats are taken out too, as this format has only one rate"

@@ -205,7 +205,7 @@ class CameraPath(OnPictures):
             to_steady = np.array([[factor.real, -factor.imag, right], [factor.imag, factor.real, down], [0, 0, 1]])
             to_frame = centre @ np.linalg.inv(to_steady) @ np.linalg.inv(centre)
             near = [group[0], *(later[0] for later in list(waiting)[:3])]
-            gate = None if self.setup.settings.stabilise else _gate(near, self.setup.black)
+            gate = None if self.setup.settings.stabilise else _gate(near, self.setup.format.black)
             for index, frame in enumerate(group):
                 correction = Correction(to_frame, np.eye(3) if index else window[position], shape, gate)
                 frame.note("correction", correction, Measurement.CAMERA)
