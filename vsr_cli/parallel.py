@@ -45,6 +45,22 @@ def after_fork(reset: Callable[[], object]) -> None:
 after_fork(_pool.cache_clear)
 
 
+class Once:
+    """Holds a value that the first thread to ask for it computes."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self.values: list[Any] = []
+
+    def get(self, compute: Callable[[], T]) -> T:
+        """Return the value, computing it if no thread has yet."""
+        with self._lock:
+            if not self.values:
+                self.values.append(compute())
+        value: T = self.values[0]
+        return value
+
+
 def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
     """Apply a function to each item as `map` does, but on all cores, reading only a few items ahead.
 

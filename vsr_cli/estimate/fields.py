@@ -29,6 +29,7 @@ _NEITHER = 0.5  # its greatest likeness
 _BAND_ENERGY = 8.0  # its least mean squared change
 _BAND_FIELDS = 21  # how many fields it must last
 _CHANGE_OF_ORDER = 4.0
+_COPY = 0.05  # the most that a copy of a frame changes, as a share of what those near it do
 _SETTLED = 12  # frames in a row without combs, after which the next such frame needs no matching
 _BLOCK = 6  # pixels a side, of the reduced fields
 _NOISIEST = 4.0  # the most mean squared difference that noise leaves in reduced fields
@@ -162,6 +163,12 @@ class FieldMatches:
             return True
         moving = self.mismatched + self.combed + self.clean
         return self.mismatched >= max(2, moving / 5) or self.combed >= max(3, len(self.rows) / 4, 4 * self.clean)
+
+    @property
+    def copies(self) -> Array:
+        """Mark the frames that are the one before them again, among others that have moved on."""
+        moved = floats(self.rows)[:, 0, :, 2].max(1)
+        return np.asarray(moved < _COPY * (cv2.dilate(moved[:, None], np.ones((5, 1), np.uint8)).ravel() - 1))
 
     def _bands(self, order: str) -> Array:
         """Mark the fields in which a band keeps moving from field to field."""

@@ -10,11 +10,13 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.fixed import REACH, Fixed, union
+from vsr_cli.estimate.fixed.lettering import Slopes
 
 _LUMA = floats([0.299, 0.587, 0.114])
 _DARKEST, _BRIGHTEST = 0.0003, 0.9995  # the quantiles that stand for black and white
 _BURNT = 0.97  # a level from which a highlight says nothing of the scene's white
-_BAR, _MARGIN = 0.06, 0.03  # the level below which a line at the edge is masked, and the share that is never trusted
+_MARGIN = 0.03  # the share of the picture's height, at its edge, that is never trusted
 _BLACK, _WHITE = 0.035, 0.94  # where the ends of a sound picture lie
 _LIFTED, _DIM = (0.03, 0.06), (0.8, 0.68)  # the blacks and the whites over which a scene comes to need a grade
 _TINTED = 0.02, 0.05  # likewise, for the difference between the channels' blacks
@@ -59,32 +61,27 @@ def _ramp(value: float, span: tuple[float, float]) -> float:
     return float(np.clip((value - span[0]) / (span[1] - span[0]), 0, 1))
 
 
-def _inside(lines: Array) -> slice:
-    """Return the lines that lie within any mask, given the usual level of each."""
-    lit = np.flatnonzero(lines > min(_BAR + lines.min(), 2 * _BAR))
-    first, stop = (lit[0], lit[-1] + 1) if len(lit) > len(lines) / 3 else (0, len(lines))
-    margin = round(_MARGIN * (stop - first))
-    return slice(first + margin, stop - margin)
+def _scene_in(frames: Array) -> Array:
+    """Mark where the frames show the scene: well within any bars, gate or mount, and outside any lettering."""
+    window = [Slopes.of(255 * frame @ _LUMA) for frame in frames[:: -(-len(frames) // REACH)]]
+    fixed = Fixed(window, 0, 0)
+    surround = np.zeros(frames.shape[1:3], np.uint8) if fixed.surround is None else fixed.surround
+    margin = np.ones((2 * round(_MARGIN * min(surround.shape)) + 1,) * 2, np.uint8)
+    outside = union(cv2.dilate(surround, margin, borderValue=1), fixed.lettering.over_motion)
+    return np.ones(surround.shape, bool) if outside is None or outside.all() else np.asarray(outside == 0)
 
 
-def _picture_only(frames: Array) -> Array:
-    """Leave out the bars and the gate. Lettering in a bar covers too little of its lines to count."""
-    brightest = (frames @ _LUMA).max(0)
-    rows = _inside(np.quantile(brightest, 0.3, axis=1))
-    return frames[:, rows, _inside(np.quantile(brightest[rows], 0.3, axis=0))]
-
-
-def _ends(frame: Array) -> Array:
-    """Return each channel's black, middle and white. Lettering and specks are too thin to count as white."""
-    solid = cv2.morphologyEx(frame, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8)).reshape(-1, 3)
+def _ends(frame: Array, scene: Array) -> Array:
+    """Return each channel's black, middle and white. Specks and thin lettering do not count as white."""
+    solid = cv2.morphologyEx(frame, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8))[scene]
     whole = solid[solid.min(1) < _BURNT]
-    lows = np.quantile(frame.reshape(-1, 3), (_DARKEST, 0.5), axis=0)
+    lows = np.quantile(frame[scene], (_DARKEST, 0.5), axis=0)
     return np.vstack([lows, np.quantile(whole if len(whole) > 0.8 * len(solid) else solid, _BRIGHTEST, axis=0)])
 
 
-def _is_colourless(frames: Array) -> bool:
+def _is_colourless(frames: Array, scene: Array) -> bool:
     """Return whether the scene has no colour but a tint, which follows its brightness."""
-    pixels = frames[:, ::3, ::3].reshape(-1, 3)
+    pixels = frames[:, scene][:, ::7].reshape(-1, 3)
     luma = pixels @ _LUMA
     powers, colour = np.vander(luma, 3), pixels - luma[:, None]
     return bool((colour - powers @ np.linalg.lstsq(powers, colour)[0]).std() < _COLOURLESS)
@@ -97,10 +94,10 @@ def _triple(values: Array) -> Triple:
 
 def grade_for(pictures: Sequence[Array], how: str) -> Grade:
     """Return the grade of one scene. `how` is "levels", "auto" or "grey"."""
-    frames = _picture_only(np.stack(pictures))
-    saturation = 0.0 if how == "grey" or (how == "auto" and _is_colourless(frames)) else 1.0
+    scene = _scene_in(frames := np.stack(pictures))
+    saturation = 0.0 if how == "grey" or (how == "auto" and _is_colourless(frames, scene)) else 1.0
     frames = frames if saturation else floats(frames @ _LUMA)[..., None].repeat(3, -1)
-    ends = np.array([_ends(np.ascontiguousarray(frame)) for frame in frames])
+    ends = np.array([_ends(np.ascontiguousarray(frame), scene) for frame in frames])
     brightness = ends[:, 1] @ _LUMA
     black, middle, white = np.median(ends[brightness >= 0.85 * np.quantile(brightness, 0.75)], 0)  # no part of a fade
     faded = _ramp(black[0] - black[1], _FADED) * (how == "auto")

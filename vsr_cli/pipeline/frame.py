@@ -1,6 +1,5 @@
 """A frame: its planes, when it is shown, and what has been measured about it."""
 
-import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
@@ -10,8 +9,11 @@ from typing import Any, NamedTuple, Self, TypeVar
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.estimate import condition, cuts, motion
 from vsr_cli.estimate.condition import PATCHES, Reading
+from vsr_cli.estimate.fixed import Fixed
+from vsr_cli.estimate.fixed.lettering import Slopes
 from vsr_cli.estimate.motion import STIFFNESS
 from vsr_cli.estimate.softness import without_halos
+from vsr_cli.parallel import Once
 
 T = TypeVar("T")
 
@@ -49,21 +51,6 @@ class Measurement(Flag):
     """How the whole picture has moved, and how it must be moved to stand still."""
 
 
-class _Once:
-    """Holds a value that the first thread to ask for it computes."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self.values: list[Any] = []
-
-    def get(self, compute: Callable[[], T]) -> T:
-        with self._lock:
-            if not self.values:
-                self.values.append(compute())
-        value: T = self.values[0]
-        return value
-
-
 @dataclass(eq=False)
 class Frame:
     """One picture of a video.
@@ -82,11 +69,13 @@ class Frame:
     time: FrameTime = field(default_factory=FrameTime)
     damage: frozenset[str] = frozenset()
     """The kinds of damage that --repair auto has found in this part of the scene."""
-    _measured: dict[tuple[Measurement, Hashable], _Once] = field(default_factory=dict, init=False, repr=False)
+    fixed: Fixed | None = None
+    """The bars and the lettering that are no part of its scene, once a stage has begun to look for them."""
+    _measured: dict[tuple[Measurement, Hashable], Once] = field(default_factory=dict, init=False, repr=False)
 
     def measure(self, key: Hashable, compute: Callable[[], T], kind: Measurement = Measurement.NONE) -> T:
         """Return the measurement with that key, computing it only if nothing has asked for it before."""
-        return self._measured.setdefault((kind, key), _Once()).get(compute)
+        return self._measured.setdefault((kind, key), Once()).get(compute)
 
     def note(self, key: Hashable, value: object, kind: Measurement = Measurement.NONE) -> None:
         """Record a measurement that has been made already."""
@@ -124,6 +113,10 @@ class Frame:
     def thumbnail(self) -> Array:
         """Return a small copy of the luma, in which noise has averaged out."""
         return self.measure("thumbnail", lambda: cuts.thumbnail(self.planes[0]))
+
+    def slopes(self) -> Slopes:
+        """Return the luma and its slopes, as they are searched for lettering."""
+        return self.measure("slopes", lambda: Slopes.of(self.planes[0]))
 
     def flow_to(self, other: "Frame", quick: bool = False, stiffness: float = STIFFNESS) -> Array:
         """Return the optical flow from this frame to another, on this frame's luma grid.

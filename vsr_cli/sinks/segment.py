@@ -16,6 +16,7 @@ from vsr_cli.sinks.workspace import partial_in, publish, write_whole
 from vsr_cli.sources.file import Excerpt
 from vsr_cli.sources.stamp import changed_while_read
 from vsr_cli.stages.repair.tally import Tally, tally_of
+from vsr_cli.stages.retime.interpolate import Interpolate
 
 _TALLY = ".mended"
 
@@ -32,6 +33,8 @@ class Segment:
     """For each of its frames, the times at which it is stored: mostly just one."""
     blur: Array | None
     """The kernel that `sr blind` found for it."""
+    loop_start: tuple[Excerpt, Sequence[range]] | None = None
+    """At the end of an endless animation that gets new frames: `excerpt` and `wanted` for its first frame."""
 
     @property
     def times(self) -> list[int]:
@@ -52,6 +55,9 @@ class Segment:
 def render(job: VideoJob, segment: Segment, encoder_threads: int, advance: Callable[[], None] = lambda: None) -> None:
     """Write the segment's file. It appears only once its frames are all there, on disk, and of the right input."""
     chain = (job.plan if segment.blur is None else job.plan.with_blur(segment.blur)).chain
+    if segment.loop_start:
+        excerpt, wanted = segment.loop_start
+        chain.stage_of(Interpolate).loop_start, *_ = chain.before(Interpolate)(excerpt.frames(), wanted)
     partial, count, matches = partial_in(segment.path.parent), 0, list[bool]()
     command = segment_command(job.encoding, job.timing, encoder_threads, ffmpeg.url(partial))
     try:

@@ -40,10 +40,13 @@ CODES: dict[str, tuple[tuple[Making, Fraction], ...]] = {
     "b": ((Making.WHOLE, Fraction(-1, 4)),),  # the same, in the frame before
     "s": ((Making.WHOLE, Fraction(1, 6)),),  # soft telecine: the frame itself lasts three fields
     "x": (),  # its fields belong to its neighbours
+    "w": ((Making.FIRST, Fraction(0)), (Making.SECOND, Fraction(1))),  # video, of which the next frame is a copy
+    "d": (),  # that copy, as a screen recorder stores it
 }
-KINDS = {"progressive": "ps", "video": "v12", "film": "nmabx"}
+KINDS = {"progressive": "ps", "video": "v12wd", "film": "nmabx"}
 """The codes of each kind of source frame, as a report counts them."""
 _PULLDOWN = set("mabs")
+_FORCED = {"on": ("[^wd]", "v"), "off": (".", "p")}  # what --deinterlace makes of the codes
 _ODD_RATE = 40  # frames, within which three fields are stranded
 _CLEAR = 0.15  # the share of all the evidence that must speak against an unflagged file being progressive
 
@@ -90,11 +93,22 @@ def _is_odd_pulldown(codes: str) -> bool:
     return codes.count("x") < 0.8 * codes.count("m") - 1
 
 
+def with_copies(codes: str, copies: Array) -> str:
+    """Mark the stretches of video whose every frame is stored twice or three times."""
+    text = "".join(
+        ("d" if is_copy else "w") if code in "v12wd" else "-" for code, is_copy in zip(codes, copies, strict=True)
+    )
+    marked = list(codes)
+    for run in re.finditer(r"(?:wdd?){3,}", "w" + text[1:] if text[:1] == "d" else text):
+        marked[run.start() : run.end()] = run[0]
+    return "".join(marked)
+
+
 def in_orders(matches: FieldMatches, orders: list[str], flagged: bool) -> str:
     """Return each frame's code, given each frame's field order."""
     seen = {order: matches.under(order, flagged) for order in set(orders)}
     codes = {order: codes_of(fields.best_path(found, flagged)[0], found) for order, found in seen.items()}
-    return "".join(codes[order][index] for index, order in enumerate(orders))
+    return with_copies("".join(codes[order][index] for index, order in enumerate(orders)), matches.copies)
 
 
 def analyse(matches: FieldMatches, flag: str | None) -> FieldAnalysis:
@@ -137,7 +151,12 @@ def analyse(matches: FieldMatches, flag: str | None) -> FieldAnalysis:
     if swaps := [index for index in range(1, count) if orders[index] != orders[index - 1]]:
         order, codes = orders[0], "".join(readings[candidate][1][index] for index, candidate in enumerate(orders))
     video, film = codes.count("v"), sum(map(codes.count, "mnab"))
-    return FieldAnalysis(order if video > film else "telecine" if film else "progressive", order, codes, swaps)
+    return FieldAnalysis(
+        order if video > film else "telecine" if film else "progressive",
+        order,
+        with_copies(codes, matches.copies),
+        swaps,
+    )
 
 
 @dataclass(frozen=True)
@@ -155,11 +174,11 @@ class Cadence:
     @classmethod
     def of(cls, automatic: str, order: str, settings: Settings) -> "Cadence":
         """Return the cadence that the settings ask for, given the codes that the frames call for."""
-        codes = automatic if settings.deinterlace == "auto" else "pv"[settings.deinterlace == "on"] * len(automatic)
+        codes = re.sub(*_FORCED[settings.deinterlace], automatic) if settings.deinterlace in _FORCED else automatic
         # Film at another rate than 3:2 or 2:2 gives leaves fields over, and only all of them show its pattern.
         if settings.dedupe and _is_odd_pulldown(codes):
             codes = "v" * len(codes)
-        return cls(codes.replace("v", "1") if settings.deinterlace_rate == "frame" else codes, order)
+        return cls(re.sub("[vw]", "1", codes) if settings.deinterlace_rate == "frame" else codes, order)
 
     @cached_property
     def starts(self) -> list[int]:
@@ -173,12 +192,12 @@ class Cadence:
     @property
     def deinterlaces(self) -> bool:
         """Return whether the source is mostly interlaced video."""
-        return 2 * sum(map(self.codes.count, "v1")) > len(self.codes)
+        return 2 * sum(map(self.codes.count, "v1wd")) > len(self.codes)
 
     @property
     def is_video(self) -> bool:
         """Return whether enough of the source is interlaced to speak of deinterlacing it."""
-        return self.deinterlaces or "v" in self.kinds
+        return self.deinterlaces or bool(self.kinds & set("vw"))
 
     @property
     def has_film(self) -> bool:
@@ -200,13 +219,14 @@ class Cadence:
     @property
     def reach(self) -> int:
         """Return how many source frames on each side an output frame depends on."""
-        return 0 if self.kinds <= set("ps") and not self.open_ended else 1 if self.deinterlacer == "bwdif" else 2
+        frames = 0 if self.kinds <= set("ps") and not self.open_ended else 1 if self.deinterlacer == "bwdif" else 2
+        return 3 * frames if "d" in self.kinds else frames
 
     def rate(self, source: Fraction) -> Fraction:
         """Return the highest output frame rate of any long stretch, given the source's rate."""
         if "s" in self.kinds:  # demuxers give the rate of its frames, of its fields or of the display
             source = Fraction(30_000, 1001)
-        if "v" in self.kinds:
+        if self.codes.count("v") > 0.1 * self.codes.count("w"):  # an end or a cut may leave a few unpaired
             return 2 * source
         film = sum(map(self.codes.count, _PULLDOWN))
         return source * 4 / 5 if film > 0.35 * len(self.codes) and not _is_odd_pulldown(self.codes) else source

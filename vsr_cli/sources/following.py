@@ -1,5 +1,6 @@
 """Follow the cadence of a stream that cannot be scanned first."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeVar
@@ -21,7 +22,7 @@ def with_codes(
     `one_field`, a frame of video becomes one picture rather than two.
     """
     if not cadence.open_ended:
-        code = "v" if "v" in cadence.kinds else "1" if cadence.deinterlaces else "p"
+        code = "v" if cadence.kinds & set("vw") else "1" if cadence.deinterlaces else "p"
         yield from ((frame, code, cadence.order) for frame in frames)
         return
     matches, held = FieldMatches(), list[T]()
@@ -35,6 +36,6 @@ def with_codes(
         del matches.rows[: -len(held) - 2 * _BLOCK]
         orders = field_orders(matches, order, was_video)
         codes, orders = in_orders(matches, orders, was_video)[-len(held) :][:_BLOCK], orders[-len(held) :][:_BLOCK]
-        was_video, order = codes[-1] == "v", orders[-1]
-        yield from zip(held, codes.replace("v", "1") if one_field else codes, orders, strict=False)
+        was_video, order = codes[-1] in "vwd", orders[-1]
+        yield from zip(held, re.sub("[vw]", "1", codes) if one_field else codes, orders, strict=False)
         del held[:_BLOCK]

@@ -4,15 +4,25 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, pairwise
 
+import cv2
 import msgspec
 
 from vsr_cli.estimate.repeats import LONGEST_REPEAT, is_redrawn
 from vsr_cli.pipeline.frame import Frame, Measurement
 
+_OTHER_COLOUR = 0.5  # levels by which a chroma plane's mean must change, for a picture to be new by that alone
+
 
 def is_repeat(frame: Frame, previous: Frame) -> bool:
     """Return whether a frame shows the picture before it again, give or take a codec's redrawing."""
-    return frame.measure("repeats", lambda: is_redrawn(frame.planes[0], previous.planes[0]))
+
+    def compare() -> bool:
+        colours = (
+            cv2.mean(new)[0] - cv2.mean(old)[0] for new, old in zip(frame.planes[1:], previous.planes[1:], strict=True)
+        )
+        return is_redrawn(frame.planes[0], previous.planes[0]) and all(abs(each) < _OTHER_COLOUR for each in colours)
+
+    return frame.measure("repeats", compare)
 
 
 class Padding(msgspec.Struct, frozen=True):

@@ -7,6 +7,7 @@ from vsr_cli.stages.deinterlace.stage import Deinterlace
 from vsr_cli.stages.finish.grade import Grades, Grading
 from vsr_cli.stages.finish.grain import Drawing, Grain
 from vsr_cli.stages.finish.pad import Pad
+from vsr_cli.stages.fixed import FindFixed
 from vsr_cli.stages.pictures import Padding
 from vsr_cli.stages.repair.base import Damage
 from vsr_cli.stages.repair.bleed import Bleed, ColourBleed
@@ -34,6 +35,7 @@ STAGES: list[type[JobStage]] = [
     Deinterlace,
     Cropping,
     Dedupe,
+    FindFixed,
     ColourNoise,
     ColourBleed,
     Flicker,

@@ -44,7 +44,7 @@ from vsr_cli.sinks.local import run_locally
 from vsr_cli.sinks.segment import Segment
 from vsr_cli.sinks.video import VideoJob, limits_of_video
 from vsr_cli.sinks.workspace import Workspace, partial_in, rehearsal, work_folder, write_whole, writing
-from vsr_cli.sources.file import VideoFile, locations
+from vsr_cli.sources.file import Excerpt, VideoFile, locations
 from vsr_cli.sources.file_scan import scan_file
 from vsr_cli.sources.scan import guess
 from vsr_cli.sources.stamp import changed_while_read, short_hash, stamp_of
@@ -172,7 +172,7 @@ def _carry_out(ready: _Ready, request: Request, workspace: Workspace, outcome: O
     job, stored = ready.job, ready.stored
     converts = job.encoding.converted and not job.encoding.encode_at_join
     name = short_hash(ready.key, stored.scan.digest, *older_formats.segment_name_parts(stored, converts))
-    segments, end = _segments(ready, workspace.folder / name)
+    segments, end = _segments(ready, request, workspace.folder / name)
     # Advice changes nothing in the job, so the search for it need not hold the rendering up.
     with timed(outcome, "render"), ThreadPoolExecutor(1) as pool:
         advice = pool.submit(job.plan.advice, ready.source) if request.advises else None
@@ -246,15 +246,23 @@ def _report(planned: _Planned, request: Request, outcome: Outcome, observer: Obs
     return schedule
 
 
-def _segments(ready: _Ready, stem: Path) -> tuple[list[Segment], int]:
+def _segments(ready: _Ready, request: Request, stem: Path) -> tuple[list[Segment], int]:
     """Return the segments, and the time at which the last frame stops being shown."""
     job, blurs, segments = ready.job, ready.stored.blurs, []
     shown, end = job.clock.schedule(ready.schedule.output, ready.source.end)
+    loops = (
+        job.info.plays == 0 and job.plan.setup.settings.interpolate != "off" and not (request.start or request.duration)
+    )
+
+    def reading(numbers: range, span: tuple[int, int]) -> tuple[Excerpt, list[range]]:
+        read, wanted = ready.schedule.needs(plan_at(job.plan, blurs, span).chain.contexts, numbers)
+        return ready.source.excerpt(read), wanted
+
     for span in ready.stored.segments:
-        read, wanted = ready.schedule.needs(plan_at(job.plan, blurs, span).chain.contexts, range(*span))
+        loop_start = reading(range(1), span) if loops and span == ready.stored.segments[-1] else None
         results, path = ready.schedule.results_of(range(*span)), Path(f"{stem}-{span[0]}-{span[1]}.nut")
         times, blur = shown[results.start : results.stop], kernel_at(blurs, sum(span) // 2)
-        segments.append(Segment(ready.source.excerpt(read), wanted, path, times, blur))
+        segments.append(Segment(*reading(range(*span), span), path, times, blur, loop_start))
     return [segment for segment in segments if segment.times], end
 
 

@@ -35,7 +35,7 @@ def picture_times(time: FrameTime) -> list[FrameTime]:
     if time.cadence == "p":
         return [time]
     pictures = CODES[time.cadence]
-    share = Fraction(5, 4) if time.cadence in "mab" else Fraction(1, max(len(pictures), 1))
+    share = Fraction(5, 4) if time.cadence in "mab" else Fraction(1, 2 if time.cadence == "v" else 1)
     return [FrameTime(time.source, time.start + delay * time.duration, share * time.duration) for _, delay in pictures]
 
 
@@ -89,8 +89,10 @@ def progressive(frames: Iterator[Frame], cadence: Cadence, pix_fmt: PixelFormat,
     """Yield the pictures that the wanted frames become."""
     networks = [network(name, int8=True) for name in _network_names(cadence, pix_fmt)]
 
+    originals = (frame for frame in frames if frame.time.cadence != "d")
+
     def tasks() -> Iterator[tuple[list[_Split], int, Making, FrameTime]]:
-        for window, position in sliding(_split(frames, cadence, pix_fmt, colour), 1, 1):
+        for window, position in sliding(_split(originals, cadence, pix_fmt, colour), 1, 1):
             if (frame := window[position].frame).wanted:
                 for (picture, _), time in zip(CODES[frame.time.cadence], picture_times(frame.time), strict=True):
                     yield window, position, picture, time

@@ -10,10 +10,12 @@ import msgspec
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.fixed import Fixed, laid_over
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement, Planes
 from vsr_cli.pipeline.windows import scenes, sliding
 from vsr_cli.settings.values import parse_repairs
+from vsr_cli.stages.fixed import fixed_in
 from vsr_cli.stages.pictures import Padding, longest_repeat, once_for_each_picture
 from vsr_cli.stages.samples import Runs, Samples
 from vsr_cli.stages.setup import JobStage, Surveys
@@ -79,6 +81,10 @@ class Mending(Repair):
     """How many pictures it reads on each side."""
     keeps: ClassVar[Measurement] = Measurement.CUT | Measurement.FLOW
 
+    def spared(self, fixed: Fixed) -> Array | None:
+        """Return the mask of what the repair is to leave as it is."""
+        return fixed.lettering.over_motion
+
     @abstractmethod
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         """Return the planes of the frame at that position without the damage, or its own planes if it has none."""
@@ -94,6 +100,7 @@ class Mending(Repair):
             if planes is frame.planes:
                 return frame
             self.mended[frame.time.source] = self.tally(*place)
+            planes = laid_over(planes, frame.planes, self.spared(fixed_in(*place, self.setup.format.black)))
             return frame.with_planes(planes, self.keeps)
 
         return ordered_map(one, (place for scene in scenes(frames) for place in sliding(scene, self.reach, self.reach)))

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.fixed import Fixed
 from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.stages.repair.alignment import two_neighbours
 from vsr_cli.stages.repair.base import FilmRepair
@@ -92,6 +93,9 @@ class Dirt(FilmRepair):
             return []
         before, frame, after = window[position - 1 : position + 2]
         return frame.measure("blotches", lambda: find_blotches(before, frame, after, self.boldness))
+
+    def spared(self, fixed: Fixed) -> Array | None:
+        return fixed.lettering.lines  # the strokes of a counting digit last for one picture, as dirt does
 
     def evidence(self, scenes: Runs) -> float:
         counts = []

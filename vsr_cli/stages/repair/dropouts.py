@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.estimate.fixed import Fixed
 from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.pipeline.windows import flow_between
 from vsr_cli.stages.repair.alignment import aligned, two_neighbours, typical
@@ -88,6 +89,9 @@ class Dropouts(TapeRepair):
             moved = [aligned(window[i].planes[0], flow_between(window, position, i, quick=True)) for i in further]
             mask = _streaks(luma, lumas + moved, self.boldness)
         return mask, lumas, flows
+
+    def spared(self, fixed: Fixed) -> Array | None:
+        return fixed.lettering.lines  # the strokes of a counting digit last for one picture, as a dropout does
 
     def evidence(self, scenes: Runs) -> float:
         long, counts = np.ones((1, 4 * _SHORTEST), np.uint8), []

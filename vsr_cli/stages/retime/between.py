@@ -1,20 +1,22 @@
 """Make the picture that lies between two others in time.
 
 Every place of the new picture has three possible motions: the forward flow carried to the new time, the backward flow
-carried likewise, and none, which suits a title. Both pictures are read along each, and each counts by how well its two
-readings agree. Paths are curves, bent by the acceleration that the pictures before and after show, as in the quadratic
-interpolation of Xu, Siyao, Sun, Yin and Yang (2019).
+carried likewise, and none. Both pictures are read along each, and each counts by how well its two readings agree. Paths
+are curves, bent by the acceleration that the pictures before and after show, as in the quadratic interpolation of Xu,
+Siyao, Sun, Yin and Yang (2019).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from operator import itemgetter
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.estimate.fixed import opacity
 from vsr_cli.operators.warp import add_warped, follow, padded_for_warping
 from vsr_cli.pipeline.frame import Frame, Planes
 from vsr_cli.stages.repair.alignment import points_inside
@@ -27,6 +29,7 @@ _HIDDEN = 0.001  # the weight of a reading that shows nothing of the place
 _DOUBTFUL = 20.0  # levels of mismatch at which an acceleration counts for half
 _ONE_SIDED = 0.6  # the share of an acceleration that is believed when only one side of the gap shows it
 _TORN = 33.0, 43.0  # levels of mismatch over which a blend would show two outlines, and gives way to the nearer picture
+_RELIT = 2.0  # levels by which the mean must change before the light is taken to have changed
 _COARSE = 4  # pixels a side of the cells in which that is judged
 _LOST, _MOSTLY_LOST = 14.0, 0.3  # levels of mismatch, and the share of the frame, at which motion cannot be followed
 
@@ -47,6 +50,11 @@ def _flow_planes(flow: Array, shape: Shape) -> list[Array]:
 
 def _flow(frame: Frame, other: Frame) -> Array:
     return frame.flow_to(other, stiffness=_STIFFNESS)
+
+
+def _unexplained(frame: Frame, other: Frame) -> float:
+    """Return the mean mismatch that is left once the flow between two frames has been followed."""
+    return float(cv2.absdiff(frame.planes[0], follow(other.planes[0], _flow(frame, other))).mean())
 
 
 def _carried(flow: Array, share: float) -> Array:
@@ -96,8 +104,23 @@ class Gap:
     earlier: Frame
     later: Frame
     after: Frame | None
-    titles: Array | None
-    """The map of any titles. It may be larger than the small copies, in which thin letters would be lost."""
+    fixed: Array | None
+    """The mask of the bars and the lettering that either picture has. They hide the scene, and are not followed."""
+
+    def evenly_lit(self) -> "Gap":
+        """Return this gap with the duller end matched to the other, if the light changes, as in a fade or a flash."""
+        ends = self.earlier, self.later
+        means, spreads = np.array([cv2.meanStdDev(end.planes[0]) for end in ends]).reshape(2, 2).T.tolist()
+        if abs(means[0] - means[1]) < _RELIT or min(spreads) < 1:
+            return self
+        mean, spread = max(zip(means, spreads, strict=True), key=itemgetter(1))
+        first, second = (
+            Frame([(end.planes[0] - own_mean) * (spread / own_spread) + mean], time=end.time)
+            for end, own_mean, own_spread in zip(ends, means, spreads, strict=True)
+        )
+        # A bright thing that comes into view changes the mean too.
+        is_better = _unexplained(first, second) < 0.9 * _unexplained(*ends)
+        return Gap(None, first, second, None, self.fixed) if is_better else self
 
     def _bend(self, motion: Array, share: float) -> Array:
         """Return how far a curved path lags behind the straight one, at that share of the gap."""
@@ -113,10 +136,11 @@ class Gap:
 
     @cached_property
     def _overlay(self) -> Array:
-        """Return the map of the titles, on the grid of the small copies."""
-        if self.titles is None:
+        """Return how much of each pixel of the small copies is hidden by what is fixed."""
+        if self.fixed is None:
             return np.zeros_like(self.earlier.planes[0])
-        return cv2.resize(self.titles, self.earlier.planes[0].shape[::-1], interpolation=cv2.INTER_AREA)
+        share = np.minimum(2 * opacity(self.fixed, shape_of(self.earlier.planes[0])), 1)
+        return cv2.dilate(share, np.ones((3, 3), np.uint8))  # a reading beside it would take in some of it
 
     def _ways(self, share: float) -> list[_Way]:
         """Return the three motions that each place may have."""
@@ -126,22 +150,16 @@ class Gap:
         bend, ways = self._bend((forward + backward) / 2, share), []
         for motion in follow(forward, bend), follow(backward, bend):
             flows = bend - share * motion, bend + (1 - share) * motion
-            # A reading is of no use if it falls outside the frame, or on a title that hides the scene.
+            # A reading is of no use if it falls outside the frame, or on something fixed that hides the scene.
             visible = [floats(points_inside(flow) > 0) for flow in flows]
-            usable: Array | np.float32 = np.float32(1)
-            if self.titles is not None:
-                moving = np.clip(2 * cv2.magnitude(*cv2.split(motion)) - 1, 0, 1)
-                visible = [
-                    seen * (1 - moving * follow(overlay, flow)) for seen, flow in zip(visible, flows, strict=True)
-                ]
-                usable = 1 - moving * overlay
+            if self.fixed is not None:
+                visible = [seen * (1 - follow(overlay, flow)) for seen, flow in zip(visible, flows, strict=True)]
             visible = [seen + np.float32(_HIDDEN) for seen in visible]
             mismatch = _blurred(cv2.absdiff(follow(first, flows[0]), follow(second, flows[1])), _COMPARED_OVER)
-            usable = usable * np.square(np.maximum(*visible))
+            usable = np.square(np.maximum(*visible))
             ways.append(_Way(flows, visible, mismatch, usable / np.square(mismatch + _AGREEING)))
         mismatch = _blurred(cv2.absdiff(first, second), _COMPARED_OVER)
         everywhere = [np.ones_like(first)] * 2
-        mismatch *= 1 - overlay
         return [*ways, _Way((None, None), everywhere, mismatch, _STILLNESS / np.square(mismatch + _AGREEING))]
 
     def _fallback(self, nearer: int, flow: Array | None, mismatch: Array) -> _Reading:
@@ -154,8 +172,6 @@ class Gap:
         coarse_mismatch, coarse_flow = (
             cv2.resize(each, size, interpolation=cv2.INTER_AREA) for each in (mismatch, flow)
         )
-        titles = cv2.resize(self._overlay, size, interpolation=cv2.INTER_AREA)
-        coarse_mismatch *= cv2.dilate(titles, np.ones((5, 5), np.uint8)) < 0.3  # a title would be dragged along
         torn = np.interp(_blurred(coarse_mismatch, 1), _TORN, (0, 1))
         weight = np.minimum(1.2 * _blurred(cv2.dilate(floats(torn), np.ones((5, 5), np.uint8)), 1), 1)
         return _Reading(
@@ -167,7 +183,7 @@ class Gap:
         ways = self._ways(share)
         total = sum(way.weight for way in ways)
         mismatch = floats(sum(way.weight * way.mismatch * np.minimum(*way.visible) for way in ways) / total)
-        if (mismatch[::4, ::4] > _LOST).mean() > _MOSTLY_LOST:
+        if (mismatch[::4, ::4] > _LOST).mean() > _MOSTLY_LOST * (1 - self._overlay.mean()):
             return None
         nearer = int(share > 0.5)
         fallback = self._fallback(nearer, ways[nearer].flows[nearer], mismatch)
@@ -179,7 +195,10 @@ class Gap:
         return readings
 
     def picture(self, pictures: Sequence[Planes], share: float) -> Planes:
-        """Return the picture at that share of the gap, given the planes at its two ends, at any size."""
+        """Return the picture at that share of the gap, given the planes at its two ends, at any size.
+
+        What is fixed is left for the caller to lay over it.
+        """
         if (readings := self._readings(share)) is None:
             return pictures[share > 0.5]
         results = [np.zeros(plane.shape, np.float32) for plane in pictures[0]]
@@ -193,8 +212,4 @@ class Gap:
                     cv2.accumulateProduct(pictures[reading.side][index], weight, results[index])
                 else:
                     add_warped(padded[reading.side][index], flow, weight, results[index])
-        if self.titles is not None:
-            for result, earlier, later in zip(results, *pictures, strict=True):
-                standing = cv2.addWeighted(earlier, 1 - share, later, share, 0)
-                cv2.accumulateProduct(standing - result, _resized(self.titles, shape_of(result)), result)
         return results

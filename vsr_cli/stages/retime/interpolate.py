@@ -9,13 +9,13 @@ import cv2
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
+from vsr_cli.estimate.fixed import laid_over, painted_out, union
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, FrameTime, Measurement, time_base_for
 from vsr_cli.pipeline.windows import sliding
 from vsr_cli.settings.values import HIGHEST_RATE, parse_interpolation
 from vsr_cli.stages.retime.between import Gap
 from vsr_cli.stages.retime.timetable import Retiming
-from vsr_cli.stages.retime.titles import find_titles
 from vsr_cli.stages.setup import JobStage
 
 _SAME_TIME = Fraction(11, 10_000)  # seconds; Matroska rounds times to milliseconds
@@ -30,8 +30,8 @@ class _Picture(NamedTuple):
 
     frame: Frame
     small: Frame
-    luma: Array
-    """In 8 bits and at the source's size, for finding titles."""
+    fixed: Array | None
+    """The mask of its bars and its lettering."""
 
 
 class Interpolate(JobStage):
@@ -39,6 +39,8 @@ class Interpolate(JobStage):
 
     context = 1, 2
     cost = 0.1
+    loop_start: Frame | None = None
+    """The first picture of an endless animation, into which the last frame that it is given is to move."""
 
     @property
     def is_needed(self) -> bool:
@@ -81,12 +83,14 @@ class Interpolate(JobStage):
             yield from self._moments(first, time, later[0] if later else None)
 
     def _with_small_copy(self, frame: Frame) -> _Picture:
-        """Add a small copy of the luma."""
+        """Add a small copy of the luma, which shows only the scene."""
         shape = self.setup.degradation.grids[0].coarse
         step = max(math.ceil(math.sqrt(math.prod(shape) / _MOST_SEARCHED)), 1 + (min(shape) >= _SMALLEST_HALVED))
-        luma = cv2.resize(frame.planes[0], shape[::-1], interpolation=cv2.INTER_AREA)
-        small = cv2.resize(luma, [max(side // step, 1) for side in shape[::-1]], interpolation=cv2.INTER_AREA)
-        return _Picture(frame, frame.with_planes([small], Measurement.CUT), cv2.convertScaleAbs(luma))
+        small = cv2.resize(
+            frame.planes[0], [max(side // step, 1) for side in shape[::-1]], interpolation=cv2.INTER_AREA
+        )
+        fixed = union(frame.fixed.surround, frame.fixed.lettering.letters) if frame.fixed else None
+        return _Picture(frame, frame.with_planes([painted_out(small, fixed)], Measurement.CUT), fixed)
 
     def _moves_on(self, earlier: Frame, later: Frame) -> bool:
         """Return whether one frame moves into the next, with neither a cut nor a long hold between them."""
@@ -102,15 +106,28 @@ class Interpolate(JobStage):
         before = near[-1] if -1 in near and self._moves_on(near[-1], near[0]) else None
         after = near[2] if 2 in near and self._moves_on(near[1], near[2]) else None
         share = float(elapsed / (near[1].time.start - near[0].time.start))
-        ends = frame.planes, window[position + 1].frame.planes
-        lumas = [picture.luma for picture in window if picture.small in (before, near[0], near[1], after)]
-        titles = near[1].measure("titles", lambda: find_titles(lumas))
-        return Frame(Gap(before, near[0], near[1], after, titles).picture(ends, share), time=time)
+        ends, fixed = (
+            (frame.planes, window[position + 1].frame.planes),
+            union(*(p.fixed for p in window[position:][:2])),
+        )
+        gap = Gap(before, near[0], near[1], after, fixed).evenly_lit()
+        # Lettering changes at once, with the first frame that was given the new words.
+        is_new = near[1].time.start - time.start < 1 / self._given_rate / 2 - _SAME_TIME
+        return Frame(laid_over(gap.picture(ends, share), ends[is_new], fixed), time=time)
+
+    def _with_loop(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """Yield the frames, and then the first of the loop again if there is one."""
+        frame = None
+        for frame in frames:
+            yield frame
+        if frame and (first := self.loop_start):
+            time = first.time._replace(start=frame.time.start + frame.time.duration)
+            yield first.with_planes(first.planes, time=time, wanted=False)
 
     def __call__(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         def tasks() -> Iterator[tuple[list[_Picture], int, FrameTime]]:
             first = self.found(Retiming).first_start
-            for window, position in sliding(map(self._with_small_copy, frames), *self.context):
+            for window, position in sliding(ordered_map(self._with_small_copy, self._with_loop(frames)), *self.context):
                 frame, *later = (picture.frame for picture in window[position:])
                 first = frame.time.start if first is None else first
                 moments = self._moments(first, frame.time, later[0].time if later else None)

@@ -2,26 +2,27 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, pairwise
 
-import cv2
 import msgspec
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, floats, shape_of
+from vsr_cli.arrays import Array, Shape, shape_of
 from vsr_cli.estimate.repeats import LONGEST_REPEAT
 from vsr_cli.observer import Observer
 from vsr_cli.parallel import ordered_map
 from vsr_cli.pipeline.frame import Frame, Measurement
 from vsr_cli.pipeline.windows import scenes, sliding
 from vsr_cli.sources.base import Source
+from vsr_cli.stages.fixed import with_fixed
 from vsr_cli.stages.pictures import Padding, pictures
 from vsr_cli.stages.repair.base import OnPictures
 from vsr_cli.stages.samples import Runs, Samples, long_scenes
 from vsr_cli.stages.setup import Notes, Surveys
-from vsr_cli.stages.steady.motion import camera_step
+from vsr_cli.stages.steady.motion import camera_motion, camera_step
+from vsr_cli.stages.steady.smoothing import path_of, smoothed, undoing, unsteadiness
 
 SHAKE_REACH, _WEAVE_REACH = 15, 7  # pictures on each side over which the path is smoothed
 _LARGEST_WEAVE = 0.06  # of the frame's height, as it jumps at a splice
@@ -29,7 +30,8 @@ _NO_WEAVE, _PLAIN_WEAVE = 0.04, 0.1  # pixels of unsteadiness between which weav
 _EVIDENT_WEAVE = 0.0012  # of the frame's height
 _FILLED = 0.06  # of the frame's size: how far past the zoom's margin a frame may move, to be filled from its neighbours
 LARGEST_ZOOM = 1.1
-_GATE_STEP = 4  # luma pixels to one of the gate's mask
+_FADING = 4  # pictures over which the correction comes to nothing, beside a step that cannot be told
+_MOVING = 1.5  # pixels that the camera must move, before lettering can be told from the scene
 _EVIDENT_SHAKE = 0.002  # of the height, from frame to frame
 _FRAMES_PER_RUN_FOR_ADVICE = 300
 
@@ -41,10 +43,10 @@ class Correction:
     to_frame: Array
     """From a point of the steady picture to its place in this frame."""
     step: Array | None
-    """From the frame before to this one, or None if a scene starts here."""
+    """From the frame before to this one, or None if a scene starts here or the step cannot be told."""
     shape: Shape
-    gate: Array | None = None
-    """For weave: a small map that falls from 1 to 0 at the picture's edge, which is to stay where it is."""
+    fixed: Array | None
+    """The mask of what is to stay where it is."""
 
 
 class Shake(msgspec.Struct, frozen=True):
@@ -58,71 +60,24 @@ def correction_of(frame: Frame) -> Correction | None:
     return frame.measure("correction", lambda: None, Measurement.CAMERA)
 
 
-def _centre(shape: Shape) -> Array:
-    return np.array([[1, 0, (shape[1] - 1) / 2], [0, 1, (shape[0] - 1) / 2], [0, 0, 1]])
-
-
-def path_of(steps: Sequence[Array], position: int, shape: Shape) -> Array:
-    """Return where the middle of one frame lies in each of the others, and their turn and size against it.
-
-    The turn and the logarithm of the size are multiplied by the frame's radius, so that all four are in pixels.
-    """
-    matrices = [np.eye(3)]
-    for step in steps:
-        matrices.append(step @ matrices[-1])
-    centre, radius = _centre(shape), np.hypot(*shape) / 2
-    moves = np.linalg.inv(centre) @ np.array(matrices) @ np.linalg.inv(matrices[position]) @ centre
-    turn = np.log(moves[:, 0, 0] + 1j * moves[:, 1, 0]) * radius
-    return np.stack([moves[:, 0, 2], moves[:, 1, 2], turn.imag, turn.real], 1)
-
-
-def smoothed(path: Array, position: int, reach: int) -> Array:
-    """Return the value at that position of a straight line through the path, so that a steady pan is left as it is."""
-    times = np.arange(len(path)) - position
-    if len(path) < 3:
-        return np.zeros(path.shape[1])
-    weights = np.cos(np.pi / 2 * times / (reach + 1))  # the fit squares them
-    return np.asarray(np.polyfit(times, path, 1, w=weights)[1])
-
-
-def unsteadiness(path: Array) -> float:
-    """Return the σ, in pixels, of a path's shifts from frame to frame that no smooth motion explains."""
-    return float(np.median(np.hypot(*np.diff(path[:, :2], 2, axis=0).T))) / 2.9 if len(path) > 2 else 0.0
-
-
 def zoom_for(shake: float) -> float:
     """Return the zoom that hides the border when the picture moves by that share of its size."""
     return round(min(1 / (1 - 2 * min(shake, 0.25)), LARGEST_ZOOM), 2)
 
 
 def _steps(scene: Sequence[Frame]) -> list[Array]:
-    return [camera_step(*pair) for pair in pairwise(scene)]
+    return [camera_motion(scene, index, index + 1) for index in range(len(scene) - 1)]
 
 
-def measure_shake(samples: Samples) -> Shake:
+def measure_shake(samples: Samples, black: float) -> Shake:
     """Measure how far the frames lie from the smooth path."""
     moves = [0.0]
-    for scene in long_scenes(samples.shrunk):
+    for scene in long_scenes(with_fixed(iter(run), black) for run in samples.shrunk):
         (height, width), steps = (shape := shape_of(scene[0].planes[0])), _steps(scene)
         for position in range(len(scene)):
             right, down, turn, _ = np.abs(smoothed(path_of(steps, position, shape), position, SHAKE_REACH))
             moves.append(max((right + turn / 2) / width, (down + turn) / height))
     return Shake(round(float(np.quantile(moves, 0.9)), 3))
-
-
-def _gate(frames: Sequence[Frame], black: float) -> Array:
-    """Return 1 within the picture, and 0 in any black surround, which is to stay where it is."""
-
-    def lit(frame: Frame) -> Array:
-        size = [max(side // _GATE_STEP, 1) for side in frame.planes[0].shape[::-1]]
-        return (cv2.resize(frame.planes[0], size, interpolation=cv2.INTER_AREA) > black + 10).view(np.uint8)
-
-    inside: Array = np.max([frame.measure("lit", partial(lit, frame)) for frame in frames], 0)
-    if inside.mean() > 0.35:
-        cv2.fillConvexPoly(inside, cv2.convexHull(cv2.findNonZero(inside)), 1)
-    else:  # a title or a night scene, whose black is no surround
-        inside[:] = 1
-    return floats(cv2.erode(inside, np.ones((3, 3), np.uint8)))  # its own soft edge belongs to the gate
 
 
 class CameraPath(OnPictures):
@@ -139,7 +94,8 @@ class CameraPath(OnPictures):
         return "track the camera" if self.is_asked_for else ""
 
     def surveys(self) -> Surveys:
-        return super().surveys() | ({Shake: measure_shake} if self.setup.settings.stabilise else {})
+        measure = partial(measure_shake, black=self.setup.format.black)
+        return super().surveys() | ({Shake: measure} if self.setup.settings.stabilise else {})
 
     def advice(self, source: Source) -> Notes:
         # Pulldown and repeats make a steady pan look jerky.
@@ -173,14 +129,29 @@ class CameraPath(OnPictures):
 
     def _move(self, path: Array, position: int, shape: Shape) -> Array:
         """Return how far the smooth path lies from this frame, held within what can be hidden."""
-        settings, move = self.setup.settings, smoothed(path, position, self._reach)
+        settings = self.setup.settings
         if settings.stabilise:
             margin = (1 - 1 / zoom_for(self.found(Shake).share)) / 2 + _FILLED
-            limits = margin * np.array([shape[1], shape[0], min(shape), min(shape) / 2])
-        else:
-            move *= np.interp(unsteadiness(path) * settings.repair_strength, (_NO_WEAVE, _PLAIN_WEAVE), (0, 1))
-            limits = _LARGEST_WEAVE * settings.repair_strength * shape[0] * np.array([1, 1, 1, 1e-6])
-        return np.asarray(move / (1 + (move / limits) ** 6) ** (1 / 6))
+            limits = margin * np.array([shape[1] * self._aspect, shape[0], min(shape), min(shape) / 2])
+            return smoothed(path, position, self._reach, limits)
+        limits = _LARGEST_WEAVE * settings.repair_strength * shape[0] * np.array([1, 1, 1, 0])
+        share = np.interp(unsteadiness(path) * settings.repair_strength, (_NO_WEAVE, _PLAIN_WEAVE), (0, 1))
+        return np.asarray(share * smoothed(path, position, self._reach).clip(-limits, limits))
+
+    @property
+    def _aspect(self) -> float:
+        return float(self.setup.format.aspect or 1)
+
+    def _correction(self, frame: Frame, steps: list[Array | None], position: int) -> Correction:
+        """Return how to move a picture, given the step to each picture of its window. The first of those is unused."""
+        lost = np.array([index for index, step in enumerate(steps) if index and step is None], int)
+        start, stop = max(lost[lost <= position], default=0), min(lost[lost > position], default=len(steps))
+        known, shape = [step for step in steps[start + 1 : stop] if step is not None], shape_of(frame.planes[0])
+        path = path_of(known, position - start, shape, self._aspect)
+        share = np.clip((np.abs(lost - 0.5 - position).min(initial=np.inf) - 0.5) / _FADING, 0, 1)
+        move, fixed = share * self._move(path, position - start, shape), frame.fixed
+        mask = None if not fixed else fixed.overlay if np.ptp(path, axis=0).max() > _MOVING else fixed.surround
+        return Correction(undoing(move, shape, self._aspect), steps[position], shape, mask)
 
     def _corrections(self, scene: Iterator[Frame]) -> Iterator[Frame]:
         groups = pictures(scene, self.found(Padding).longest_repeat)
@@ -189,7 +160,7 @@ class CameraPath(OnPictures):
         def tracked(pair: tuple[list[Frame] | None, list[Frame] | None]) -> tuple[list[Frame], Array | None]:
             earlier, later = pair
             assert later
-            return later, camera_step(earlier[0], later[0]) if earlier else None
+            return later, camera_step(earlier[0], later[0], self._aspect) if earlier else None
 
         def steps() -> Iterator[Array | None]:  # only these are kept of the frames that have gone by
             for group, step in ordered_map(tracked, pairwise(chain([None], groups))):
@@ -198,17 +169,11 @@ class CameraPath(OnPictures):
 
         for window, position in sliding(steps(), self._reach, self._reach):
             group = waiting.popleft()
-            shape = shape_of(group[0].planes[0])
-            path = path_of([step for step in window[1:] if step is not None], position, shape)
-            right, down, turn, size = self._move(path, position, shape)
-            factor, centre = np.exp(complex(size, turn) / (np.hypot(*shape) / 2)), _centre(shape)
-            to_steady = np.array([[factor.real, -factor.imag, right], [factor.imag, factor.real, down], [0, 0, 1]])
-            to_frame = centre @ np.linalg.inv(to_steady) @ np.linalg.inv(centre)
-            near = [group[0], *(later[0] for later in list(waiting)[:3])]
-            gate = None if self.setup.settings.stabilise else _gate(near, self.setup.format.black)
+            correction = self._correction(group[0], window, position)
             for index, frame in enumerate(group):
-                correction = Correction(to_frame, np.eye(3) if index else window[position], shape, gate)
-                frame.note("correction", correction, Measurement.CAMERA)
+                frame.note(
+                    "correction", replace(correction, step=np.eye(3)) if index else correction, Measurement.CAMERA
+                )
                 yield frame
 
     def repair(self, frames: Iterator[Frame]) -> Iterator[Frame]:

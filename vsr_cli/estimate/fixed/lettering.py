@@ -1,0 +1,277 @@
+"""Find lettering that was laid over a picture: a row of strong strokes that stay exactly in place.
+
+A counting digit does not stay, so it is known by standing in line with those that do, and by having their ink.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.operators.tiles import Region
+
+_MOST_ROWS = 720  # a frame with more is judged at a whole fraction of its size
+_FEWEST_FRAMES = 4  # in which a stroke must stay
+_EDGE, _THRESHOLDS = 9, (55, 28, 14)  # slopes, in levels a pixel: of any edge, and at which lines are looked for
+_LOWEST, _TALLEST = 6, 0.25  # a line's height, in pixels and as a share of the frame's
+_STROKES, _BARS, _FEW_EDGES = 0.1, 0.04, 0.02  # least shares of an area: upright edges, level ones, and any at all
+# Steadiness is the share of their slope that edges keep from frame to frame.
+_OPAQUE, _SEE_THROUGH = 0.75, 0.5  # the least, for plain lettering and for a logo
+_STEADIER, _FAR_STEADIER = 0.35, 0.65  # than the scene: for faint letters, and for a shape that need be no letter
+_PLAIN_INK, _FAINT_INK = 85, 26  # levels of contrast, in a still scene and over one that moves
+_BOLD_INK = 130  # and that from which repairs spare strokes, even if they do not look like writing
+_BLACK_INK = 200  # levels below white; a scene has far more grey strokes than lettering has
+_EVEN_INK = 0.2  # the most σ that the ink's level has, as a share of its contrast
+_CROWDED = 0.4  # the most strokes that there are round a line, as a share of those in it
+_COUNTING = 2.5  # times a line's height: how far from its ends digits may count
+_SAME_LEVEL = 10
+_PARALLEL = 0.7  # the coherence of the slopes, from which they are those of a line and not of letters
+_OTHER_SHAPE = 0.75  # the correlation below which a digit has become another
+_SPARSE = 5  # pixels between the samples by which the whole scene is judged
+
+
+class Slopes(NamedTuple):
+    """A frame's luma, and its slopes across and down. All are bytes, and 128 is no slope."""
+
+    luma: Array
+    across: Array
+    down: Array
+
+    @classmethod
+    def of(cls, luma: Array) -> "Slopes":
+        """Prepare a frame's luma."""
+        step, whole = -(-len(luma) // _MOST_ROWS), cv2.convertScaleAbs(luma)
+        small = cv2.resize(whole, [max(side // step, 1) for side in luma.shape[::-1]], interpolation=cv2.INTER_AREA)
+        return cls(small, *(cv2.Sobel(small, -1, *axis, ksize=1, scale=0.5, delta=128) for axis in ((1, 0), (0, 1))))
+
+
+class Lettering(NamedTuple):
+    """Three masks, each of which is None if it would be empty."""
+
+    lines: Array | None = None
+    """The whole of each line, with room for counting digits. A still scene's own signs are among them."""
+    letters: Array | None = None
+    """The letters themselves, with their outline and any box behind them."""
+    over_motion: Array | None = None
+    """Those letters that stay while the scene moves, and so cannot be part of it."""
+
+
+class _Lasting(NamedTuple):
+    """Along one axis: the slope that all of some frames have, in one direction, and the most that any has."""
+
+    least: Array
+    most: Array
+
+    @classmethod
+    def of(cls, slopes: Sequence[Array]) -> "_Lasting":
+        low, high, flat = reduce(cv2.min, slopes), reduce(cv2.max, slopes), np.full_like(slopes[0], 128)
+        least = cv2.max(cv2.subtract(low, flat), cv2.subtract(flat, high))
+        return cls(least, cv2.max(cv2.subtract(high, flat), cv2.subtract(flat, low)))
+
+
+def _square(side: int) -> Array:
+    return np.ones((side, side), np.uint8)
+
+
+def _quantile(values: Array, share: float) -> float:
+    """Return the value that this share lies below. NumPy's own function is ten times as slow on so few."""
+    rank = int(share * (values.size - 1))
+    return float(np.partition(values, rank, None)[rank])
+
+
+def _grown(box: Region, rows: float, columns: float) -> Region:
+    down, across = (
+        slice(max(side.start - round(by), 0), side.stop + round(by))
+        for side, by in zip(box, (rows, columns), strict=True)
+    )
+    return down, across
+
+
+def _rows_of_strokes(across: Array, upright: Array, level: Array) -> Iterator[Region]:
+    """Yield the boxes in which the marked upright edges stand in a row, with level ones among them."""
+    if cv2.countNonZero(upright) < 2 * _LOWEST:
+        return
+    # A stroke has two sides, while the side of a box or of a wall has no partner.
+    rising, width = cv2.min(upright, (across > 128).view(np.uint8)), max(len(upright) // 28, 6) * 2 + 1
+    falling, row = cv2.subtract(upright, rising), np.ones((1, width), np.uint8)
+    upright = cv2.max(cv2.min(rising, cv2.dilate(falling, row)), cv2.min(falling, cv2.dilate(rising, row)))
+    joined = cv2.morphologyEx(upright, cv2.MORPH_CLOSE, np.ones((3, max(len(upright) // 40, 5) * 2 + 1), np.uint8))
+    for outline in cv2.findContours(joined, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        left, top, width, height = cv2.boundingRect(outline)
+        if _LOWEST <= height <= min(_TALLEST * len(upright), 2 * width):
+            box = slice(top, top + height), slice(left, left + width)
+            if cv2.mean(upright[box])[0] > _STROKES and cv2.mean(level[box])[0] > _BARS:
+                yield box
+
+
+def _steadiness(axes: Sequence[_Lasting], region: Region, where: Array) -> float | None:
+    """Return the share of some edges' slope that lasts, along the axis that moves most. Too few edges give None."""
+    shares = []
+    for least, most in axes:
+        edges = cv2.min(where, (most[region] > _EDGE).view(np.uint8))
+        if cv2.countNonZero(edges) > _FEW_EDGES * cv2.countNonZero(where):
+            shares.append(cv2.mean(least[region], edges)[0] / cv2.mean(most[region], edges)[0])
+    return min(shares, default=None)
+
+
+def _strokes(luma: Array, height: int) -> Array:
+    """Return by how much each pixel of a thin, light stroke stands out."""
+    return cv2.morphologyEx(luma, cv2.MORPH_TOPHAT, _square(max(height // 4, 2) * 2 + 1))
+
+
+class _Ink(NamedTuple):
+    """What a line is written with. For dark ink, levels are counted down from white."""
+
+    is_dark: bool
+    level: float
+    contrast: float
+    is_writing: bool
+    """Whether its strokes stand in a row, with few others round them."""
+
+    def strokes_in(self, luma: Array, height: int) -> Array:
+        """Mark the thin strokes that have this ink, with room for their outline."""
+        luma = ~luma if self.is_dark else luma
+        found = (_strokes(luma, height) > self.contrast / 2) & (np.abs(luma - self.level) < 0.4 * self.contrast)
+        return cv2.dilate(found.view(np.uint8), _square(5))
+
+
+def _ink_of(lumas: Sequence[Array], inside: Array, height: int, faintest: float) -> _Ink | None:
+    """Return the ink of the strokes that last in a region, if they have one level and at least that contrast."""
+    inks = []
+    for is_dark, luma in enumerate([reduce(cv2.min, lumas), ~reduce(cv2.max, lumas)]):
+        strokes = _strokes(luma, height)
+        if (contrast := _quantile(strokes[inside], 0.95)) < faintest:
+            continue
+        level = _quantile(cores := luma[(strokes > 0.7 * contrast) & inside], 0.5)
+        if cores.std() > _EVEN_INK * contrast or (is_dark and level < _BLACK_INK):
+            continue
+        ink = (strokes > contrast / 2) & (luma > level - contrast / 2)
+        _, top, _, tall, area = cv2.connectedComponentsWithStats(ink.view(np.uint8))[2][1:].T
+        is_letter = (tall > 0.4 * height) & (tall < 1.2 * height + 2)
+        baseline = _quantile((top + tall)[is_letter], 0.5) if is_letter.any() else -1
+        in_row = is_letter & (np.abs(top + tall - baseline) <= 1 + 0.08 * height)
+        is_alone = ink[~inside].sum() / max((~inside).sum(), 1) < _CROWDED * ink[inside].mean()
+        inks.append(_Ink(bool(is_dark), level, contrast, is_alone and 2 * area[in_row].sum() > area.sum()))
+    return max(inks, key=lambda ink: (ink.is_writing, ink.contrast), default=None)
+
+
+def _with_margin(box: Region, luma: Array) -> tuple[Region, Array, int]:
+    """Return a line's surroundings, the mask of the line within them, and its height."""
+    height, inside = box[0].stop - box[0].start, np.zeros(luma.shape, bool)
+    inside[_grown(box, 1, 1)] = True
+    near = _grown(box, height / 2 + 2, height / 2)
+    return near, inside[near], height
+
+
+def _room_to_count(box: Region) -> Region:
+    """Return a line with the places at its ends in which digits may count."""
+    height = box[0].stop - box[0].start
+    return _grown(box, 2 + height / 8, _COUNTING * height)
+
+
+def _backing(lumas: Sequence[Array], paper: float) -> Array:
+    """Mark the pixels that always have the level of a line's paper, as the box behind a timecode has."""
+    is_paper = (reduce(cv2.max, lumas) < paper + _SAME_LEVEL) & (reduce(cv2.min, lumas) > paper - _SAME_LEVEL)
+    return cv2.dilate(cv2.morphologyEx(is_paper.view(np.uint8), cv2.MORPH_OPEN, _square(3)), _square(3))
+
+
+class _Run:
+    """The frame that is being judged, followed by a few on one side of it."""
+
+    def __init__(self, frames: Sequence[Slopes]) -> None:
+        self._frame, self._lumas = frames[0], [each.luma for each in frames]
+        self._axes = _Lasting.of([each.across for each in frames]), _Lasting.of([each.down for each in frames])
+        self._sparse = [_Lasting(*(each[::_SPARSE, ::_SPARSE].copy() for each in axis)) for axis in self._axes]
+
+    def _cut(self, region: Region) -> list[Array]:
+        return [luma[region] for luma in self._lumas]
+
+    def _of_scene(self, box: Region, lines: Array) -> float:
+        """Return the steadiness of the scene round a line or as a whole, whichever is greater."""
+        height, others = box[0].stop - box[0].start, 1 - lines
+        others[_grown(box, height, height)] = 0  # the edges of a box behind the line stay too
+        around = _grown(box, 3 * height, 3 * height)
+        found = _steadiness(self._sparse, np.s_[:, :], others[::_SPARSE, ::_SPARSE].copy())
+        beside = _steadiness(self._axes, around, others[around]) if height and (found or 0) < _OPAQUE else None
+        return max((each for each in (found, beside) if each is not None), default=1)
+
+    def _runs_one_way(self, box: Region, edges: Array) -> bool:
+        """Return whether the marked edges are all parallel. Those stay in place when the camera moves along them."""
+        across, down = (slope[box][edges > 0] - 128.0 for slope in self._frame[1:])
+        return bool(abs(np.square(across + 1j * down).sum()) > _PARALLEL * (across @ across + down @ down))
+
+    def _letters(self, luma: Array, box: Region, threshold: int, ink: _Ink | None) -> Array:
+        """Mark a line's lasting edges. Given its ink, mark the digits that count and any box behind them too."""
+        (near, _, height), letters = _with_margin(box, luma), np.zeros_like(luma)
+        line, around = _room_to_count(box), _grown(box, height, (_COUNTING + 1) * height)
+        letters[near] = cv2.max(*(axis.least[near] for axis in self._axes)) > max(threshold / 2, _EDGE)
+        if ink:
+            letters[line] |= ink.strokes_in(luma[line], height)
+            paper = _quantile(luma[box], 0.8 if ink.is_dark else 0.2)
+            if _backing(self._cut(near), paper).mean() > 0.5:
+                letters[around] |= _backing(self._cut(around), paper)
+        letters[around] = cv2.morphologyEx(letters[around], cv2.MORPH_CLOSE, _square(max(height // 6, 2) * 2 + 1))
+        return letters
+
+    def add_lines(self, masks: Array) -> None:
+        """Draw the lines that last all through the run into the three masks."""
+        luma = self._frame.luma
+        seen = np.zeros(luma.shape, bool)
+        for threshold in _THRESHOLDS:
+            if threshold == _THRESHOLDS[-1] and self._of_scene(np.s_[0:0, 0:0], masks[0]) > 1 - _STEADIER:
+                return  # a still scene is full of faint strokes
+            edges = [(axis.least > threshold).view(np.uint8) for axis in self._axes]
+            for box in _rows_of_strokes(self._frame.across, *edges):
+                own = 0 if seen[box].all() else _steadiness(self._axes, box, edges[0][box] | edges[1][box]) or 0
+                if own < _SEE_THROUGH or self._runs_one_way(box, edges[0][box] | edges[1][box]):
+                    continue
+                near, inside, height = _with_margin(box, luma)
+                lead = own - self._of_scene(box, masks[0])
+                is_line = inside.any(0).sum() > 1.2 * height + 2 and (own > _OPAQUE or lead > _STEADIER)
+                faintest = _FAINT_INK if lead > _STEADIER else _PLAIN_INK
+                ink = _ink_of(self._cut(near), inside, height, faintest) if is_line else None
+                if ink and own > _OPAQUE and ink.contrast > _BOLD_INK:  # a wrong digit is worse than a speck left
+                    masks[0][_room_to_count(box)] = 1
+                if (ink and ink.is_writing) or (lead > _FAR_STEADIER and own > _OPAQUE and height > 2 * _LOWEST):
+                    seen[near] = masks[0][_room_to_count(box)] = 1
+                    letters = self._letters(luma, box, threshold, ink if own > _OPAQUE else None)
+                    masks[1 : 3 if lead > 0.7 * _STEADIER else 2] |= letters
+
+    def _is_redrawn(self, luma: Array, box: Region) -> bool:
+        """Return whether the next frames of the run have other shapes in a box, and not just the same ones moved."""
+        others = self._cut(_grown(box, *[len(luma) / 6] * 2))[1:3]
+        return any(cv2.matchTemplate(other, luma[box], cv2.TM_CCOEFF_NORMED).max() < _OTHER_SHAPE for other in others)
+
+    def add_counters(self, masks: Array) -> None:
+        """Draw the places that have letters all through the run, although too few of their strokes last."""
+        luma, *slopes = self._frame
+        edges = ((cv2.absdiff(slope, np.full_like(slope, 128)) > _THRESHOLDS[0]).view(np.uint8) for slope in slopes)
+        for box in _rows_of_strokes(self._frame.across, *edges):
+            near, inside, height = _with_margin(box, luma)
+            is_whole = not (inside[0].any() or inside[-1].any() or inside[:, 0].any() or inside[:, -1].any())
+            ink = _ink_of([luma[near]], inside, height, _PLAIN_INK) if is_whole and masks[1][box].mean() < 0.5 else None
+            if not ink or not ink.is_writing:
+                continue
+            inks = (_ink_of([other], inside, height, _PLAIN_INK) for other in self._cut(near)[1::2])
+            is_alike = (each and each.is_writing and abs(each.level - ink.level) < 2 * _SAME_LEVEL for each in inks)
+            if all(is_alike) and self._is_redrawn(luma, box):
+                masks[0][_room_to_count(box)] = 1
+                is_over_motion = self._of_scene(box, masks[0]) < 1 - _STEADIER
+                masks[1 : 3 if is_over_motion else 2] |= self._letters(luma, box, _THRESHOLDS[0], ink)
+
+
+def find_lettering(window: Sequence[Slopes], position: int) -> Lettering:
+    """Find the lettering of one frame. It may have just come or be about to go, so each side is judged by itself."""
+    luma = window[position].luma
+    if len(window) < 2 or min(luma.shape) < 4 * _LOWEST:
+        return Lettering()
+    masks = np.zeros((3, *luma.shape), np.uint8)
+    for run in window[position::-1], window[position:]:
+        if len(run) >= min(_FEWEST_FRAMES, len(window) // 2 + 1):
+            judged = _Run(run)
+            judged.add_lines(masks)
+            judged.add_counters(masks)
+    return Lettering(*(mask if mask.any() else None for mask in masks))
