@@ -26,6 +26,7 @@ _FADED = 0.06, 0.14  # by how much red's black lies above green's, since the cya
 _DENSEST = 0.08  # the level of a scene's black on film, before it fades
 _STEADIEST = 1.25  # the most by which the magenta dye is taken to have faded; a paler green is the scene's own
 _OWN_ENDS = 0.85  # how far each channel's own black and white are believed, rather than their mean
+_STRONGEST_CAST = 0.25  # by how much the channels' whites may differ, as a share of the lightest
 _CROSSTALK = 1.15  # the saturation that makes up for each dye's absorbing the others' light
 _COLOURLESS = 0.005  # the most that colour may differ from a function of brightness, in black-and-white film
 
@@ -107,7 +108,9 @@ def grade_for(pictures: Sequence[Array], how: str) -> Grade:
         need = max(
             need, tinted * _ramp(black.min(), (_LIFTED[0] / 3, _LIFTED[0]))
         )  # over a true black, a tint is meant
-        share = _OWN_ENDS + (1 - _OWN_ENDS) * faded
+        # A stronger tint than a cast could give is partly the scene's own, such as a sunset's.
+        share = _OWN_ENDS * min(_STRONGEST_CAST / (np.ptp(white) / white.max() + 1e-6), 1)
+        share += (1 - share) * faded
         black, white = (end @ _LUMA + share * (end - end @ _LUMA) for end in (black, white))
     else:
         black, white = np.full(3, black.min()), np.full(3, white.max())

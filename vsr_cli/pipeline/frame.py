@@ -48,7 +48,7 @@ class Measurement(Flag):
     SOFTNESS = auto()
     """With the compression and the halos, which one network reads together."""
     CAMERA = auto()
-    """How the whole picture has moved, and how it must be moved to stand still."""
+    """How the whole picture must be moved to stand still."""
 
 
 @dataclass(eq=False)
@@ -101,6 +101,10 @@ class Frame:
         It is replaced along with the measurements of its kind, so that theirs go out of date too.
         """
         return self.measure("identity", object, kind)
+
+    def measure_against(self, other: "Frame", key: Hashable, compute: Callable[[], T]) -> T:
+        """Return a measurement that holds only while neither this frame's pixels nor the other's are changed."""
+        return self.measure((key, other._identity(Measurement.NONE)), compute)
 
     def follows_cut(self, previous: "Frame") -> bool:
         """Return whether a new scene starts between `previous` and this frame."""

@@ -19,7 +19,8 @@ _EDGE, _THRESHOLDS = 9, (55, 28, 14)  # slopes, in levels a pixel: of any edge, 
 _LOWEST, _TALLEST = 6, 0.25  # a line's height, in pixels and as a share of the frame's
 _STROKES, _BARS, _FEW_EDGES = 0.1, 0.04, 0.02  # least shares of an area: upright edges, level ones, and any at all
 # Steadiness is the share of their slope that edges keep from frame to frame.
-_OPAQUE, _SEE_THROUGH = 0.75, 0.5  # the least, for plain lettering and for a logo
+_OPAQUE, _SEE_THROUGH, _LEAST_STEADY = 0.75, 0.5, 0.2  # for outlined letters, a logo, and plain letters over motion
+_FAST = 0.15  # that of a scene in which nothing stays
 _STEADIER, _FAR_STEADIER = 0.35, 0.65  # than the scene: for faint letters, and for a shape that need be no letter
 _PLAIN_INK, _FAINT_INK = 85, 26  # levels of contrast, in a still scene and over one that moves
 _BOLD_INK = 130  # and that from which repairs spare strokes, even if they do not look like writing
@@ -130,6 +131,7 @@ class _Ink(NamedTuple):
     contrast: float
     is_writing: bool
     """Whether its strokes stand in a row, with few others round them."""
+    is_opaque: bool
 
     def strokes_in(self, luma: Array, height: int) -> Array:
         """Mark the thin strokes that have this ink, with room for their outline."""
@@ -140,8 +142,8 @@ class _Ink(NamedTuple):
 
 def _ink_of(lumas: Sequence[Array], inside: Array, height: int, faintest: float) -> _Ink | None:
     """Return the ink of the strokes that last in a region, if they have one level and at least that contrast."""
-    inks = []
-    for is_dark, luma in enumerate([reduce(cv2.min, lumas), ~reduce(cv2.max, lumas)]):
+    inks, darkest, brightest = [], reduce(cv2.min, lumas), reduce(cv2.max, lumas)
+    for is_dark, luma in enumerate([darkest, ~brightest]):
         strokes = _strokes(luma, height)
         if (contrast := _quantile(strokes[inside], 0.95)) < faintest:
             continue
@@ -154,7 +156,9 @@ def _ink_of(lumas: Sequence[Array], inside: Array, height: int, faintest: float)
         baseline = _quantile((top + tall)[is_letter], 0.5) if is_letter.any() else -1
         in_row = is_letter & (np.abs(top + tall - baseline) <= 1 + 0.08 * height)
         is_alone = ink[~inside].sum() / max((~inside).sum(), 1) < _CROWDED * ink[inside].mean()
-        inks.append(_Ink(bool(is_dark), level, contrast, is_alone and 2 * area[in_row].sum() > area.sum()))
+        is_writing = bool(is_alone and 2 * area[in_row].sum() > area.sum())
+        is_opaque = _quantile((brightest - darkest)[ink & inside], 0.5) < 1.5 * _SAME_LEVEL
+        inks.append(_Ink(bool(is_dark), level, contrast, is_writing, is_opaque))
     return max(inks, key=lambda ink: (ink.is_writing, ink.contrast), default=None)
 
 
@@ -203,8 +207,9 @@ class _Run:
         across, down = (slope[box][edges > 0] - 128.0 for slope in self._frame[1:])
         return bool(abs(np.square(across + 1j * down).sum()) > _PARALLEL * (across @ across + down @ down))
 
-    def _letters(self, luma: Array, box: Region, threshold: int, ink: _Ink | None) -> Array:
+    def _letters(self, box: Region, threshold: int, ink: _Ink | None) -> Array:
         """Mark a line's lasting edges. Given its ink, mark the digits that count and any box behind them too."""
+        luma = self._frame.luma
         (near, _, height), letters = _with_margin(box, luma), np.zeros_like(luma)
         line, around = _room_to_count(box), _grown(box, height, (_COUNTING + 1) * height)
         letters[near] = cv2.max(*(axis.least[near] for axis in self._axes)) > max(threshold / 2, _EDGE)
@@ -216,29 +221,38 @@ class _Run:
         letters[around] = cv2.morphologyEx(letters[around], cv2.MORPH_CLOSE, _square(max(height // 6, 2) * 2 + 1))
         return letters
 
+    def _add_line(self, masks: Array, box: Region, edges: Array, threshold: int) -> bool:
+        """Draw a row of lasting edges into the masks that it belongs in, and return whether it is lettering."""
+        own = _steadiness(self._axes, box, edges) or 0
+        if own < _LEAST_STEADY or self._runs_one_way(box, edges):
+            return False
+        (near, inside, height), of_scene = _with_margin(box, self._frame.luma), self._of_scene(box, masks[0])
+        is_over_motion = own - of_scene > _STEADIER or of_scene < _FAST
+        is_line = inside.any(0).sum() > 1.2 * height + 2 and (own > _OPAQUE or is_over_motion)
+        ink = (
+            _ink_of(self._cut(near), inside, height, _FAINT_INK if is_over_motion else _PLAIN_INK) if is_line else None
+        )
+        # A wrong digit is worse than a speck that is left.
+        if ink and own > _OPAQUE and ink.contrast > _BOLD_INK and height < _TALLEST / 2 * len(masks[0]):
+            masks[0][_room_to_count(box)] = 1
+        is_writing = ink and ink.is_writing and (ink.is_opaque or own > _SEE_THROUGH)
+        if not is_writing and not (own - of_scene > _FAR_STEADIER and own > _OPAQUE and height > 2 * _LOWEST):
+            return False
+        masks[0][_room_to_count(box)] = 1
+        letters = self._letters(box, threshold, ink if ink and ink.is_opaque else None)
+        masks[1 : 3 if is_over_motion or own - of_scene > 0.7 * _STEADIER else 2] |= letters
+        return True
+
     def add_lines(self, masks: Array) -> None:
         """Draw the lines that last all through the run into the three masks."""
-        luma = self._frame.luma
-        seen = np.zeros(luma.shape, bool)
+        seen = np.zeros(self._frame.luma.shape, bool)
         for threshold in _THRESHOLDS:
             if threshold == _THRESHOLDS[-1] and self._of_scene(np.s_[0:0, 0:0], masks[0]) > 1 - _STEADIER:
                 return  # a still scene is full of faint strokes
             edges = [(axis.least > threshold).view(np.uint8) for axis in self._axes]
             for box in _rows_of_strokes(self._frame.across, *edges):
-                own = 0 if seen[box].all() else _steadiness(self._axes, box, edges[0][box] | edges[1][box]) or 0
-                if own < _SEE_THROUGH or self._runs_one_way(box, edges[0][box] | edges[1][box]):
-                    continue
-                near, inside, height = _with_margin(box, luma)
-                lead = own - self._of_scene(box, masks[0])
-                is_line = inside.any(0).sum() > 1.2 * height + 2 and (own > _OPAQUE or lead > _STEADIER)
-                faintest = _FAINT_INK if lead > _STEADIER else _PLAIN_INK
-                ink = _ink_of(self._cut(near), inside, height, faintest) if is_line else None
-                if ink and own > _OPAQUE and ink.contrast > _BOLD_INK:  # a wrong digit is worse than a speck left
-                    masks[0][_room_to_count(box)] = 1
-                if (ink and ink.is_writing) or (lead > _FAR_STEADIER and own > _OPAQUE and height > 2 * _LOWEST):
-                    seen[near] = masks[0][_room_to_count(box)] = 1
-                    letters = self._letters(luma, box, threshold, ink if own > _OPAQUE else None)
-                    masks[1 : 3 if lead > 0.7 * _STEADIER else 2] |= letters
+                if not seen[box].all() and self._add_line(masks, box, edges[0][box] | edges[1][box], threshold):
+                    seen[_with_margin(box, self._frame.luma)[0]] = True
 
     def _is_redrawn(self, luma: Array, box: Region) -> bool:
         """Return whether the next frames of the run have other shapes in a box, and not just the same ones moved."""
@@ -260,7 +274,7 @@ class _Run:
             if all(is_alike) and self._is_redrawn(luma, box):
                 masks[0][_room_to_count(box)] = 1
                 is_over_motion = self._of_scene(box, masks[0]) < 1 - _STEADIER
-                masks[1 : 3 if is_over_motion else 2] |= self._letters(luma, box, _THRESHOLDS[0], ink)
+                masks[1 : 3 if is_over_motion else 2] |= self._letters(box, _THRESHOLDS[0], ink)
 
 
 def find_lettering(window: Sequence[Slopes], position: int) -> Lettering:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.estimate.fixed import opacity, union
-from vsr_cli.pipeline.frame import Frame, Measurement
+from vsr_cli.pipeline.frame import Frame
 
 _LONGEST_SIDE = 480  # pixels; larger frames are tracked at a whole fraction of their size
 # Each cell gives its best corner, so that a detailed subject has no more votes than a plain background.
@@ -60,7 +60,7 @@ def _motions(before: Array, after: Array, scene: Array, aspect: float) -> Iterat
     shift, strength = cv2.phaseCorrelate(
         *(floats(cv2.pyrDown(each) - 128.0) * scene[::2, ::2] for each in (before, after))
     )
-    guess = points + floats(shift) * (2 if strength > _PLAIN_SHIFT else 0)
+    guess = points + floats(np.rint(np.multiply(shift, 2 if strength > _PLAIN_SHIFT else 0)))
     moved, found, _ = cv2.calcOpticalFlowPyrLK(before, after, points, guess, None, None, (17, 17), 2, flags=_FROM_GUESS)
     fewest, square = max(_FEWEST, _LEAST_SHARE * len(points)), np.diag([aspect, 1, 1])
     points, moved = (each[found.ravel() > 0] * floats([aspect, 1]) for each in (points, moved))
@@ -116,7 +116,7 @@ def camera_step(earlier: Frame, later: Frame, aspect: float = 1) -> Array | None
 
     Return None if that cannot be told. `aspect` is a pixel's width over its height.
     """
-    return later.measure(("camera step", aspect), lambda: _search(earlier, later, aspect), Measurement.CAMERA)
+    return later.measure_against(earlier, ("camera step", aspect), lambda: _search(earlier, later, aspect))
 
 
 def camera_motion(window: Sequence[Frame], start: int, end: int, aspect: float = 1) -> Array:
