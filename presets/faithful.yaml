@@ -4,4 +4,4 @@ method: huber
 repair_network: false
 parameters:
   radius: 6
-  iterations: 40
+  iterations: 9

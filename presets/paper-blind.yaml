@@ -6,3 +6,4 @@ parameters:
   channels: luma
   motion: chained
   rounds: 8
+  steps: 8

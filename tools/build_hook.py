@@ -1,5 +1,6 @@
 """Compile the kernels when the package is built or installed, so that no run has to."""
 
+import compileall
 import os
 import platform
 import re
@@ -25,6 +26,10 @@ class CompileKernels(BuildHookInterface[Any]):
         with ThreadPoolExecutor() as pool:
             if any(list(pool.map(build, processors))):
                 self.app.display_warning("some kernels could not be compiled now; sr will compile them on first use")
+        if (
+            version == "editable"
+        ):  # pip compiles only what it copies, and a read-only tree would be compiled at each run
+            compileall.compile_dir(os.path.join(self.root, "vsr_cli"), quiet=1)
         # The object files suit one system and architecture, but use nothing of Python's ABI.
         system = sysconfig.get_platform().replace("universal2", platform.machine())
         system = re.sub(r"^macosx-10\.\d+-arm64", "macosx-11.0-arm64", system)  # the first release for Apple silicon

@@ -18,7 +18,7 @@ from vsr_cli.solvers.weighted_tv import Likelihood, solve
 class BswtvParameters(WindowParameters, frozen=True):
     prior: Annotated[Literal["bswtv", "tv", "btv", "nltv"], about("The paper's, or one it compares with.")] = "bswtv"
     likelihood: Annotated[Literal["mpg", "l2"], about("Mixed Poisson-Gaussian, or plain least squares.")] = "mpg"
-    iterations: Annotated[int, within(1, 1000, "The most ADMM iterations.")] = 16
+    iterations: Annotated[int, within(0, 1000, "The most ADMM iterations; 0 sets them by the blur.")] = 0
     tolerance: Annotated[float, within(0, 1, "Stop once the residuals change by less than this share.")] = 0.02
     edge: Annotated[float, within(0, 1000, "Slope at which an edge is spared, η; 0 sets it from the noise.")] = 0
     texture: Annotated[float, within(0, 100, "Slope, in σ, at which texture is spared too; 0 as in the paper.")] = 1
@@ -38,8 +38,13 @@ class Bswtv(Multiframe[BswtvParameters]):
     has_map = True
 
     @property
+    def _iterations(self) -> int:
+        # Where the motion or the blur is only guessed, going on would fit the errors of that guess.
+        return self.settings.iterations or (3 if self.is_mildly_blurred and not self.degradation.burst else 9)
+
+    @property
     def passes(self) -> int:
-        return 6 * self.settings.iterations
+        return 5 * self._iterations
 
     def _likelihood(self, data: Observations) -> Likelihood:
         """Return the data term for a tile, from the noise that was measured or given."""
@@ -71,6 +76,6 @@ class Bswtv(Multiframe[BswtvParameters]):
         }
         spared = 1 if settings.prior == "bswtv" and settings.texture else 0.55  # sparing no texture, be gentler
         smoothness = (settings.smoothness or 0.76 * spared / sigma**0.92 / data.grid.zoom**0.33) * self.options.strength
-        prior, stopping = (differences, maps[settings.prior], smoothness), (settings.iterations, settings.tolerance)
+        prior, stopping = (differences, maps[settings.prior], smoothness), (self._iterations, settings.tolerance)
         result = solve(data.operator, likelihood, *prior, start, *stopping)
         return np.stack([result, np.ones_like(result) if spectrum.latest is None else spectrum.latest])

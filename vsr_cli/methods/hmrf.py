@@ -20,8 +20,8 @@ _STIFFNESS = 0.3  # the curvature penalty's weight, fitted on benchmarks.blind
 
 
 class HmrfParameters(WindowParameters, frozen=True):
-    rounds: Annotated[int, within(1, 200, "Times the Huber weights and the mask are renewed.")] = 4
-    steps: Annotated[int, within(1, 200, "Conjugate-gradient steps in each round.")] = 8
+    rounds: Annotated[int, within(1, 200, "Times the Huber weights and the mask are renewed.")] = 3
+    steps: Annotated[int, within(0, 200, "Conjugate-gradient steps in each round; 0 sets them by the blur.")] = 0
     prior_knee: Annotated[float, within(0.01, 255, "Slope beyond which a step is an edge, T.")] = 4
     channels: Annotated[Literal["luma", "all"], about("Restore luma and interpolate chroma, or restore all.")] = "luma"
     motion: Annotated[
@@ -36,8 +36,12 @@ class Hmrf(Multiframe[HmrfParameters]):
     parameters = HmrfParameters
 
     @property
+    def _steps(self) -> int:
+        return self.settings.steps or (5 if self.is_mildly_blurred else 11)
+
+    @property
     def passes(self) -> int:
-        return self.settings.rounds * (self.settings.steps + 1)
+        return self.settings.rounds * (self._steps + 1)
 
     def restores(self, plane: int) -> bool:
         return plane == 0 or self.settings.channels == "all"
@@ -73,4 +77,4 @@ class Hmrf(Multiframe[HmrfParameters]):
             tolerated = np.float32(5 * (error**2 + float(middle.mean())))
             return data.weights * np.concatenate([np.ones_like(middle), *(np.exp(-p / tolerated) for p in others)])
 
-        return solve(data.operator, data.observed, mask, energy, data.interpolated(), settings.rounds, settings.steps)
+        return solve(data.operator, data.observed, mask, energy, data.interpolated(), settings.rounds, self._steps)

@@ -20,7 +20,7 @@ _FADE = 0.95  # a frame's weight for each step away from the middle one
 
 
 class HuberParameters(WindowParameters, frozen=True):
-    iterations: Annotated[int, within(1, 10_000, "Primal-dual steps.")] = 14
+    iterations: Annotated[int, within(1, 10_000, "Primal-dual steps.")] = 5
     data_knee: Annotated[
         float, within(0, 255, "Grey levels beyond which an error is an outlier, εd; 0 sets it from the noise.")
     ] = 0

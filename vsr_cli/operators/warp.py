@@ -13,54 +13,60 @@ from vsr_cli.native.kernels import warp as _warp
 from vsr_cli.native.toolchain.declarations import LANES
 from vsr_cli.operators.resample import cubic
 
+_LEFT_OUT = 0.03  # the most of a blurred footprint's weight that is cut off its ends
+
+
+def _shortened(table: Array, offsets: Array) -> tuple[Array, int]:
+    """Cut the faint ends off each phase's taps, keeping their sum, centre and width. Also return how many went."""
+    count = table.shape[1]
+    cuts = (cut for cut in range(count // 2 - 2, -1, -1) if np.abs(table[:, :cut]).sum(1).mean() < _LEFT_OUT / 2)
+    kept, powers = np.s_[:, (cut := next(cuts)) : count - cut], offsets[..., None] ** np.arange(3)
+    lacking = np.einsum("pt,ptk->pk", table, powers) - np.einsum("pt,ptk->pk", table[kept], powers[kept])
+    return table[kept] + np.einsum("pk,pkt->pt", lacking, np.linalg.pinv(powers[kept])), cut
+
 
 @lru_cache(maxsize=32)
-def _footprint(width: float, lanes: int) -> tuple[Array, int]:
-    """Return the taps of cubic interpolation followed by a mean over `width`, and how many precede the centre."""
-    count = math.ceil(width - 1e-6)
-    spots = np.linspace(-(width - 1) / 2, (width - 1) / 2, count)
-    before = math.ceil((width - 1) / 2 + 1)
+def _footprint(width: float, blur: tuple[float, ...], lanes: int) -> tuple[Array, int]:
+    """Return the taps of a blur, cubic interpolation and a mean over `width`, and how many precede the centre."""
+    spots = np.linspace(-(width - 1) / 2, (width - 1) / 2, math.ceil(width - 1e-6))
+    before = math.ceil((width - 1) / 2 + 1) + len(blur) // 2
     offsets = np.arange(2 * before + 2) - before - np.arange(_warp.PHASES)[:, None] / _warp.PHASES
-    table = cubic(offsets[..., None] - spots).mean(-1)
-    return floats(np.pad(table, [(0, 0), (0, -table.shape[1] % lanes)])), before
+    shifted = offsets[..., None] + np.arange(len(blur)) - len(blur) // 2
+    table = cubic(shifted[..., None] - spots).mean(-1) @ blur
+    table, cut = _shortened(table, offsets) if len(blur) > 1 else (table, 0)
+    return floats(np.pad(table, [(0, 0), (0, -table.shape[1] % lanes)])), before - cut
 
 
 class Warp:
-    """Reads a plane at `places`, an array of (2, ...) holding y and x, by cubic interpolation.
+    """Reads a plane at `places`, which are an array of y and one of x, by cubic interpolation.
 
-    With a `footprint` above 1 each value is the mean over that many pixels, which makes this D·W in one pass, for
-    motion that is even across one footprint. The adjoint scatters with the very same weights: warping back along
-    the reverse flow is not the adjoint, and makes the solvers diverge from the truth.
+    With a `footprint` above 1 each value is the mean over that many pixels, and `blur` is the column and the row of a
+    separable kernel. That makes this D·B·W in one pass, for motion that is even across one footprint. The adjoint
+    scatters with the very same weights: warping back along the reverse flow is not the adjoint, and makes the solvers
+    diverge from the truth. Only one thread at a time may use it.
     """
 
-    def __init__(self, shape: Shape, places: Array, footprint: tuple[float, float] = (1, 1)) -> None:
+    def __init__(
+        self, shape: Shape, places: Array, footprint: tuple[float, float] = (1, 1), blur: Sequence[Array] = ()
+    ) -> None:
         self.shape, self._result_shape = shape, places.shape[1:]
-        self._down, above = _footprint(max(footprint[0], 1), 1)
-        self._across, left = _footprint(max(footprint[1], 1), LANES)
-        self._padding = above + 1, self._down.shape[1] - above, left + 1, self._across.shape[1] - left
-        self._padded_shape = shape[0] + sum(self._padding[:2]), shape[1] + sum(self._padding[2:])
-        flat = floats(np.nan_to_num(places)).reshape(2, -1)
-        self._taps = np.empty((flat.shape[1], 3), np.int32)
-        _warp.locate(flat, *shape, self._padded_shape[1], self._taps)
+        column, row = [tuple(line.tolist()) for line in blur] or [(1,), (1,)]
+        down, above = _footprint(max(footprint[0], 1), column, 1)
+        across, left = _footprint(max(footprint[1], 1), row, LANES)
+        padded = np.empty((shape[0] + down.shape[1] + 1, shape[1] + across.shape[1] + 1), np.float32)
+        taps = np.empty((places[0].size, 3), np.int32)
+        _warp.locate(*(floats(each).ravel() for each in places), *shape, padded.shape[1], taps)
+        self._count, self._layout = len(taps), (above + 1, left + 1, padded, taps, down, across)
 
     def __call__(self, x: Array) -> Array:
-        out = np.empty(len(self._taps), np.float32)
-        padded = cv2.copyMakeBorder(floats(x), *self._padding, cv2.BORDER_REPLICATE)
-        _warp.gather(padded, self._taps, self._down, self._across, out)
+        out = np.empty(self._count, np.float32)
+        _warp.gather(floats(x), *self._layout, out)
         return out.reshape(self._result_shape)
 
     def adjoint(self, y: Array) -> Array:
-        padded = np.zeros(self._padded_shape, np.float32)
-        _warp.scatter(floats(y).ravel(), self._taps, self._down, self._across, padded)
-        return unpad_adjoint(padded, self._padding[0], self._padding[2], self.shape)
-
-
-def unpad_adjoint(padded: Array, above: int, left: int, shape: Shape) -> Array:
-    """Apply the adjoint of padding by repeating the edge. `padded` is overwritten."""
-    for lines, margin, size in (padded, above, shape[0]), (padded.T, left, shape[1]):
-        lines[margin] += lines[:margin].sum(0)
-        lines[margin + size - 1] += lines[margin + size :].sum(0)
-    return padded[above : above + shape[0], left : left + shape[1]].copy()
+        out = np.empty(self.shape, np.float32)
+        _warp.scatter(floats(y).ravel(), *self._layout, out)
+        return out
 
 
 @lru_cache(maxsize=4)

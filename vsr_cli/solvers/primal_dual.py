@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
-from vsr_cli.native.kernels.primal_dual import ascend_data, ascend_prior, descend
+from vsr_cli.native.kernels.primal_dual import ascend_data, descend
 from vsr_cli.operators.base import Operator
-from vsr_cli.operators.gradient import GRADIENT, Differences
 
 # Dual steps per grey level. The duals span ±1 times their weight and pixels move by some ten levels.
-_DATA_STEP = 0.15  # the duals' step sizes; the primal's follows from them
+_DATA_STEP = 0.07  # the duals' step sizes; the primal's follows from them
 _PRIOR_STEP = 0.1  # smaller, since the gradient has the larger norm
 # Bounds AᵀWA by this times diag(Aᵀw). It would be 1 but for the negative lobes of cubic interpolation.
-_OVERSHOOT = 1.3
+_OVERSHOOT = 1.1
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,8 @@ class HuberProblem:
 def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
     """Minimise a Huber problem, and return the picture u.
 
-    Each iteration ascends in the duals p and q, descends in u, and extrapolates: ū = 2u' − u. The steps are diagonally
-    preconditioned, so pixels that few frames saw converge as fast as the rest.
+    Each iteration ascends in the duals p and q, descends in u, and extrapolates: ū = 2u' − u. The steps are
+    over-relaxed, and are diagonally preconditioned so that pixels that few frames saw converge as fast as the rest.
 
     Parameters
     ----------
@@ -48,16 +47,13 @@ def solve(problem: HuberProblem, start: Array, iterations: int) -> Array:
     iterations
         The number of primal-dual steps.
     """
-    operator, gradient, weights = problem.operator, Differences(GRADIENT), floats(problem.weights)
+    operator, weights = problem.operator, floats(problem.weights)
     density = np.maximum(operator.adjoint(weights), 0.25 * weights.sum() / start.size)
     steps = floats(1 / (_DATA_STEP * _OVERSHOOT * density + 8 * _PRIOR_STEP * problem.smoothness))
     u, leading = floats(start).copy(), floats(start).copy()
-    p, q = np.zeros((2, *u.shape), np.float32), np.zeros_like(weights)
+    p, q = np.zeros((2, len(u) + 1, u.shape[1] + 1), np.float32), np.zeros_like(weights)
     observed = floats(problem.observed).ravel()
     for _ in range(iterations):
         ascend_data(q.ravel(), operator(leading).ravel(), observed, weights.ravel(), _DATA_STEP, problem.data_knee)
-        ascend_prior(
-            p.reshape(2, -1), gradient(leading).reshape(2, -1), problem.smoothness, _PRIOR_STEP, problem.prior_knee
-        )
-        descend(u.ravel(), leading.ravel(), operator.adjoint(q).ravel(), gradient.adjoint(p).ravel(), steps.ravel())
+        descend(u, leading, p, operator.adjoint(q), steps, problem.smoothness, _PRIOR_STEP, problem.prior_knee)
     return u

@@ -12,8 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, floats
+from vsr_cli.native.kernels.gradient import add_diffusion
+from vsr_cli.native.kernels.splits import split_data, split_prior
 from vsr_cli.operators.base import Operator
-from vsr_cli.solvers.conjugate_gradients import conjugate_gradients, dot
+from vsr_cli.operators.gradient import Differences
+from vsr_cli.solvers.conjugate_gradients import from_residual
 
 _IMBALANCE, _FACTOR = 10, 2  # c, and c₁ = c₂
 _INNER = 3  # conjugate-gradient steps; each solve starts from the last, so few are needed
@@ -32,22 +35,11 @@ class Likelihood:
     def typical_variance(self) -> float:
         return self.variance + self.alpha * max(float(self.observed.mean()), 0)
 
-    def proximal(self, target: Array, penalty: float) -> Array:
-        """Return the z that minimises each pixel's term plus penalty · w · (z − target)²/2, by Newton's method."""
-        y = self.observed
-        z = y + (target - y) / (1 + 1 / (penalty * (self.alpha * np.maximum(y, 0) + self.variance)))
-        for _ in range(2 if self.alpha else 0):
-            inverse = 1 / (self.alpha * np.maximum(z, 0) + self.variance)
-            scaled = (y - z) * inverse
-            slope = 0.5 * self.alpha * (inverse - scaled * scaled) * (z > 0) - scaled + penalty * (z - target)
-            z = z - slope / (inverse * np.maximum(np.square(1 + self.alpha * scaled), 0.1) + penalty)
-        return z
-
 
 def solve(
     operator: Operator,
     likelihood: Likelihood,
-    differences: Operator,
+    differences: Differences,
     weigh: Callable[[Array], Array],
     smoothness: float,
     start: Array,
@@ -75,46 +67,48 @@ def solve(
     tolerance
         The loop stops early once the primal and the dual residual both change by less than this share.
     """
-    weights, variance = likelihood.weights, likelihood.typical_variance
-    x, z, d = start, operator(start), differences(start)
-    z_dual, d_dual = np.zeros_like(z), np.zeros_like(d)
-    z = likelihood.proximal(z, 1 / variance)
-    penalties = [1 / variance, max(smoothness, 1e-6) / math.sqrt(variance)]
-    last = math.inf, math.inf
+    weights, variance, observed = likelihood.weights, likelihood.typical_variance, floats(likelihood.observed)
+    x, seen, slopes = start, floats(operator(start)), differences(start)
+    penalties, sums = (
+        np.array([1 / variance, max(smoothness, 1e-6) / math.sqrt(variance)]),
+        np.zeros((2, 2), np.float32),
+    )
+    z, d, duals = seen.copy(), slopes.copy(), (np.zeros_like(seen), np.zeros_like(slopes))
+
+    def update_z() -> None:
+        terms = floats([penalties[0], likelihood.alpha, likelihood.variance])
+        split_data(seen.ravel(), observed.ravel(), terms, z.ravel(), duals[0].ravel(), sums[0])
+
+    update_z()
+    duals[0][:], last = 0, np.full(2, np.inf)
     for step in range(iterations):
-        phi = weigh(x)
-        d = phi * d if step == 0 else d
-        data, prior = floats(penalties[0] * weights), floats(penalties[1] * phi * phi)
+        phi = floats(np.broadcast_to(weigh(x), slopes.shape))
+        if step == 0:
+            d *= phi
+        data, prior = weights * np.float32(penalties[0]), phi * np.float32(penalties[1])
+        residual = operator.adjoint(data * (z - duals[0] - seen))
+        residual += differences.adjoint(prior * (d - duals[1] - phi * slopes))
+        prior *= phi
 
         def system(p: Array, data: Array = data, prior: Array = prior) -> Array:
-            return operator.adjoint(data * operator(p)) + differences.adjoint(prior * differences(p))
+            result = floats(operator.adjoint(data * operator(p)))
+            add_diffusion(p, prior, differences.shifts, result)
+            return result
 
-        target = operator.adjoint(data * (z - z_dual)) + differences.adjoint(floats(penalties[1] * phi * (d - d_dual)))
-        x = conjugate_gradients(system, target, x, _INNER)
-        seen, slopes, before = operator(x), phi * differences(x), (z, d)
-        z, d = likelihood.proximal(seen + z_dual, penalties[0]), slopes + d_dual
-        d -= np.clip(d, -smoothness / penalties[1], smoothness / penalties[1])
-        primal, dual = 0.0, 0.0
-        for split, (gap, moved, scaled) in enumerate(
-            [(seen - z, z - before[0], z_dual), (slopes - d, d - before[1], d_dual)]
-        ):
-            scaled += gap
-            # In units of the noise, so that the balance is the same for any exposure.
-            primal_residual, dual_residual = (
-                dot(gap, gap) / variance,
-                penalties[split] ** 2 * dot(moved, moved) * variance,
-            )
-            change = (
-                _FACTOR
-                if primal_residual > _IMBALANCE**2 * dual_residual
-                else 1 / _FACTOR
-                if dual_residual > _IMBALANCE**2 * primal_residual
-                else 1
-            )
-            penalties[split] *= change
-            scaled /= change
-            primal, dual = primal + primal_residual, dual + dual_residual
-        if step > 4 and abs(last[0] - primal) <= tolerance * last[0] and abs(last[1] - dual) <= tolerance * last[1]:
+        x = from_residual(system, residual, x, _INNER, 1e-4)
+        if step == iterations - 1:
             break
-        last = primal, dual
+        seen, slopes, sums[:] = floats(operator(x)), differences(x), 0
+        update_z()
+        split_prior(slopes.ravel(), phi.ravel(), smoothness / penalties[1], d.ravel(), duals[1].ravel(), sums[1])
+        # In units of the noise, so that the balance is the same for any exposure.
+        primal, dual = sums[:, 0] / variance, sums[:, 1] * penalties**2 * variance
+        changes = _FACTOR ** ((primal > _IMBALANCE**2 * dual) * 1.0 - (dual > _IMBALANCE**2 * primal))
+        penalties *= changes
+        for index in np.flatnonzero(changes != 1):
+            np.divide(duals[index], np.float32(changes[index]), out=duals[index])
+        residuals = np.array([primal.sum(), dual.sum()])
+        if step > 4 and (np.abs(last - residuals) <= tolerance * last).all():
+            break
+        last = residuals
     return x

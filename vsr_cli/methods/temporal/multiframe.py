@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import repeat
 from typing import Annotated, TypeVar
 
@@ -16,8 +17,9 @@ from vsr_cli.estimate.motion import resize_flow
 from vsr_cli.methods.base import Frame, Method, Parameters, Planes, within
 from vsr_cli.methods.temporal import windows
 from vsr_cli.methods.temporal.windows import Window, WindowFrame
+from vsr_cli.native.kernels.warp import land
 from vsr_cli.operators.base import Chain, Flatten, Operator
-from vsr_cli.operators.blur import Blur, lens
+from vsr_cli.operators.blur import Blur, lens, separate
 from vsr_cli.operators.camera import camera
 from vsr_cli.operators.grid import Grid
 from vsr_cli.operators.resample import interpolation
@@ -27,6 +29,8 @@ from vsr_cli.parallel import ordered_map
 
 _TILE = 400  # output pixels a side: the solver's arrays then stay in the cache
 _INTERPOLATED = 0.1  # the weight of a row that the deinterlacer made up, against one that was sampled
+_WIDEST_FOLDED = 7  # pixels; a wider blur is quicker as a pass of its own than as part of each footprint
+_MILD_ZOOM = 2.5
 _NEGLIGIBLE = 0.03  # pixels of less weight are left out, which saves their share of each iteration
 
 
@@ -34,10 +38,10 @@ _NEGLIGIBLE = 0.03  # pixels of less weight are left out, which saves their shar
 class View:
     """One plane of a neighbour, with its motion to and from the frame being restored."""
 
-    values: Array
+    planes: Array
+    """Its values, stacked on their weights."""
     flow: Array
     back: Array
-    weights: Array
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,15 @@ class Multiframe(Method[P]):
     def default_blur(self) -> Array:
         return lens(self.grids[0].zoom)
 
+    @cached_property
+    def _default_blur(self) -> Array:
+        return self.default_blur()
+
+    @property
+    def is_mildly_blurred(self) -> bool:
+        """Return whether there is so little blur to undo, in output pixels, that a solver converges quickly."""
+        return self.degradation.blur is None and 1 < self.grids[0].zoom <= _MILD_ZOOM
+
     def guide(self, luma: Array) -> Array:
         """Return the picture on which motion is measured."""
         return luma
@@ -171,7 +184,7 @@ class Multiframe(Method[P]):
                 flow, back = resize_flow(flow, values.shape), resize_flow(back, values.shape)
                 if weights.shape != values.shape:
                     weights = cv2.resize(weights, values.shape[::-1], interpolation=cv2.INTER_AREA)
-                views.append(View(values, flow, back, weights * _row_weights(values, other.frame.parity)))
+                views.append(View(np.stack([values, weights * _row_weights(values, other.frame.parity)]), flow, back))
             return views
 
         seen = list(ordered_map(look, others))
@@ -183,21 +196,20 @@ class Multiframe(Method[P]):
     def _observations(self, whole: Array, rows: Array, views: list[View], plane: int, tile: Tile) -> Observations:
         """Gather the pixels of every frame that fall on a tile, with the operator that predicts them."""
         grid, reference = tile.grid, floats(whole[tile.source])
-        y, x = np.indices(grid.coarse, np.float32).reshape(2, -1)
-        parts = [
-            (y, x, reference.ravel(), rows[tile.source[0]].repeat(grid.coarse[1]), np.ones(grid.coarse, bool)),
-            *(_landing_in(tile, view) for view in views),
-        ]
-        *columns, taken = zip(*parts, strict=True)
-        y, x, observed, weights = map(np.concatenate, columns)
-        places = np.stack([grid.to_fine(0, y), grid.to_fine(1, x)])
-        kernel = self.degradation.blur_for(plane, self.default_blur())
-        if views:
-            operator: Operator = Warp(grid.fine, places, grid.scale if grid.area else (1, 1))
-            operator = Chain(operator, Blur(kernel)) if kernel.size > 1 else operator
+        kernel = self.degradation.blur_for(plane, self._default_blur)
+        weights = rows[tile.source[0]].repeat(grid.coarse[1])
+        if not views:
+            operator: Operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
+            return Observations(
+                plane, grid, reference, operator, reference.ravel(), weights, [np.ones(grid.coarse, bool)]
+            )
+        listed, taken = _landing_in(tile, reference, weights, views)
+        footprint, lines = grid.scale if grid.area else (1, 1), separate(kernel)
+        if lines and max(kernel.shape) <= _WIDEST_FOLDED:
+            operator = Warp(grid.fine, listed[:2], footprint, lines)
         else:
-            operator = Chain(Flatten(grid.coarse), camera(grid, kernel))
-        return Observations(plane, grid, reference, operator, observed, weights, list(taken))
+            operator = Chain(Warp(grid.fine, listed[:2], footprint), Blur(kernel))
+        return Observations(plane, grid, reference, operator, listed[2], listed[3], taken)
 
 
 def _row_weights(plane: Array, parity: int | None) -> Array:
@@ -208,17 +220,24 @@ def _row_weights(plane: Array, parity: int | None) -> Array:
     return weights
 
 
-def _landing_in(tile: Tile, view: View) -> tuple[Array, ...]:
-    """Return the neighbour's pixels that the flow takes into the tile: their y, x, values and weights, and a mask."""
-    back, region = view.back[tile.source][::4, ::4], []
-    for axis, span in enumerate(tile.source):
-        moves = back[..., 1 - axis]
-        ends = np.clip([span.start + moves.min() - 1, span.stop + moves.max() + 2], 0, view.values.shape[axis])
-        region.append(slice(*ends.astype(int)))
-    rows, columns = region
-    flow, weights = view.flow[rows, columns], view.weights[rows, columns]
-    y = flow[..., 1] + floats(np.arange(rows.start, rows.stop) - tile.source[0].start)[:, None]
-    x = flow[..., 0] + floats(np.arange(columns.start, columns.stop) - tile.source[1].start)
-    height, width = tile.grid.coarse
-    keep = (weights > _NEGLIGIBLE) & (y > -0.25) & (y < height - 0.75) & (x > -0.25) & (x < width - 0.75)
-    return y[keep], x[keep], view.values[rows, columns][keep], weights[keep], keep
+def _box_round(tile: Tile, view: View) -> list[int]:
+    """Return the top, bottom, left and right of the part of a neighbour whose pixels may fall in the tile."""
+    back = view.back[tile.source][::4, ::4]
+    ends = (
+        np.clip([span.start + back[..., 1 - axis].min() - 1, span.stop + back[..., 1 - axis].max() + 2], 0, size)
+        for axis, (span, size) in enumerate(zip(tile.source, view.flow.shape, strict=False))
+    )
+    return [int(end) for pair in ends for end in pair]
+
+
+def _landing_in(tile: Tile, reference: Array, weights: Array, views: list[View]) -> tuple[Array, list[Array]]:
+    """Return the y, x, value and weight of every pixel that falls in the tile, and a mask of them for each frame."""
+    grid, boxes = tile.grid, np.array([_box_round(tile, view) for view in views], np.int32)
+    taken = [np.empty((bottom - top, right - left), bool) for top, bottom, left, right in boxes]
+    listed = np.empty((4, reference.size + sum(each.size for each in taken) + 1), np.float32)
+    own, count = listed[:, : reference.size].reshape(4, *grid.coarse), np.array([reference.size], np.int32)
+    own[0], own[1], own[2], own[3] = grid.centres(0)[:, None], grid.centres(1), reference, weights.reshape(grid.coarse)
+    axes = floats([(tile.source[i].start, grid.coarse[i], grid.scale[i], grid.centres(i)[0]) for i in range(2)])
+    for view, box, mask in zip(views, boxes, taken, strict=True):
+        land(floats(view.flow), view.planes, box, axes, _NEGLIGIBLE, mask.view(np.uint8).ravel(), count, listed)
+    return listed[:, : count[0]], [np.ones(grid.coarse, bool), *taken]

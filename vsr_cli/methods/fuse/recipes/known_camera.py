@@ -97,7 +97,7 @@ class KnownCamera(Video):
         if self._variance is None:  # the network has made a clean picture of the blurred scene; deblur that
             for index, (plane, kernel) in enumerate(zip(planes, self._kernels, strict=True)):
                 problem = HuberProblem(Blur(kernel), plane, np.ones_like(plane), 8, 0.012 * noise[index], 3)
-                planes[index] = primal_dual.solve(problem, plane, 50)
+                planes[index] = primal_dual.solve(problem, plane, 25)
         # Deblurring, or going to 2x and back, strays from the frame more than its noise accounts for.
         if self.degradation.blur is not None and (self._variance is None or grid.zoom == 1):
             planes[0] = self._consistency(fused.clean, planes[0], _STIFFNESS * noise[0] / math.prod(grid.scale))
