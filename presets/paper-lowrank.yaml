@@ -6,6 +6,8 @@ parameters:
   group: 20
   reach: 12
   scales: 6
+  rounds: 9
+  basis_weight: 0.1
   basis_threshold: 0.8
   step: 3
   # The paper allows 360; nothing changes after about ten.

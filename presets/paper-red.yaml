@@ -4,6 +4,7 @@ method: red
 parameters:
   denoiser: bm3d
   iterations: 40
+  chroma_share: 1
   prior_weight: 0.2048
   penalty: 0.0001
   growth: 1.2

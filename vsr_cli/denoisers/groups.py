@@ -78,19 +78,20 @@ def restore_groups(picture: Array, sigmas: Array, grouping: Grouping) -> Array:
     for start in range(0, len(corners), _BATCH):
         batch = corners[start : start + _BATCH]
         places, patches = _alike(whole, batch, whole, 1.0, grouping.reach, grouping.size)
-        distances = np.square(patches - patches[:, :1]).mean(2, keepdims=True)
-        nearness = np.exp(-distances / (12 * sigma**2 + distances.mean(1, keepdims=True)))
-        mean = (nearness * patches).sum(1, keepdims=True) / nearness.sum(1, keepdims=True)
+        # |a − b|² = a·a − 2a·b + b·b would lose too much to rounding.
+        patches -= (first := patches[:, :1].copy())
+        distances = np.vecdot(patches, patches)[:, None] / np.float32(patches.shape[2])
+        nearness = np.exp(-distances / (12 * sigma**2 + distances.mean(2, keepdims=True)))
+        patches -= (mean := nearness / nearness.sum(2, keepdims=True) @ patches)
         guess = None
         if smaller:
             examples = [
                 _alike(whole, batch, other, z, 5, _FROM_EACH_SCALE)[1] for other, z in zip(smaller, zooms, strict=True)
             ]
-            guess = through_basis(patches - mean, np.concatenate(examples, 1), grouping.basis_threshold * sigma)
+            guess = through_basis(patches, np.concatenate(examples, 1), grouping.basis_threshold * sigma)
         constant = grouping.rank_weight * sigma**2 * (np.sqrt(noisy_entries) + np.sqrt(grouping.size)) ** 2
-        restored = mean + recover(
-            patches - mean, precision, guess, grouping.basis_weight, float(constant), grouping.iterations
-        )
+        restored = recover(patches, precision, guess, grouping.basis_weight, float(constant), grouping.iterations)
+        restored += first + mean
         transfer(sums, places.ravel(), floats(restored).reshape(places.size, -1), True)
         np.add.at(counts, places.ravel(), 1)
     cover = cv2.boxFilter(

@@ -19,6 +19,8 @@ from vsr_cli.operators.resample import sampling
 from vsr_cli.pipeline.frame import Frame as Frame
 from vsr_cli.pipeline.frame import Planes as Planes
 
+_MILD_ZOOM = 2.5
+
 
 @dataclass(frozen=True)
 class Degradation:
@@ -47,6 +49,11 @@ class Degradation:
     @property
     def noise_given(self) -> bool:
         return self.options.noise != "auto"
+
+    @property
+    def is_mildly_blurred(self) -> bool:
+        """Return whether there is so little blur to undo, in output pixels, that a solver converges quickly."""
+        return self.blur is None and 1 < self.grids[0].zoom <= _MILD_ZOOM
 
     def with_tune(self, tune: str | None) -> "Degradation":
         return replace(self, options=msgspec.structs.replace(self.options, tune=tune)) if tune else self

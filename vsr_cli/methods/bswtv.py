@@ -40,7 +40,9 @@ class Bswtv(Multiframe[BswtvParameters]):
     @property
     def _iterations(self) -> int:
         # Where the motion or the blur is only guessed, going on would fit the errors of that guess.
-        return self.settings.iterations or (3 if self.is_mildly_blurred and not self.degradation.burst else 9)
+        return self.settings.iterations or (
+            3 if self.degradation.is_mildly_blurred and not self.degradation.burst else 9
+        )
 
     @property
     def passes(self) -> int:

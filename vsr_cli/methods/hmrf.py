@@ -37,7 +37,7 @@ class Hmrf(Multiframe[HmrfParameters]):
 
     @property
     def _steps(self) -> int:
-        return self.settings.steps or (5 if self.is_mildly_blurred else 11)
+        return self.settings.steps or (5 if self.degradation.is_mildly_blurred else 11)
 
     @property
     def passes(self) -> int:

@@ -23,22 +23,21 @@ from vsr_cli.solvers.consistency import Consistency
 
 _LENS = 0.2  # a little sharper than the other methods' ¼, fitted on noisy photographs
 _STIFFNESS = 0.06  # of the back-projection; weaker, and it would put noise back
-_MOMENTUM = 0.6  # each round starts this far on along the last one's change
-_ALIASING = 11.0  # grey levels that interpolation gets wrong
-_ALIASING_FALL = 0.88  # the factor by which that error falls in each round
+_MOMENTUM = 0.8  # each round starts this far on along the last one's change
+_ALIASING = 18.0, 4.0  # grey levels that are taken to be wrong, in the first round and in the last
 _UNSEEN = 1.8, 0.8, 0.8  # grey levels of camera noise that shrinking or JPEG has put beyond measuring
 _TILE = 260  # output pixels a side
 
 
 class LowrankParameters(Parameters, frozen=True):
-    rounds: Annotated[int, within(1, 50, "Times the groups are formed, restored and back-projected.")] = 9
+    rounds: Annotated[int, within(1, 50, "Times the groups are formed, restored and back-projected.")] = 7
     iterations: Annotated[int, within(1, 360, "ADMM iterations for each group.")] = 2
-    group: Annotated[int, within(2, 64, "Patches in a group, s.")] = 32
-    reach: Annotated[int, within(1, 40, "Pixels searched each way.")] = 12
+    group: Annotated[int, within(2, 64, "Patches in a group, s.")] = 16
+    reach: Annotated[int, within(1, 40, "Pixels searched each way.")] = 6
     step: Annotated[int, within(1, 6, "Pixels between reference patches.")] = 6
     scales: Annotated[int, within(0, 10, "Smaller copies, each 0.8 of the last, that the basis is drawn from.")] = 6
     rank_weight: Annotated[float, within(0, 100, "Of the weighted nuclear norm, C; 0 leaves it out.")] = 0.5
-    basis_weight: Annotated[float, within(0, 100, "Of the multi-scale PCA term; 0 leaves it out.")] = 0.1
+    basis_weight: Annotated[float, within(0, 100, "Of the multi-scale PCA term; 0 leaves it out.")] = 0
     basis_threshold: Annotated[float, within(0, 100, "Its soft threshold, α, in σ.")] = 0.8
     channel_weights: Annotated[bool, about("Weigh each channel by its own noise, Λ.")] = True
     channels: Annotated[Literal["rgb", "ycc"], about("The colour space of the joint groups.")] = "ycc"
@@ -52,7 +51,8 @@ class Lowrank(Method[LowrankParameters]):
 
     @property
     def cost(self) -> float:
-        return 8 * self.settings.rounds * self.grids[0].zoom ** 2
+        settings = self.settings
+        return (0.005 * settings.group**2 + 3 * (settings.basis_weight > 0)) * settings.rounds * self.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         return (self._restore(frame.planes) for frame in scene if frame.wanted)
@@ -124,10 +124,10 @@ class Lowrank(Method[LowrankParameters]):
             return np.stack([consistent(*pair, _STIFFNESS / grid.zoom**2) for pair in zip(clean, picture, strict=True)])
 
         picture = back_project(np.stack([interpolation(grid, "bicubic")(p) for p in clean]))
-        aliasing = _ALIASING * min(max(grid.zoom - 1, 0.5), 2) / 2
+        aliasing = np.geomspace(*_ALIASING, settings.rounds) * min(max(grid.zoom - 1, 0.5), 2) / 2
         previous = picture
         for done in range(settings.rounds):
-            errors = np.full(len(clean), aliasing * _ALIASING_FALL**done)
+            errors = np.full(len(clean), aliasing[done])
             ahead = picture + _MOMENTUM * (picture - previous)
             previous, picture = picture, back_project(restore_groups(ahead, errors, replace(grouping, phase=2 * done)))
         return picture

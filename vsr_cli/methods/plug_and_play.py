@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import islice
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 import numpy as np
 from msgspec import Meta
@@ -26,31 +26,23 @@ _MARGIN = 16  # input pixels; past the reach of the denoiser's search
 _OVERLAP = 4  # frames
 _MODEL_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the codec are not in the model
 
-Iterations = Annotated[int, within(1, 1000, "Outer iterations.")]
-Penalty = Annotated[float, Meta(ge=1e-8, le=100, description="The first penalty, ρ₀; the denoiser's σ is √(β/ρ).")]
-Growth = Annotated[float, within(1, 10, "The penalty's factor from one iteration to the next, α.")]
-
 
 class PppParameters(Parameters, frozen=True):
     denoiser: Annotated[Literal[tuple(DENOISERS)], about("The prior.")] = "bm3d"  # type: ignore[valid-type]
-    iterations: Iterations = 40
+    iterations: Annotated[int, within(0, 1000, "Outer iterations; 0 sets them by the scale and the blur.")] = 0
+    chroma_share: Annotated[float, within(0.1, 1, "The share of those that chroma gets.")] = 0.5
     prior_weight: Annotated[float, Meta(ge=1e-6, le=100, description="Confidence in the prior, β.")] = 0.2048
-    penalty: Penalty = 1e-4
-    growth: Growth = 1.2
+    penalty: Annotated[float, within(0, 100, "The first penalty, ρ₀; the denoiser's σ is √(β/ρ). 0 chooses it.")] = 0
+    growth: Annotated[float, within(0, 10, "The penalty's factor for each iteration, α; under 1 chooses it.")] = 0
     patience: Annotated[int, within(1, 1000, "Rises of the dual gap in a row that lower the penalty.")] = 3
 
 
 class RedParameters(PppParameters, frozen=True):
-    iterations: Iterations = 14
-    penalty: Penalty = 2e-4
-    growth: Growth = 1.4
     form: Annotated[Literal["fixed-point", "admm"], about("The direct fixed point, or the paper's ADMM.")] = (
         "fixed-point"
     )
     inner: Annotated[int, within(1, 100, "ADMM: denoising steps in each iteration.")] = 1
-    momentum: Annotated[float, within(0, 1, "Fixed point: how far each step overshoots; halved except for bm3d.")] = (
-        0.85
-    )
+    momentum: Annotated[float, within(0, 1, "Fixed point: how far each step overshoots; halved except for bm3d.")] = 0.8
 
 
 S = TypeVar("S", bound=PppParameters)
@@ -60,6 +52,11 @@ class DenoiserPrior(Method[S]):
     """The base of the methods whose prior is a denoiser. A chunk's frames are solved together, linked only by it."""
 
     honours = Method.honours - {"shifts"}
+    usual: ClassVar[dict[bool, tuple[int, float, float]]]
+    """The iterations and the first and last penalty that are used unless given, by whether the blur is mild.
+
+    Most of the detail is recovered while the denoiser is strong, so they start far lower than the paper's.
+    """
 
     @abstractmethod
     def iterate(self, data_step: DataStep, denoise: Denoiser, start: Array, schedule: Schedule) -> Array:
@@ -71,7 +68,16 @@ class DenoiserPrior(Method[S]):
 
     @property
     def cost(self) -> float:
-        return 0.12 * self.settings.iterations * self.grids[0].zoom ** 2
+        return 0.12 * self._schedule(0).iterations * self.grids[0].zoom ** 2
+
+    def _schedule(self, plane: int, ceiling: float = math.inf) -> Schedule:
+        """Return one plane's schedule. With fewer iterations than luma, chroma goes through the same penalties."""
+        settings, (count, first, last) = self.settings, self.usual[self.degradation.is_mildly_blurred]
+        count, first = settings.iterations or count, settings.penalty or first
+        rise = (count - 1) * math.log(settings.growth) if settings.growth >= 1 else max(math.log(last / first), 0)
+        count = math.ceil(count * settings.chroma_share) if plane else count
+        growth = math.exp(rise / max(count - 1, 1))
+        return Schedule(count, settings.prior_weight, first, growth, settings.patience, ceiling)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         length = 32 if math.prod(self.grids[0].fine) < 2.5e6 else 8
@@ -108,16 +114,14 @@ class DenoiserPrior(Method[S]):
 
         start = np.stack([interpolation(grid, "bicubic")(frame) for frame in observed])
         ceiling = settings.prior_weight / variance  # the denoiser's σ never falls below the noise's
-        schedule = Schedule(
-            settings.iterations, settings.prior_weight, settings.penalty, settings.growth, settings.patience, ceiling
-        )
-        return self.iterate(data_step, make_denoiser(settings.denoiser), start, schedule)
+        return self.iterate(data_step, make_denoiser(settings.denoiser), start, self._schedule(plane, ceiling))
 
 
 class Ppp(DenoiserPrior[PppParameters]):
-    """Plug-and-play: ADMM in which any denoiser is the prior. Slow, and needs no sub-pixel motion."""
+    """Plug-and-play: ADMM in which any denoiser is the prior. It needs no sub-pixel motion."""
 
     parameters = PppParameters
+    usual = {True: (8, 2.5e-5, 2e-3), False: (16, 3e-5, 3e-3)}  # noqa: RUF012
 
     def iterate(self, data_step: DataStep, denoise: Denoiser, start: Array, schedule: Schedule) -> Array:
         return admm(data_step, denoise, start, schedule)
@@ -127,6 +131,7 @@ class Red(DenoiserPrior[RedParameters]):
     """Regularisation by denoising, tuned for quality per second. No learned weights unless asked for."""
 
     parameters = RedParameters
+    usual = {True: (6, 4e-5, 2.6e-3), False: (13, 1e-4, 1e-2)}  # noqa: RUF012
 
     @property
     def cost(self) -> float:

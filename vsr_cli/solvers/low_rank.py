@@ -12,7 +12,7 @@ from vsr_cli.native.kernels.jacobi import orthogonalise
 from vsr_cli.native.toolchain.declarations import LANES
 
 _GROWTH = 1.5  # η
-_SWEEPS = 5  # of Jacobi rotations, which converge quadratically
+_SWEEPS = 4  # of Jacobi rotations, which converge quadratically
 _ROUNDING = 1e-5  # of the trace: added to the diagonal, it keeps a Gram matrix positive in float32
 
 
@@ -74,6 +74,8 @@ def recover(
 
     Setting the Lagrangian's derivative to zero gives X = (Λ²Y + μP + (ρF − Γ)/2) / (Λ² + μ + ρ/2).
     """
+    if guess is None and not np.ptp(precision) and constant:  # with even weights, the first step is the answer
+        return shrink_singular_values(observed, constant / (2 * float(precision[0])))
     known, weight = precision * observed, precision
     if guess is not None:
         known, weight = known + pull * guess, weight + pull
@@ -81,7 +83,7 @@ def recover(
     if constant == 0:
         return x
     penalty, dual = 2 * float(weight.min()), np.zeros_like(x)
-    for step in range(iterations if np.ptp(weight) else 1):  # with even weights, the first step is already the answer
+    for step in range(iterations if np.ptp(weight) else 1):
         if step:
             dual += penalty * (x - low)
             penalty *= _GROWTH

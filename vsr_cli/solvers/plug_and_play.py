@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -23,6 +24,12 @@ class Schedule:
     growth: float  # α
     patience: int  # how many rises of the dual gap in a row make the penalty fall
     ceiling: float = math.inf  # of the penalty
+
+
+def _beyond(start: Array, end: Array, share: float) -> Array:
+    """Return the frames that lie past `end` by that share of the way from `start`."""
+    flat = (frames.reshape(-1, frames.shape[-1]) for frames in (end, start))
+    return cv2.addWeighted(next(flat), 1 + share, next(flat), -share, 0).reshape(end.shape)
 
 
 def admm(data_step: DataStep, denoise: Denoise, start: Array, schedule: Schedule, inner: int = 0) -> Array:
@@ -56,7 +63,7 @@ def admm(data_step: DataStep, denoise: Denoise, start: Array, schedule: Schedule
             v = np.stack(denoise(list(v), sigma))
             if inner:
                 v += np.float32(penalty / (weight + penalty)) * (u - v)
-        gap = penalty**2 * sum(float(np.square(a - b).sum()) for a, b in zip(v, previous, strict=True))
+        gap = penalty**2 * sum(cv2.norm(a, b, cv2.NORM_L2SQR) for a, b in zip(v, previous, strict=True))
         rises, last_gap = rises + 1 if gap > last_gap else 0, gap
         change = schedule.growth
         if rises >= schedule.patience:
@@ -77,6 +84,6 @@ def fixed_point(data_step: DataStep, denoise: Denoise, start: Array, schedule: S
     v = previous = start
     for step in range(schedule.iterations):
         penalty = min(schedule.penalty * schedule.growth**step, schedule.ceiling)
-        x = data_step(v + np.float32(momentum) * (v - previous), penalty)
+        x = data_step(_beyond(previous, v, momentum), penalty)
         previous, v = v, np.stack(denoise(list(x), math.sqrt(schedule.prior_weight / penalty)))
     return data_step(v, schedule.prior_weight)

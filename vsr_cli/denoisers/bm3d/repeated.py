@@ -16,8 +16,8 @@ _VIDEO = (
 )
 _REMATCH = 4  # calls; matches change slowly, and finding them is a third of the work
 _PICTURE = (
-    FilterStep(False, 2.7, step=4, group=16, reach=12, likeness=1200),
-    FilterStep(True, 1.0, step=4, group=16, reach=12),
+    FilterStep(False, 2.7, step=6, group=16, reach=8, likeness=1200),
+    FilterStep(True, 1.0, step=5, group=16, reach=8),
 )
 
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -37,6 +38,19 @@ class FilterStep:
     pull: float = 0.0  # the same in squared grey levels: the aliasing that a true match differs by
 
 
+class _Matches(NamedTuple):
+    """Each reference block's group, and the rows of the picture that each row of groups reaches."""
+
+    places: Array
+    extents: Array
+
+    @classmethod
+    def of(cls, places: Array, stack: Array) -> "_Matches":
+        extents = np.empty((len(places), 2), np.int32)
+        row_extents(places, *stack.shape[1:], extents)
+        return cls(places, extents)
+
+
 @dataclass
 class StageFrame:
     """A frame on its way through both stages."""
@@ -45,7 +59,7 @@ class StageFrame:
     back: Array | None = None  # flows at half size
     ahead: Array | None = None
     estimate: list[Array] | None = None
-    groups: dict[bool, Array] = field(default_factory=dict)  # by stage; found anew unless given
+    groups: dict[bool, _Matches] = field(default_factory=dict)  # by stage; found anew unless given
     keep_groups: bool = False
 
 
@@ -135,15 +149,16 @@ def _on_plane(groups: Array, luma: Array, plane: Array, step: int) -> Array:
     return np.where(chosen < 0, -1, (frame * plane.shape[1] + y) * plane.shape[2] + x).astype(np.int32)
 
 
-def _filter_plane(stage: FilterStep, ring: _RingBuffer, plane: int, groups: Array, gains: Array, noise: Noise) -> None:
+def _filter_plane(
+    stage: FilterStep, ring: _RingBuffer, plane: int, matches: _Matches, gains: Array, noise: Noise
+) -> None:
     """Filter every group of one plane, in bands of rows that run in parallel.
 
     The bands add into the same sums, so each waits for any earlier one that shares rows with it.
     """
     noisy, sigmas = ring.noisy[plane], floats(np.maximum(noise.spectrum(), 1e-3)).ravel()
     wavelet = WAVELET[: 0 if stage.wiener or noise.bands or len(ring.held) > 1 else None]
-    extents, bands = np.empty((len(groups), 2), np.int32), _bands(groups, stage.step)
-    row_extents(groups, *noisy.shape[1:], extents)
+    groups, extents, bands = matches.places, matches.extents, _bands(matches.places, stage.step)
     bands = bands[::2] + bands[1::2]  # neighbours are then far apart in the queue
     spans = [(extents[band].min(), extents[band].max() + SIDE) for band in bands]
     finished = [threading.Event() for _ in bands]
@@ -173,15 +188,15 @@ def _process(stage: FilterStep, ring: _RingBuffer, middle: int, noise: Sequence[
     (slot, frame), luma = ring.held[middle], ring.pilot[0]
     groups = frame.groups.get(stage.wiener)
     if groups is None:
-        groups = _find_groups(stage, ring, middle, noise[0].sigma)
+        groups = _Matches.of(_find_groups(stage, ring, middle, noise[0].sigma), luma)
     if frame.keep_groups:
         frame.groups[stage.wiener] = groups
     for plane, model in enumerate(noise):
         if plane == 1:
-            groups = _on_plane(groups, luma, ring.noisy[plane], stage.step)
-        gains = np.ones(groups.shape[:2], np.float32)
+            groups = _Matches.of(_on_plane(groups.places, luma, ring.noisy[plane], stage.step), ring.noisy[plane])
+        gains = np.ones(groups.places.shape[:2], np.float32)
         if plane == 0 and not model.is_even:
-            levels = cv2.blur(luma[slot], (SIDE, SIDE), anchor=(0, 0)).ravel()[groups[..., 0] % luma[0].size]
+            levels = cv2.blur(luma[slot], (SIDE, SIDE), anchor=(0, 0)).ravel()[groups.places[..., 0] % luma[0].size]
             gains = floats(model.gain_at(levels))
         _filter_plane(stage, ring, plane, groups, gains, model)
 

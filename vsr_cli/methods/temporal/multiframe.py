@@ -30,7 +30,6 @@ from vsr_cli.parallel import ordered_map
 _TILE = 400  # output pixels a side: the solver's arrays then stay in the cache
 _INTERPOLATED = 0.1  # the weight of a row that the deinterlacer made up, against one that was sampled
 _WIDEST_FOLDED = 7  # pixels; a wider blur is quicker as a pass of its own than as part of each footprint
-_MILD_ZOOM = 2.5
 _NEGLIGIBLE = 0.03  # pixels of less weight are left out, which saves their share of each iteration
 
 
@@ -121,11 +120,6 @@ class Multiframe(Method[P]):
     @cached_property
     def _default_blur(self) -> Array:
         return self.default_blur()
-
-    @property
-    def is_mildly_blurred(self) -> bool:
-        """Return whether there is so little blur to undo, in output pixels, that a solver converges quickly."""
-        return self.degradation.blur is None and 1 < self.grids[0].zoom <= _MILD_ZOOM
 
     def guide(self, luma: Array) -> Array:
         """Return the picture on which motion is measured."""
