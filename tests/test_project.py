@@ -16,7 +16,7 @@ import pytest
 
 from tests.clips import SR, decode, packets
 from tools.manpages import pages
-from vsr_cli.cli import worker
+from vsr_cli import processes
 from vsr_cli.sinks import workspace
 
 ROOT = Path(__file__).parent.parent
@@ -119,5 +119,5 @@ def test_clean_up_functions_register_themselves_in_order(monkeypatch):
     called = []
     monkeypatch.setattr(cleanup, "_handlers", [(order, partial(called.append, f)) for order, f in cleanup._handlers])
     cleanup.run()
-    assert set(called[:2]) == {ffmpeg.stop_all, worker.stop_workers}
+    assert set(called[:2]) == {ffmpeg.stop_all, processes._stop_all}
     assert called[2:] == [workspace.abandon_all, progress.clear]

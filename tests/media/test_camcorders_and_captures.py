@@ -15,7 +15,7 @@ from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 
 from tests.clips import FFMPEG, QUICK, bars, decode, ffmpeg, plane, tone, write_y4m
 from tests.scenes import pan
-from vsr_cli.cli import worker
+from vsr_cli import processes
 from vsr_cli.sinks import join
 
 AS_IT_IS = *QUICK, "--scale", 1, "--overwrite"
@@ -253,7 +253,7 @@ run = batch.run_image
 batch.run_image = lambda *given: os._exit(139) if given[2].input == "b.png" else run(*given)
 work()
 """
-    monkeypatch.setattr(worker, "_COMMAND", (sys.executable, "-c", program))
+    monkeypatch.setattr(processes, "_COMMAND", (sys.executable, "-c", program))
     said = sr("image", "a.png", "b.png", "c.png", "-o", "out/", "--report", "report.json", *QUICK, code=1)
     assert said.err.startswith("sr: b.png: sr crashed") and sorted(os.listdir("out")) == ["a.png", "c.png"]
     assert [file["status"] for file in json.loads(Path("report.json").read_text())["files"]] == [

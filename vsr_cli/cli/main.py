@@ -10,7 +10,7 @@ import click
 from vsr_cli import __version__
 from vsr_cli.cli import blind, compare, denoise, estimate_noise, image, methods, presets, video, windows
 from vsr_cli.cli.messages import print_error, silence_libraries
-from vsr_cli.cli.supervise import supervise
+from vsr_cli.cli.supervise import finish_start_up, supervise
 from vsr_cli.errors import SrError, reason
 
 EXAMPLES = """\b
@@ -90,8 +90,8 @@ def main() -> None:
 
 
 def work() -> None:
-    """Be a batch's worker. Its first process takes the terminal's signals, and tells it when to stop."""
+    """Be a worker. Its first process takes the terminal's signals, and tells it when to stop."""
     _set_up_process()
-    from vsr_cli.cli.worker import serve
+    from vsr_cli.processes import serve
 
-    supervise(serve, takes_signals=False)
+    supervise(lambda: serve(finish_start_up), takes_signals=False)

@@ -14,8 +14,8 @@ from vsr_cli.cli import messages
 from vsr_cli.cli.progress import Display
 from vsr_cli.cli.request import request_from
 from vsr_cli.cli.windows import is_terminal
-from vsr_cli.cli.worker import run_in_worker
 from vsr_cli.errors import UsageError
+from vsr_cli.jobs.in_workers import run_in_workers
 from vsr_cli.jobs.outcome import Outcome
 from vsr_cli.jobs.paths import pair_outputs
 from vsr_cli.jobs.report import Report
@@ -54,9 +54,9 @@ def execute(command: str, flags: dict[str, Any]) -> int:
 
 
 def _runner(outcomes: list[Outcome]) -> Callable[[list[Outcome], str, Request, Display], Iterator[Outcome]]:
-    """Return what does the work: a second process for a batch, or this one for a single file or for pipes."""
+    """Return what does the work: other processes for a batch, or this one for a single file or for pipes."""
     if len(outcomes) > 1 and not any(Path(each.input).is_fifo() for each in outcomes):
-        return run_in_worker
+        return run_in_workers
     from vsr_cli.jobs.batch import run_batch
 
     return run_batch

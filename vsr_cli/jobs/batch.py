@@ -1,5 +1,6 @@
 """Process a batch of files. A failure does not stop the others."""
 
+import contextlib
 import errno
 import os
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from vsr_cli.errors import LargeEnough, SrError, UsageError, reason
 from vsr_cli.jobs.findings import timed
 from vsr_cli.jobs.image.run import run_image
 from vsr_cli.jobs.outcome import Outcome
-from vsr_cli.jobs.paths import check_side_output, makes_picture
+from vsr_cli.jobs.paths import check_side_output, makes_picture, with_folders
 from vsr_cli.jobs.video.run import run_video
 from vsr_cli.media import sequences
 from vsr_cli.media.input import disc
@@ -22,32 +23,45 @@ from vsr_cli.settings.request import PIPE, Request
 from vsr_cli.sinks.workspace import check_writable, has_unfinished, refuse_existing, unwritable
 
 
-def run_batch(
-    outcomes: list[Outcome], output: str, request: Request, observer: Observer, begun: int = 0
-) -> Iterator[Outcome]:
-    """Yield each file's outcome as it ends, leaving out the first `begun`. A failure does not stop the rest."""
+def run_batch(outcomes: list[Outcome], output: str, request: Request, observer: Observer) -> Iterator[Outcome]:
+    """Yield each file's outcome as it ends. A failure does not stop the rest."""
     configs = {
-        picture: MethodConfig.for_request(request, picture)
-        for picture in {makes_picture(outcome.input, request, outcome.output) for outcome in outcomes}
+        kind: config_for(request, kind) for kind in {makes_picture(o.input, request, o.output) for o in outcomes}
     }
-    for config in configs.values():
-        if request.command == "blind" and ("blur" not in find_method(config.name).honours or config.blur is not None):
-            raise UsageError(
-                "sr blind finds the blur, so it needs a method that takes one and a preset that gives none"
-            )
-    for outcome in outcomes[begun:]:
-        picture = makes_picture(outcome.input, request, outcome.output)
-        own = replace(request, title=outcome.title) if outcome.title else request
-        work = partial(run_image if picture else run_video, own, configs[picture], outcome, observer)
-        first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
-        first = sequences.Sequence.of(first).path(1) if numbered else first
-        try:
-            _attempt(outcome, request, first, numbered or outcome.output != output, work)
-        except UsageError as error:  # an option that does not suit this file may suit the next
-            if len(outcomes) == 1:
-                raise
-            outcome.status, outcome.error, outcome.exit_code = "failed", f"{outcome.input}: {error}", error.exit_code
-        yield outcome
+    return (
+        run_one(outcome, output, request, configs.__getitem__, observer, len(outcomes) == 1) for outcome in outcomes
+    )
+
+
+def config_for(request: Request, picture: bool) -> MethodConfig:
+    """Return the method for a request's pictures or videos, or raise a UsageError if it could suit no file."""
+    config = MethodConfig.for_request(request, picture)
+    if request.command == "blind" and ("blur" not in find_method(config.name).honours or config.blur is not None):
+        raise UsageError("sr blind finds the blur, so it needs a method that takes one and a preset that gives none")
+    return config
+
+
+def run_one(
+    outcome: Outcome,
+    output: str,
+    request: Request,
+    configs: Callable[[bool], MethodConfig],
+    observer: Observer,
+    is_alone: bool,
+) -> Outcome:
+    """Do one file's work, and return its outcome. `configs` gives the method for a picture, or for a video."""
+    config = configs(picture := makes_picture(outcome.input, request, outcome.output))
+    own = replace(request, title=outcome.title) if outcome.title else request
+    work = partial(run_image if picture else run_video, own, config, outcome, observer)
+    first, numbered = Path(outcome.output), not picture and sequences.is_pattern(outcome.output)
+    first = sequences.Sequence.of(first).path(1) if numbered else first
+    try:
+        _attempt(outcome, request, first, numbered or outcome.output != output, work)
+    except UsageError as error:  # an option that does not suit this file may suit the next
+        if is_alone:
+            raise
+        outcome.status, outcome.error, outcome.exit_code = "failed", f"{outcome.input}: {error}", error.exit_code
+    return outcome
 
 
 def _copy_dates(outcome: Outcome) -> None:
@@ -71,7 +85,7 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
 
     `first` is the file whose presence means that the output exists.
     """
-    output, made = Path(outcome.output), []
+    output, folders = Path(outcome.output), contextlib.ExitStack()
     try:
         if outcome.output not in (PIPE, "") and os.path.lexists(first):
             if request.skip_existing:
@@ -86,9 +100,8 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
         if request.dry_run and outcome.output not in (PIPE, ""):
             check_writable(output, make_folders)
         elif make_folders:
-            made = [folder for folder in output.parents if not folder.exists()]
             try:
-                output.parent.mkdir(parents=True, exist_ok=True)
+                folders.enter_context(with_folders(output))
             except OSError as error:
                 raise unwritable(output, error) from error
         for extra in filter(None, (request.save_blur, request.save_map)):
@@ -115,6 +128,4 @@ def _attempt(outcome: Outcome, request: Request, first: Path, make_folders: bool
         )
         outcome.status, outcome.error = "failed", f"{outcome.input}: {cause}"
     finally:
-        for folder in made:
-            if folder.is_dir() and not any(folder.iterdir()):
-                folder.rmdir()
+        folders.close()

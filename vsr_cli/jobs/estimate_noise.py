@@ -1,6 +1,7 @@
 """Measure the noise of a picture or a video, channel by channel."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 
 from vsr_cli.errors import UsageError
@@ -22,11 +23,15 @@ from vsr_cli.sources.pictures import Shot, Still
 from vsr_cli.sources.raw import DecodedFrame
 from vsr_cli.sources.sampler import FrameSampler
 
+_MOST_READ, _PLACES, _AT_EACH_PLACE = 600, 5, 8  # frames of a file that is read whole; places; and frames
 _NAMES = {"grey": ["Y"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["R", "G", "B"]}
 
 
 def measure_file(name: str, request: Request, observer: Observer) -> dict[str, Noise]:
-    """Measure a file's noise in each channel that it stores. Video is sampled just as `--noise auto` samples it."""
+    """Measure a file's noise in each channel that it stores.
+
+    Video is sampled just as `--noise auto` samples it, but a long file is read in only a few places.
+    """
     if is_picture(name):
         source: Source = Still(name, [Shot(read_picture(name))], request.settings)
     else:
@@ -35,6 +40,11 @@ def measure_file(name: str, request: Request, observer: Observer) -> dict[str, N
             if reader.pipe:
                 sampler = FrameSampler(info, request.settings).see_all(DecodedFrame(frame, info) for frame in reader)
                 return measure_channels(info.pix_fmt, sampler.noise_runs())
+        middles = ((info.duration or 0) * Fraction(2 * index + 1, 2 * _PLACES) for index in range(_PLACES))
+        is_long = (info.duration or 0) * info.rate > _MOST_READ and not request.start and not request.duration
+        parts = [VideoFile.round_about(info, request, middle, _AT_EACH_PLACE) for middle in middles if is_long]
+        if runs := [part.noise_runs(None)[0] for part in parts if part]:
+            return measure_channels(info.pix_fmt, runs)
         source = VideoFile.scanned(info, request, observer)
     return measure_channels(source.format.pix_fmt, source.noise_runs(None))
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -286,3 +286,16 @@ def check_side_output(name: str, inputs: Sequence[str], overwrite: bool) -> None
         raise SrError(f"{name}: already exists; pass --overwrite to replace it")
     if not os.access(Path(name).parent, os.W_OK) or (os.path.exists(name) and not os.path.isfile(name)):
         raise SrError(f"{name}: cannot be written: its folder is missing or read-only, or it is no ordinary file")
+
+
+@contextlib.contextmanager
+def with_folders(output: Path) -> Iterator[None]:
+    """Make the folders that lead to an output, and afterwards remove those of them that are still empty."""
+    made = [folder for folder in output.parents if not folder.exists()]
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    finally:
+        for folder in made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()

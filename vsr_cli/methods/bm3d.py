@@ -21,7 +21,6 @@ class Bm3dParameters(Parameters, frozen=True):
     radius: Annotated[int, within(0, 16, "Frames searched on each side; 0 treats each as a picture.")] = 4
     stages: Annotated[int, within(1, 2, "1 stops after hard thresholding, without the Wiener stage.")] = 2
     step: Annotated[int, within(0, 8, "Pixels between reference blocks; 0 chooses for each stage.")] = 0
-    reach: Annotated[int, within(0, 64, "Pixels searched each way in a picture; 0 is the paper's 19.")] = 0
 
 
 class Bm3d(Method[Bm3dParameters]):
@@ -44,9 +43,7 @@ class Bm3d(Method[Bm3dParameters]):
         settings = self.settings
         stages = PICTURE if frames < _SHORT or not settings.radius else VIDEO
         radius = min(settings.radius, frames - 1) if frames < _SHORT else settings.radius
-        reach = settings.reach if stages is PICTURE else 0
-        chosen = stages[: settings.stages]
-        return [replace(s, radius=radius, step=settings.step or s.step, reach=reach or s.reach) for s in chosen]
+        return [replace(stage, radius=radius, step=settings.step or stage.step) for stage in stages[: settings.stages]]
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         head = deque(islice(scene, _SHORT))

@@ -1,5 +1,6 @@
 """A video that can be read twice: a file, numbered pictures, a disc's title, or the parts of a recording."""
 
+import contextlib
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from fractions import Fraction
 from operator import attrgetter
 from typing import Self
 
+from vsr_cli.errors import SrError
 from vsr_cli.media.input import parts
 from vsr_cli.media.input.decode import Reader, SeekPoint, checksum, frames_from
 from vsr_cli.media.input.location import Location, locate
@@ -15,7 +17,7 @@ from vsr_cli.observer import Observer
 from vsr_cli.pipeline.frame import Frame, FrameTime
 from vsr_cli.settings.request import Request
 from vsr_cli.sources.base import Source
-from vsr_cli.sources.file_scan import scan_file
+from vsr_cli.sources.file_scan import can_seek, scan_file
 from vsr_cli.sources.fitting import Fit
 from vsr_cli.sources.raw import DecodedFrame
 from vsr_cli.sources.sampler import FrameSampler
@@ -23,6 +25,7 @@ from vsr_cli.sources.scan import Scan
 from vsr_cli.sources.stamp import stamp_of
 
 _CAPTURES = {(height, width) for width in (704, 720) for height in (480, 486, 576)}  # whose pixels are never square
+_LONG_ENOUGH = 3  # times the length of a part, from which reading only that part is worth a seek
 _PICTURE_FORMATS = "image2", "gif", "apng"
 
 
@@ -102,6 +105,7 @@ class VideoFile(Source):
     ) -> None:
         super().__init__(as_scanned(info, scan), request.settings, scan, sampler)
         self.info, self.stamp, self._salvage = info, stamp, request.salvage  # `info` is as the headers have it
+        self.is_part = bool(request.start or request.duration)
         if request.start:
             self.first_number = round((scan.times[0] * info.time_base - info.time_at(None)) * info.rate)
 
@@ -110,6 +114,17 @@ class VideoFile(Source):
         """Read the file through, and return it as a source."""
         stamp = "" if info.location.is_pipe else stamp_of(info)
         return cls(info, request, *scan_file(info, request, observer), stamp)
+
+    @classmethod
+    def round_about(cls, info: VideoInfo, request: Request, middle: Fraction, frames: int) -> Self | None:
+        """Read only about that many frames round a moment. Return None if that would not save most of the file."""
+        length = frames / info.rate
+        if not can_seek(info) or not info.duration or info.duration < _LONG_ENOUGH * length or middle > info.duration:
+            return None
+        start = min(max(middle - length / 2, Fraction(0)), info.duration - length)
+        with contextlib.suppress(SrError):  # a header may claim more than the file holds
+            return cls.scanned(info, replace(request, start=start or None, duration=length), Observer())
+        return None
 
     def excerpt(self, numbers: range) -> Excerpt:
         """Return what is needed to read those frames."""

@@ -31,9 +31,14 @@ def origin(info: VideoInfo, request: Request) -> Fraction:
     return info.start if info.discontinuous or info.start > _FAR_START else Fraction(0)
 
 
+def can_seek(info: VideoInfo) -> bool:
+    """Return whether a moment of this file can be found by its time, without reading up to it."""
+    return not (info.untimed or info.location.disc or info.parts or may_restart(info))
+
+
 def _entry(info: VideoInfo, request: Request) -> int | None:
     """Return where to seek to save reading up to --start, or None if seeking does not work in this file."""
-    if not request.start or request.start < 5 or info.untimed or info.location.disc or info.parts or may_restart(info):
+    if not request.start or request.start < 5 or not can_seek(info):
         return None
     wanted = origin(info, request) / info.time_base
     for lead in (0, 20):

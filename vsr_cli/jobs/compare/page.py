@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, Shape
 from vsr_cli.media.images import drawing
+from vsr_cli.parallel import ordered_map
 from vsr_cli.sinks.workspace import write_whole
 
 SUFFIXES = ".html", ".htm"
-MAX_SHOWN_PIXELS = 960, 540  # input pixels that are shown; every frame of every candidate is in the file, losslessly
+# Every frame of every candidate is in the file, losslessly, so only a part of a large picture is shown.
+_MOST_SHOWN_WHOLE, _SHOWN_PART = 960 * 540, (640, 360)  # input pixels
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class Candidate:
     frames: list[Array]
     about: str = ""
     command: str = ""
+
+
+def shown_size(shape: Shape) -> tuple[int, int]:
+    """Return the greatest width and height that a page shows of a picture of that size."""
+    return (max(shape), max(shape)) if shape[0] * shape[1] <= _MOST_SHOWN_WHOLE else _SHOWN_PART
 
 
 def command_for(name: str, picture: bool, flags: Sequence[str]) -> str:
@@ -47,7 +54,7 @@ def write(name: str, candidates: Sequence[Candidate], rate: Fraction, output: st
         "rate": float(rate),
         "first": names.index("default") if "default" in names else min(1, len(names) - 1),
         "candidates": [
-            vars(candidate) | {"frames": [embedded(frame) for frame in candidate.frames]} for candidate in candidates
+            vars(candidate) | {"frames": list(ordered_map(embedded, candidate.frames))} for candidate in candidates
         ],
     }
     # With no "<" in it, no file's name can end the script element; the page shows names only as text.

@@ -11,12 +11,14 @@ import msgspec
 from vsr_cli.arrays import Array
 from vsr_cli.errors import UsageError
 from vsr_cli.jobs.compare import page, sheet
+from vsr_cli.jobs.compare.region import Region, narrowed
 from vsr_cli.jobs.compare.sample import ANY_ASPECT, Sample, shrunk, take_reference, take_sample
 from vsr_cli.jobs.compare.scores import Score, check_reference, evaluate, taken_out
 from vsr_cli.jobs.paths import check_side_output, container_for, is_picture
 from vsr_cli.jobs.summary import duration
 from vsr_cli.methods.base import Planes
 from vsr_cli.observer import Observer
+from vsr_cli.parallel import ordered_map
 from vsr_cli.planning.method_config import MethodConfig
 from vsr_cli.planning.plan import make_plan
 from vsr_cli.settings.model import Settings
@@ -60,7 +62,7 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     shared: dict[str, Any] = {"crop": crop, "dedupe": False, "interpolate": "off", "pad": False}
     count, reference = comparison.frames or (50 if as_video else 8), None
     cropping = replace(request, settings=msgspec.structs.replace(request.settings, crop=crop))
-    whole = sample = take_sample(name, cropping, count, observer)
+    whole = sample = take_sample(name, cropping, count, observer, reads_all=bool(comparison.reference))
     if comparison.reference:
         reference = take_reference(comparison.reference, request, sample, observer)
     if comparison.self_test:
@@ -70,24 +72,25 @@ def compare(comparison: Comparison, request: Request, observer: Observer) -> lis
     plans = {key: make_plan(sample.source, config.having(**shared), ANY_ASPECT) for key, config in configs.items()}
     if reference:
         check_reference(sample, reference, (plan.shape for plan in plans.values()))
-    region = sheet.choose_region(
-        whole, comparison.crop, page.MAX_SHOWN_PIXELS if as_page else None if as_video else sheet.DETAIL
-    )
+    most = page.shown_size(whole.format.shape) if as_page else None if as_video else sheet.DETAIL
+    region = sheet.choose_region(whole, comparison.crop, most)
     scores, panels, shown_repairs = [], [], set()
     slower = math.prod(whole.format.shape) / math.prod(sample.format.shape)  # a self-test runs on fewer pixels
 
-    def views(frames: Sequence[Planes], source: Sample) -> list[Array]:
+    def views(frames: Sequence[Planes], source: Sample, region: Region = region) -> list[Array]:
         chosen = frames if as_video or as_page else [frames[len(frames) // 2]]
-        return [sheet.cropped(planes, source, region) for planes in chosen] if output else []
+        return list(ordered_map(lambda planes: sheet.cropped(planes, source, region), chosen if output else []))
 
     for key, plan in plans.items():
         config = plan.config
-        score = evaluate(key, plan, sample, reference, observer)
+        part, within, share = narrowed(plan, sample, region) if output and not reference else (plan, region, 1)
+        score = evaluate(key, part, sample, reference, observer)
+        score = replace(score, fps=score.fps * share)
         about = f"{score.psnr:.2f} dB; " if score.psnr else ""
         about += f"about {duration(whole.total * slower / score.fps)} for the whole input, without encoding"
         command = page.command_for(name, is_picture(name), comparison.flags[key])
         label = key + (f"  {score.psnr:.2f} dB" if score.psnr and not as_page else "")
-        panels.append(page.Candidate(label, views(score.frames, whole), about, command))
+        panels.append(page.Candidate(label, views(score.frames, whole, within), about, command))
         if output and config.settings.repair != "off" and config.settings.repair not in shown_repairs:
             shown_repairs.add(config.settings.repair)
             size = panels[-1].frames[0].shape[1::-1]  # it is on the source's grid, and the page has one size for all

@@ -30,6 +30,7 @@ from vsr_cli.sources.pictures import Shot, Still
 from vsr_cli.sources.raw import PlanesFrame
 from vsr_cli.stages.restore import Restore
 
+_SURROUNDINGS = 160  # frames that are read with a sample, for the cadence, the noise and the stages' context
 _CONTEXT = 16  # frames each way that a self-test's candidates are given
 ANY_ASPECT = OutputLimits(lambda aspect, shape: True)
 """A comparison shows the pixels as they are stored."""
@@ -60,14 +61,17 @@ def _pictures_of(source: Source, settings: Settings) -> Results:
     return Results(source, plan.chain.before(Restore))
 
 
-def _open(name: str, request: Request, observer: Observer) -> Source:
+def _open(name: str, request: Request, observer: Observer, count: int = 0) -> Source:
+    """Open an input. If only `count` frames of a long one are needed, read just the part round them."""
     if is_picture(name):
         picture = read_picture(name)
         limits.check_memory(name, picture.shape, 150 * math.prod(picture.shape))
         return Still(name, [Shot(picture)], request.settings)
     with open_video(name, request) as reader:
         info = reader.probe()
-    return VideoFile.scanned(info, request, observer)
+    middle = (info.duration or Fraction(0)) / 2 if request.at is None else request.at
+    part = VideoFile.round_about(info, request, middle, count + _SURROUNDINGS) if count else None
+    return part or VideoFile.scanned(info, request, observer)
 
 
 def _first_frame(source: Source, at: Fraction | None, count: int) -> int:
@@ -89,9 +93,9 @@ def _sample(results: Results, shown: range) -> Sample:
     return Sample(source, numbers, pictures, format, results.schedule.results_of(numbers).start, len(times))
 
 
-def take_sample(name: str, request: Request, count: int, observer: Observer) -> Sample:
+def take_sample(name: str, request: Request, count: int, observer: Observer, reads_all: bool) -> Sample:
     """Read `count` pictures round --at, or round the middle."""
-    source = _open(name, request, observer)
+    source = _open(name, request, observer, 0 if reads_all else count)
     each, frames = 2 if source.cadence.deinterlaces else 1, source.scan.frames
     count = min(-(-count // each), frames)
     if not source.is_still:
@@ -100,7 +104,10 @@ def take_sample(name: str, request: Request, count: int, observer: Observer) -> 
     results = _pictures_of(source, request.settings)
     shown = results.schedule.results_of(range(first, first + count))
     start = min(shown.start, len(results.schedule.output) - 1)  # a frame that telecine drops stands for the next
-    return _sample(results, range(start, max(shown.stop, start + 1)))
+    sample = _sample(results, range(start, max(shown.stop, start + 1)))
+    if isinstance(source, VideoFile) and source.is_part and source.info.duration:
+        return replace(sample, total=round(sample.total * source.info.duration / (source.end - source.times[0].start)))
+    return sample
 
 
 def take_reference(name: str, request: Request, sample: Sample, observer: Observer) -> Sample:

@@ -17,7 +17,7 @@ Series = tuple[Sequence[tuple[float, float]], tuple[float, float]]  # points, an
 def encode(pixels: Array, form: str) -> bytes:
     file = io.BytesIO()
     Image.fromarray(pixels).save(
-        file, form, **({"quality": 95, "subsampling": 0} if form == "JPEG" else {"lossless": True})
+        file, form, **({"quality": 95, "subsampling": 0} if form == "JPEG" else {"lossless": True, "compress_level": 1})
     )
     return file.getvalue()
 

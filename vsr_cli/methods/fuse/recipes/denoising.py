@@ -29,6 +29,7 @@ from vsr_cli.parallel import fork
 _GRAIN = 2.0, 4.0  # σ over which V-BM3D comes to count; what a codec leaves reads below, and it does nothing for that
 _WORTH_REMOVING = 0.6, 1.2  # levels; where a network would take less from a source with no codec, that is detail
 _HEAD = 6  # frames on which a scene's noise is measured
+_STEP = 6  # pixels between a picture's reference blocks. The paper's 3 takes four times as long, for about 0.1 dB.
 _WITH_BM3D = "small", "large"
 _AROUND_NETWORK = 0.2  # core-seconds for a megapixel
 
@@ -106,8 +107,12 @@ class PictureDenoising:
     context = 0, 0
 
     def __init__(self, network: PictureRecipe | Video, degradation: Degradation) -> None:
-        self._network, self._partner, self.degradation = network, Bm3d(Bm3dParameters(), degradation), degradation
-        self.weights, self.cost = network.weights, network.cost + 3
+        self._network, self._partner, self.degradation = (
+            network,
+            Bm3d(Bm3dParameters(step=_STEP), degradation),
+            degradation,
+        )
+        self.weights, self.cost = network.weights, network.cost + 1
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         frames, noise, usual = list(scene), self.degradation.noise, self.degradation.condition
