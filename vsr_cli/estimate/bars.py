@@ -14,7 +14,8 @@ _GREY, _BRIGHT = 7, 40  # levels above black: for a line's mean, past noise and 
 _BRIGHT_SHARE = 0.02  # of a line, that makes it picture: subtitles and stars, but no specks of dirt
 _FAINT = 1.5  # levels by which dark picture differs from a bar, on average
 _FEWEST = 6  # the least number of lines over which it must differ
-_ALL_SEEN = 16  # frames that are all searched for torn lines; after them, one in so many is
+_SEARCHED = 16  # frames that are all searched for torn lines; after them, one in so many is
+_ALL_SEEN = 500  # frames, after each run of which the mean and the torn lines are sampled more thinly
 _SOFTEST, _FULLY_LIT = 6, 0.85  # lines; and a share of the level that far further in
 _EDGE = 25  # the share of the height, as its reciprocal, in which a tape has torn lines and a broadcast has data
 
@@ -53,19 +54,22 @@ class Bars:
     sums: dict[Shape, Array] = field(default_factory=dict)
     counts: Counter[Shape] = field(default_factory=Counter)
     torn: TornLines = field(default_factory=TornLines)
+    seen: int = 0
 
     def see(self, luma: Array) -> None:
         """Take the next frame's luma, in 8 bits."""
         lit, edge = self.lit.setdefault(luma.shape, [np.zeros(side, bool) for side in luma.shape]), len(luma) // _EDGE
         for axis, (lines, part) in enumerate(zip(lit, (luma, luma[edge : len(luma) - edge]), strict=True)):
+            if lines.all():
+                continue
             bright = cv2.threshold(part, self.black + _BRIGHT, 1, cv2.THRESH_BINARY)[1]
             mean, share = (cv2.reduce(v, 1 - axis, cv2.REDUCE_AVG, dtype=cv2.CV_32F).ravel() for v in (part, bright))
             lines |= (mean > self.black + _GREY) | (share > _BRIGHT_SHARE)
-        if luma.shape not in self.sums:
-            self.sums[luma.shape] = np.zeros(luma.shape, np.float64)
-        cv2.accumulate(luma, self.sums[luma.shape])
-        self.counts[luma.shape] += 1
-        if (seen := self.counts.total()) <= _ALL_SEEN or seen % _ALL_SEEN == 0:
+        self.seen += 1
+        if self.seen % (1 + self.seen // _ALL_SEEN) == 0 or luma.shape not in self.sums:
+            cv2.accumulate(luma, self.sums.setdefault(luma.shape, np.zeros(luma.shape, np.float64)))
+            self.counts[luma.shape] += 1
+        if self.seen <= _SEARCHED or self.seen % (_SEARCHED * (1 + self.seen // _ALL_SEEN)) == 0:
             self.torn.see(luma, self.black)
 
     def crop(self, shape: Shape, subsampling: tuple[int, int]) -> Crop | None:

@@ -45,13 +45,15 @@ def _blocks(values: Array) -> Array:
 
 def _has_few_levels(luma: Array) -> bool:
     """Return whether a picture uses few of the levels between its darkest and its lightest, as a palette does."""
-    used = np.flatnonzero(np.bincount(np.rint(luma[:: len(luma) // 128 * 2 + 1]).astype(np.uint8).ravel()))
+    used = np.flatnonzero(
+        cv2.calcHist([cv2.convertScaleAbs(luma[:: len(luma) // 128 * 2 + 1])], [0], None, [256], [0, 256])
+    )
     return bool(1 < len(used) < _FEW_LEVELS * np.ptp(used))
 
 
 def _without_scanlines(luma: Array) -> Array:
     """Give both fields the same brightness if every other line is dimmed, as an emulator's scanlines are."""
-    means = [float(luma[parity::2, ::4].mean()) for parity in range(2)] if len(luma) > 1 else [1.0, 1.0]
+    means = [cv2.mean(luma[parity::2])[0] for parity in range(2)] if len(luma) > 1 else [1.0, 1.0]
     dim = int(means[1] < means[0])
     if not 1 < means[dim] < _DIMMED * means[1 - dim]:
         return luma

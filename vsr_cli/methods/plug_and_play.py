@@ -30,7 +30,7 @@ _MODEL_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the
 class PppParameters(Parameters, frozen=True):
     denoiser: Annotated[Literal[tuple(DENOISERS)], about("The prior.")] = "bm3d"  # type: ignore[valid-type]
     iterations: Annotated[int, within(0, 1000, "Outer iterations; 0 sets them by the scale and the blur.")] = 0
-    chroma_share: Annotated[float, within(0.1, 1, "The share of those that chroma gets.")] = 0.5
+    chroma_share: Annotated[float, within(0.1, 1, "The share of those, counted from the end, that chroma gets.")] = 0.33
     prior_weight: Annotated[float, Meta(ge=1e-6, le=100, description="Confidence in the prior, β.")] = 0.2048
     penalty: Annotated[float, within(0, 100, "The first penalty, ρ₀; the denoiser's σ is √(β/ρ). 0 chooses it.")] = 0
     growth: Annotated[float, within(0, 10, "The penalty's factor for each iteration, α; under 1 chooses it.")] = 0
@@ -71,13 +71,13 @@ class DenoiserPrior(Method[S]):
         return 0.12 * self._schedule(0).iterations * self.grids[0].zoom ** 2
 
     def _schedule(self, plane: int, ceiling: float = math.inf) -> Schedule:
-        """Return one plane's schedule. With fewer iterations than luma, chroma goes through the same penalties."""
+        """Return one plane's schedule. Chroma has less detail to recover, so it gets only the last iterations."""
         settings, (count, first, last) = self.settings, self.usual[self.degradation.is_mildly_blurred]
         count, first = settings.iterations or count, settings.penalty or first
         rise = (count - 1) * math.log(settings.growth) if settings.growth >= 1 else max(math.log(last / first), 0)
-        count = math.ceil(count * settings.chroma_share) if plane else count
-        growth = math.exp(rise / max(count - 1, 1))
-        return Schedule(count, settings.prior_weight, first, growth, settings.patience, ceiling)
+        growth, own = math.exp(rise / max(count - 1, 1)), math.ceil(count * (settings.chroma_share if plane else 1))
+        first = min(first * growth ** (count - own), max(ceiling, first))
+        return Schedule(own, settings.prior_weight, first, growth, settings.patience, ceiling)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         length = 32 if math.prod(self.grids[0].fine) < 2.5e6 else 8

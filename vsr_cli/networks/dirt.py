@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, floats
+from vsr_cli.arrays import Array, floats, shape_of
 from vsr_cli.networks.features import RANGE
 from vsr_cli.operators import subpixel
 
@@ -42,9 +42,11 @@ def features(luma: Array, sources: Sequence[Array], flows: Sequence[Array], time
     flows, times
         For each neighbour, the flow to it, and how many pictures later it comes.
     """
-    differences = np.concatenate([_cells(source - luma) for source in sources])
-    planes = np.empty((INPUTS, *differences.shape[1:]), np.float32)
-    np.divide(RANGE * differences, np.abs(differences) + RANGE * _KNEE, out=planes[: len(differences)])
+    planes = np.empty((INPUTS, *subpixel.cell_shape(shape_of(luma))), np.float32)
+    for index, source in enumerate(sources):
+        difference = source - luma
+        squashed = cv2.divide(difference, np.abs(difference) + RANGE * _KNEE, scale=RANGE)
+        planes[4 * index : 4 * index + 4] = _cells(squashed)
     size = planes.shape[:0:-1]
     first, second = (cv2.resize(flow, size) / np.float32(time) for flow, time in zip(flows, times, strict=True))
     for index, motion in (-4, first - second), (-3, first - cv2.blur(first, (15, 15))):

@@ -42,7 +42,8 @@ def _recipe(settings: FuseParameters, degradation: Degradation, tune: Tune) -> R
         video = Video(settings, degradation, tune)
         return video if tune == "psnr" or not settings.shortcuts else HalfSize(video)
     # Burst measures a picture once for all its tiles.
-    single = (PictureRecipe if settings.network in ("auto", "large") else Burst)(settings, degradation, tune)
+    is_usual = settings.network in ("auto", "large")
+    single = PictureRecipe(settings, degradation, tune, denoises) if is_usual else Burst(settings, degradation, tune)
     return PictureDenoising(single, degradation) if denoises else single
 
 

@@ -41,7 +41,8 @@ TABLE: dict[tuple[Size, Tune | Literal["denoise"]], Weights] = {
     ("medium", "film"): Weights("medium-film", "chroma-film", _DOUBLE),
     ("medium", "animation"): Weights("medium-animation", "chroma-animation", _DOUBLE),
     ("large", "psnr"): Weights("medium-psnr", "chroma-psnr", _DOUBLE, both_ways=True, thorough=True),
-    ("large", "film"): replace(ESTIMATE, both_ways=True, finish="finish-film-wide"),
+    # Under a finishing network, a backward pass gains about 0.03 dB on live footage, and nothing that can be seen.
+    ("large", "film"): replace(ESTIMATE, finish="finish-film-wide"),
     ("large", "animation"): replace(_FINISHED_DRAWING, both_ways=True),
     ("small", "denoise"): Weights("denoise-small", "chroma-small"),
     ("medium", "denoise"): Weights("denoise", "chroma-psnr"),

@@ -69,7 +69,7 @@ class Observations:
             if count := int(taken.sum()):
                 plane = np.zeros(taken.shape, np.float32)
                 plane[taken], at = values[at : at + count], at + count
-                yield cv2.blur(plane, (side, side))[taken] / cv2.blur(floats(taken), (side, side))[taken]
+                yield cv2.divide(cv2.blur(plane, (side, side)), cv2.blur(floats(taken), (side, side)))[taken]
 
 
 Radius = Annotated[int, within(0, 30, "Video frames used on each side.")]

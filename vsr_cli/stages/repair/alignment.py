@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, shape_of
 from vsr_cli.estimate.motion import resize_flow
-from vsr_cli.operators.warp import follow, pixel_grid
+from vsr_cli.operators.warp import add_warped, padded_for_warping, pixel_grid
 from vsr_cli.pipeline.frame import Frame
 from vsr_cli.pipeline.windows import flow_between
 
@@ -21,7 +21,9 @@ def two_neighbours(window: Sequence[Frame], position: int) -> tuple[int, int] | 
 
 def aligned(plane: Array, flow: Array) -> Array:
     """Return a plane of another frame where the flow points. The flow lies on the luma's grid."""
-    return follow(plane, resize_flow(flow, shape_of(plane)), cv2.INTER_CUBIC)
+    result = np.zeros(plane.shape, np.float32)
+    add_warped(padded_for_warping(plane), cv2.split(resize_flow(flow, shape_of(plane))), np.ones_like(result), result)
+    return result
 
 
 def brightness_offset(luma: Array, other: Array) -> Array:

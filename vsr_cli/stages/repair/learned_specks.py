@@ -8,6 +8,7 @@ import numpy as np
 from vsr_cli.arrays import floats
 from vsr_cli.networks import dirt
 from vsr_cli.networks.runtime import network
+from vsr_cli.operators.tiles import scaled
 from vsr_cli.pipeline.frame import Frame
 from vsr_cli.stages.repair.alignment import AlignedPictures, points_inside
 from vsr_cli.stages.repair.specks import MOST_SPECKS, Speck, box_round, from_surroundings
@@ -25,7 +26,7 @@ def find_learned_specks(window: Sequence[Frame], position: int, boldness: float)
     luma = window[position].planes[0]
     sources = [*near.lumas, dirt.surroundings(luma)]
     outputs = network(NETWORK, int8=True)(dirt.features(luma, sources, near.flows, near.times))
-    odds, first, last = (dirt.as_pixels(cells, luma.shape) for cells in np.split(outputs, dirt.SOURCES))
+    odds, (_, *logits) = dirt.as_pixels(outputs[:4], luma.shape), np.split(outputs, dirt.SOURCES)
     odds += np.float32(_BOLDER * np.log2(boldness))
     odds[(points_inside(near.flows[0]) & points_inside(near.flows[1])) == 0] = _POSSIBLE  # only one neighbour saw it
     count, labels, boxes, centres = cv2.connectedComponentsWithStats((odds > _POSSIBLE).view(np.uint8))
@@ -36,9 +37,9 @@ def find_learned_specks(window: Sequence[Frame], position: int, boldness: float)
         box = box_round(*boxes[number, :4].tolist())
         inside = labels[box] == number
         core, opacity = inside & likely[box], inside / (1 + np.exp(-odds[box]))
-        fill = sum(
-            share * source[box] for share, source in zip(dirt.shares(first[box], last[box]), sources, strict=True)
-        )
+        cells = (slice(None), *scaled(box, 0.5, 0.5))
+        shares = dirt.shares(*(dirt.as_pixels(each[cells], inside.shape) for each in logits))
+        fill = sum(share * source[box] for share, source in zip(shares, sources, strict=True))
         change = floats(opacity * (fill - luma[box]))
         flows = [flow[box].copy() for flow in near.flows]
         if core.sum() > _LARGE:  # the flow bends round it, so the neighbours were not read in the right place

@@ -37,10 +37,13 @@ class PictureRecipe:
 
     context = 0, 0
 
-    def __init__(self, settings: FuseParameters, degradation: Degradation, tune: Tune) -> None:
+    def __init__(
+        self, settings: FuseParameters, degradation: Degradation, tune: Tune, is_blended: bool = False
+    ) -> None:
         self.settings, self.degradation, self.options, self.tune = settings, degradation, degradation.options, tune
-        # Floats and a second view take five times as long for 0.2 to 1 dB, which the eye does not see.
-        exact = tune == "psnr" or settings.network == "large"
+        # Floats and a second view take five times as long for 0.2 to 1 dB, which the eye does not see. Blending
+        # with another denoiser averages errors as the second view would.
+        exact = (tune == "psnr" and not is_blended) or settings.network == "large"
         int8, self._views = settings.precision == "int8" or (settings.precision == "auto" and not exact), 1 + exact
         row = TABLE["picture", tune]
         if settings.network == "large":
