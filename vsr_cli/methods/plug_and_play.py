@@ -23,6 +23,7 @@ from vsr_cli.solvers.plug_and_play import DataStep, Schedule, admm, fixed_point
 
 _TILE = 1024  # output pixels a side
 _MARGIN = 16  # input pixels; past the reach of the denoiser's search
+_CHROMA_PENALTY = 8  # times luma's, since chroma has about a third of its contrast
 _OVERLAP = 4  # frames
 _MODEL_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the codec are not in the model
 
@@ -76,7 +77,9 @@ class DenoiserPrior(Method[S]):
         count, first = settings.iterations or count, settings.penalty or first
         rise = (count - 1) * math.log(settings.growth) if settings.growth >= 1 else max(math.log(last / first), 0)
         growth, own = math.exp(rise / max(count - 1, 1)), math.ceil(count * (settings.chroma_share if plane else 1))
-        first = min(first * growth ** (count - own), max(ceiling, first))
+        first *= growth ** (count - own)
+        if plane and not settings.penalty:  # but noisy chroma must still start at twice its noise's σ
+            first = min(first * _CHROMA_PENALTY, ceiling / 4)
         return Schedule(own, settings.prior_weight, first, growth, settings.patience, ceiling)
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:

@@ -5,12 +5,14 @@ A counting digit does not stay, so it is known by standing in line with those th
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
+from vsr_cli.estimate.fixed.ink import Ink, ink_of, quantile, square
 from vsr_cli.operators.tiles import Region
 
 _MOST_ROWS = 720  # a frame with more is judged at a whole fraction of its size
@@ -24,13 +26,11 @@ _FAST = 0.15  # that of a scene in which nothing stays
 _STEADIER, _FAR_STEADIER = 0.35, 0.65  # than the scene: for faint letters, and for a shape that need be no letter
 _PLAIN_INK, _FAINT_INK = 85, 26  # levels of contrast, in a still scene and over one that moves
 _BOLD_INK = 130  # and that from which repairs spare strokes, even if they do not look like writing
-_BLACK_INK = 200  # levels below white; a scene has far more grey strokes than lettering has
-_EVEN_INK = 0.2  # the most σ that the ink's level has, as a share of its contrast
-_CROWDED = 0.4  # the most strokes that there are round a line, as a share of those in it
 _COUNTING = 2.5  # times a line's height: how far from its ends digits may count
 _SAME_LEVEL = 10
 _PARALLEL = 0.7  # the coherence of the slopes, from which they are those of a line and not of letters
 _OTHER_SHAPE = 0.75  # the correlation below which a digit has become another
+_NEGLIGIBLE = 0.1  # the share of the scene's edges that a line may hide without changing its steadiness
 _SPARSE = 5  # pixels between the samples by which the whole scene is judged
 
 
@@ -73,16 +73,6 @@ class _Lasting(NamedTuple):
         return cls(least, cv2.max(cv2.subtract(high, flat), cv2.subtract(flat, low)))
 
 
-def _square(side: int) -> Array:
-    return np.ones((side, side), np.uint8)
-
-
-def _quantile(values: Array, share: float) -> float:
-    """Return the value that this share lies below. NumPy's own function is ten times as slow on so few."""
-    rank = int(share * (values.size - 1))
-    return float(np.partition(values, rank, None)[rank])
-
-
 def _grown(box: Region, rows: float, columns: float) -> Region:
     down, across = (
         slice(max(side.start - round(by), 0), side.stop + round(by))
@@ -118,56 +108,14 @@ def _steadiness(axes: Sequence[_Lasting], region: Region, where: Array) -> float
     return min(shares, default=None)
 
 
-def _strokes(luma: Array, height: int) -> Array:
-    """Return by how much each pixel of a thin, light stroke stands out."""
-    return cv2.morphologyEx(luma, cv2.MORPH_TOPHAT, _square(max(height // 4, 2) * 2 + 1))
-
-
-class _Ink(NamedTuple):
-    """What a line is written with. For dark ink, levels are counted down from white."""
-
-    is_dark: bool
-    level: float
-    contrast: float
-    is_writing: bool
-    """Whether its strokes stand in a row, with few others round them."""
-    is_opaque: bool
-
-    def strokes_in(self, luma: Array, height: int) -> Array:
-        """Mark the thin strokes that have this ink, with room for their outline."""
-        luma = ~luma if self.is_dark else luma
-        found = (_strokes(luma, height) > self.contrast / 2) & (np.abs(luma - self.level) < 0.4 * self.contrast)
-        return cv2.dilate(found.view(np.uint8), _square(5))
-
-
-def _ink_of(lumas: Sequence[Array], inside: Array, height: int, faintest: float) -> _Ink | None:
-    """Return the ink of the strokes that last in a region, if they have one level and at least that contrast."""
-    inks, darkest, brightest = [], reduce(cv2.min, lumas), reduce(cv2.max, lumas)
-    for is_dark, luma in enumerate([darkest, ~brightest]):
-        strokes = _strokes(luma, height)
-        if (contrast := _quantile(strokes[inside], 0.95)) < faintest:
-            continue
-        level = _quantile(cores := luma[(strokes > 0.7 * contrast) & inside], 0.5)
-        if cores.std() > _EVEN_INK * contrast or (is_dark and level < _BLACK_INK):
-            continue
-        ink = (strokes > contrast / 2) & (luma > level - contrast / 2)
-        _, top, _, tall, area = cv2.connectedComponentsWithStats(ink.view(np.uint8))[2][1:].T
-        is_letter = (tall > 0.4 * height) & (tall < 1.2 * height + 2)
-        baseline = _quantile((top + tall)[is_letter], 0.5) if is_letter.any() else -1
-        in_row = is_letter & (np.abs(top + tall - baseline) <= 1 + 0.08 * height)
-        is_alone = ink[~inside].sum() / max((~inside).sum(), 1) < _CROWDED * ink[inside].mean()
-        is_writing = bool(is_alone and 2 * area[in_row].sum() > area.sum())
-        is_opaque = _quantile((brightest - darkest)[ink & inside], 0.5) < 1.5 * _SAME_LEVEL
-        inks.append(_Ink(bool(is_dark), level, contrast, is_writing, is_opaque))
-    return max(inks, key=lambda ink: (ink.is_writing, ink.contrast), default=None)
-
-
 def _with_margin(box: Region, luma: Array) -> tuple[Region, Array, int]:
     """Return a line's surroundings, the mask of the line within them, and its height."""
-    height, inside = box[0].stop - box[0].start, np.zeros(luma.shape, bool)
-    inside[_grown(box, 1, 1)] = True
+    height = box[0].stop - box[0].start
     near = _grown(box, height / 2 + 2, height / 2)
-    return near, inside[near], height
+    inside, (rows, columns) = np.zeros(luma[near].shape, bool), _grown(box, 1, 1)
+    top, left = near[0].start, near[1].start
+    inside[rows.start - top : rows.stop - top, columns.start - left : columns.stop - left] = True
+    return near, inside, height
 
 
 def _room_to_count(box: Region) -> Region:
@@ -179,7 +127,7 @@ def _room_to_count(box: Region) -> Region:
 def _backing(lumas: Sequence[Array], paper: float) -> Array:
     """Mark the pixels that always have the level of a line's paper, as the box behind a timecode has."""
     is_paper = (reduce(cv2.max, lumas) < paper + _SAME_LEVEL) & (reduce(cv2.min, lumas) > paper - _SAME_LEVEL)
-    return cv2.dilate(cv2.morphologyEx(is_paper.view(np.uint8), cv2.MORPH_OPEN, _square(3)), _square(3))
+    return cv2.dilate(cv2.morphologyEx(is_paper.view(np.uint8), cv2.MORPH_OPEN, square(3)), square(3))
 
 
 class _Run:
@@ -189,16 +137,21 @@ class _Run:
         self._frame, self._lumas = frames[0], [each.luma for each in frames]
         self._axes = _Lasting.of([each.across for each in frames]), _Lasting.of([each.down for each in frames])
         self._sparse = [_Lasting(*(each[::_SPARSE, ::_SPARSE].copy() for each in axis)) for axis in self._axes]
+        self._of_whole = _steadiness(self._sparse, np.s_[:, :], np.ones_like(self._sparse[0].most))
+        self._edges = np.count_nonzero(self._sparse[0].most > _EDGE) * _SPARSE**2
 
     def _cut(self, region: Region) -> list[Array]:
         return [luma[region] for luma in self._lumas]
 
     def _of_scene(self, box: Region, lines: Array) -> float:
         """Return the steadiness of the scene round a line or as a whole, whichever is greater."""
-        height, others = box[0].stop - box[0].start, 1 - lines
-        others[_grown(box, height, height)] = 0  # the edges of a box behind the line stay too
-        around = _grown(box, 3 * height, 3 * height)
-        found = _steadiness(self._sparse, np.s_[:, :], others[::_SPARSE, ::_SPARSE].copy())
+        height, everywhere = box[0].stop - box[0].start, np.s_[:, :]
+        own, around = _grown(box, height, height), _grown(box, 3 * height, 3 * height)
+        others = 1 - lines
+        others[own] = 0  # the edges of a box behind the line stay too
+        found = self._of_whole
+        if others[own].size > _NEGLIGIBLE * self._edges or not height:
+            found = _steadiness(self._sparse, everywhere, others[::_SPARSE, ::_SPARSE].copy())
         beside = _steadiness(self._axes, around, others[around]) if height and (found or 0) < _OPAQUE else None
         return max((each for each in (found, beside) if each is not None), default=1)
 
@@ -207,7 +160,7 @@ class _Run:
         across, down = (slope[box][edges > 0] - 128.0 for slope in self._frame[1:])
         return bool(abs(np.square(across + 1j * down).sum()) > _PARALLEL * (across @ across + down @ down))
 
-    def _letters(self, box: Region, threshold: int, ink: _Ink | None) -> Array:
+    def _letters(self, box: Region, threshold: int, ink: Ink | None) -> Array:
         """Mark a line's lasting edges. Given its ink, mark the digits that count and any box behind them too."""
         luma = self._frame.luma
         (near, _, height), letters = _with_margin(box, luma), np.zeros_like(luma)
@@ -215,23 +168,22 @@ class _Run:
         letters[near] = cv2.max(*(axis.least[near] for axis in self._axes)) > max(threshold / 2, _EDGE)
         if ink:
             letters[line] |= ink.strokes_in(luma[line], height)
-            paper = _quantile(luma[box], 0.8 if ink.is_dark else 0.2)
+            paper = quantile(luma[box], 0.8 if ink.is_dark else 0.2)
             if _backing(self._cut(near), paper).mean() > 0.5:
                 letters[around] |= _backing(self._cut(around), paper)
-        letters[around] = cv2.morphologyEx(letters[around], cv2.MORPH_CLOSE, _square(max(height // 6, 2) * 2 + 1))
+        letters[around] = cv2.morphologyEx(letters[around], cv2.MORPH_CLOSE, square(max(height // 6, 2) * 2 + 1))
         return letters
 
     def _add_line(self, masks: Array, box: Region, edges: Array, threshold: int) -> bool:
         """Draw a row of lasting edges into the masks that it belongs in, and return whether it is lettering."""
-        own = _steadiness(self._axes, box, edges) or 0
+        height, width = edges.shape
+        own = (_steadiness(self._axes, box, edges) or 0) if max(height, width) > 2 * _LOWEST + 2 else 0
         if own < _LEAST_STEADY or self._runs_one_way(box, edges):
             return False
-        (near, inside, height), of_scene = _with_margin(box, self._frame.luma), self._of_scene(box, masks[0])
+        (near, inside, _), of_scene = _with_margin(box, self._frame.luma), self._of_scene(box, masks[0])
         is_over_motion = own - of_scene > _STEADIER or of_scene < _FAST
-        is_line = inside.any(0).sum() > 1.2 * height + 2 and (own > _OPAQUE or is_over_motion)
-        ink = (
-            _ink_of(self._cut(near), inside, height, _FAINT_INK if is_over_motion else _PLAIN_INK) if is_line else None
-        )
+        is_line = width > 1.2 * height and (own > _OPAQUE or is_over_motion)
+        ink = ink_of(self._cut(near), inside, height, _FAINT_INK if is_over_motion else _PLAIN_INK) if is_line else None
         # A wrong digit is worse than a speck that is left.
         if ink and own > _OPAQUE and ink.contrast > _BOLD_INK and height < _TALLEST / 2 * len(masks[0]):
             masks[0][_room_to_count(box)] = 1
@@ -243,9 +195,8 @@ class _Run:
         masks[1 : 3 if is_over_motion or own - of_scene > 0.7 * _STEADIER else 2] |= letters
         return True
 
-    def add_lines(self, masks: Array) -> None:
-        """Draw the lines that last all through the run into the three masks."""
-        seen = np.zeros(self._frame.luma.shape, bool)
+    def add_lines(self, masks: Array, seen: Array) -> None:
+        """Draw the lines that last all through the run into the three masks, except where some have been `seen`."""
         for threshold in _THRESHOLDS:
             if threshold == _THRESHOLDS[-1] and self._of_scene(np.s_[0:0, 0:0], masks[0]) > 1 - _STEADIER:
                 return  # a still scene is full of faint strokes
@@ -259,22 +210,26 @@ class _Run:
         others = self._cut(_grown(box, *[len(luma) / 6] * 2))[1:3]
         return any(cv2.matchTemplate(other, luma[box], cv2.TM_CCOEFF_NORMED).max() < _OTHER_SHAPE for other in others)
 
-    def add_counters(self, masks: Array) -> None:
-        """Draw the places that have letters all through the run, although too few of their strokes last."""
-        luma, *slopes = self._frame
-        edges = ((cv2.absdiff(slope, np.full_like(slope, 128)) > _THRESHOLDS[0]).view(np.uint8) for slope in slopes)
-        for box in _rows_of_strokes(self._frame.across, *edges):
-            near, inside, height = _with_margin(box, luma)
-            is_whole = not (inside[0].any() or inside[-1].any() or inside[:, 0].any() or inside[:, -1].any())
-            ink = _ink_of([luma[near]], inside, height, _PLAIN_INK) if is_whole and masks[1][box].mean() < 0.5 else None
-            if not ink or not ink.is_writing:
-                continue
-            inks = (_ink_of([other], inside, height, _PLAIN_INK) for other in self._cut(near)[1::2])
-            is_alike = (each and each.is_writing and abs(each.level - ink.level) < 2 * _SAME_LEVEL for each in inks)
-            if all(is_alike) and self._is_redrawn(luma, box):
-                masks[0][_room_to_count(box)] = 1
-                is_over_motion = self._of_scene(box, masks[0]) < 1 - _STEADIER
-                masks[1 : 3 if is_over_motion else 2] |= self._letters(box, _THRESHOLDS[0], ink)
+    def add_counter(self, masks: Array, box: Region, ink: Ink) -> None:
+        """Draw a place that has letters of that ink all through the run, although too few of their strokes last."""
+        near, inside, height = _with_margin(box, self._frame.luma)
+        inks = (ink_of([other], inside, height, _PLAIN_INK) for other in self._cut(near)[1::2])
+        is_alike = (each and each.is_writing and abs(each.level - ink.level) < 2 * _SAME_LEVEL for each in inks)
+        if all(is_alike) and self._is_redrawn(self._frame.luma, box):
+            masks[0][_room_to_count(box)] = 1
+            is_over_motion = self._of_scene(box, masks[0]) < 1 - _STEADIER
+            masks[1 : 3 if is_over_motion else 2] |= self._letters(box, _THRESHOLDS[0], ink)
+
+
+def _bold_writing(frame: Slopes, known: Array) -> Iterator[tuple[Region, Ink]]:
+    """Yield the places of one frame that look like bold writing, with their ink, except those that are known."""
+    edges = ((cv2.absdiff(slope, np.full_like(slope, 128)) > _THRESHOLDS[0]).view(np.uint8) for slope in frame[1:])
+    for box in _rows_of_strokes(frame.across, *edges):
+        near, inside, height = _with_margin(box, frame.luma)
+        is_whole = not (inside[0].any() or inside[-1].any() or inside[:, 0].any() or inside[:, -1].any())
+        if is_whole and known[box].mean() < 0.5:
+            ink = ink_of([frame.luma[near]], inside, height, _PLAIN_INK)
+            yield from [(box, ink)] if ink and ink.is_writing else []
 
 
 def find_lettering(window: Sequence[Slopes], position: int) -> Lettering:
@@ -282,10 +237,11 @@ def find_lettering(window: Sequence[Slopes], position: int) -> Lettering:
     luma = window[position].luma
     if len(window) < 2 or min(luma.shape) < 4 * _LOWEST:
         return Lettering()
-    masks = np.zeros((3, *luma.shape), np.uint8)
-    for run in window[position::-1], window[position:]:
-        if len(run) >= min(_FEWEST_FRAMES, len(window) // 2 + 1):
-            judged = _Run(run)
-            judged.add_lines(masks)
-            judged.add_counters(masks)
+    masks, seen = np.zeros((3, *luma.shape), np.uint8), np.zeros(luma.shape, bool)
+    sides = window[position::-1], window[position:]
+    runs = [_Run(side) for side in sides if len(side) >= min(_FEWEST_FRAMES, len(window) // 2 + 1)]
+    for run in runs:
+        run.add_lines(masks, seen)
+    for (box, ink), run in product(_bold_writing(window[position], masks[1]), runs):
+        run.add_counter(masks, box, ink)
     return Lettering(*(mask if mask.any() else None for mask in masks))

@@ -76,6 +76,8 @@ class Dirt(FilmRepair):
 
     def _dirt(self, window: Sequence[Frame], position: int, certainty: float) -> list[Speck]:
         """Return the specks of a picture that are at least so certain, and are not in flight."""
+        # The furthest comes first: a thread that is a picture behind is at work on the others, and would be waited for.
+        self._specks(window, min(position + _PATH, len(window) - 1))
         specks = [speck for speck in self._specks(window, position) if speck.certainty > certainty]
         if not specks:
             return []

@@ -117,7 +117,8 @@ class Flicker(FilmRepair):
                 "gain", lambda: _step_between(_small(earlier, channels), _small(later, channels), black)
             )
 
-        return [step(*pair) for pair in pairwise(frames)]
+        # From the last, since another thread is at work on the earlier ones.
+        return [step(*pair) for pair in reversed([*pairwise(frames)])][::-1]
 
     def evidence(self, scenes: Runs) -> float:
         return float(np.median([_amount(np.array([step.gain for step in self._steps(s)])) for s in scenes])) / _PLAIN
