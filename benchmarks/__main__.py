@@ -14,12 +14,12 @@ from benchmarks import (
     bswtv_tuning,
     deinterlace,
     denoise,
+    growth,
     look,
     measure,
     models,
     old_footage,
     papers,
-    ratios,
     sources,
     speed,
     stages,
@@ -38,13 +38,12 @@ TABLES: dict[str, Callable[[Data], None]] = {
     "denoise": denoise.quality_table,
     "repairs": old_footage.repairs_table,
     "interpolation": old_footage.interpolation_table,
-    "stage-speed": old_footage.time_table,
     "pictures": stills.quality_table,
-    "ratios": ratios.table,
-    "growth": ratios.growth_table,
-    "dry-run": ratios.estimate_table,
+    "growth": growth.growth_table,
+    "dry-run": growth.estimate_table,
     "speed": speed.table,
-    "picture-speed": stills.time_table,
+    "disc": speed.disc_table,
+    "cores": speed.cores_table,
     "denoise-speed": denoise.speed_table,
     "stages": stages.table,
     "kernels": stages.kernel_table,
@@ -68,4 +67,5 @@ def main(folder: Path, names: tuple[str, ...], peer: Path | None) -> None:
             TABLES[name](data)
 
 
-main()
+if __name__ == "__main__":  # a Dask worker imports this again
+    main()

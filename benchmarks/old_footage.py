@@ -87,18 +87,3 @@ def interpolation_table(data: Data) -> None:
         scores.append([footage.psnr(result[0][new], truth[0][new]) for result in results])
     measure.heading("Blending", "`minterpolate`", "`--interpolate`")
     measure.row(*np.mean(scores, 0))
-
-
-def time_table(data: Data) -> None:
-    """Print each stage's time over the default's, on 93 damaged frames of 640x360, and its peak memory."""
-    measure.ffmpeg("-i", footage.looped(data.clips("walk")[0], "640x360", 93), "clean.y4m")
-    rng = np.random.default_rng(0)
-    source = write_clip(damage.dirt(damage.flicker(damage.jitter(read_clip("clean.y4m"), rng), rng), rng))
-    plain = measure.sr("video", source, "-o", "out.mp4")
-    measure.heading("Option", "Time / the default's", "Peak MB")
-    for options in ("--repair", "film"), ("--repair", "tape"), ("--stabilise",), ("--interpolate", "2x"):
-        done = measure.sr("video", source, "-o", "out.mp4", *options)
-        measure.row(f"`{' '.join(options)}`", done.seconds / plain.seconds, round(done.megabytes))
-    alone = measure.sr("video", "clean.y4m", "-o", "out.y4m", *_ALONE, "--interpolate", "2x")
-    peer = measure.ffmpeg("-i", "clean.y4m", "-vf", _MINTERPOLATE, "out.y4m")
-    measure.row("Interpolating alone / `minterpolate`", alone.seconds / peer.seconds, round(alone.megabytes))

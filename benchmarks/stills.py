@@ -29,14 +29,3 @@ def quality_table(data: Data) -> None:
     pictures = [Image.open(path).convert("RGB") for path in data.files("stills/*")]
     measure.heading("", *CASES)
     measure.row("RGB gain over Lanczos", *(np.mean([_gain(p, *case) for p in pictures]) for case in CASES.values()))
-
-
-def time_table(data: Data) -> None:
-    """Print the time and the memory that a small and a large photograph take."""
-    pixels = np.asarray(Image.open(data.files("stills/comic.*")[0]).convert("RGB"))
-    measure.heading("`sr image` at 2x", "seconds", "peak GB")
-    for height, width in (1000, 1000), (4000, 6000):
-        tiled = np.pad(pixels, [(0, height), (0, width), (0, 0)], "symmetric")[:height, :width]
-        Image.fromarray(tiled).save("in.jpg", quality=92)
-        done = measure.sr("image", "in.jpg", "-o", "out.jpg")
-        measure.row(f"{width}x{height}", f"{done.seconds:.1f}", f"{done.megabytes / 1000:.1f}")

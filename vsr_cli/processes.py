@@ -30,6 +30,7 @@ _COMMAND = sys.executable, "-P", "-c", "from vsr_cli.cli.main import work; work(
 _KEPT_WORK = 3  # the exit code of a worker that was stopped, and has left a job to resume
 _PATIENCE = 10  # seconds
 _running: set["Worker"] = set()
+_is_ending = threading.Event()
 
 
 class WorkerDied(SrError):
@@ -62,6 +63,8 @@ class Worker:
             return arguments[0]  # type: ignore[no-any-return]
         if name == "raised":
             raise arguments[0]
+        if _is_ending.is_set():  # the thread that took the signal tidies up and exits, and must not be raced
+            threading.Event().wait()
         self._stop()
         process.stdout.close()
         process.wait()
@@ -118,6 +121,7 @@ def map_in_workers(
 
 
 def _stop_all() -> None:
+    _is_ending.set()
     for worker in list(_running):
         worker.retire()
 

@@ -5,7 +5,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from scipy import optimize
 
 from tests.clips import QUICK, as_shown, bars, ffmpeg, write_y4m
 from tests.running import restore
@@ -14,7 +13,6 @@ from vsr_cli.errors import UsageError
 from vsr_cli.estimate.alignment import align
 from vsr_cli.settings.shifts import read_shifts
 from vsr_cli.solvers import low_rank
-from vsr_cli.solvers.weighted_tv import Likelihood
 
 TRUTH = picture(128, 128)
 SHOTS = ["0.png", "1.png", "2.png", "3.png"]
@@ -115,15 +113,6 @@ def test_every_variant_removes_photon_noise(prior, likelihood):
     counts = noisy(np.random.default_rng(0).poisson(TRUTH[:64, :64]), 2)[None]
     result = restore(counts, "bswtv", scale=1, noise="2,1", prior=prior, likelihood=likelihood)
     assert psnr(result[0], TRUTH[:64, :64]) > psnr(counts[0], TRUTH[:64, :64]) + 2
-
-
-@pytest.mark.parametrize("observed, target", [(5, 20), (90, 70), (200, 204)])
-def test_the_likelihoods_step_is_its_minimum(observed, target):
-    def energy(z):
-        return ((observed - z) ** 2 / (z + 4) + np.log(z + 4) + 0.02 * (z - target) ** 2) / 2
-
-    found = Likelihood(np.float32([observed]), np.ones(1), 4, 1).proximal(np.float32([target]), 0.02)
-    assert found[0] == pytest.approx(optimize.minimize_scalar(energy, bounds=(0, 255)).x, abs=0.1)
 
 
 def test_singular_values_shrink_as_their_weights_say():

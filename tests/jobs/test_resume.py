@@ -125,12 +125,10 @@ def test_a_disk_that_fills_costs_no_finished_work(sr, room, kept):
 
     ffmpeg(*bars(24, "32x32"), "-vf", "noise=alls=40:allf=t", "-c:v", "ffv1", "in.mkv")
     job = ["video", "in.mkv", "-m", "lanczos", "-o", "out.y4m", "--report", "../report.json"]
-    done = subprocess.run(
-        [*SR, *job],
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
-    )
+    # The limit is set by a program of its own, since code that runs after a fork can deadlock among threads.
+    limited = f"import os, resource, sys; resource.setrlimit({resource.RLIMIT_FSIZE}, ({room},) * 2); "
+    limited += "os.execv(sys.argv[1], sys.argv[1:])"
+    done = subprocess.run([sys.executable, "-c", limited, *SR, *job], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (1, "sr: out.y4m: cannot be written: File too large\n")
     assert not Path("out.y4m").exists() and not list(Path().glob(".*/*.part"))
     sr(*job)

@@ -86,7 +86,7 @@ def test_faint_blotches_in_a_jpeg_go_to_bm3d_alone(sr):
     noisy_picture = (truth + blotches(truth.shape, 2.5)).round().clip(0, 255).astype(np.uint8)
     cv2.imwrite("in.jpg", noisy_picture, [cv2.IMWRITE_JPEG_QUALITY, 90])
     sr("denoise", "in.jpg", "-o", "default.png")
-    sr("denoise", "in.jpg", "-o", "bm3d.png", "--method", "bm3d")
+    sr("denoise", "in.jpg", "-o", "bm3d.png", "--method", "bm3d", "--set", "step=6")
     assert np.abs(cv2.imread("default.png").astype(int) - cv2.imread("bm3d.png")).mean() < 0.01
 
 

@@ -44,6 +44,9 @@ OPERATORS = {
     "point": lambda grid, rng: sampling(Grid.between(grid.coarse, grid.fine, point=True)),
     "camera": lambda grid, rng: camera(grid, blur.gaussian(1.3)),
     "warp": lambda grid, rng: Warp(grid.fine, np.indices(grid.fine) + 9 * random(rng, 2, *grid.fine)),
+    "warp with its blur folded in": lambda grid, rng: Warp(
+        grid.fine, 40 * random(rng, 2, 99), grid.scale, blur.separate(blur.gaussian(0.6))
+    ),
     "warp, blur and sample": lambda grid, rng: Chain(
         Warp(grid.fine, 40 * random(rng, 2, 99), grid.scale), blur.Blur(blur.disk(2))
     ),
@@ -142,3 +145,10 @@ def test_a_weighted_warp_adds_what_follow_reads_whether_the_flow_is_smooth_or_ro
     out = np.ones_like(plane)
     add_warped(padded_for_warping(plane), cv2.split(flow), weights, out)
     np.testing.assert_allclose(out, 1 + weights * follow(plane, flow, cv2.INTER_CUBIC), atol=0.5 * weights.max() + 1e-3)
+
+
+@pytest.mark.parametrize("scale", [1.5, 2, 3, 4])
+def test_a_blur_that_is_folded_into_the_warp_acts_as_a_pass_of_its_own_would(scale):
+    x, places, kernel = picture(48, 48), np.random.default_rng(0).uniform(10, 38, (2, 200)), blur.lens(scale)
+    apart = Warp(x.shape, places, (scale, scale))(blur.Blur(kernel)(x))
+    assert np.abs(Warp(x.shape, places, (scale, scale), blur.separate(kernel))(x) - apart).std() < 0.3

@@ -71,7 +71,7 @@ def test_flags_beat_the_preset_which_beats_its_parent():
     load("extends: faithful\nsize: 640x-1\nblur: lens.npy\ncrf: 9\nparameters: {radius: 2}", "sub/base.yaml")
     load("extends: base\nstrength: 2", "sub/child.yaml")
     settings = settings_from({"preset": "sub/child.yaml", "scale": "3", "parameters": ["lens=0"]})
-    assert settings.parameters == {"radius": "2", "iterations": "40", "lens": "0"}
+    assert settings.parameters == {"radius": "2", "iterations": "9", "lens": "0"}
     assert (settings.scale, settings.size, settings.strength, Path(settings.blur)) == (3, None, 2, Path("sub/lens.npy"))
     assert settings_from({"preset": "sub/child.yaml", "method": "fuse"}).parameters == {}
 

@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
 from tests.scenes import noisy, picture
+from vsr_cli.native.kernels.splits import split_data
 from vsr_cli.operators.base import Chain
 from vsr_cli.operators.blur import POINT, Blur, gaussian
 from vsr_cli.operators.camera import camera
@@ -59,3 +61,16 @@ def test_singular_values_shrink_as_lapack_would_have_them(count, size, rank, spr
     expected = left * ((room > 0) * (values + np.sqrt(np.abs(room))) / 2)[:, None] @ right
     found = shrink_singular_values(groups.astype(np.float32), spread**2)
     assert np.abs(found - expected).mean() < 0.002 * spread
+
+
+@pytest.mark.parametrize("alpha", [0, 0.8])
+def test_the_data_split_minimises_each_pixels_likelihood_and_penalty(alpha):
+    rng, penalty, variance = np.random.default_rng(0), 0.05, 4
+    observed = np.float32(rng.uniform(20, 200, 40))
+    seen, (z, dual) = np.float32(observed + rng.normal(0, 8, 40)), np.zeros((2, 40), np.float32)
+    split_data(seen, observed, np.float32([penalty, alpha, variance]), z, dual, np.zeros(2, np.float32))
+    tried = np.linspace(1, 250, 25_000)[:, None]
+    spread = alpha * tried + variance
+    energy = np.square(observed - tried) / spread + np.log(spread) + penalty * np.square(tried - seen)
+    np.testing.assert_allclose(z, tried[energy.argmin(0), 0], atol=0.02)
+    np.testing.assert_allclose(dual, seen - z, atol=1e-4)

@@ -6,10 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+from PIL import Image
 
 import vsr_cli
 from tests.clips import QUICK, bars, decode, ffmpeg, plane, write_y4m
 from tests.scenes import noisy, pan, psnr
+from tests.stages.running import ALONE, footage
 from vsr_cli.planning import stored
 
 AS_IT_IS = *QUICK, "--scale", 1, "--overwrite"
@@ -123,3 +125,12 @@ def test_stray_repeats_go_and_restore_warns_of_nothing(sr):
 def test_restore_leaves_out_what_a_stream_cannot_do():
     frames = np.uint8(pan(8, 64, 96))
     assert np.shape([*vsr_cli.enlarge_video(iter(frames), preset="restore")]) == (8, 128, 192)
+
+
+def test_a_round_mount_is_not_taken_for_the_pictures_black(sr):
+    dull = 70 + 0.4 * footage(1)[0][0]
+    oval = cv2.ellipse(np.zeros(dull.shape, np.uint8), (96, 64), (88, 58), 0, 0, 360, 1, -1)
+    Image.fromarray((dull * oval).astype(np.uint8)).save("in.png")
+    sr("image", "in.png", "-o", "out.png", *ALONE, "--grade", "levels")
+    result = np.array(Image.open("out.png"))
+    assert result[oval == 0].max() == 0 and np.quantile(result[oval > 0], 0.01) < 35

@@ -109,7 +109,7 @@ def grade_for(pictures: Sequence[Array], how: str) -> Grade:
             need, tinted * _ramp(black.min(), (_LIFTED[0] / 3, _LIFTED[0]))
         )  # over a true black, a tint is meant
         # A stronger tint than a cast could give is partly the scene's own, such as a sunset's.
-        share = _OWN_ENDS * min(_STRONGEST_CAST / (np.ptp(white) / white.max() + 1e-6), 1)
+        share = _OWN_ENDS * min(_STRONGEST_CAST * white.max() / (np.ptp(white) + 1e-6), 1)
         share += (1 - share) * faded
         black, white = (end @ _LUMA + share * (end - end @ _LUMA) for end in (black, white))
     else:

@@ -155,7 +155,9 @@ def _measure(pictures: Sequence[tuple[Array, Array]], chroma: bool, roll_off: fl
 
     The noise counts as correlated if it is as even as noise is, and its σ falls below `roll_off` over two rings.
     """
-    found = list(ordered_map(lambda pair: _blocks(*pair, _MOST_BLOCKS // len(pictures)), pictures))
+    # Blocks at every pixel mostly repeat one another, so they are taken only if there are few pictures.
+    count = min(_MOST_BLOCKS // len(pictures), pictures[0][0].size // 6 + 1 if len(pictures) > 2 else _MOST_BLOCKS)
+    found = list(ordered_map(lambda pair: _blocks(*pair, count), pictures))
     blocks, levels = (np.concatenate(part) for part in zip(*found, strict=True))
     if len(blocks) < 12 * _LEVELS:
         return Noise.white(0.0)

@@ -24,6 +24,7 @@ from vsr_cli.solvers.plug_and_play import DataStep, Schedule, admm, fixed_point
 _TILE = 1024  # output pixels a side
 _MARGIN = 16  # input pixels; past the reach of the denoiser's search
 _CHROMA_PENALTY = 8  # times luma's, since chroma has about a third of its contrast
+_LEAST_STRENGTH = 0.02
 _OVERLAP = 4  # frames
 _MODEL_ERROR = 1.5  # grey levels, when the noise is not given: the lens and the codec are not in the model
 
@@ -54,7 +55,7 @@ class DenoiserPrior(Method[S]):
 
     honours = Method.honours - {"shifts"}
     usual: ClassVar[dict[bool, tuple[int, float, float]]]
-    """The iterations and the first and last penalty that are used unless given, by whether the blur is mild.
+    """The iterations and the first and last penalty that are used unless given, by whether few will do.
 
     Most of the detail is recovered while the denoiser is strong, so they start far lower than the paper's.
     """
@@ -73,8 +74,10 @@ class DenoiserPrior(Method[S]):
 
     def _schedule(self, plane: int, ceiling: float = math.inf) -> Schedule:
         """Return one plane's schedule. Chroma has less detail to recover, so it gets only the last iterations."""
-        settings, (count, first, last) = self.settings, self.usual[self.degradation.is_mildly_blurred]
+        settings = self.settings
+        count, first, last = self.usual[self.degradation.is_mildly_blurred and settings.denoiser == "bm3d"]
         count, first = settings.iterations or count, settings.penalty or first
+        last /= min(max(self.options.strength, _LEAST_STRENGTH), 1) ** 2
         rise = (count - 1) * math.log(settings.growth) if settings.growth >= 1 else max(math.log(last / first), 0)
         growth, own = math.exp(rise / max(count - 1, 1)), math.ceil(count * (settings.chroma_share if plane else 1))
         first *= growth ** (count - own)
@@ -109,7 +112,7 @@ class DenoiserPrior(Method[S]):
         degradation, settings = self.degradation, self.settings
         consistent = Consistency(camera(grid, degradation.blur_for(plane, lens(grid.zoom))))
         sigma = math.hypot(degradation.noise[plane].sigma, 0.3 if degradation.noise_given else _MODEL_ERROR)
-        variance = (sigma * max(self.options.strength, 0.02)) ** 2
+        variance = (sigma * max(self.options.strength, _LEAST_STRENGTH)) ** 2
 
         def data_step(frames: Array, penalty: float) -> Array:
             pairs = zip(observed, frames, strict=True)

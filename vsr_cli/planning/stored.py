@@ -51,7 +51,7 @@ def split(start: int, stop: int, plan: Plan) -> list[tuple[int, int]]:
     # However slow the method, context frames should not be most of the work.
     length = max(int(min(max(affordable, 2 * chain.context), longest)), 1)
     count = -(-(stop - start) // length)
-    count += count % 2 if 2 < count < stop - start else 0  # an odd one out would leave half of the cores idle
+    count += count % 2 if 4 < count < stop - start else 0  # an odd one out would leave half of the cores idle
     spans = pairwise(start + (stop - start) * i // count for i in range(count + 1))
     return [(low, high) for low, high in spans if starts[low] < starts[high]]
 
