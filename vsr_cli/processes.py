@@ -14,7 +14,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import IO, Any, TypeVar
@@ -37,6 +37,16 @@ class WorkerDied(SrError):
     """A worker ended in the middle of a call. The caller adds which file it concerns."""
 
 
+def _replies(process: "subprocess.Popen[bytes]", order: object) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Send a worker an order, and yield what it says until it has nothing more to say, or has gone."""
+    assert process.stdin and process.stdout
+    with contextlib.suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
+        pickle.dump(order, process.stdin)
+        process.stdin.flush()
+        while True:
+            yield pickle.load(process.stdout)
+
+
 class Worker:
     """Another process, which is started for its first call, and again for the next if it dies."""
 
@@ -44,33 +54,33 @@ class Worker:
         self._threads, self._is_retired, self._lock = threads, False, threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
 
+    def _started(self) -> "subprocess.Popen[bytes] | None":
+        """Return the process, starting it if need be, or None if the worker has been retired."""
+        with self._lock:
+            if not self._process and not self._is_retired:
+                # A program may have found this package by changing its own path.
+                environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+                self._process = subprocess.Popen(
+                    _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                )
+                _running.add(self)
+            return self._process
+
     def call(self, function: Callable[[Observer], R], observer: Observer) -> R:
         """Return what the function gives there, or raise what it raises. It is given a stand-in for the observer."""
-        with self._lock:
-            if self._is_retired:
-                raise WorkerDied("sr was stopped")
-            self._process = self._process or subprocess.Popen(_COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            process, name = self._process, None
-            _running.add(self)
-        assert process.stdin and process.stdout
-        with contextlib.suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
-            pickle.dump((self._threads, pickle.dumps(function)), process.stdin)
-            process.stdin.flush()
-            while name not in ("returned", "raised"):
-                name, arguments = pickle.load(process.stdout)
-                getattr(observer, name, lambda _: None)(*arguments)
-        if name == "returned":
-            return arguments[0]  # type: ignore[no-any-return]
-        if name == "raised":
-            raise arguments[0]
+        process = self._started()
+        for name, arguments in _replies(process, (self._threads, pickle.dumps(function))) if process else ():
+            if name == "returned":
+                return arguments[0]  # type: ignore[no-any-return]
+            if name == "raised":
+                raise arguments[0]
+            getattr(observer, name)(*arguments)
         if _is_ending.is_set():  # the thread that took the signal tidies up and exits, and must not be raced
             threading.Event().wait()
         self._stop()
-        process.stdout.close()
-        process.wait()
-        if process.returncode == -getattr(signal, "SIGKILL", 9):
+        if (status := process and process.wait()) == -getattr(signal, "SIGKILL", 9):
             raise WorkerDied("sr was killed while working on this file, perhaps for want of memory")
-        raise WorkerDied(f"sr crashed while working on this file (status {process.returncode})")
+        raise WorkerDied(f"sr crashed while working on this file (status {status})")
 
     def retire(self) -> None:
         """Tell the process to stop, wait until it has tidied up, and start no other."""

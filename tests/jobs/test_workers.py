@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import vsr_cli
 from tests.clips import QUICK, ffmpeg, plane, write_y4m
 from tests.scenes import picture
 from tests.stages.running import footage
-from vsr_cli import processes
+from vsr_cli import parallel, processes
 from vsr_cli.jobs.compare import run as compare
 from vsr_cli.planning import stored
 from vsr_cli.sinks import local
@@ -89,3 +90,17 @@ def test_a_page_of_part_of_a_large_video_shows_what_the_whole_would(sr, monkeypa
     part = shown()
     monkeypatch.setattr(compare, "narrowed", lambda plan, _, region: (plan, region, 1))
     assert max(shares) < 0.2 and np.abs(part - shown()).max() <= 1
+
+
+def test_an_error_in_a_programs_own_progress_function_reaches_it(monkeypatch, workers):
+    def stop(progress):
+        if progress.step == "out.y4m" and progress.done:
+            raise ValueError("enough")
+
+    write_y4m("in.y4m", *footage(40, height=48, width=64))
+    monkeypatch.setattr(stored, "_LONGEST", 10)
+    monkeypatch.setattr(local, "_WORTH_STARTING", 1e-6)
+    monkeypatch.setattr(parallel, "_limit", 2)
+    with pytest.raises(ValueError, match="enough"):
+        vsr_cli.enlarge_file("in.y4m", "out.y4m", method="huber", progress=stop)
+    assert workers and not processes._running

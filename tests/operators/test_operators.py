@@ -151,4 +151,4 @@ def test_a_weighted_warp_adds_what_follow_reads_whether_the_flow_is_smooth_or_ro
 def test_a_blur_that_is_folded_into_the_warp_acts_as_a_pass_of_its_own_would(scale):
     x, places, kernel = picture(48, 48), np.random.default_rng(0).uniform(10, 38, (2, 200)), blur.lens(scale)
     apart = Warp(x.shape, places, (scale, scale))(blur.Blur(kernel)(x))
-    assert np.abs(Warp(x.shape, places, (scale, scale), blur.separate(kernel))(x) - apart).std() < 0.3
+    assert np.abs(Warp(x.shape, places, (scale, scale), blur.separate(kernel))(x) - apart).std() < 0.015 * x.std()
