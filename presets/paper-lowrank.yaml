@@ -7,6 +7,7 @@ parameters:
   reach: 12
   scales: 6
   rounds: 9
+  rank_weight: 0.5
   basis_weight: 0.1
   basis_threshold: 0.8
   step: 3

@@ -31,12 +31,12 @@ _TILE = 260  # output pixels a side
 
 class LowrankParameters(Parameters, frozen=True):
     rounds: Annotated[int, within(1, 50, "Times the groups are formed, restored and back-projected.")] = 7
-    iterations: Annotated[int, within(1, 360, "ADMM iterations for each group.")] = 2
+    iterations: Annotated[int, within(1, 360, "ADMM iterations for each group.")] = 1
     group: Annotated[int, within(2, 64, "Patches in a group, s.")] = 16
     reach: Annotated[int, within(1, 40, "Pixels searched each way.")] = 6
     step: Annotated[int, within(1, 6, "Pixels between reference patches.")] = 6
     scales: Annotated[int, within(0, 10, "Smaller copies, each 0.8 of the last, that the basis is drawn from.")] = 6
-    rank_weight: Annotated[float, within(0, 100, "Of the weighted nuclear norm, C; 0 leaves it out.")] = 0.5
+    rank_weight: Annotated[float, within(0, 100, "Of the weighted nuclear norm, C; 0 leaves it out.")] = 0.7
     basis_weight: Annotated[float, within(0, 100, "Of the multi-scale PCA term; 0 leaves it out.")] = 0
     basis_threshold: Annotated[float, within(0, 100, "Its soft threshold, α, in σ.")] = 0.8
     channel_weights: Annotated[bool, about("Weigh each channel by its own noise, Λ.")] = True

@@ -137,7 +137,7 @@ class Red(DenoiserPrior[RedParameters]):
     """Regularisation by denoising, tuned for quality per second. No learned weights unless asked for."""
 
     parameters = RedParameters
-    usual = {True: (6, 4e-5, 2.6e-3), False: (13, 1e-4, 1e-2)}  # noqa: RUF012
+    usual = {True: (6, 4e-5, 2.6e-3), False: (15, 1.2e-4, 1.5e-2)}  # noqa: RUF012
 
     @property
     def cost(self) -> float:

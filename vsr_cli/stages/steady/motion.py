@@ -21,6 +21,7 @@ _BETTER, _PLAINLY = (
     0.75,
     1.5,
 )  # a cell votes for a motion that leaves this share of another's mismatch, less these levels
+_ALL_OVER = 8.5  # the spread of cells that no subject has; that of all the cells is 16
 _TRIPOD = 1.3  # how much more the votes for no motion count
 
 
@@ -92,6 +93,8 @@ def _of_background(motions: Sequence[Array], before: Array, after: Array, scene:
     for index, motion in enumerate(motions):
         cells = np.argwhere((mismatches[index] == best) & (best < _BETTER * second - _PLAINLY))
         area = np.sqrt(abs(np.linalg.det(np.cov(cells.T)))) if len(cells) > 2 else 0
+        if area > _ALL_OVER and not index:  # what stands still beside it is an edge of the gate, or a faint logo
+            return motion
         is_still = np.abs(motion @ ends - ends).max() < _SAME_MOTION
         spreads.append(area * min(len(cells) / _FEWEST, 1) * (_TRIPOD if is_still else 1))
     return motions[int(np.argmax(spreads))]
