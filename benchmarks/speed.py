@@ -29,7 +29,7 @@ _DOUBLED = "scale=iw*2:-2:flags=lanczos"
 
 
 def _sr(command: str, words: str = "", output: str = "out.mp4") -> Job:
-    return lambda name: measure.sr(command, name, "-o", output, "--quiet", *words.split())
+    return lambda name: measure.sr(command, name, "-o", output, *words.split())
 
 
 def _python(program: str) -> Job:

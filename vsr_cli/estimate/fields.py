@@ -182,8 +182,10 @@ class FieldMatches:
         return any(self._bands(order).any() for order in ORDERS)
 
     def under(self, order: str, bands: bool = False) -> Array:
-        """Return a row for each field in time order: its likeness, how far its neighbours are repeats, and the evidence
-        for each.
+        """Return four figures for each field, in time order, if the fields have that order.
+
+        They are which neighbour it matches, the evidence for that, how far its two neighbours are the same field, and
+        the evidence for that.
 
         With `bands`, a field counts as video if any band of it is: weaving would comb that.
         """

@@ -70,9 +70,7 @@ class Hmrf(Multiframe[HmrfParameters]):
         energy = Energy(3 * error, smoothness, settings.prior_knee, smoothness * self._stiffness(data))
 
         def mask(penalties: Array) -> Array:
-            """Return the weights of equation 22, which fade a neighbour's pixel as its patch fits worse than the middle
-            frame's.
-            """
+            """Return the weights of equation 22: a neighbour counts less where it fits worse than the middle frame."""
             middle, *others = data.patch_means(penalties, _PATCH)
             tolerated = np.float32(5 * (error**2 + float(middle.mean())))
             return data.weights * np.concatenate([np.ones_like(middle), *(np.exp(-p / tolerated) for p in others)])

@@ -80,9 +80,7 @@ class MethodConfig:
 
     @classmethod
     def for_request(cls, request: Request, picture: bool) -> "MethodConfig":
-        """Return the configuration for a request, with the method that measures best for that work unless the user
-        chose one.
-        """
+        """Return the configuration for a request. If it names no method, the best one for that work is chosen."""
         settings = request.settings
         if settings.method is not None:
             config = cls.of(settings)

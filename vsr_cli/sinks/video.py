@@ -32,7 +32,7 @@ _BACKLOG = 20_000_000  # pixels of results that may wait: an encoder takes its f
 
 
 def limits_of_video(info: VideoInfo, container: Container, settings: Settings) -> OutputLimits:
-    """Return what a video in that format cannot hold."""
+    """Return the limits that a video format sets on the plan: its size, its pixels' shape and its rate."""
     encoder = Encoder.find(info.location.program, settings.codec or container.codec)
     states_aspect = partial(can_state_aspect, container, encoder.codec)
     return OutputLimits(states_aspect, has_one_rate(container, encoder), partial(limits.check_video, info.name))

@@ -84,9 +84,7 @@ def publish(partial: Path, output: Path, overwrite: bool) -> None:
 
 
 def partial_in(folder: Path) -> Path:
-    """Return a fresh temporary name, so that an ffmpeg that was orphaned by a kill never writes into a later run's
-    file.
-    """
+    """Return a new temporary name. An ffmpeg that outlived a killed run may still be writing to an old one."""
     return folder / f"{secrets.token_hex(8)}.part"
 
 

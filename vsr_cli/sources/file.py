@@ -117,7 +117,7 @@ class VideoFile(Source):
 
     @classmethod
     def round_about(cls, info: VideoInfo, request: Request, middle: Fraction, frames: int) -> Self | None:
-        """Read only about that many frames round a moment. Return None if that would not save most of the file."""
+        """Scan just `frames` frames round a moment. Return None if that would not save most of the file."""
         length = frames / info.rate
         if not can_seek(info) or not info.duration or info.duration < _LONG_ENOUGH * length or middle > info.duration:
             return None

@@ -32,7 +32,7 @@ class Padding(msgspec.Struct, frozen=True):
 
 
 def longest_repeat(runs: Sequence[Sequence[Frame]]) -> int:
-    """Return how many frames in a row show one picture, if that happens again and again between moving ones."""
+    """Return the most frames that show one picture, if the runs are padded with repeats, and otherwise 1."""
     lengths = []
     for run in runs:
         flags = (is_repeat(later, earlier) for earlier, later in pairwise(run))
@@ -42,7 +42,7 @@ def longest_repeat(runs: Sequence[Sequence[Frame]]) -> int:
 
 
 def pictures(frames: Iterator[Frame], longest: int) -> Iterator[list[Frame]]:
-    """Yield the frames of each picture. More than `longest` alike are a still scene, and each counts for itself."""
+    """Group each frame with its repeats. Over `longest` alike are a still scene, and are not grouped."""
     held: list[Frame] = []
     previous, is_still = None, False
     for frame in frames:

@@ -20,7 +20,7 @@ def _with_numbers(packet: bytes, names: bytes, change: Callable[[int], float]) -
 
 
 def upright_and_alone(packet: str | bytes | None) -> bytes | None:
-    """Return the packet with no rotation, and without what announces the parts that are not kept."""
+    """Return the XMP packet without its rotation, and without references to parts of the file that are dropped."""
     data = packet.encode() if isinstance(packet, str) else packet
     return data and _ANNOUNCEMENTS.sub(b"", _with_numbers(data, b"tiff:Orientation", lambda _: 1))
 

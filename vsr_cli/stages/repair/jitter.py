@@ -87,7 +87,7 @@ class Jitter(TapeRepair):
         return float(np.median([self._amount(scene) for scene in scenes])) / _PLAIN
 
     def _with_margin(self, shifts: Array, window: Sequence[Frame], position: int) -> Array:
-        """Correct the shifts by the margin's edge, if most lines have one and it tells the same story."""
+        """Correct the shifts by the margin's edge, if most lines have a margin and it agrees with them."""
         edges, trust = zip(
             *(
                 frame.measure("margin", partial(_margin_edge, frame.planes[0], self.setup.format.black))

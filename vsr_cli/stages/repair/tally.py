@@ -31,7 +31,7 @@ def tally_of(chain: Chain, numbers: Container[int] | None = None) -> Tally:
 
 
 def in_words(tally: Tally, asked: Iterable[str], first_number: int) -> Notes:
-    """Sum a job's tally up. `asked` has the kinds of repair that were named."""
+    """Describe in words what a job's repairs did. `asked` has the kinds of repair that were named."""
     totals = Counter[str]()
     for _, thing, count in tally:
         totals[thing] += count

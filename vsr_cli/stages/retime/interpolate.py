@@ -35,7 +35,7 @@ class _Picture(NamedTuple):
 
 
 class Interpolate(JobStage):
-    """Leaves a frame as it is where its time coincides with one of the new rate's."""
+    """Makes a frame for each moment of the new rate. A given frame that falls on such a moment is kept as it is."""
 
     context = 1, 2
     cost = 0.1

@@ -34,7 +34,7 @@ def _frames_per_picture(starts: Array, changes: str) -> float | None:
 
 
 def _patterns(starts: Array, changes: str) -> Iterator[tuple[int, float | None]]:
-    """Yield the count and the frames per picture of a window, or else of its halves, since an edit breaks the beat."""
+    """Yield a window's count and its frames per picture. If an edit breaks the pattern, try each half instead."""
     if (slope := _frames_per_picture(starts, changes)) or len(starts) < 3 * _FEWEST_PICTURES:
         yield len(starts), slope
         return

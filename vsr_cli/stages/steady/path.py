@@ -128,7 +128,7 @@ class CameraPath(OnPictures):
         return self.context_for(self._reach)
 
     def _move(self, path: Array, position: int, shape: Shape) -> Array:
-        """Return how far the smooth path lies from this frame, held within what can be hidden."""
+        """Return the move from this frame to the smooth path, limited so that no border is left empty."""
         settings = self.setup.settings
         if settings.stabilise:
             margin = (1 - 1 / zoom_for(self.found(Shake).share)) / 2 + _FILLED
@@ -143,7 +143,7 @@ class CameraPath(OnPictures):
         return float(self.setup.format.aspect or 1)
 
     def _correction(self, frame: Frame, steps: list[Array | None], position: int) -> Correction:
-        """Return how to move a picture, given the step to each picture of its window. The first of those is unused."""
+        """Return how to move one picture of a window, given the camera's step into each. None is an unknown step."""
         lost = np.array([index for index, step in enumerate(steps) if index and step is None], int)
         start, stop = max(lost[lost <= position], default=0), min(lost[lost > position], default=len(steps))
         known, shape = [step for step in steps[start + 1 : stop] if step is not None], shape_of(frame.planes[0])
