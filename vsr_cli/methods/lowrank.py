@@ -52,7 +52,7 @@ class Lowrank(Method[LowrankParameters]):
     @property
     def cost(self) -> float:
         settings = self.settings
-        return (0.005 * settings.group**2 + 3 * (settings.basis_weight > 0)) * settings.rounds * self.grids[0].zoom ** 2
+        return (0.003 * settings.group**2 + 3 * (settings.basis_weight > 0)) * settings.rounds * self.grids[0].zoom ** 2
 
     def restore(self, scene: Iterator[Frame]) -> Iterator[Planes]:
         return (self._restore(frame.planes) for frame in scene if frame.wanted)

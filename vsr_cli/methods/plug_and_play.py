@@ -70,7 +70,7 @@ class DenoiserPrior(Method[S]):
 
     @property
     def cost(self) -> float:
-        return 0.12 * self._schedule(0).iterations * self.grids[0].zoom ** 2
+        return 0.15 * self._schedule(0).iterations * self.grids[0].zoom ** 2
 
     def _schedule(self, plane: int, ceiling: float = math.inf) -> Schedule:
         """Return one plane's schedule. Chroma has less detail to recover, so it gets only the last iterations."""
