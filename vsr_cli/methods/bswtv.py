@@ -41,7 +41,7 @@ class Bswtv(Multiframe[BswtvParameters]):
     def _iterations(self) -> int:
         # Where the motion or the blur is only guessed, going on would fit the errors of that guess.
         return self.settings.iterations or (
-            3 if self.degradation.is_mildly_blurred and not self.degradation.burst else 9
+            3 if self.degradation.is_mildly_blurred and not self.degradation.burst else 16
         )
 
     @property
