@@ -66,8 +66,10 @@ class Bars:
             mean, share = (cv2.reduce(v, 1 - axis, cv2.REDUCE_AVG, dtype=cv2.CV_32F).ravel() for v in (part, bright))
             lines |= (mean > self.black + _GREY) | (share > _BRIGHT_SHARE)
         self.seen += 1
-        if self.seen % (1 + self.seen // _ALL_SEEN) == 0 or luma.shape not in self.sums:
-            cv2.accumulate(luma, self.sums.setdefault(luma.shape, np.zeros(luma.shape, np.float64)))
+        if is_new := luma.shape not in self.sums:
+            self.sums[luma.shape] = np.zeros(luma.shape, np.float64)
+        if is_new or self.seen % (1 + self.seen // _ALL_SEEN) == 0:
+            cv2.accumulate(luma, self.sums[luma.shape])
             self.counts[luma.shape] += 1
         if self.seen <= _SEARCHED or self.seen % (_SEARCHED * (1 + self.seen // _ALL_SEEN)) == 0:
             self.torn.see(luma, self.black)

@@ -32,5 +32,10 @@ def check_video(name: str, before: Shape, after: Shape) -> None:
     check_memory(name, after, segment_memory(before, after))
 
 
+def segments_that_fit(before: Shape, after: Shape, available: int) -> int:
+    """Return how many segments can be rendered side by side in that many bytes of memory."""
+    return int(0.7 * available) // segment_memory(before, after)
+
+
 def segments_at_once(before: Shape, after: Shape, cores: int, available: int) -> int:
-    return max(min(cores // _CORES_PER_SEGMENT, int(0.7 * available) // segment_memory(before, after)), 1)
+    return max(min(cores // _CORES_PER_SEGMENT, segments_that_fit(before, after, available)), 1)

@@ -29,7 +29,7 @@ def _processes(job: VideoJob, segments: Sequence[Segment]) -> int:
     if math.prod(job.info.shape) > _MOST_FOR_PROCESSES or job.plan.config.model:
         return 1
     work = job.plan.chain.cost * sum(len(segment.wanted[0]) for segment in segments)
-    fitting = int(0.7 * machine.memory()) // limits.segment_memory(job.info.shape, job.plan.shape)
+    fitting = limits.segments_that_fit(job.info.shape, job.plan.shape, machine.memory())
     return min(parallel.threads(), len(segments) // 2, int(work / _WORTH_STARTING), fitting)
 
 

@@ -59,6 +59,9 @@ def laid_over(planes: Sequence[Array], fixed: Sequence[Array], mask: Array | Non
         return list(planes)
     results = []
     for plane, own in zip(planes, fixed, strict=True):
+        if plane is own:
+            results.append(plane)
+            continue
         left, top, width, height = cv2.boundingRect(((share := opacity(mask, shape_of(plane))) > 0).view(np.uint8))
         box, result = np.s_[top : top + height, left : left + width], plane.copy()
         result[box] += np.minimum(2 * share[box], 1) * (own[box] - plane[box])

@@ -90,6 +90,9 @@ class Dirt(FilmRepair):
         after = [table(index) for index in range(position + 1, min(position + _PATH + 1, len(window)))]
         return [speck for speck in specks if not _in_flight(speck, before, after, window[position].planes[0].shape[1])]
 
+    def _to_remove(self, window: Sequence[Frame], position: int) -> list[Speck]:
+        return window[position].measure("dirt", lambda: self._dirt(window, position, 1))
+
     def _blotches(self, window: Sequence[Frame], position: int) -> list[Blotch]:
         if not 0 < position < len(window) - 1:
             return []
@@ -117,11 +120,11 @@ class Dirt(FilmRepair):
         return usual * 1e6 / max(scenes[0][0].planes[0].size, 100_000) / _DIRTY
 
     def tally(self, window: Sequence[Frame], position: int) -> dict[str, int]:
-        return {"speck": len(self._dirt(window, position, 1)), "blotch": len(self._blotches(window, position))}
+        return {"speck": len(self._to_remove(window, position)), "blotch": len(self._blotches(window, position))}
 
     def repaired(self, window: Sequence[Frame], position: int) -> Planes:
         planes, others = window[position].planes, two_neighbours(window, position)
-        dirt, blotches = self._dirt(window, position, 1) if others else [], self._blotches(window, position)
+        dirt, blotches = self._to_remove(window, position) if others else [], self._blotches(window, position)
         if not others or not (dirt or blotches):
             return planes
         channels = self.setup.format.pix_fmt.channels

@@ -26,7 +26,8 @@ def find_learned_specks(window: Sequence[Frame], position: int, boldness: float)
     luma = window[position].planes[0]
     sources = [*near.lumas, dirt.surroundings(luma)]
     outputs = network(NETWORK, int8=True)(dirt.features(luma, sources, near.flows, near.times))
-    odds, (_, *logits) = dirt.as_pixels(outputs[:4], luma.shape), np.split(outputs, dirt.SOURCES)
+    odds, *logits = np.split(outputs, dirt.SOURCES)
+    odds = dirt.as_pixels(odds, luma.shape)
     odds += np.float32(_BOLDER * np.log2(boldness))
     odds[(points_inside(near.flows[0]) & points_inside(near.flows[1])) == 0] = _POSSIBLE  # only one neighbour saw it
     count, labels, boxes, centres = cv2.connectedComponentsWithStats((odds > _POSSIBLE).view(np.uint8))
